@@ -1,0 +1,68 @@
+"""Site and size EV charging stations and distributed generators on a distribution feeder.
+
+The names in `__all__` are the public API. They load on first use, so that `import gridsite` is instant.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gridsite.errors import GridsiteError, InputError, PluginError
+    from gridsite.hooks import hookimpl
+    from gridsite.model.elements import Branch, Bus, Generator, Load, Shunt, Source
+    from gridsite.model.feeder import Feeder
+    from gridsite.model.plan import Device
+    from gridsite.model.zones import Zones
+    from gridsite.search.array_algorithm import ArrayAlgorithm
+    from gridsite.siting.outcome import Outcome
+    from gridsite.study.jobs import evaluate, inspect, optimiser, run
+    from gridsite.study.result import Result
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ArrayAlgorithm",
+    "Branch",
+    "Bus",
+    "Device",
+    "Feeder",
+    "Generator",
+    "GridsiteError",
+    "InputError",
+    "Load",
+    "Outcome",
+    "PluginError",
+    "Result",
+    "Shunt",
+    "Source",
+    "Zones",
+    "evaluate",
+    "hookimpl",
+    "inspect",
+    "optimiser",
+    "run",
+]
+
+_NAMES_IN_MODULE = {
+    "errors": ("GridsiteError", "InputError", "PluginError"),
+    "hooks": ("hookimpl",),
+    "model.elements": ("Branch", "Bus", "Generator", "Load", "Shunt", "Source"),
+    "model.feeder": ("Feeder",),
+    "model.plan": ("Device",),
+    "model.zones": ("Zones",),
+    "search.array_algorithm": ("ArrayAlgorithm",),
+    "siting.outcome": ("Outcome",),
+    "study.jobs": ("evaluate", "inspect", "optimiser", "run"),
+    "study.result": ("Result",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _NAMES_IN_MODULE.items():
+        if name in names:
+            return getattr(importlib.import_module(f"gridsite.{module}"), name)
+    raise AttributeError(f"module 'gridsite' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

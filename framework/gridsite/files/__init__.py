@@ -1,0 +1,1 @@
+"""Run folders, plan files and zones files."""

@@ -1,0 +1,135 @@
+"""Loads plugins through pluggy and keeps their choices by kind and name."""
+
+import dataclasses
+import functools
+import hashlib
+import importlib.metadata
+import importlib.util
+import re
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+
+import pluggy
+
+from gridsite import hooks
+from gridsite.errors import InputError, PluginError
+from gridsite.host.parameters import suggestion
+
+METHOD_OF_KIND = {
+    "network": "load",
+    "partitioner": "partition",
+    "optimiser": "algorithm",
+    "objective": "score",
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One choice, such as the optimiser `sfo`."""
+
+    kind: str
+    name: str
+    schema: type
+    origin: str  # a distribution with its version, or a file with its hash
+
+    @property
+    def summary(self) -> str:
+        return (self.schema.__doc__ or "").strip().partition("\n")[0]
+
+
+class Registry:
+    """A plugin that fails is noted in `faults`, and the others still load."""
+
+    def __init__(self) -> None:
+        self.entries: dict[str, dict[str, Entry]] = {kind: {} for kind in METHOD_OF_KIND}
+        self.faults: list[str] = []
+        self._manager = pluggy.PluginManager("gridsite")
+        self._manager.add_hookspecs(hooks)
+
+    def add(self, plugin_name: str, origin: str, load: Callable[[], object]) -> None:
+        label = f"plugin {plugin_name} ({origin})"
+        try:
+            plugin = load()
+            self._manager.register(plugin, name=label)
+            callers = {caller.name for caller in self._manager.get_hookcallers(plugin) or ()}
+            known = {f"gridsite_{kind}s": kind for kind in METHOD_OF_KIND}
+            if not callers:
+                raise PluginError("it has no function marked with @gridsite.hookimpl")
+            for hook in sorted(callers):
+                if hook not in known:
+                    raise PluginError(f"there is no hook {hook}. {suggestion(hook, known)}")
+                self._add_choices(known[hook], self._call(hook, plugin), origin, label)
+        except (Exception, SystemExit) as error:
+            cause = error if isinstance(error, PluginError) else f"{type(error).__name__}: {error}"
+            self.faults.append(f"{label} failed to load: {cause}")
+
+    def find(self, kind: str, name: str) -> Entry:
+        if name not in self.entries[kind]:
+            message = f"unknown {kind} {name}. {suggestion(name, self.entries[kind])}"
+            raise InputError("\n".join([message, *self.faults]))
+        return self.entries[kind][name]
+
+    def _call(self, hook: str, plugin: object) -> object:
+        """Call one plugin's hook alone, so that a failure can be put down to it."""
+        others = self._manager.get_plugins() - {plugin}
+        answers = self._manager.subset_hook_caller(hook, others)()
+        return answers[0] if answers else None
+
+    def _add_choices(self, kind: str, choices: object, origin: str, label: str) -> None:
+        if not isinstance(choices, Mapping):
+            raise PluginError(
+                f"gridsite_{kind}s must return a dict of names and dataclasses, not {choices!r}"
+            )
+        for name, schema in choices.items():
+            _check_choice(kind, name, schema)
+            if first := self.entries[kind].get(name):
+                self.faults.append(
+                    f"{label}: duplicate {kind} name {name}; the one from {first.origin} is kept. Rename yours."
+                )
+            else:
+                self.entries[kind][name] = Entry(kind, name, schema, origin)
+
+
+@functools.cache
+def registry(plugin_file: str | None = None) -> Registry:
+    """The installed plugins, and the one in `plugin_file`, which must load without fault."""
+    found = Registry()
+    points = [
+        (f"{point.dist.name} {point.dist.version}" if point.dist else "unknown", point)
+        for point in importlib.metadata.entry_points(group="gridsite")
+    ]
+    # Ours go first, so that installing a package can never change what a built-in name means.
+    for origin, point in sorted(points, key=lambda pair: (not pair[0].startswith("gridsite "), pair[0])):
+        found.add(point.name, origin, point.load)
+    if plugin_file is not None:
+        path = Path(plugin_file).expanduser().resolve()
+        if path.suffix != ".py" or not path.is_file():
+            raise InputError(f"plugin={plugin_file}: there is no such .py file")
+        digest = hashlib.sha256(path.read_bytes()).hexdigest()[:12]
+        earlier_faults = len(found.faults)
+        found.add(path.stem, f"file {path.name} {digest}", lambda: _import_file(path, digest))
+        if found.faults[earlier_faults:]:
+            raise PluginError("\n".join(found.faults[earlier_faults:]))
+    return found
+
+
+def _check_choice(kind: str, name: object, schema: object) -> None:
+    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][\w-]*", name, re.ASCII)):
+        raise PluginError(f"the {kind} name {name!r} must be a letter followed by letters, digits, _ or -")
+    if not (isinstance(schema, type) and dataclasses.is_dataclass(schema)):
+        raise PluginError(f"{kind} {name} must be a dataclass")
+    if not callable(getattr(schema, METHOD_OF_KIND[kind], None)):
+        raise PluginError(f"{kind} {name} has no method {METHOD_OF_KIND[kind]}()")
+    if any(field.name == "name" for field in dataclasses.fields(schema)):
+        raise PluginError(f"{kind} {name} has a parameter called name, which is reserved")
+
+
+def _import_file(path: Path, digest: str) -> ModuleType:
+    spec = importlib.util.spec_from_file_location(f"gridsite_plugin_{digest}", path)
+    assert spec is not None and spec.loader is not None
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

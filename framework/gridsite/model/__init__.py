@@ -1,0 +1,1 @@
+"""Immutable inputs: feeder, zones and plan."""

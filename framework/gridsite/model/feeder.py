@@ -1,0 +1,131 @@
+"""The feeder: checked once when it is made, and never changed."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+from gridsite.errors import InputError, listing, raise_faults
+from gridsite.model.checks import feeder_faults
+from gridsite.model.elements import Branch, Bus, BusId, Generator, Load, Shunt, Source
+from gridsite.model.grid import Grid, per_unit_grid
+
+_ELEMENT_LISTS = ("buses", "branches", "sources", "loads", "generators", "shunts")
+
+
+@dataclass(frozen=True, repr=False)
+class Feeder:
+    """A balanced distribution network. Faults raise InputError, all at once.
+
+    Buses that no source reaches are left out, and listed with their load in `warnings`.
+    `assumptions` says what the reader took for granted. `station_kw` and `dg_kva` are optional
+    (least, most) sizes that go with this feeder; without them, sizes are derived from its load.
+    """
+
+    name: str
+    buses: Sequence[Bus]
+    branches: Sequence[Branch]
+    sources: Sequence[Source]
+    loads: Sequence[Load] = ()
+    generators: Sequence[Generator] = ()
+    shunts: Sequence[Shunt] = ()
+    station_kw: tuple[float, float] | None = None
+    dg_kva: tuple[float, float] | None = None
+    assumptions: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        for name in (*_ELEMENT_LISTS, "assumptions", "warnings"):
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+        raise_faults(self.name, list(feeder_faults(self)))
+        self._leave_out_unsupplied()
+        if len(self.buses) == len(self.sources):
+            raise InputError(" ".join([f"{self.name}: no closed branch leaves a source.", *self.warnings]))
+
+    def __repr__(self) -> str:
+        return f"Feeder({self.name!r}, {len(self.buses)} buses, {self.load_kw:g} kW)"
+
+    def __contains__(self, bus: object) -> bool:
+        return str(bus) in self._positions
+
+    def index(self, bus: BusId) -> int:
+        """The position of a bus in `buses`, which is its position in every per-bus array."""
+        try:
+            return self._positions[str(bus)]
+        except KeyError:
+            raise InputError(f"{self.name} has no supplied bus {bus}") from None
+
+    @cached_property
+    def bus_ids(self) -> tuple[BusId, ...]:
+        return tuple(bus.id for bus in self.buses)
+
+    @cached_property
+    def closed_branches(self) -> tuple[Branch, ...]:
+        """The branches that carry power, in the order of every per-branch array."""
+        return tuple(branch for branch in self.branches if branch.closed)
+
+    @cached_property
+    def load_kw(self) -> float:
+        return math.fsum(load.p_kw for load in self.loads)
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The same network as read-only per-unit arrays."""
+        return per_unit_grid(self)
+
+    @cached_property
+    def content_hash(self) -> str:
+        """SHA-256 of the electrical data, whatever the file's name, format or row order."""
+        rows = sorted(_as_text(element) for name in _ELEMENT_LISTS for element in getattr(self, name))
+        return hashlib.sha256("\n".join(rows).encode()).hexdigest()
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {str(bus.id): position for position, bus in enumerate(self.buses)}
+
+    def _leave_out_unsupplied(self) -> None:
+        supplied = _supplied_buses(self.branches, self.sources)
+        if len(supplied) == len(self.buses):
+            return
+        lost_kw = {str(bus.id): 0.0 for bus in self.buses if str(bus.id) not in supplied}
+        for load in self.loads:
+            if str(load.bus) in lost_kw:
+                lost_kw[str(load.bus)] += load.p_kw
+        named = listing([f"{bus} ({p_kw:g} kW)" for bus, p_kw in lost_kw.items()], most=50)
+        warning = f"Unsupplied buses, left out with {sum(lost_kw.values()):g} kW of load: {named}."
+        kept = {
+            "buses": [bus for bus in self.buses if str(bus.id) in supplied],
+            "branches": [b for b in self.branches if {str(b.from_bus), str(b.to_bus)} <= supplied],
+            "warnings": [*self.warnings, warning],
+        } | {
+            name: [element for element in getattr(self, name) if str(element.bus) in supplied]
+            for name in ("loads", "generators", "shunts")
+        }
+        for name, elements in kept.items():
+            object.__setattr__(self, name, tuple(elements))  # type: ignore[arg-type]
+
+
+def _supplied_buses(branches: Sequence[Branch], sources: Sequence[Source]) -> set[str]:
+    neighbours = defaultdict(list)
+    for branch in branches:
+        if branch.closed:
+            neighbours[str(branch.from_bus)].append(str(branch.to_bus))
+            neighbours[str(branch.to_bus)].append(str(branch.from_bus))
+    waiting = [str(source.bus) for source in sources]
+    supplied = set(waiting)
+    while waiting:
+        for bus in neighbours[waiting.pop()]:
+            if bus not in supplied:
+                supplied.add(bus)
+                waiting.append(bus)
+    return supplied
+
+
+def _as_text(element: Bus | Branch | Source | Load | Generator | Shunt) -> str:
+    values = (getattr(element, field.name) for field in fields(element) if field.name not in ("x", "y"))
+    cells = (f"{value + 0.0:.12g}" if isinstance(value, float) else str(value) for value in values)
+    return "|".join([type(element).__name__, *cells])

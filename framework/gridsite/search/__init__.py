@@ -1,0 +1,1 @@
+"""Running a pymoo algorithm on a budget."""

@@ -1,0 +1,1 @@
+"""The siting problem and the assessment of a plan."""
