@@ -17,7 +17,7 @@ from gridsite.search.points import Points
 
 
 class ArrayAlgorithm(Algorithm):
-    """Base class of an optimiser for bounded single-objective problems. Write `propose`; the rest is optional.
+    """Base of an optimiser for bounded single-objective problems. Write `propose`; the rest is optional.
 
     It clips proposals to the bounds, cuts the last batch to the budget, ranks by constraints first and
     keeps the best point. A subclass works with:
