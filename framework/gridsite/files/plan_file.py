@@ -1,0 +1,88 @@
+"""Reads a plan that a user gives: a table of `kind,bus,p_kw,q_kvar`, a run folder or its result.json."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any, Literal
+
+from gridsite.errors import InputError
+from gridsite.files.bus_column import feeder_buses
+from gridsite.model.checks import MAX_MAGNITUDE
+from gridsite.model.feeder import Feeder
+from gridsite.model.plan import Device, Plan
+from gridsite.tables.cells import shown
+from gridsite.tables.columns import (
+    ACTIVE_POWER_KW,
+    BUS_HEADINGS,
+    REACTIVE_POWER_KVAR,
+    Column,
+    Vocabulary,
+    heading_key,
+)
+from gridsite.tables.reader import read_table
+from gridsite.tables.records import records_table
+from gridsite.tables.table import Table
+from gridsite.tables.text import read_text
+
+_COLUMNS = (
+    Column("kind", "type device device_type"),
+    Column("bus", f"{BUS_HEADINGS} location"),
+    Column("p_kw", "p power active_power real_power size_kw size_mw kw mw", ACTIVE_POWER_KW),
+    Column("q_kvar", "q reactive_power kvar mvar", REACTIVE_POWER_KVAR, required=False),
+)
+_KINDS: dict[str, Literal["station", "dg"]] = {
+    **dict.fromkeys(("station", "chargingstation", "evcs", "cs", "ev", "charger"), "station"),
+    **dict.fromkeys(("dg", "generator", "distributedgenerator", "gen"), "dg"),
+}
+
+
+def read_plan(path: Path, feeder: Feeder) -> Plan:
+    """The devices in the file's order, at the feeder's own bus ids."""
+    if path.is_dir():
+        path = _plan_in_folder(path)
+    table = _result_table(path) if path.suffix.lower() == ".json" else read_table(path, _COLUMNS)
+    if "q_kvar" not in table and table.unknown:
+        table.faults.append(
+            f"no column q_kvar, and {', '.join(map(shown, table.unknown))} is not understood; "
+            "add q_kvar, with 0 for unity power factor"
+        )
+    columns = (
+        table.texts("kind"),
+        feeder_buses(table, feeder),
+        table.numbers("p_kw"),
+        table.numbers("q_kvar", 0.0),
+    )
+    devices = []
+    for index, (word, bus, p_kw, q_kvar) in enumerate(zip(*columns, strict=True)):
+        if bus != "" and bus not in feeder:
+            table.fault(index, "bus", f"{feeder.name} has no supplied bus {bus}")
+        if p_kw < 0:
+            table.fault(index, "p_kw", "negative power; it is positive both for a station and for a DG")
+        if math.hypot(p_kw, q_kvar) > MAX_MAGNITUDE:
+            table.fault(index, None, "the power is too large to be meant")
+        if kind := _KINDS.get(heading_key(word)):
+            devices.append(Device(kind, bus, p_kw, q_kvar))
+        elif word:
+            table.fault(index, "kind", f"{shown(word)} is neither station nor dg")
+    table.check()
+    return tuple(devices)
+
+
+def _plan_in_folder(folder: Path) -> Path:
+    for name in ("plan.csv", "result.json"):
+        if (folder / name).exists():
+            return folder / name
+    raise InputError(f"{folder}: not a run folder: it has no plan.csv or result.json")
+
+
+def _result_table(path: Path) -> Table:
+    try:
+        result: Any = json.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from None
+    plan = result.get("plan") if isinstance(result, dict) else result
+    if not isinstance(plan, list) or not all(isinstance(device, dict) for device in plan):
+        raise InputError(
+            f'{path}: no plan in it; expected "plan": [{{"kind", "bus", "p_kw", "q_kvar"}}, ...]'
+        )
+    return records_table(str(path), plan, Vocabulary(_COLUMNS))
