@@ -66,6 +66,11 @@ class ArrayAlgorithm(Algorithm):
         """Random points within the bounds."""
         return self.lower + self.rng.random((count, len(self.lower))) * (self.upper - self.lower)
 
+    def clip(self, x: Floats) -> Floats:
+        """A copy of `x` with each coordinate that left the bounds put on the one it crossed."""
+        x = np.maximum(x, self._floor)
+        return np.minimum(x, self._ceiling, out=x)
+
     # What follows joins the methods above to pymoo.
 
     def next(self) -> None:
@@ -107,10 +112,11 @@ class ArrayAlgorithm(Algorithm):
         self._opt = individuals
 
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
-        self._least, self._most = _bounds(problem)
-        self._half_span = (self._most - self._least) / 2
+        least, most = _bounds(problem)
         ones = np.ones(problem.n_var)
-        self.lower, self.upper = (-ones, ones) if self.centred else (self._least, self._most)
+        self.lower, self.upper = (-ones, ones) if self.centred else (least, most)
+        self._floor, self._ceiling = _compact(self.lower), _compact(self.upper)
+        self._least, self._most, self._half_span = map(_compact, (least, most, (most - least) / 2))
         self._wanted = ["F"] + ["G"] * (problem.n_ieq_constr > 0) + ["H"] * (problem.n_eq_constr > 0)
         self.rng = self.random_state
         budget = min(self.evaluations or math.inf, _evaluations_allowed(self.termination, self.population))
@@ -148,8 +154,8 @@ class ArrayAlgorithm(Algorithm):
             raise ValueError(
                 f"a batch needs one or more rows of {len(self.lower)} numbers, not shape {shape}"
             )
-        x = np.maximum(proposals[: self.budget - self.spent], self.lower)
-        return np.minimum(x, self.upper, out=x)
+        left = self.budget - self.spent
+        return self.clip(proposals if shape[0] <= left else proposals[:left])
 
     def _in_problem(self, x: Floats) -> Floats:
         if not self.centred:
@@ -191,6 +197,11 @@ def _bounds(problem: Problem) -> tuple[Floats, Floats]:
     if not (has_arrays and np.isfinite([least, most]).all() and (least <= most).all()):
         raise ValueError("the problem must have real variables with finite bounds, lower before upper")
     return least.astype(float), most.astype(float)
+
+
+def _compact(values: Floats) -> Floats:
+    """One number in place of equal ones: numpy applies that twice as fast as a row."""
+    return np.array(values[0]) if (values == values[0]).all() else values
 
 
 def _evaluations_allowed(termination: Any, population: int) -> float:

@@ -77,6 +77,10 @@ class Points:
         """Row numbers, best first; ties keep their order."""
         return self.score.argsort(kind="stable")
 
+    def best_first(self) -> Points:
+        order = self.ranking()
+        return Points(self.x.take(order, axis=0), self.score[order], self.constraints.take(order, axis=0))
+
     def keep_better(self, trials: Points, rows: Ints | None = None, *, ties: bool = False) -> Bools:
         """Let each trial replace its row if it is better, and say which did.
 

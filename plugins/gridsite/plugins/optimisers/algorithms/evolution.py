@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gridsite.model.arrays import Floats
+from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.plugins.optimisers.de import De
 from gridsite.search.array_algorithm import ArrayAlgorithm
-from gridsite.search.draws import crossover_mask, others
+from gridsite.search.draws import DrawnAhead, crossover_draws, others
 from gridsite.search.points import Points
 
 
@@ -14,14 +14,22 @@ class DifferentialEvolution(ArrayAlgorithm):
         super().__init__(options.population)
         self.options = options
 
+    def begin(self) -> None:
+        self.draws = DrawnAhead(self.draw, self.members.x.size)
+
+    def draw(self, count: int) -> tuple[Ints, Bools]:
+        crossed = crossover_draws(self.rng, (count, *self.members.x.shape)) < self.options.crossover
+        return others(self.rng, self.population, 3, count), crossed
+
     def propose(self) -> Floats:
+        partners, crossed = next(self.draws)
         x = self.members.x
-        base, plus, minus = x.take(others(self.rng, len(x), 3), axis=0)
-        donors = base + self.options.weight * (plus - minus)
+        picked = x.take(partners, axis=0)
+        donors = picked[0] + self.options.weight * (picked[1] - picked[2])
         # A coordinate that leaves the box goes half way from its parent to the bound it crossed.
-        clipped = np.minimum(np.maximum(donors, self.lower), self.upper)
+        clipped = self.clip(donors)
         np.putmask(donors, clipped != donors, (x + clipped) * 0.5)
-        return np.where(crossover_mask(self.rng, x.shape, self.options.crossover), donors, x)
+        return np.where(crossed, donors, x)
 
     def accept(self, trials: Points) -> None:
         # Winning ties lets the search cross the plateaus that whole bus numbers make.
