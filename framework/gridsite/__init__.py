@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from gridsite.model.zones import Zones
     from gridsite.search.array_algorithm import ArrayAlgorithm
     from gridsite.siting.outcome import Outcome
-    from gridsite.study.jobs import evaluate, inspect, optimiser, run
+    from gridsite.study.jobs import evaluate, inspect, optimiser, run, simulate_day
     from gridsite.study.result import Result
 
 __version__ = "0.1.0"
@@ -41,6 +41,7 @@ __all__ = [
     "inspect",
     "optimiser",
     "run",
+    "simulate_day",
 ]
 
 _NAMES_IN_MODULE = {
@@ -52,7 +53,7 @@ _NAMES_IN_MODULE = {
     "model.zones": ("Zones",),
     "search.array_algorithm": ("ArrayAlgorithm",),
     "siting.outcome": ("Outcome",),
-    "study.jobs": ("evaluate", "inspect", "optimiser", "run"),
+    "study.jobs": ("evaluate", "inspect", "optimiser", "run", "simulate_day"),
     "study.result": ("Result",),
 }
 

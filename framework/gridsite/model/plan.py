@@ -4,17 +4,27 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from gridsite.errors import InputError
 from gridsite.model.elements import BusId
 
 
 @dataclass(frozen=True, slots=True)
 class Device:
-    """A charging station or a distributed generator. Powers are positive for a station drawing and a DG injecting."""
+    """A charging station or a distributed generator.
+
+    Powers are positive for a station drawing and for a DG injecting.
+    """
 
     kind: Literal["station", "dg"]
     bus: BusId
     p_kw: float
     q_kvar: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.kind not in ("station", "dg"):
+            raise InputError(f"device at bus {self.bus}: the kind must be station or dg, not {self.kind!r}")
+        if not (math.isfinite(self.s_kva) and self.p_kw >= 0):
+            raise InputError(f"{self.kind} at bus {self.bus}: its power must be finite, and p_kw at least 0")
 
     @property
     def s_kva(self) -> float:

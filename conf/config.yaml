@@ -1,0 +1,26 @@
+# `defaults` (every plain key) and the plugin groups are registered from their dataclasses at start-up.
+defaults:
+  - defaults
+  - network: ieee33
+  - partitioner: ecs
+  - optimiser: memetic
+  - objective: weighted
+  - tracking: mlflow
+  - _self_
+  - experiment: null
+  - override hydra/help: gridsite
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+plan: null
+report: null
+
+hydra:
+  output_subdir: null
+  job:
+    name: gridsite
+    chdir: false
+  run:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+  sweep:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}

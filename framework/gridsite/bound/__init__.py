@@ -1,0 +1,1 @@
+"""A proven lower bound on loss, by branch and bound on a cone relaxation."""

@@ -1,0 +1,30 @@
+"""`gridsite plugins`."""
+
+import sys
+
+from gridsite.cli.exit_codes import DONE
+from gridsite.cli.overrides import plugin_file_in
+from gridsite.cli.terminal import console, table
+from gridsite.errors import InputError
+from gridsite.host.registry import registry
+
+USAGE = "usage: gridsite plugins [plugin=FILE]"
+
+
+def main(arguments: list[str]) -> int:
+    if {"-h", "--help"} & set(arguments):
+        print(f"{USAGE}\n\nLists every plugin and where it came from. plugin=FILE adds a local .py file.")
+        return DONE
+    plugin_file = plugin_file_in(arguments)
+    if len(arguments) > (plugin_file is not None):
+        raise InputError(USAGE)
+    found = registry(plugin_file)
+    rows = [
+        (f"{kind}={name}", entry.origin, entry.summary)
+        for kind, entries in found.entries.items()
+        for name, entry in entries.items()
+    ]
+    console().print(table(("Choice", "From", "What it is"), rows))
+    for fault in found.faults:
+        print(f"Warning: {fault}", file=sys.stderr)
+    return DONE

@@ -1,0 +1,181 @@
+"""Prints a result, from the content of its result.json."""
+
+from typing import Any
+
+from rich.console import Console
+
+from gridsite.cli.terminal import number, say, table
+from gridsite.errors import listing
+
+Document = dict[str, Any]
+
+FIGURES = (
+    ("Loss (kW)", "loss_kw", 3),
+    ("Lowest voltage (pu)", "v_min_pu", 5),
+    ("Lowest stability index", "si_min", 5),
+    ("Highest loading (%)", "max_loading_pct", 2),
+    ("Voltage deviation (pu)", "voltage_deviation_pu", 5),
+)
+
+
+def print_result(out: Console, result: Document) -> None:
+    _print_feeder(out, result)
+    if "plan" not in result:
+        _print_base_case(out, result)
+    elif "day" not in result:
+        _print_figures(out, result)
+        _print_plan(out, result)
+        _print_limits(out, result)
+    for title, style in (("assumptions", "bold"), ("warnings", "bold yellow")):
+        if result[title]:
+            say(out, f"\n{title.capitalize()}", style)
+            for note in result[title]:
+                say(out, f"- {note}")
+    if "day" in result:
+        from gridsite.cli.day_summary import print_day
+
+        print_day(out, result)
+    elif "plan" in result:
+        _print_verdict(out, result)
+
+
+def _print_feeder(out: Console, result: Document) -> None:
+    feeder, problem = result["feeder"], result["problem"]
+    voltages = "/".join(f"{kv:g}" for kv in feeder["kv"])
+    say(
+        out,
+        f"{feeder['name']}: {feeder['buses']:,} buses at {voltages} kV, load {result['base']['load_kw']:,.1f} kW",
+        "bold",
+    )
+    modularity = "" if problem["modularity"] is None else f", modularity {problem['modularity']:.4f}"
+    say(out, f"Zones: {len(result['zones'])} ({problem['partitioner']}{modularity})")
+    station, dg, pf = ("{:g} to {:g}".format(*problem[key]) for key in ("station_kw", "dg_kva", "dg_pf"))
+    say(
+        out,
+        f"Sizes: stations {station} kW; DGs {dg} kVA at power factor {pf}; siting.dg={problem['dg_rule']}",
+    )
+    if search := result.get("search"):
+        say(
+            out,
+            f"Search: {search['optimiser']}, seed {search['seed']}, {search['variables']} variables, "
+            f"{search['evaluations']:,} evaluations in {search['seconds']:.2f} s",
+        )
+    say(out)
+
+
+def _print_base_case(out: Console, result: Document) -> None:
+    feeder, base, problem = result["feeder"], result["base"], result["problem"]
+    facts = [
+        ("Closed branches", f"{feeder['branches']:,}"),
+        (
+            "Sources",
+            listing([f"bus {source['bus']} at {source['v_pu']:g} pu" for source in feeder["sources"]]),
+        ),
+        ("Open ties", _counted(feeder["open_ties"])),
+        ("Loops", _counted(feeder["loops"], "closed by ")),
+        ("Total load", f"{base['load_kw']:,.1f} kW, {feeder['load_kvar']:,.1f} kvar"),
+        ("Existing generation", f"{feeder['generation_kw']:,.1f} kW"),
+        ("Candidate buses", f"{problem['candidates']:,}"),
+        ("Limits", "{:g} to {:g} pu; DG share {:.0%}".format(*problem["v_pu"], problem["dg_share"])),
+        *((title, _figure(base, key, decimals)) for title, key, decimals in FIGURES),
+    ]
+    out.print(table(("Base case", ""), facts))
+    say(out)
+    zones = [(zone, len(buses), listing(buses, most=40)) for zone, buses in enumerate(result["zones"], 1)]
+    out.print(table(("Zone", "Size", "Buses"), zones, numbers=(0, 1)))
+
+
+def _print_figures(out: Console, result: Document) -> None:
+    stress = result["stress"]
+    rows = [
+        (
+            title,
+            _figure(result["base"], key, decimals),
+            _figure(result["metrics"], key, decimals),
+            number(stress["stressed"][key], decimals) if key in stress["stressed"] else "",
+        )
+        for title, key, decimals in FIGURES
+    ]
+    rows.append(
+        (f"Objective ({result['problem']['objective']})", "", number(result["metrics"]["objective"], 6), "")
+    )
+    headers = ("", "Before", "After", f"Stations {stress['station_growth_pct']:+g} %")
+    out.print(table(headers, rows, numbers=(1, 2, 3)))
+    say(out)
+
+
+def _print_plan(out: Console, result: Document) -> None:
+    zone_of = {bus: zone for zone, buses in enumerate(result["zones"], 1) for bus in buses}
+    rows = []
+    for zone in range(1, len(result["zones"]) + 1):
+        here = [device for device in result["plan"] if zone_of[device["bus"]] == zone]
+        if here:
+            stations, dgs = (
+                [device for device in here if device["kind"] == kind] for kind in ("station", "dg")
+            )
+            rows.append((zone, *_cells(stations, "p_kw"), *_cells(dgs, "p_kw", "q_kvar")))
+    metrics = result["metrics"]
+    rows.append(("Total", "", number(metrics["station_kw"], 1), "", number(metrics["dg_kw"], 1), ""))
+    out.print(table(("Zone", "Station bus", "kW", "DG bus", "kW", "kvar"), rows, numbers=range(6)))
+    say(out)
+
+
+def _print_limits(out: Console, result: Document) -> None:
+    def amount(check: Document, key: str) -> str:
+        return "-" if check[key] is None else f"{check[key]:.5g} {check['unit']}"
+
+    rows = [
+        (check["title"], amount(check, "value"), amount(check, "limit"), check["place"], check["status"])
+        for check in result["limits"]
+    ]
+    out.print(table(("Constraint", "Value", "Limit", "Where", "Status"), rows, numbers=(1, 2)))
+    say(out)
+    if result["sizes_at_bounds"]:
+        say(out, f"Size bounds that bind: {'; '.join(result['sizes_at_bounds'])}.")
+    if result["departures"]:
+        say(out, f"This plan is outside the siting problem as set: {'; '.join(result['departures'])}.")
+    if hosting := result["stress"]["hosting"]:
+        say(
+            out,
+            f"EV hosting capacity: stations can grow by {hosting['growth_pct']:,.1f} % "
+            f"({hosting['growth_kw']:,.1f} kW); the limit is {hosting['title'].lower()} ({hosting['place']}).",
+        )
+
+
+def _print_verdict(out: Console, result: Document) -> None:
+    say(out)
+    base, metrics = result["base"], result["metrics"]
+    if result["status"] == "interrupted":
+        say(out, "Interrupted: this is the best found so far.", "bold yellow")
+    if metrics["feasible"]:
+        change = metrics["loss_kw"] / base["loss_kw"] - 1
+        say(
+            out,
+            f"Feasible plan: loss {base['loss_kw']:,.3f} kW -> {metrics['loss_kw']:,.3f} kW ({change * 100:+.1f} %).",
+            "bold green",
+        )
+    elif "search" in result:
+        say(out, "No feasible plan was found. The plan above is the least violating one.", "bold red")
+    else:
+        say(out, "This plan is not feasible.", "bold red")
+    for check in result["limits"]:
+        if check["status"] == "broken":
+            say(out, f"- {check['advice']}")
+    if certificate := result.get("certificate"):
+        say(out, certificate["statement"])
+    elif "search" in result and not metrics["feasible"]:
+        say(out, "certify=true can prove whether any feasible plan exists.")
+
+
+def _figure(condition: Document, key: str, decimals: int) -> str:
+    text = number(condition[key], decimals)
+    return f"{text} (bus {condition['v_min_bus']})" if key == "v_min_pu" and condition[key] else text
+
+
+def _cells(devices: list[Document], *keys: str) -> list[str]:
+    powers = ["\n".join(number(device[key], 1) for device in devices) for key in keys]
+    return ["\n".join(str(device["bus"]) for device in devices), *powers]
+
+
+def _counted(labels: list[str], prefix: str = "") -> str:
+    return f"{len(labels)}: {prefix}{listing(labels)}" if labels else "none"

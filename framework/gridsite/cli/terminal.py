@@ -1,0 +1,81 @@
+"""Terminal output. Nothing is read as markup, so users' text stays text."""
+
+import re
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from gridsite.progress import Progress
+
+PIPED_WIDTH = 160
+LOG_INTERVAL_S = 5.0
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def console(*, stderr: bool = False) -> Console:
+    stream = sys.stderr if stderr else sys.stdout
+    if hasattr(stream, "reconfigure"):
+        stream.reconfigure(errors="replace")
+    width = None if stream.isatty() else PIPED_WIDTH
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+
+
+def say(out: Console, text: str = "", style: str | None = None) -> None:
+    """Print a line that the terminal wraps by itself, so that paths can be copied whole."""
+    out.print(_printable(text), style=style, soft_wrap=True)
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]], numbers: Sequence[int] = ()) -> Table:
+    """`numbers` are the columns to align right."""
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for column, header in enumerate(headers):
+        grid.add_column(header, justify="right" if column in numbers else "left", overflow="fold")
+    for row in rows:
+        grid.add_row(*(_printable(str(cell)) for cell in row))
+    return grid
+
+
+def number(value: float | None, decimals: int) -> str:
+    return "-" if value is None else f"{value:,.{decimals}f}"
+
+
+@contextmanager
+def progress_display() -> Iterator[Progress]:
+    """A live bar on a terminal; in a log, a line every few seconds."""
+    if not sys.stderr.isatty():
+        yield _ProgressLog()
+        return
+    from rich import progress as bars
+
+    columns = (
+        bars.SpinnerColumn(),
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(bar_width=24),
+        bars.TimeElapsedColumn(),
+        bars.TextColumn("{task.fields[state]}", markup=False),
+    )
+    with bars.Progress(*columns, console=console(stderr=True), transient=True) as display:
+        bar = display.add_task("", total=1.001, state="")  # never quite complete, or its clock would stop
+        yield lambda task, share_done, state: display.update(
+            bar, description=task, completed=share_done, state=state
+        )
+
+
+class _ProgressLog:
+    def __init__(self) -> None:
+        self._due = time.monotonic() + LOG_INTERVAL_S
+
+    def __call__(self, task: str, share_done: float, state: str) -> None:
+        if time.monotonic() > self._due:
+            self._due = time.monotonic() + LOG_INTERVAL_S
+            print(f"{task}: {share_done:.0%}, {state}", file=sys.stderr, flush=True)
+
+
+def _printable(text: str) -> str:
+    return _CONTROL_CHARACTERS.sub(lambda match: repr(match[0])[1:-1], text)

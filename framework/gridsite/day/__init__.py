@@ -1,0 +1,1 @@
+"""A plan over 24 hours, with vehicles and wind."""

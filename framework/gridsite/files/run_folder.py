@@ -1,0 +1,108 @@
+"""The run folder's frame: config.yaml opens it, and result.json, written last, marks it as whole."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from gridsite.errors import InputError, listing
+from gridsite.tables.atomic import write_atomically
+
+FORMAT_VERSION = 1
+CONFIG_HEADER = "# gridsite: the resolved configuration of this run\n"
+
+# Everything that a job may write. The result comes first, so that a folder being cleared never looks whole.
+RUN_FILES = (
+    "result.json",
+    "report.html",
+    "plan.csv",
+    "zones.csv",
+    "buses.csv",
+    "branches.csv",
+    "modularity.csv",
+    "convergence.csv",
+    "day_*.csv",
+    "figures/*.svg",
+    "figures/*.png",
+    "export/feeder.*",
+    "config.yaml",
+)
+
+
+def run_files(folder: Path) -> list[Path]:
+    return [path for pattern in RUN_FILES for path in sorted(folder.glob(pattern))]
+
+
+def check_run_folder(folder: Path) -> None:
+    """Refuse a folder where a job would replace files that no job wrote."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: the run folder is a file")
+    config = folder / "config.yaml"
+    is_ours = config.is_file() and config.read_bytes().startswith(CONFIG_HEADER.encode())
+    if not is_ours and (clashing := run_files(folder)):
+        names = listing([path.relative_to(folder) for path in clashing])
+        raise InputError(
+            f"{folder} is not a run folder, and a run would replace {names}. Choose another folder."
+        )
+
+
+def begin_run_folder(folder: Path, options: Mapping[str, Any]) -> None:
+    """Clear what an earlier job wrote here, and record the configuration."""
+    check_run_folder(folder)
+    for path in run_files(folder):
+        if path.name != "config.yaml":
+            path.unlink()
+    text = yaml.safe_dump(dict(options), sort_keys=False, allow_unicode=True)
+    write_atomically(folder / "config.yaml", CONFIG_HEADER + text)
+
+
+def finish_run_folder(folder: Path, result: Mapping[str, Any]) -> None:
+    write_json(folder / "result.json", result)
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    """Strict JSON: a number that is not finite becomes null."""
+    write_atomically(path, json.dumps(_finite(content), indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def read_result(folder: Path) -> dict[str, Any]:
+    path = folder / "result.json"
+    try:
+        result = json.loads(path.read_bytes())
+    except FileNotFoundError:
+        raise InputError(f"{folder} is not a finished run folder: it has no result.json") from None
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(f"{path} cannot be read: {error}") from None
+    version = result.get("format_version") if isinstance(result, dict) else None
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path} has format_version {version}; this gridsite reads {FORMAT_VERSION}")
+    return result
+
+
+def read_config(folder: Path) -> dict[str, Any]:
+    path = folder / "config.yaml"
+    try:
+        config = yaml.load(path.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+    except (OSError, yaml.YAMLError) as error:
+        raise InputError(f"{path} cannot be read: {error}") from None
+    if not isinstance(config, dict):
+        raise InputError(f"{path} is not the configuration of a run")
+    return config
+
+
+def find_run_folders(root: Path) -> list[Path]:
+    """Every whole run folder at or below `root`."""
+    if not root.is_dir():
+        raise InputError(f"{root}: there is no such folder")
+    return sorted(path.parent for path in root.rglob("result.json"))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

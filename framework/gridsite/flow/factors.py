@@ -1,0 +1,164 @@
+"""Factorises a feeder's admittance matrix once, and lays it out for the kernel."""
+
+import heapq
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridsite.errors import InputError
+from gridsite.flow.records import BRANCH, LINK, NODE
+from gridsite.model.arrays import Ints
+from gridsite.model.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    nodes: NDArray[Any]
+    links: NDArray[Any]
+    branches: NDArray[Any]
+    slot_of_bus: Ints
+    free_count: int  # the nodes that are not sources
+    is_plain_tree: bool  # every link is -1, so that a sweep only adds
+    has_zip: bool
+
+
+@dataclass
+class _Row:
+    """A row of the admittance matrix over the buses that are not sources.
+
+    It keeps its sum instead of its diagonal. Elimination then never subtracts two large, nearly equal
+    admittances, and a switch or a very short line costs no accuracy.
+    """
+
+    others: dict[int, complex]
+    total: complex
+    source_current: complex = 0j
+    pivot: complex = 0j
+
+
+def factorise(grid: Grid, load_group: Ints | None = None) -> Factors:
+    rows = _admittance_rows(grid)
+    order, links = _eliminate(rows, grid)
+    bus_of_slot = np.array([*order, *(bus for bus in grid.tree.order if grid.is_source[bus])])
+    slot_of_bus = np.argsort(bus_of_slot)
+
+    link_table = np.array(links, dtype=LINK)
+    for end in ("node", "later"):
+        link_table[end] = slot_of_bus[link_table[end]]
+    nodes = _node_table(grid, bus_of_slot, slot_of_bus)
+    nodes["inverse_pivot"][: len(order)] = [1 / rows[bus].pivot for bus in order]
+    nodes["no_load_v"] = _no_load_voltages(rows, links, grid)[bus_of_slot]
+    if load_group is not None:
+        nodes["load_group"] = load_group[bus_of_slot]
+    return Factors(
+        nodes=nodes,
+        links=link_table,
+        branches=_branch_table(grid, slot_of_bus),
+        slot_of_bus=slot_of_bus,
+        free_count=len(order),
+        is_plain_tree=all(lower == upper == -1 for lower, upper, _, _ in links),
+        has_zip=bool(grid.load_pu[1:].any()),
+    )
+
+
+def _admittance_rows(grid: Grid) -> dict[int, _Row]:
+    rows = {bus: _Row({}, complex(grid.shunt_y_pu[bus])) for bus in np.flatnonzero(~grid.is_source).tolist()}
+    ranks = np.sort([grid.tree.rank[grid.from_bus], grid.tree.rank[grid.to_bus]], axis=0)
+    in_order = np.lexsort(ranks)
+    columns = (grid.from_bus, grid.to_bus, 1 / grid.z_pu, grid.end_y_pu, 1 / grid.tap)
+    for start, end, y, end_y, ratio in zip(*(column[in_order].tolist() for column in columns), strict=True):
+        for bus, other, own, mutual in (
+            (start, end, abs(ratio) ** 2, ratio.conjugate()),
+            (end, start, 1, ratio),
+        ):
+            if bus not in rows:
+                continue
+            row = rows[bus]
+            if other in rows:
+                row.others[other] = row.others.get(other, 0) - y * mutual
+                row.total += y * (own - mutual) + end_y * own
+            else:
+                row.total += (y + end_y) * own
+                row.source_current += y * mutual * grid.source_v_pu[other]
+    return rows
+
+
+def _eliminate(
+    rows: dict[int, _Row], grid: Grid
+) -> tuple[list[int], list[tuple[complex, complex, int, int]]]:
+    """Fewest neighbours first, which leaves a tree without fill-in.
+
+    Among equals the deepest goes first: consecutive nodes are then on different laterals, and the
+    processor can overlap their work.
+    """
+    depth, rank = [0] * len(grid.kv), grid.tree.rank.tolist()
+    for bus, parent in zip(grid.tree.order.tolist(), grid.tree.parent[grid.tree.order].tolist(), strict=True):
+        depth[bus] = depth[parent] + 1 if parent >= 0 else 0
+
+    def priority(bus: int) -> tuple[int, int, int, int]:
+        return len(rows[bus].others), -depth[bus], rank[bus], bus
+
+    waiting = sorted(priority(bus) for bus in rows)
+    order, links = [], []
+    while waiting:
+        degree, _, _, bus = heapq.heappop(waiting)
+        row = rows[bus]
+        if row.pivot or degree != len(row.others):
+            continue
+        row.pivot = row.total - sum(row.others.values())
+        if row.pivot == 0:
+            raise InputError("the feeder's impedances cancel exactly (a resonance), so it has no power flow")
+        order.append(bus)
+        for later, admittance in row.others.items():
+            later_row = rows[later]
+            lower = _quotient(later_row.others.pop(bus), row.pivot)
+            links.append((lower, _quotient(admittance, row.pivot), bus, later))
+            later_row.total -= lower * row.total
+            for other, value in row.others.items():
+                if other != later:
+                    later_row.others[other] = later_row.others.get(other, 0) - lower * value
+            heapq.heappush(waiting, priority(later))
+    return order, links
+
+
+def _quotient(value: complex, pivot: complex) -> complex:
+    return -1 + 0j if value == -pivot else value / pivot
+
+
+def _no_load_voltages(
+    rows: dict[int, _Row], links: list[tuple[complex, complex, int, int]], grid: Grid
+) -> NDArray[np.complex128]:
+    current = {bus: row.source_current for bus, row in rows.items()}
+    for lower, _, bus, later in links:
+        current[later] -= lower * current[bus]
+    voltage = grid.source_v_pu.copy()
+    for bus, row in rows.items():
+        voltage[bus] = current[bus] / row.pivot
+    for _, upper, bus, later in reversed(links):
+        voltage[bus] -= upper * voltage[later]
+    return voltage
+
+
+def _node_table(grid: Grid, bus_of_slot: Ints, slot_of_bus: Ints) -> NDArray[Any]:
+    nodes = np.zeros(len(bus_of_slot), dtype=NODE)
+    nodes["bus"] = bus_of_slot
+    nodes["load"], nodes["current_load"], nodes["impedance_load"] = grid.load_pu[:, bus_of_slot]
+    nodes["generation"] = grid.generation_pu[bus_of_slot]
+    nodes["shunt_g"] = grid.shunt_y_pu.real[bus_of_slot]
+    nodes["parent"] = slot_of_bus[grid.tree.parent[bus_of_slot]]
+    feeding = grid.tree.feeding_branch[bus_of_slot]
+    tap = grid.tap[feeding]
+    nodes["parent_ratio"] = np.where(grid.to_bus[feeding] == bus_of_slot, 1 / tap, tap)
+    return nodes
+
+
+def _branch_table(grid: Grid, slot_of_bus: Ints) -> NDArray[Any]:
+    branches = np.zeros(len(grid.z_pu), dtype=BRANCH)
+    branches["y"], branches["end_y"], branches["inverse_tap"] = 1 / grid.z_pu, grid.end_y_pu, 1 / grid.tap
+    branches["inverse_rating_squared"] = grid.rating_pu**-2.0
+    branches["start"], branches["end"] = slot_of_bus[grid.from_bus], slot_of_bus[grid.to_bus]
+    branches["is_plain"] = (grid.tap == 1) & (grid.end_y_pu == 0)
+    branches["branch"] = np.arange(len(branches))
+    return branches[np.lexsort(np.sort([branches["start"], branches["end"]], axis=0)[::-1])]

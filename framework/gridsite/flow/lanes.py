@@ -1,0 +1,135 @@
+"""A numba type that holds one number for each of several candidates, and compiles to vector instructions.
+
+Loops over 30 candidates are too short for LLVM to vectorise well by itself: it spends as long on alias
+checks and remainders as on arithmetic. With this type the kernel reads like scalar code and needs neither.
+numba's cache watches only the kernel's own file, so touch kernel.py after changing this one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+class LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name=f"Lanes{WIDTH}")
+
+
+_LANES = LanesType()
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _vectors(builder: Any, signature: Any, values: Any) -> list[Any]:
+    """The arguments as vectors, a scalar being repeated in every lane."""
+    first = ir.Constant(ir.IntType(32), 0)
+    all_first = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+    blank = ir.Constant(_VECTOR, ir.Undefined)
+    return [
+        value
+        if kind == _LANES
+        else builder.shuffle_vector(builder.insert_element(blank, value, first), blank, all_first)
+        for kind, value in zip(signature.args, values, strict=True)
+    ]
+
+
+def _typed(arguments: tuple[Any, ...], emit: Callable[..., Any]) -> tuple[Any, Any]:
+    """The signature and code generator of an operation on lanes or scalars."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *_vectors(builder, signature, values))
+
+    return _LANES(*(kind if kind == _LANES else types.float64 for kind in arguments)), generate
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer())
+
+
+@intrinsic
+def load(typing_context: Any, array: Any, offset: Any) -> Any:
+    """WIDTH consecutive numbers of a contiguous float array, from a flat offset. No bounds check."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=8)
+
+    return _LANES(array, types.intp), generate
+
+
+@intrinsic
+def store(typing_context: Any, array: Any, offset: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, signature, values), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, _LANES), generate
+
+
+@intrinsic
+def spread(typing_context: Any, number: Any) -> Any:
+    return _typed((number,), lambda builder, vector: vector)
+
+
+@intrinsic
+def if_above(typing_context: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """Lane by lane, `then if left > right else otherwise`."""
+    return _typed(
+        (left, right, then, otherwise),
+        lambda builder, a, b, x, y: builder.select(builder.fcmp_ordered(">", a, b), x, y),
+    )
+
+
+@intrinsic
+def root(typing_context: Any, lanes: Any) -> Any:
+    def emit(builder: Any, vector: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64"), [vector]
+        )
+
+    return _typed((lanes,), emit)
+
+
+@intrinsic
+def any_above(typing_context: Any, lanes: Any, limit: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        above = builder.fcmp_ordered(">", *_vectors(builder, signature, values))
+        bits = builder.bitcast(above, ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, ir.Constant(bits.type, 0))
+
+    return types.boolean(_LANES, types.float64), generate
+
+
+def _define_arithmetic(python_operator: Any, instruction: str) -> None:
+    @intrinsic
+    def operation(typing_context: Any, left: Any, right: Any) -> Any:
+        # Fusing a multiply with an add is the only liberty taken with floating point.
+        return _typed(
+            (left, right), lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"])
+        )
+
+    @overload(python_operator)
+    def _for_lanes(left: Any, right: Any) -> Any:
+        def apply(left: Any, right: Any) -> Any:
+            return operation(left, right)
+
+        return apply if _LANES in (left, right) else None
+
+
+_define_arithmetic(operator.add, "fadd")
+_define_arithmetic(operator.sub, "fsub")
+_define_arithmetic(operator.mul, "fmul")
+_define_arithmetic(operator.truediv, "fdiv")

@@ -1,0 +1,46 @@
+"""The records that the kernel reads. A slot is a bus's place in elimination order; sources come last."""
+
+import numpy as np
+
+NODE = np.dtype(
+    [
+        ("no_load_v", np.complex128),
+        ("inverse_pivot", np.complex128),
+        ("load", np.complex128),  # the constant-power part
+        ("current_load", np.complex128),
+        ("impedance_load", np.complex128),
+        ("generation", np.complex128),
+        ("parent_ratio", np.complex128),  # refers the parent's voltage to this side of a tap
+        ("shunt_g", np.float64),
+        ("parent", np.int64),
+        ("load_group", np.int64),
+        ("bus", np.int64),
+    ]
+)
+
+# An off-diagonal entry of the factors L and U, between a node and one eliminated later.
+LINK = np.dtype(
+    [
+        ("lower", np.complex128),
+        ("upper", np.complex128),
+        ("node", np.int64),
+        ("later", np.int64),
+    ]
+)
+
+BRANCH = np.dtype(
+    [
+        ("y", np.complex128),
+        ("end_y", np.complex128),
+        ("inverse_tap", np.complex128),
+        ("inverse_rating_squared", np.float64),
+        ("start", np.int64),
+        ("end", np.int64),
+        ("is_plain", np.int64),  # no tap and no charging
+        ("branch", np.int64),
+    ]
+)
+
+# Rows of the summary that the kernel writes for each candidate.
+LOSS_KW, SOURCE_KW, V_MIN_PU, V_MAX_PU, SI_MIN, MAX_LOADING_PCT = range(6)
+SUMMARY_ROWS = 6

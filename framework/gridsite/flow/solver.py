@@ -1,0 +1,125 @@
+"""The power flow of one feeder, for batches of candidates."""
+
+import numpy as np
+
+from gridsite.flow.factors import factorise
+from gridsite.flow.kernel import solve_batch
+from gridsite.flow.lanes import WIDTH
+from gridsite.flow.records import SUMMARY_ROWS
+from gridsite.flow.results import Flows, State
+from gridsite.flow.threads import map_on_threads, thread_count
+from gridsite.model.arrays import Floats, Ints
+from gridsite.model.feeder import Feeder
+from gridsite.model.plan import Plan
+
+SEARCH_TOLERANCE_PU = 1e-8
+TIGHT_TOLERANCE_PU = 1e-12
+MAX_ITERATIONS = 100
+MAX_TIGHT_ITERATIONS = 1000
+
+# Below this many buses times candidates, waking a thread takes longer than the work it saves.
+MIN_WORK_FOR_THREADS = 60_000
+
+_UNSCALED = np.empty((0, 0))
+_NO_BUS_DETAILS = np.empty((3, 0, 0))
+_NO_BRANCH_DETAILS = np.empty((0, 0))
+
+
+class PowerFlow:
+    """Factorises once, then solves any number of batches. Safe to share between threads.
+
+    `load_group` gives each bus a group (0, 1, ...) whose loads `solve` can scale together.
+    `threads` defaults to the cores available; results do not depend on it.
+    """
+
+    def __init__(self, feeder: Feeder, load_group: Ints | None = None, threads: int | None = None) -> None:
+        self.feeder = feeder
+        self._threads = threads or thread_count()
+        self._group_count = 1 if load_group is None else int(load_group.max()) + 1
+        factors = factorise(feeder.grid, load_group)
+        self._network = (
+            factors.nodes,
+            factors.links,
+            factors.branches,
+            factors.slot_of_bus,
+            factors.free_count,
+            self._group_count,
+            factors.is_plain_tree,
+            factors.has_zip,
+        )
+
+    def solve(
+        self,
+        buses: Ints,
+        p_kw: Floats,
+        q_kvar: Floats,
+        *,
+        load_scale: Floats | None = None,
+        details: bool = False,
+        tight: bool = False,
+    ) -> Flows:
+        """Add constant-power demand to the feeder, one row for each candidate; generation is negative.
+
+        `buses` holds bus positions, as [candidate, device] or as one row for all. `p_kw` and `q_kvar`
+        are [candidate, device]; `load_scale` is [candidate, load group]. All are C-contiguous.
+        """
+        count, devices = p_kw.shape
+        if q_kvar.shape != p_kw.shape or buses.shape not in ((count, devices), (1, devices)):
+            raise ValueError(f"shapes differ: buses {buses.shape}, p_kw {p_kw.shape}, q_kvar {q_kvar.shape}")
+        if load_scale is None:
+            load_scale = _UNSCALED
+        elif load_scale.shape != (count, self._group_count):
+            raise ValueError(f"load_scale must be {(count, self._group_count)}, not {load_scale.shape}")
+
+        bus_count, padded = len(self.feeder.buses), -(-count // WIDTH) * WIDTH
+        summary = np.empty((SUMMARY_ROWS, padded))
+        by_bus = np.empty((3, bus_count, padded)) if details else _NO_BUS_DETAILS
+        by_branch = np.empty((len(self.feeder.closed_branches), padded)) if details else _NO_BRANCH_DETAILS
+        accuracy = (
+            (TIGHT_TOLERANCE_PU, MAX_TIGHT_ITERATIONS) if tight else (SEARCH_TOLERANCE_PU, MAX_ITERATIONS)
+        )
+        inputs = (*self._network, *accuracy, buses, p_kw, q_kvar, load_scale)
+        if self._threads == 1 or bus_count * count < MIN_WORK_FOR_THREADS:
+            in_range = solve_batch(*inputs, 0, count, summary, by_bus, by_branch)
+        else:
+            share = -(-padded // (WIDTH * self._threads)) * WIDTH
+            in_range = all(
+                map_on_threads(
+                    lambda start: solve_batch(
+                        *inputs, start, min(start + share, count), summary, by_bus, by_branch
+                    ),
+                    range(0, count, share),
+                )
+            )
+        if not in_range:
+            raise IndexError(f"bus positions must be from 0 to {bus_count - 1}")
+
+        rows = summary[:, :count]
+        if details:
+            by_candidate = by_bus[:, :, :count].transpose(0, 2, 1)
+            parts, si, loading = by_candidate[:2], by_candidate[2], by_branch[:, :count].T
+        else:
+            parts, si, loading = _NO_BUS_DETAILS, _NO_BRANCH_DETAILS, _NO_BRANCH_DETAILS
+        return Flows(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], parts, si, loading)
+
+    def demand_of(self, plan: Plan) -> tuple[Ints, Floats, Floats]:
+        """A plan as one candidate for `solve`."""
+        signs = np.array([[1.0 if device.kind == "station" else -1.0 for device in plan]])
+        return (
+            np.array([[self.feeder.index(device.bus) for device in plan]], dtype=np.int64),
+            signs * [device.p_kw for device in plan],
+            signs * [device.q_kvar for device in plan],
+        )
+
+    def state(self, plan: Plan = ()) -> State:
+        """The feeder with this plan, at the tight tolerance."""
+        flows = self.solve(*self.demand_of(plan), details=True, tight=True)
+        re, im = flows.voltage_parts_pu[:, 0]
+        return State(
+            grid=self.feeder.grid,
+            loss_kw=float(flows.loss_kw[0]),
+            source_kw=float(flows.source_kw[0]),
+            voltage_pu=re + 1j * im,
+            si=flows.si[0].copy(),
+            loading_pct=flows.loading_pct[0].copy(),
+        )

@@ -1,0 +1,30 @@
+"""Shares large jobs among the cores."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+
+def thread_count() -> int:
+    """The cores this process may use. NUMBA_NUM_THREADS lowers it, and joblib sets that for its workers."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limit = os.environ.get("NUMBA_NUM_THREADS", "")
+    return max(1, min(cores, int(limit))) if limit.isdigit() else cores
+
+
+def map_on_threads(function: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
+    """`function` should release the GIL, and must not itself call this. The caller takes the first item."""
+    first, *others = items
+    pending = [_pool(os.getpid()).submit(function, item) for item in others]
+    return [function(first), *(future.result() for future in pending)]
+
+
+@cache
+def _pool(process_id: int) -> ThreadPoolExecutor:
+    """One pool for each process, since a forked child does not inherit its parent's threads."""
+    return ThreadPoolExecutor(thread_name_prefix="gridsite")

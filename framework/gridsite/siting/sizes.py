@@ -1,0 +1,66 @@
+"""The sizes a station and a DG may take: from the user, else from the feeder, else from its load."""
+
+import math
+from dataclasses import dataclass
+
+from gridsite.errors import InputError
+from gridsite.model.feeder import Feeder
+from gridsite.siting.settings import DgSettings, StationSettings
+
+# Shares of the mean zone's load. They lie between what the study uses on its two feeders.
+STATION_SHARES = (0.1, 0.5)
+DG_SHARES = (0.05, 2.0)
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Each field is (least, most)."""
+
+    station_kw: tuple[float, float]
+    dg_kva: tuple[float, float]
+    dg_pf: tuple[float, float]
+
+
+def resolve_sizes(
+    feeder: Feeder, zone_count: int, station: StationSettings, dg: DgSettings, assumptions: list[str]
+) -> Sizes:
+    zone_kw = math.fsum(abs(load.p_kw) for load in feeder.loads) / zone_count
+
+    def derived(what: str, shares: tuple[float, float], unit: str) -> tuple[float, float]:
+        least, most = (float(f"{share * zone_kw:.2g}") for share in shares)
+        assumptions.append(
+            f"Unless set, {what} are {least:g} to {most:g} {unit}: "
+            f"{shares[0]:.0%} to {shares[1]:.0%} of the mean zone's load of {zone_kw:.4g} kW."
+        )
+        return least, most
+
+    least_kw, most_kw = station.min_kw, station.max_kw
+    if station.vehicles is not None:
+        chargers = math.ceil(station.vehicles / zone_count)
+        least_kw = round(chargers * station.charger_kw, 9)
+        most_kw = 2 * least_kw if most_kw is None else most_kw
+        assumptions.append(
+            f"{station.vehicles} vehicles in {zone_count} zones need {chargers} chargers of "
+            f"{station.charger_kw:g} kW at each station, so stations are {least_kw:g} to {most_kw:g} kW."
+        )
+    if least_kw is None or most_kw is None:
+        default = feeder.station_kw or derived("stations", STATION_SHARES, "kW")
+        least_kw, most_kw = _filled(least_kw, most_kw, default)
+    least_kva, most_kva = dg.min_kva, dg.max_kva
+    if least_kva is None or most_kva is None:
+        least_kva, most_kva = _filled(least_kva, most_kva, feeder.dg_kva or derived("DGs", DG_SHARES, "kVA"))
+
+    for least, most, keys in (
+        (least_kw, most_kw, ("station.min_kw", "station.max_kw")),
+        (least_kva, most_kva, ("dg.min_kva", "dg.max_kva")),
+    ):
+        if least > most:
+            raise InputError(
+                f"the bounds are reversed: {keys[0]} ({least:g}) is above {keys[1]} ({most:g}). "
+                "One of them comes from the feeder or the fleet; set both."
+            )
+    return Sizes((least_kw, most_kw), (least_kva, most_kva), (dg.min_pf, dg.max_pf))
+
+
+def _filled(least: float | None, most: float | None, default: tuple[float, float]) -> tuple[float, float]:
+    return float(default[0] if least is None else least), float(default[1] if most is None else most)

@@ -1,0 +1,121 @@
+"""The jobs, as the Python API offers them. They write no file and know neither Hydra nor MLflow."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gridsite.errors import InputError, raise_faults
+from gridsite.host.choice import choose
+from gridsite.model.plan import Device, Plan
+from gridsite.progress import Progress, no_progress
+from gridsite.siting.assessment import assess
+from gridsite.study.prepare import Study, prepare
+from gridsite.study.result import Result
+from gridsite.study.settings import read_settings
+
+if TYPE_CHECKING:
+    from pymoo.core.algorithm import Algorithm
+
+PlanOrFile = Sequence[Device] | str | os.PathLike[str]
+
+MIN_EVALUATIONS_PER_VARIABLE = 150
+
+
+def run(**options: Any) -> Result:
+    """Search for a plan and verify it. Options are the config keys, nested as dicts."""
+    return run_study(prepare(read_settings(options)))
+
+
+def inspect(**options: Any) -> Result:
+    """The base case and the zones, with no search."""
+    return Result("inspect", prepare(read_settings(options)))
+
+
+def evaluate(plan: PlanOrFile, **options: Any) -> Result:
+    """The metrics, violations and stress figures of a given plan."""
+    return evaluate_study(prepare(read_settings(options)), plan)
+
+
+def simulate_day(plan: PlanOrFile, **options: Any) -> Result:
+    """The 24-hour study of a given plan."""
+    return day_study(prepare(read_settings(options)), plan)
+
+
+def optimiser(name: str, **parameters: Any) -> Algorithm:
+    """An installed optimiser as a pymoo algorithm, for use on any problem."""
+    return choose("optimiser", {"name": name, **parameters}).plugin.algorithm()
+
+
+def run_study(study: Study, progress: Progress = no_progress) -> Result:
+    from gridsite.search.runner import search
+
+    settings = study.settings
+    _require_exports(study)
+    found = search(study.site, settings.optimiser, settings.seed, settings.budget.evaluations, progress)
+    budget, variables = found.search.budget, found.search.variables
+    if budget is not None and budget < (enough := MIN_EVALUATIONS_PER_VARIABLE * variables):
+        warning = (
+            f"{budget:,} evaluations are few for {variables} variables, so the plan may be far from the best. "
+            f"Set budget.evaluations={enough} or more, or use fewer zones."
+        )
+        study = dataclasses.replace(study, warnings=(*study.warnings, warning))
+    result = dataclasses.replace(
+        _assessed("run", study, found.plan),
+        search=found.search,
+        improvements=found.improvements,
+        certificate=found.certificate,
+    )
+    return result if found.certificate or found.search.interrupted else _certified(result, progress)
+
+
+def evaluate_study(study: Study, plan: PlanOrFile, progress: Progress = no_progress) -> Result:
+    _require_exports(study)
+    return _certified(_assessed("evaluate", study, _given_plan(study, plan)), progress)
+
+
+def day_study(study: Study, plan: PlanOrFile, progress: Progress = no_progress) -> Result:
+    from gridsite.day.simulation import simulate
+
+    _require_exports(study)
+    result = _assessed("day", study, _given_plan(study, plan))
+    settings = study.settings
+    day = simulate(study.site, study.zones.members, result.plan, settings.day, settings.seed, progress)
+    return dataclasses.replace(result, day=day)
+
+
+def _assessed(command: str, study: Study, plan: Plan) -> Result:
+    return Result(command, study, plan, assess(study.site, plan, study.settings.stress.station_growth_pct))
+
+
+def _certified(result: Result, progress: Progress) -> Result:
+    study = result.study
+    if not study.settings.certify:
+        return result
+    from gridsite.bound.certificate import certify
+
+    assert result.assessment is not None
+    certificate = certify(study.site, result.plan, result.assessment, study.settings.certificate, progress)
+    return dataclasses.replace(result, certificate=certificate)
+
+
+def _require_exports(study: Study) -> None:
+    if study.settings.export:
+        from gridsite.export.formats import require_formats
+
+        require_formats(study.settings.export)
+
+
+def _given_plan(study: Study, plan: PlanOrFile) -> Plan:
+    feeder = study.site.feeder
+    if isinstance(plan, str | os.PathLike):
+        from gridsite.files.plan_file import read_plan
+
+        return read_plan(Path(plan).expanduser(), feeder)
+    if not all(isinstance(device, Device) for device in plan):
+        raise InputError("plan must be a file, or a sequence of gridsite.Device")
+    raise_faults("plan", [f"{feeder.name} has no supplied bus {d.bus}" for d in plan if d.bus not in feeder])
+    return tuple(dataclasses.replace(d, bus=feeder.bus_ids[feeder.index(d.bus)]) for d in plan)

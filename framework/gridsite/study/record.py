@@ -1,0 +1,110 @@
+"""Writes a result as a run folder."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gridsite.files.run_folder import begin_run_folder, finish_run_folder
+from gridsite.flow.results import State
+from gridsite.tables.own_csv import write_csv
+
+if TYPE_CHECKING:
+    from gridsite.study.result import Result
+
+
+def write_run_folder(result: Result, folder: Path, extra_options: Mapping[str, Any] | None = None) -> None:
+    """`extra_options` are keys that only the command line has, recorded with the rest."""
+    study = result.study
+    begin_run_folder(folder, {**study.settings.as_options(), **(extra_options or {})})
+    for name, columns in _tables(result).items():
+        write_csv(folder / name, columns)
+    if study.settings.export:
+        from gridsite.export.formats import export_plan
+
+        export_plan(study.site.feeder, result.plan, folder / "export", study.settings.export)
+    finish_run_folder(folder, result.to_dict())
+
+
+def _tables(result: Result) -> dict[str, Mapping[str, Any]]:
+    feeder = result.study.site.feeder
+    zone_of = {bus: number for number, zone in enumerate(result.zones, 1) for bus in zone}
+    zones = {"bus": feeder.bus_ids, "zone": [zone_of[bus] for bus in feeder.bus_ids]}
+    states = {"base_": result.study.site.base}
+    tables: dict[str, Mapping[str, Any]] = {"zones.csv": zones}
+    if result.assessment:
+        tables["plan.csv"] = {
+            field: [getattr(device, field) for device in result.plan]
+            for field in ("kind", "bus", "p_kw", "q_kvar")
+        }
+        if result.assessment.state.converged:
+            states[""] = result.assessment.state
+    tables["buses.csv"] = zones | _bus_columns(result, states)
+    tables["branches.csv"] = _branch_columns(result, states)
+    if curve := sorted(result.study.zones.modularity_by_count.items()):
+        tables["modularity.csv"] = {
+            "zones": [count for count, _ in curve],
+            "modularity": [q for _, q in curve],
+        }
+    if result.search:
+        tables["convergence.csv"] = _convergence(result, result.search.evaluations)
+    return tables | (result.day.tables() if result.day else {})
+
+
+def _bus_columns(result: Result, states: Mapping[str, State]) -> dict[str, Any]:
+    site = result.study.site
+    grid, buses = site.feeder.grid, site.feeder.buses
+    load_kva = np.zeros(len(buses), dtype=complex)
+    for load in site.feeder.loads:
+        load_kva[site.feeder.index(load.bus)] += complex(load.p_kw, load.q_kvar)
+    columns = {
+        "kv": grid.kv,
+        "source": grid.is_source,
+        "candidate": np.isin(np.arange(len(buses)), np.concatenate(site.candidates)),
+        "fed_from": [buses[parent].id if parent >= 0 else None for parent in grid.tree.parent],
+        "x": [bus.x for bus in buses],
+        "y": [bus.y for bus in buses],
+        "load_kw": load_kva.real,
+        "load_kvar": load_kva.imag,
+    }
+    for prefix, state in states.items():
+        angle_deg = np.angle(state.voltage_pu, deg=True)
+        columns |= {f"{prefix}v_pu": state.v_pu, f"{prefix}angle_deg": angle_deg, f"{prefix}si": state.si}
+    return columns
+
+
+def _branch_columns(result: Result, states: Mapping[str, State]) -> dict[str, Any]:
+    feeder = result.study.site.feeder
+    grid = feeder.grid
+    closed = np.array([branch.closed for branch in feeder.branches])
+    columns: dict[str, Any] = {
+        field: [getattr(branch, field) for branch in feeder.branches]
+        for field in ("from_bus", "to_bus", "r_ohm", "x_ohm", "rating_kva", "closed")
+    }
+    for prefix, state in states.items():
+        sent_kva, returned_kva = state.branch_powers_kva()
+        flows = {
+            "p_kw": sent_kva.real,
+            "q_kvar": sent_kva.imag,
+            "loss_kw": (sent_kva + returned_kva).real,
+            "loading_pct": np.where(np.isfinite(grid.rating_pu), state.loading_pct, np.nan),
+        }
+        for name, values in flows.items():
+            columns[prefix + name] = np.full(len(closed), np.nan)
+            columns[prefix + name][closed] = values
+    return columns
+
+
+def _convergence(result: Result, evaluations: int) -> dict[str, Any]:
+    """A row for each improvement of the best plan, and one where the search ended."""
+    steps = list(result.improvements)
+    if steps[-1].evaluations < evaluations:
+        steps.append(steps[-1]._replace(evaluations=evaluations))
+    columns = {
+        field: [getattr(step, field) for step in steps]
+        for field in ("evaluations", "objective", "loss_kw", "violation")
+    }
+    return columns | {"feasible": [step.violation == 0 for step in steps]}

@@ -1,0 +1,71 @@
+"""What a job returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gridsite.model.elements import BusId
+from gridsite.model.plan import Plan
+from gridsite.siting.assessment import Assessment, BaseCase, Metrics, base_case
+from gridsite.siting.ledger import Best
+from gridsite.study.prepare import Study
+
+if TYPE_CHECKING:
+    from gridsite.bound.certificate import Certificate
+    from gridsite.day.simulation import Day
+    from gridsite.search.runner import Search
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Public: `base`, `zones`, `plan`, `metrics`, `search`, `certificate`, `to_dict` and `save`.
+
+    The first six have the fields of the same parts of result.json; a part that does not apply is None.
+    """
+
+    command: str
+    study: Study
+    plan: Plan = ()
+    assessment: Assessment | None = None
+    search: Search | None = None
+    improvements: Sequence[Best] = ()
+    certificate: Certificate | None = None
+    day: Day | None = None
+
+    def __repr__(self) -> str:
+        return f"Result({self.command} on {self.study.site.feeder.name}: {self.metrics or self.base})"
+
+    @cached_property
+    def base(self) -> BaseCase:
+        return base_case(self.study.site)
+
+    @property
+    def zones(self) -> Sequence[Sequence[BusId]]:
+        return self.study.zones.members
+
+    @property
+    def metrics(self) -> Metrics | None:
+        return self.assessment.metrics if self.assessment else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of result.json."""
+        from gridsite.study.document import document
+
+        return document(self)
+
+    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
+        """Write the run folder, and return its path."""
+        from gridsite.study.record import write_run_folder
+
+        path = Path(folder).expanduser()
+        write_run_folder(self, path)
+        if report:
+            from gridsite.report.pages import write_report
+
+            write_report(path)
+        return path
