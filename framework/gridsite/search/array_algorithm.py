@@ -94,7 +94,7 @@ class ArrayAlgorithm(Algorithm):
     def pop(self) -> Population | None:
         """A copy of `members`, built only when someone looks."""
         if self._pop is None and self.spent:
-            self._pop = self._individuals(self.members)
+            self._pop = as_individuals(self.members, self._in_problem(self.members.x), self.problem)
         return self._pop
 
     @pop.setter
@@ -104,7 +104,8 @@ class ArrayAlgorithm(Algorithm):
     @property
     def opt(self) -> Population | None:
         if self._opt is None and self.spent:
-            self._opt = self._individuals(self.best[np.newaxis])
+            best = self.best[np.newaxis]
+            self._opt = as_individuals(best, self._in_problem(best.x), self.problem)
         return self._opt
 
     @opt.setter
@@ -119,10 +120,7 @@ class ArrayAlgorithm(Algorithm):
         self._least, self._most, self._half_span = map(_compact, (least, most, (most - least) / 2))
         self._wanted = ["F"] + ["G"] * (problem.n_ieq_constr > 0) + ["H"] * (problem.n_eq_constr > 0)
         self.rng = self.random_state
-        budget = min(self.evaluations or math.inf, _evaluations_allowed(self.termination, self.population))
-        if not 1 <= budget < math.inf:
-            raise ValueError("a budget is needed: give termination=('n_eval', N) or evaluations=N, N >= 1")
-        self.budget = int(budget)
+        self.budget = budget_of(self.termination, self.population, self.evaluations)
 
     def _initialize_infill(self) -> Population:
         return self._ask(self.first_batch())
@@ -179,14 +177,21 @@ class ArrayAlgorithm(Algorithm):
         elif is_first:
             self.begin()
 
-    def _individuals(self, points: Points) -> Population:
-        g, h = np.hsplit(points.constraints, [self.problem.n_ieq_constr])
-        individuals = Population.new(
-            X=self._in_problem(points.x), F=points.f[:, None], G=g, H=h, CV=points.violation[:, None]
-        )
-        for individual in individuals:
-            individual.evaluated.update("FGH")
-        return individuals
+
+def as_individuals(points: Points, x: Floats, problem: Problem) -> Population:
+    """Evaluated pymoo individuals; `x` is the points in the problem's own coordinates."""
+    g, h = np.hsplit(points.constraints, [problem.n_ieq_constr])
+    individuals = Population.new(X=x, F=points.f[:, None], G=g, H=h, CV=points.violation[:, None])
+    for individual in individuals:
+        individual.evaluated.update("FGH")
+    return individuals
+
+
+def budget_of(termination: Any, population: int, evaluations: int | None = None) -> int:
+    budget = min(evaluations or math.inf, _evaluations_allowed(termination, population))
+    if not 1 <= budget < math.inf:
+        raise ValueError("a budget is needed: give termination=('n_eval', N), with N at least 1")
+    return int(budget)
 
 
 def _bounds(problem: Problem) -> tuple[Floats, Floats]:

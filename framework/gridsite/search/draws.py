@@ -8,7 +8,7 @@ import numpy as np
 from gridsite.model.arrays import Bools, Floats, Ints
 
 BLOCK_NUMBERS = 16_000  # a block of draws stays in the processor's cache
-BLOCK_GENERATIONS = 64
+BLOCK_GENERATIONS = 256
 
 
 class DrawnAhead:

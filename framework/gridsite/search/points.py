@@ -10,6 +10,7 @@ from gridsite.model.arrays import Bools, Complexes, Floats, Ints
 
 EQUALITY_TOLERANCE = 1e-4  # pymoo's
 WORST_SCORE = complex(np.inf, np.inf)
+_ZERO = np.array(0.0)  # quicker than a Python float, which numpy converts at each call
 
 
 class Points:
@@ -34,7 +35,7 @@ class Points:
         if g is None:
             g = x[:, :0]
         else:
-            score.real = np.add.reduce(np.maximum(g, 0.0), axis=1)
+            score.real = np.add.reduce(np.maximum(g, _ZERO), 1)
         if h is not None:
             score.real += np.maximum(np.abs(h) - EQUALITY_TOLERANCE, 0.0).sum(axis=1)
             g = np.hstack([g, h])

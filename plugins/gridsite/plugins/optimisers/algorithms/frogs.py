@@ -22,7 +22,14 @@ class Memeplex:
     steps_left: int
     stage: int = TO_LOCAL_BEST
     leaper: int = 0
-    target: int = 0
+    local_best: int = 0
+
+    def start_step(self, best_rank: int, worst_rank: int) -> None:
+        self.stage, self.local_best, self.leaper = (
+            TO_LOCAL_BEST,
+            self.frogs[best_rank],
+            self.frogs[worst_rank],
+        )
 
 
 class Frogs(ArrayAlgorithm):
@@ -34,6 +41,10 @@ class Frogs(ArrayAlgorithm):
         self.active: list[Memeplex] = []
         self.samples = DrawnAhead(self.draw_samples, self.population // self.options.memeplexes)
         self.reaches = DrawnAhead(self.draw_reaches, self.options.memeplexes * len(self.lower))
+        self.anywhere = DrawnAhead(self.draw_anywhere, len(self.lower))
+
+    def draw_anywhere(self, count: int) -> tuple[Floats]:
+        return (self.uniform(count),)
 
     def draw_samples(self, count: int) -> tuple[list[int], list[int]]:
         """The best and worst rank in weighted samples, drawn as the first arrivals of an exponential race."""
@@ -49,31 +60,28 @@ class Frogs(ArrayAlgorithm):
         return (self.rng.random((*shape, 1)).repeat(len(self.lower), axis=2),)
 
     def shuffle(self) -> None:
-        """Deal the frogs like cards. The best point is held until the next shuffle, in an extra last row."""
-        self.places = np.concatenate([self.members.x, self.best.x[np.newaxis]])
+        """Deal the frogs like cards, and hold the best point until the next shuffle."""
+        self.held_best = self.best.x
         self.scores = list(zip(self.members.violation.tolist(), self.members.f.tolist(), strict=True))
         ranking, hands = self.members.ranking().tolist(), self.options.memeplexes
         self.active = [Memeplex(ranking[hand::hands], self.options.steps) for hand in range(hands)]
         for memeplex in self.active:
-            self.start_step(memeplex)
-
-    def start_step(self, memeplex: Memeplex) -> None:
-        best, worst = next(self.samples)
-        memeplex.stage = TO_LOCAL_BEST
-        memeplex.target, memeplex.leaper = memeplex.frogs[best], memeplex.frogs[worst]
+            memeplex.start_step(*next(self.samples))
 
     def propose(self) -> Floats:
         if not self.active:
             self.shuffle()
-        active = self.active
-        starts = self.places.take([memeplex.leaper for memeplex in active], axis=0)
-        leaps = self.places.take([memeplex.target for memeplex in active], axis=0)
+        active, x = self.active, self.members.x
+        starts = x.take([memeplex.leaper for memeplex in active], 0)
+        leaps = x.take([memeplex.local_best for memeplex in active], 0)
+        for row, memeplex in enumerate(active):
+            if memeplex.stage == TO_BEST:
+                leaps[row] = self.held_best
+            elif memeplex.stage == TO_ANYWHERE:
+                leaps[row] = starts[row] = next(self.anywhere)[0]
         leaps -= starts
         leaps *= next(self.reaches)[0][: len(active)]
         leaps += starts
-        for row, memeplex in enumerate(active):
-            if memeplex.stage == TO_ANYWHERE:
-                leaps[row] = self.uniform(1)
         return leaps
 
     def accept(self, trials: Points) -> None:
@@ -81,15 +89,13 @@ class Frogs(ArrayAlgorithm):
         for row, value in enumerate(trials.score.tolist()):
             memeplex, score = self.active[row], (value.real, value.imag)
             leaper = memeplex.leaper
-            if memeplex.stage != TO_ANYWHERE and score >= scores[leaper]:
+            if score >= scores[leaper] and memeplex.stage != TO_ANYWHERE:
                 memeplex.stage += 1
-                memeplex.target = self.population
                 continue
-            self.places[leaper] = members.x[leaper] = trials.x[row]
-            members.constraints[leaper] = trials.constraints[row]
+            members.x[leaper], members.constraints[leaper] = trials.x[row], trials.constraints[row]
             members.score[leaper], scores[leaper] = value, score
             memeplex.steps_left -= 1
             if memeplex.steps_left:
                 memeplex.frogs.sort(key=scores.__getitem__)
-                self.start_step(memeplex)
+                memeplex.start_step(*next(self.samples))
         self.active = [memeplex for memeplex in self.active if memeplex.steps_left]
