@@ -1,0 +1,1 @@
+"""Writes a feeder with its plan for other tools."""

@@ -1,0 +1,45 @@
+"""The export formats, by name."""
+
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+from gridsite.errors import raise_faults
+from gridsite.export.common import FILE_STEM
+from gridsite.export.matpower import matpower_text
+from gridsite.export.opendss import opendss_text
+from gridsite.export.pandapower import pandapower_text
+from gridsite.model.feeder import Feeder
+from gridsite.model.plan import Plan
+from gridsite.tables.atomic import write_atomically
+
+FORMATS = {
+    "pandapower": (".json", pandapower_text),
+    "matpower": (".m", matpower_text),
+    "opendss": (".dss", opendss_text),
+}
+
+
+def require_formats(formats: Sequence[str]) -> None:
+    """Raise InputError unless every format can be written here. Quick, so call it before a search."""
+    faults = [
+        f"no format {name!r}; choose from {', '.join(FORMATS)}" for name in formats if name not in FORMATS
+    ]
+    if "pandapower" in formats and find_spec("pandapower") is None:
+        faults.append("the pandapower format needs that package: pip install 'gridsite[pandapower]'")
+    raise_faults("export", faults)
+
+
+def export_plan(feeder: Feeder, plan: Plan, folder: Path, formats: Sequence[str]) -> list[Path]:
+    """Write one file in `folder` for each format, and return their paths."""
+    require_formats(formats)
+    raise_faults(
+        "export",
+        [f"{feeder.name} has no supplied bus {device.bus}" for device in plan if device.bus not in feeder],
+    )
+    paths = []
+    for name in dict.fromkeys(formats):
+        suffix, text_of = FORMATS[name]
+        paths.append(folder / f"{FILE_STEM}{suffix}")
+        write_atomically(paths[-1], text_of(feeder, plan))
+    return paths
