@@ -22,7 +22,7 @@ from gridsite.tables.columns import (
 from gridsite.tables.reader import read_table
 from gridsite.tables.records import records_table
 from gridsite.tables.table import Table
-from gridsite.tables.text import read_text
+from gridsite.tables.text import is_folder, read_text
 
 _COLUMNS = (
     Column("kind", "type device device_type"),
@@ -38,9 +38,9 @@ _KINDS: dict[str, Literal["station", "dg"]] = {
 
 def read_plan(path: Path, feeder: Feeder) -> Plan:
     """The devices in the file's order, at the feeder's own bus ids."""
-    if path.is_dir():
+    if is_folder(path):
         path = _plan_in_folder(path)
-    table = _result_table(path) if path.suffix.lower() == ".json" else read_table(path, _COLUMNS)
+    table = _result_table(path) if path.suffix.lower() == ".json" else read_table(path, _COLUMNS, ids=feeder)
     if "q_kvar" not in table and table.unknown:
         table.faults.append(
             f"no column q_kvar, and {', '.join(map(shown, table.unknown))} is not understood; "
@@ -52,6 +52,11 @@ def read_plan(path: Path, feeder: Feeder) -> Plan:
         table.numbers("p_kw"),
         table.numbers("q_kvar", 0.0),
     )
+    table.faults += [
+        f"{table.sheet.place(row)}: {shown(row.wording)} has no bus or power"
+        for row in table.skipped
+        if heading_key(str(row.cells[0])) in _KINDS
+    ]
     devices = []
     for index, (word, bus, p_kw, q_kvar) in enumerate(zip(*columns, strict=True)):
         if bus != "" and bus not in feeder:
@@ -61,11 +66,11 @@ def read_plan(path: Path, feeder: Feeder) -> Plan:
         if math.hypot(p_kw, q_kvar) > MAX_MAGNITUDE:
             table.fault(index, None, "the power is too large to be meant")
         if kind := _KINDS.get(heading_key(word)):
-            devices.append(Device(kind, bus, p_kw, q_kvar))
+            devices.append((kind, bus, p_kw, q_kvar))
         elif word:
             table.fault(index, "kind", f"{shown(word)} is neither station nor dg")
     table.check()
-    return tuple(devices)
+    return tuple(Device(*device) for device in devices)
 
 
 def _plan_in_folder(folder: Path) -> Path:

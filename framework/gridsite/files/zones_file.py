@@ -9,6 +9,7 @@ from gridsite.model.feeder import Feeder
 from gridsite.model.zones import zone_faults
 from gridsite.tables.columns import BUS_HEADINGS, Column
 from gridsite.tables.reader import read_table
+from gridsite.tables.text import is_folder
 
 _COLUMNS = (
     Column("bus", BUS_HEADINGS),
@@ -18,7 +19,7 @@ _COLUMNS = (
 
 def read_zones(path: Path, feeder: Feeder) -> list[list[BusId]]:
     """Zones in the order of their labels, buses in the feeder's order. `path` may be a run folder."""
-    table = read_table(path / "zones.csv" if path.is_dir() else path, _COLUMNS)
+    table = read_table(path / "zones.csv" if is_folder(path) else path, _COLUMNS, ids=feeder)
     zones: dict[str, list[BusId]] = {}
     for bus, label in zip(feeder_buses(table, feeder), table.ids("zone"), strict=True):
         if bus != "":

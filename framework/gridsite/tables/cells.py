@@ -90,7 +90,7 @@ def as_id(cell: Cell, decimal_mark: Callable[[], str | None] = lambda: ".") -> B
 
 def as_flag(cell: Cell, yes: Iterable[str] = (), no: Iterable[str] = ()) -> bool:
     """`yes` and `no` add lower-case words to the usual ones, and overrule them."""
-    word = str(as_id(cell)).casefold()
+    word = re.split(r"\s[%#]", str(as_id(cell)))[0].strip().casefold()
     for words, value in ((yes, True), (no, False), (_YES, True), (_NO, False)):
         if word in words:
             return value

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 _SYMBOLS = str.maketrans({"ω": "ohm", "μ": "u", "%": "pct", "#": "no", "°": "deg"})
 _MAX_HEADING_LENGTH = 200
+_UNIT_APART = re.compile(r"[^(\[]+(?=[(\[])|[^\W_](?=[_ ])")
 
 ACTIVE_POWER_KW = {"kw": 1.0, "mw": 1e3, "w": 1e-3}
 REACTIVE_POWER_KVAR = {"kvar": 1.0, "mvar": 1e3, "var": 1e-3}
@@ -40,25 +41,35 @@ class Meaning:
 class Vocabulary:
     """Looks headings up among some columns. Where two columns claim a heading, the earlier has it."""
 
-    def __init__(self, columns: Sequence[Column]) -> None:
+    def __init__(self, columns: Sequence[Column], least: int = 1) -> None:
+        self.least = least  # how many columns a header must name
         self.columns = tuple(columns)
         self.required = {column.name for column in columns if column.required}
-        self._meanings: dict[str, Meaning] = {}
+        self._units = {column.name: {heading_key(unit): unit for unit in column.units} for column in columns}
+        self._aliases: dict[str, Meaning] = {}
         for column in columns:
-            units = {heading_key(unit): unit for unit in column.units}
             for alias in (column.name, *column.aliases.split()):
-                key = heading_key(alias)
-                own_unit = units.get(heading_key(alias.rpartition("_")[2]))
-                self._meanings.setdefault(key, Meaning(column, own_unit))
-                for suffix, unit in units.items() if own_unit is None else ():
-                    meaning = Meaning(column, unit)
-                    self._meanings.setdefault(key + suffix, meaning)
-                    self._meanings.setdefault(f"{key}in{suffix}", meaning)
+                own_unit = self._units[column.name].get(heading_key(alias.rpartition("_")[2]))
+                self._aliases.setdefault(heading_key(alias), Meaning(column, own_unit))
 
     def meaning(self, heading: str) -> Meaning | None:
-        return self._meanings.get(heading_key(heading))
+        # A unit that is set apart comes first: `B (uS)` is not `bus`, nor `rate (A)` MATPOWER's `rateA`.
+        apart = _UNIT_APART.match(heading[:_MAX_HEADING_LENGTH])
+        key = heading_key(heading)
+        if apart and (found := self._with_unit(key, len(heading_key(apart[0])))):
+            return found
+        if key in self._aliases:
+            return self._aliases[key]
+        return next(filter(None, (self._with_unit(key, cut) for cut in range(len(key) - 1, 0, -1))), None)
+
+    def _with_unit(self, key: str, cut: int) -> Meaning | None:
+        if (bare := self._aliases.get(key[:cut])) is None:
+            return None
+        units = self._units[bare.column.name]
+        unit = units.get(key[cut:]) or units.get(key[cut:].removeprefix("in"))
+        return Meaning(bare.column, unit) if unit and bare.unit in (None, unit) else None
 
 
 def heading_key(heading: str) -> str:
     letters = unicodedata.normalize("NFKD", heading[:_MAX_HEADING_LENGTH]).casefold().translate(_SYMBOLS)
-    return re.sub(r"[\W_]", "", letters)
+    return re.sub(r"(?<=.)\(\d+\)$|[\W_]", "", letters)  # a closing (4) only numbers the column

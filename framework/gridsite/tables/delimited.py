@@ -1,4 +1,4 @@
-"""Splits text into cells: CSV with any common delimiter, aligned columns, or a MATLAB matrix."""
+"""Splits text into cells: CSV with any common delimiter, or aligned columns."""
 
 import csv
 import re
@@ -6,39 +6,44 @@ from collections.abc import Iterator
 
 from gridsite.errors import InputError
 from gridsite.tables.cells import Cell, clean, is_number
-from gridsite.tables.sheet import Row, refuse_overlong, trimmed
+from gridsite.tables.matrices import MATRIX_START, split_matrices
+from gridsite.tables.sheet import Row, Sheet, refuse_overlong, trimmed
 
 MAX_LINE_LENGTH = 100_000
 _SAMPLE_LINES = 400
+_SAMPLE_LENGTH = 2000
 _COMMENT = re.compile(r"\s*(%+|#+|//)")
 _REMARK = re.compile(r"(?<![^\s;\]])(%|#|//)(?!N/A|REF!|VALUE!|NAME\?|DIV/0!)|(?<=\d)%(?=\s*[A-Za-z])")
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _DECLARED = re.compile(r'"?sep=(.)"?\s*', re.I)
-_MATRIX_START = re.compile(r"\s*([A-Za-z][\w.]*\s*=\s*)\[")
 _RULE = re.compile(r"[-=_+|:*\[\];,.\s]*")
 _DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
 
 
-def split_text(text: str, where: str) -> tuple[list[Row], str]:
-    """The rows of a text, and the delimiter found in it."""
-    refuse_overlong(where, text.count("\n"), max(text.count(mark) for mark in ",;\t|"))
+def text_sheets(text: str, where: str, name: str, max_rows: int) -> list[Sheet]:
+    """The text as one sheet, or as one for each MATLAB matrix in it."""
+    refuse_overlong(where, text.count("\n") // 2, max(text.count(mark) for mark in ",;\t|"), max_rows)
     lines = text.split("\n")
-    if max(map(len, lines)) > MAX_LINE_LENGTH:
-        raise InputError(f"{where}: not a table: it has a line of over {MAX_LINE_LENGTH:,} characters")
     if declared := _DECLARED.fullmatch(lines[0]):
         lines[0] = ""
     numbered = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
-    if any(_MATRIX_START.match(line) for _, line in numbered):
-        return _limited(_matrix_rows(numbered), where), " "
+    refuse_overlong(where, len(numbered), 0, max_rows)
+    if max(map(len, lines)) > MAX_LINE_LENGTH:
+        raise InputError(f"{where}: not a table: it has a line of over {MAX_LINE_LENGTH:,} characters")
+    if "[" in text and any(MATRIX_START.match(line) for _, line in numbered):
+        matrices = split_matrices(numbered, where)
+        if len(matrices) == 1:
+            return [Sheet(where, name, matrices[0][1], " ")]
+        return [Sheet(f"{where}, matrix {title}", title, rows, " ") for title, rows in matrices]
     delimiter = declared[1] if declared else _find_delimiter([line for _, line in numbered])
-    if delimiter == " ":
-        return _limited(_spaced_rows(numbered), where), " "
-    return _limited(_delimited_rows(numbered, delimiter, where), where), delimiter
+    rows = _spaced_rows(numbered) if delimiter == " " else _delimited_rows(numbered, delimiter, where)
+    return [Sheet(where, name, _limited(rows, where), delimiter)]
 
 
 def _limited(rows: Iterator[Row], where: str) -> list[Row]:
-    kept, cells = [], 0
+    kept: list[Row] = []
+    cells = 0
     for row in rows:
         cells += len(row.cells)
         refuse_overlong(where, len(kept), cells)
@@ -55,7 +60,7 @@ def _without_remark(line: str) -> str:
 def _find_delimiter(lines: list[str]) -> str:
     sample = lines[: _SAMPLE_LINES // 2] + lines[_SAMPLE_LINES // 2 :: 1 + len(lines) // _SAMPLE_LINES]
     sample = [line for line in sample if not _COMMENT.match(line) and not _RULE.fullmatch(line)] or sample
-    sample = [_QUOTED.sub("q", line) for line in sample]
+    sample = [_QUOTED.sub("q", line[:_SAMPLE_LENGTH]) for line in sample]
     sample = [re.split(r"(?<=[\d;])\s+[%#]\s", line)[0].strip().rstrip(";]") for line in sample]
     data = [line for line in sample if re.search(r"(^|[\s,;|])-?\d[\d.:]*([\s,;|]|$)", line)] or sample
     for mark in "\t;|,":
@@ -66,15 +71,17 @@ def _find_delimiter(lines: list[str]) -> str:
         if mark == "\t" and _tabs_mix_with_spaces(data):
             return " "
         if mark == "," and _commas_are_decimal(sample, data):
-            return " " if " " in data[-1] else ";"
+            return " " if any(" " in line and is_number(line.split()[-1]) for line in data[-3:]) else "\t"
         return mark
     is_one_column = all(len(line.split()) == 1 or re.search(r"\d:\d\d\s*[ap]m$", line, re.I) for line in data)
-    return ";" if is_one_column else " "
+    return "\t" if is_one_column else " "
 
 
 def _tabs_mix_with_spaces(lines: list[str]) -> bool:
     cells = (cell for line in lines for cell in line.split("\t") if " " in cell.strip())
-    return any(all(map(is_number, cell.split())) and not is_number(cell.strip()) for cell in cells)
+    runs = [cell.strip() for cell in cells if all(map(is_number, cell.split()))]
+    # 1 200 is two numbers, not twelve hundred, if that makes every row as long as the others.
+    return not all(map(is_number, runs)) or (bool(runs) and len({len(line.split()) for line in lines}) == 1)
 
 
 def _commas_are_decimal(sample: list[str], data: list[str]) -> bool:
@@ -107,32 +114,14 @@ def _spaced_rows(lines: list[tuple[int, str]]) -> Iterator[Row]:
             yield Row(number, _words(_without_remark(line).strip().lstrip("[").rstrip("]; \t")), line)
 
 
-def _matrix_rows(lines: list[tuple[int, str]]) -> Iterator[Row]:
-    """In `name = [1, 2; 3 4];` commas and spaces part cells, and semicolons part rows."""
-    for number, line in lines:
-        if marker := _COMMENT.match(line):
-            yield Row(number, _words(line[marker.end() :].replace(",", " ")), line, is_comment=True)
-            continue
-        code = line.split("%")[0]
-        if start := _MATRIX_START.match(code):
-            yield Row(number, [start[0].strip()], start[0])
-            code = code[start.end() :]
-        elif "=" in code:
-            yield Row(number, [code.strip()], line)
-            continue
-        code, _, after = code.partition("]")
-        for part in code.replace("...", " ").split(";"):
-            yield Row(number, _words(part.replace(",", " ")), part)
-        if after.strip("; \t"):
-            yield Row(number, [f"= ]{after}"], f"= ]{after}")
-
-
 def _delimited_rows(lines: list[tuple[int, str]], delimiter: str, where: str) -> Iterator[Row]:
     # Buses may be called #1, #2, ...: then such a line is a row like any other.
     hash_id = re.compile(rf"\s*#\w+\s*{re.escape(delimiter)}")
-    hash_cell = re.compile(rf"{re.escape(delimiter)}\s*#\w+\s*{re.escape(delimiter)}")
-    hashed = [line for _, line in lines if hash_id.match(line)]
-    has_hash_ids = 2 * len(hashed) > len(lines) or any(hash_cell.search(line) for line in hashed)
+    hashed = [line.split(delimiter)[0].strip() for _, line in lines if hash_id.match(line)]
+    later = {
+        cell.strip() for _, line in lines if hashed and "#" in line for cell in line.split(delimiter)[1:]
+    }
+    has_hash_ids = 2 * len(hashed) > len(lines) or not later.isdisjoint(hashed)
     remaining = iter(lines)
     for number, line in remaining:
         marker = _COMMENT.match(line)
@@ -179,12 +168,12 @@ def _tidy(parts: list[str], line: str) -> list[Cell]:
 
 
 def _cut_remark(cells: list[str]) -> list[str]:
+    """Only after a number: `Zone # 2` is a name."""
     for position, cell in enumerate(cells):
         remark = _REMARK.search(cell)
-        if not remark or not (after := cell[remark.end() :]):
+        if not (position and remark and cell[remark.end() :]):
             continue
         before = cell[: remark.start()].rstrip("]; \t")
-        stands_apart = after[0] == " " and (not before or position == len(cells) - 1)
-        if position and (is_number(before) or stands_apart):
+        if is_number(before) and len(before) < remark.start():
             return [*cells[:position], before]
     return cells

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from gridsite.tables.cells import Cell, as_text, is_number
 from gridsite.tables.columns import Meaning, Vocabulary, heading_key
@@ -10,6 +11,7 @@ from gridsite.tables.sheet import Row, Sheet
 from gridsite.tables.times import is_clock, is_moment
 
 _MAX_HEADINGS = 2000
+_MAX_LENGTH = 1000
 _MAX_WORDS_IN_HEADING = 6
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 
@@ -20,17 +22,17 @@ class Header:
     vocabulary: Vocabulary
     height: int = 1
 
-    @property
+    @cached_property
     def meanings(self) -> list[Meaning | None]:
         return [self.vocabulary.meaning(heading) for heading in self.headings]
 
-    @property
+    @cached_property
     def names(self) -> set[str]:
         return {meaning.column.name for meaning in self.meanings if meaning}
 
     @property
     def is_complete(self) -> bool:
-        return bool(self.names) and self.vocabulary.required <= self.names
+        return len(self.names) >= self.vocabulary.least and self.vocabulary.required <= self.names
 
 
 def holds_values(row: Row) -> bool:
@@ -61,19 +63,23 @@ def header_at(sheet: Sheet, index: int, vocabulary: Vocabulary) -> Header:
 
 def _headings(sheet: Sheet, row: Row, vocabulary: Vocabulary, width: int) -> list[str]:
     cells = [as_text(cell) for cell in row.cells]
-    is_spaced = sheet.delimiter == " " or (sheet.delimiter and row.is_comment and len(cells) == 1)
-    if not is_spaced or '"' in row.text:
+    is_spaced = sheet.delimiter == " " or (row.is_comment and len(cells) == 1)
+    may_be_spaced = sheet.delimiter == "\t" and len(cells) < width
+    if not (is_spaced or may_be_spaced) or not row.text or '"' in row.text or len(row.text) > _MAX_LENGTH:
         return cells
     text = row.text.strip()
-    text = text.lstrip("%#/ \t") if row.is_comment else text
+    text = text.strip("%#/ \t") if row.is_comment else text
     readings = [
         _group_words(re.sub(r"[,;|]", " ", text).split(), vocabulary),
         [part.strip() for part in re.split(r"\t+|\s{2,}", text)],
+        [part.strip() for part in re.split(r"[,;|]", text.strip("%| "))],
         cells,
     ]
     if row.text.split()[0] == "#":
         readings.append(["#", *readings[0]])
-    fitting = [reading for reading in readings if len(reading) == width] or readings[:1]
+    fitting = [reading for reading in readings if len(reading) == width] or [
+        readings[0] if is_spaced else cells
+    ]
     return max(fitting, key=lambda reading: len(Header(reading, vocabulary).names))
 
 

@@ -6,16 +6,18 @@ table.check()
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from gridsite.errors import InputError, listing
-from gridsite.tables.cells import as_text, shown
+from gridsite.tables.cells import as_text, clean, is_number, shown
 from gridsite.tables.columns import Column, Vocabulary
-from gridsite.tables.delimited import split_text
+from gridsite.tables.delimited import text_sheets
 from gridsite.tables.header import Header, header_at, holds_values
 from gridsite.tables.layout import build_table, find_tables
-from gridsite.tables.sheet import Sheet
+from gridsite.tables.own_csv import guard_text
+from gridsite.tables.sheet import MAX_ROWS, Row, Sheet
 from gridsite.tables.table import Table
 from gridsite.tables.text import GUESSED_ENCODING, decode, encoding_of, read_bytes
 from gridsite.tables.workbook import workbook_sheets
@@ -23,22 +25,28 @@ from gridsite.tables.workbook import workbook_sheets
 _HEADER_SEARCH_ROWS = 50
 
 
-def read_sheets(path: Path) -> list[Sheet]:
+def read_sheets(path: Path, max_rows: int = MAX_ROWS) -> list[Sheet]:
     """A text file as one sheet, or the visible sheets of a workbook. The content decides, not the name."""
     content = read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
-        return workbook_sheets(content, path)
+        return workbook_sheets(content, path, max_rows)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or password-protected workbook; save it as plain xlsx or CSV")
-    rows, delimiter = split_text(decode(content, path), str(path))
+    sheets = text_sheets(decode(content, path), str(path), path.stem, max_rows)
+    if encoding_of(content) != GUESSED_ENCODING:
+        return sheets
     guess = f"{path.name} is not UTF-8, and was read as Windows-1252."
-    assumptions = (guess,) if encoding_of(content) == GUESSED_ENCODING else ()
-    return [Sheet(str(path), path.stem, rows, delimiter, assumptions)]
+    return [replace(sheet, assumptions=(guess,)) for sheet in sheets]
 
 
-def read_table(path: Path, columns: Sequence[Column]) -> Table:
-    """The one table in the file whose header has all the required columns."""
+def read_table(path: Path, columns: Sequence[Column], ids: Container[object] = ()) -> Table:
+    """The one table in the file whose header has all the required columns.
+
+    A row that begins with one of `ids` is never taken for a comment or a total.
+    """
     sheets, vocabulary = read_sheets(path), Vocabulary(columns)
+    if ids:
+        sheets = [replace(sheet, rows=[_claimed(row, sheet, ids) for row in sheet.rows]) for sheet in sheets]
     tables = [table for sheet in sheets for table in find_tables(sheet, [vocabulary])]
     if not tables:
         raise InputError(missing_header(path, sheets, vocabulary))
@@ -74,8 +82,23 @@ def missing_header(where: object, sheets: Sequence[Sheet], vocabulary: Vocabular
         return f"{where}: no header row names the columns {', '.join(required)}"
     header, sheet, row = best
     lacking = ", ".join(name for name in required if name not in header.names)
+    if not lacking:
+        return f"{sheet.where}: no rows under the header on {sheet.place(row)}"
     headings = listing([shown(heading) for heading in header.headings if heading])
     return f"{sheet.where}: {sheet.place(row)}: no column for {lacking} among {headings}"
+
+
+def _claimed(row: Row, sheet: Sheet, ids: Container[object]) -> Row:
+    if is_number(row.cells[0]) and not row.is_comment:
+        return row
+    first = as_text(row.cells[0])
+    if row.is_comment and sheet.delimiter.strip(" "):
+        first = clean(row.text.split(sheet.delimiter)[0])
+    elif row.is_comment:
+        return row
+    return (
+        Row(row.number, [guard_text(first), *row.cells[1:]], row.text, is_known=True) if first in ids else row
+    )
 
 
 def _only(path: Path, tables: Sequence[Table]) -> Table:
@@ -100,5 +123,4 @@ def _any_table(sheet: Sheet, vocabulary: Vocabulary) -> Table | None:
     header = (
         fitting[0] if fitting else Header([""] * max(len(sheet.rows[i].cells) for i in valued), vocabulary)
     )
-    header = Header([as_text(heading) for heading in header.headings], vocabulary)
     return build_table(sheet, header, sheet.rows[:first], sheet.rows[first:])

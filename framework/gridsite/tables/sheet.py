@@ -18,6 +18,7 @@ class Row(NamedTuple):
     cells: list[Cell]
     text: str = ""
     is_comment: bool = False
+    is_known: bool = False  # surely a row of the table, whatever it looks like
 
     @property
     def wording(self) -> str:
@@ -52,6 +53,8 @@ def trimmed(cells: list[Cell]) -> list[Cell]:
     return cells
 
 
-def refuse_overlong(where: object, rows: int, cells: int) -> None:
-    if rows > MAX_ROWS or cells > MAX_CELLS:
-        raise InputError(f"{where}: over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
+def refuse_overlong(where: object, rows: int, cells: int, max_rows: int = MAX_ROWS) -> None:
+    if rows > max_rows:
+        raise InputError(f"{where}: over the limit of {max_rows:,} rows")
+    if cells > MAX_CELLS:
+        raise InputError(f"{where}: over the limit of {MAX_CELLS:,} cells")

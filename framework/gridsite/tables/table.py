@@ -1,6 +1,7 @@
 """A table from a user's file, whose cells know where they came from."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from functools import cache
@@ -12,6 +13,9 @@ from gridsite.tables.cells import Cell, as_flag, as_id, as_number, as_text, deci
 from gridsite.tables.columns import Meaning, heading_key
 from gridsite.tables.sheet import Row, Sheet
 from gridsite.tables.times import as_moment, clock_hours, day_comes_first, is_clock, is_moment
+
+_DASHES = ("-", "--", "–", "—", "'-")
+_WITH_UNIT = re.compile(r"\d ?[^\W\d]+$")
 
 T = TypeVar("T")
 Key = str | int
@@ -37,7 +41,11 @@ class Table:
     ) -> None:
         self.sheet, self.headings, self.rows = sheet, list(headings), rows
         self.notes, self.skipped = notes, skipped
+        self.title = sheet.name
+        self.first_row = rows[0].number if rows else 0
+        self.places: Sequence[str] = ()  # names for the rows, where numbers would mean nothing
         self.faults: list[str] = []
+        self._ids: dict[tuple[Key, BusId | None], list[BusId]] = {}
         self.unknown = [
             name for name, meaning in zip(headings, meanings, strict=True) if name and not meaning
         ]
@@ -70,11 +78,34 @@ class Table:
         """The unit in the column's heading, spelt as in `Column.units`."""
         return self._columns[key][1].unit if key in self._columns else None
 
+    def meaning(self, key: Key) -> Meaning:
+        return self._columns[key][1]
+
+    def factor(self, key: Key) -> float:
+        """What `numbers` multiplies the column by."""
+        return self.meaning(key).factor
+
+    def has_units_in_cells(self, key: Key) -> bool:
+        """Whether cells such as `7 kW` give the unit. With none in the heading, all must or none."""
+        cells = [cell for cell in self.cells(key) if cell not in ("", "0", 0)]
+        marked = sum(isinstance(cell, str) and bool(_WITH_UNIT.search(cell)) for cell in cells)
+        if self.unit(key) or not marked:
+            return False
+        if marked < len(cells) and not self.faults:
+            self.faults.append(
+                f"column {self.heading(key)}: only some cells have a unit; put it in the heading"
+            )
+        return True
+
     def cells(self, key: Key) -> list[Cell]:
-        if key not in self:
-            return [""] * len(self)
         if rival := self._rivals.pop(key, None):
             self.faults.append(f"columns {self.heading(key)} and {rival} both give {key}; keep one")
+        return self.first_cells(key)
+
+    def first_cells(self, key: Key) -> list[Cell]:
+        """The cells of the first column with this meaning, where it is no fault to have several."""
+        if key not in self:
+            return [""] * len(self)
         position = self.position(key)
         return [row.cells[position] if position < len(row.cells) else "" for row in self.rows]
 
@@ -82,14 +113,25 @@ class Table:
         return self._read(key, as_text, blank, "")
 
     def ids(self, key: Key, blank: BusId | None = None) -> list[BusId]:
-        mark = self._decimal_mark(key)
-        return self._read(key, lambda cell: as_id(cell, mark), blank, "")
+        if (key, blank) not in self._ids:
+            mark = self._decimal_mark(key)
+            self._ids[key, blank] = self._read(key, lambda cell: as_id(cell, mark), blank, "")
+        return list(self._ids[key, blank])
 
-    def numbers(self, key: Key, blank: float | None = None) -> list[float]:
-        """Finite numbers, converted from the unit in the heading or, as in `7 kW`, in the cell."""
+    def numbers(self, key: Key, blank: float | None = None, absent: Sequence[str] = ()) -> list[float]:
+        """Finite numbers, converted from the unit in the heading or, as in `7 kW`, in the cell.
+
+        A dash counts as blank, and so do the lower-case words in `absent`.
+        """
         mark = self._decimal_mark(key)
         meaning = self._columns[key][1] if key in self._columns else None
-        return self._read(key, lambda cell: _quantity(cell, meaning, mark), blank, math.nan)
+
+        def convert(cell: Cell) -> float:
+            if blank is not None and isinstance(cell, str) and (cell in _DASHES or cell.lower() in absent):
+                return blank
+            return _quantity(cell, meaning, mark)
+
+        return self._read(key, convert, blank, math.nan)
 
     def flags(
         self, key: Key, blank: bool | None = None, yes: Iterable[str] = (), no: Iterable[str] = ()
@@ -116,7 +158,7 @@ class Table:
 
     def place(self, index: int, key: Key | None = None) -> str:
         column = f", column {self.heading(key)}" if key is not None and key in self else ""
-        return self.sheet.place(self.rows[index]) + column
+        return (self.places[index] if self.places else self.sheet.place(self.rows[index])) + column
 
     def fault(self, index: int, key: Key | None, cause: str) -> None:
         self.faults.append(f"{self.place(index, key)}: {cause}")
@@ -126,6 +168,8 @@ class Table:
         raise_faults(self.where, list(dict.fromkeys(self.faults)))
 
     def _read(self, key: Key, convert: Callable[[Cell], T], blank: T | None, stand_in: T) -> list[T]:
+        if key not in self and blank is not None:
+            return [blank] * len(self)
         values = []
         for index, cell in enumerate(self.cells(key)):
             try:

@@ -33,6 +33,14 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
 
 
+def is_folder(path: Path) -> bool:
+    """Never raises: a path that cannot be looked at is left for `read_bytes` to report."""
+    try:
+        return path.is_dir()
+    except OSError:
+        return False
+
+
 def read_text(path: Path) -> str:
     """The file as text, without a byte-order mark and with every line ending in a plain newline."""
     return decode(read_bytes(path), path)

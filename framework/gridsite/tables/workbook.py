@@ -23,18 +23,18 @@ _FORMULA_WITHOUT_VALUE = re.compile(
 _PERCENT_FORMAT = re.compile(r"[0#.,]+ ?%")
 
 
-def workbook_sheets(content: bytes, path: Path) -> list[Sheet]:
+def workbook_sheets(content: bytes, path: Path, max_rows: int) -> list[Sheet]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions that it drops
-            return list(_sheets(content, path, _check_archive(content, path)))
+            return list(_sheets(content, path, _check_archive(content, path, max_rows)))
     except InputError:
         raise
     except Exception as error:  # a damaged archive fails in zipfile, zlib, the XML parser or openpyxl
         raise InputError(f"{path}: not a readable xlsx workbook ({type(error).__name__}: {error})") from None
 
 
-def _check_archive(content: bytes, path: Path) -> bool:
+def _check_archive(content: bytes, path: Path, max_rows: int) -> bool:
     """Applies the limits to what the archive unpacks to. True if some formula has no saved value."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         parts = archive.infolist()
@@ -49,7 +49,7 @@ def _check_archive(content: bytes, path: Path) -> bool:
                 # Asking for one byte more than the stated size finds a false one without unpacking the rest.
                 xml = stream.read(part.file_size + 1)
             cells += _CELL_TAG.subn(b"", xml)[1]
-            refuse_overlong(path, 0, cells)
+            refuse_overlong(path, xml.count(b"</row>"), cells, max_rows)
             lacks_values = lacks_values or bool(_FORMULA_WITHOUT_VALUE.search(xml))
     return lacks_values
 
