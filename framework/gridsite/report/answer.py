@@ -1,0 +1,186 @@
+"""The top of a report: the verdict, the plan, before and after, and the limits."""
+
+import math
+from collections import defaultdict
+
+from gridsite.errors import listing
+from gridsite.report.document import Block, Cell, Tone, Verdict
+from gridsite.report.saved_run import Document, SavedRun
+from gridsite.report.zone_colours import zone_colours
+from gridsite.tables.display import MISSING, TextTable, counted, number
+
+FIGURES = (
+    ("Loss (kW)", "loss_kw", 3),
+    ("Lowest voltage (pu)", "v_min_pu", 4),
+    ("Highest voltage, with sources (pu)", "v_max_pu", 4),
+    ("Lowest stability index", "si_min", 4),
+    ("Highest loading (%)", "max_loading_pct", 1),
+    ("Largest voltage deviation (pu)", "voltage_deviation_pu", 4),
+)
+STATUSES: dict[str, tuple[str, Tone]] = {
+    "met": ("Met", "good"),
+    "binds": ("Met, at the limit", "warn"),
+    "broken": ("Broken", "bad"),
+}
+
+
+def plan_verdict(result: Document) -> Verdict:
+    base, metrics = result["base"], result["metrics"]
+    stations = sum(device["kind"] == "station" for device in result["plan"])
+    details = [
+        f"{counted(stations, 'charging station')} ({metrics['station_kw']:,.0f} kW in all) and "
+        f"{counted(len(result['plan']) - stations, 'distributed generator')} "
+        f"(DG, {metrics['dg_kw']:,.0f} kW in all).",
+        *(check["advice"] for check in result["limits"] if check["status"] == "broken"),
+    ]
+    if result["departures"]:
+        details.append(f"This plan is outside the siting problem as set: {'; '.join(result['departures'])}.")
+    if certificate := result.get("certificate"):
+        details.append(certificate["statement"])
+    elif "search" in result:
+        question = "how far this plan is from the least loss" if metrics["feasible"] else "whether one exists"
+        details.append(f"No bound was computed; certify=true can prove {question}.")
+
+    tone: Tone = "good" if metrics["feasible"] else "bad"
+    if metrics["feasible"]:
+        change = metrics["loss_kw"] / base["loss_kw"] - 1
+        headline = (
+            f"The plan meets every limit. Loss {'falls' if change < 0 else 'rises'} by {100 * abs(change):.1f} %, "
+            f"from {base['loss_kw']:,.1f} kW to {metrics['loss_kw']:,.1f} kW."
+        )
+    elif "search" in result:
+        headline = "No feasible plan was found. The plan shown is the least violating one."
+    elif metrics["loss_kw"] is None:
+        headline = "This plan is not feasible: its power flow does not converge."
+    else:
+        headline = "This plan is not feasible."
+    if result["status"] == "interrupted":
+        tone, headline = "warn" if metrics["feasible"] else "bad", f"Interrupted. {headline}"
+        stopped_search = result.get("search", {}).get("interrupted")
+        details.insert(0, f"The {'plan' if stopped_search else 'bound'} is the best found before the stop.")
+    return Verdict(tone, headline, details)
+
+
+def base_verdict(run: SavedRun) -> Verdict:
+    base, (low_pu, high_pu) = run.result["base"], run.result["problem"]["v_pu"]
+    v_pu = run.buses.numbers("base_v_pu")[run.buses.numbers("source") == 0]
+    overloaded = run.branches.numbers("base_loading_pct") > 100
+    breaches = (
+        (int((v_pu < low_pu).sum()), "bus is", "buses are", f"below {low_pu:g} pu"),
+        (int((v_pu > high_pu).sum()), "bus is", "buses are", f"above {high_pu:g} pu"),
+        (int(overloaded.sum()), "branch is", "branches are", "overloaded"),
+    )
+    details = [f"{counted(count, one, many)} {how}." for count, one, many, how in breaches if count]
+    headline = (
+        f"As it stands the feeder loses {base['loss_kw']:,.1f} kW, and its lowest voltage is "
+        f"{base['v_min_pu']:.4f} pu at bus {base['v_min_bus']}."
+    )
+    return Verdict("warn" if details else "good", headline, details or ["It is within its limits."])
+
+
+def plan_blocks(run: SavedRun) -> list[Block]:
+    result, colours = run.result, zone_colours(run)
+    devices: dict[tuple[int, str], list[Document]] = defaultdict(list)
+    for device in result["plan"]:
+        devices[int(run.zone[run.row_of_bus[str(device["bus"])]]), device["kind"]].append(device)
+    rows: list[list[object]] = []
+    for zone in sorted({zone for zone, _ in devices}):
+        stations = [(str(d["bus"]), number(d["p_kw"], 1)) for d in devices[zone, "station"]]
+        dgs = [_dg_cells(device) for device in devices[zone, "dg"]]
+        rows.append([Cell(f"Z{zone}", colour=colours[zone]), *_stacked(stations, 2), *_stacked(dgs, 5)])
+    dg_kvar = sum(device["q_kvar"] for device in result["plan"] if device["kind"] == "dg")
+    totals = [
+        number(value, 1) for value in (result["metrics"]["station_kw"], result["metrics"]["dg_kw"], dg_kvar)
+    ]
+    rows.append(["Total", "", totals[0], "", *totals[1:], "", ""])
+    headers = ("Zone", "Station bus", "Station kW", "DG bus", "DG kW", "DG kvar", "DG kVA", "Power factor")
+    return [TextTable(headers, rows, range(1, 8))]
+
+
+def before_and_after(result: Document) -> TextTable:
+    """The base case alone when there is no plan."""
+    states = [result["base"], *([result["metrics"]] if "metrics" in result else [])]
+    rows = [[title, *(_figure(state, key, digits) for state in states)] for title, key, digits in FIGURES]
+    if "metrics" not in result:
+        return TextTable(("", "Base case"), rows, (1,))
+    rows.append([f"Objective ({result['problem']['objective']})", "", number(states[1]["objective"], 6)])
+    note = "Before is the feeder with no station and no new DG; both are at nominal load."
+    if states[1]["loss_kw"] is None:
+        note += " The plan's power flow does not converge, so it has no figures, here or in the charts."
+    return TextTable(("", "Before", "After"), rows, (1, 2), note)
+
+
+def limits_table(result: Document) -> TextTable:
+    def amount(check: Document, key: str) -> str:
+        return MISSING if check[key] is None else f"{check[key]:.5g} {check['unit']}"
+
+    rows: list[tuple[object, ...]] = [
+        (c["title"], amount(c, "value"), amount(c, "limit"), c["place"], Cell(*STATUSES[c["status"]]))
+        for c in result["limits"]
+    ]
+    if result["base"]["max_loading_pct"] is None:
+        rows.append(
+            ("Highest loading", MISSING, MISSING, "no branch has a rating", Cell("Not checked", "warn"))
+        )
+    at_bounds = "; ".join(result["sizes_at_bounds"])
+    note = f"Sizes at their bounds: {at_bounds}." if at_bounds else ""
+    return TextTable(("Constraint", "Value", "Limit", "Where", "Status"), rows, (1, 2), note)
+
+
+def stress_blocks(result: Document) -> list[Block]:
+    stress = result["stress"]
+    if result["metrics"]["loss_kw"] is None or not result["metrics"]["station_kw"]:
+        return []
+    grown = f"Stations {stress['station_growth_pct']:+g} %"
+    rows = [
+        (title, number(stress["planned"][key], digits), number(stress["stressed"][key], digits))
+        for title, key, digits in FIGURES
+        if stress["planned"].get(key) is not None
+    ]
+    diverged = stress["stressed"]["si_min"] is None
+    note = "With the larger stations the power flow does not converge." if diverged else ""
+    return [_hosting_sentence(stress["hosting"]), TextTable(("", "As planned", grown), rows, (1, 2), note)]
+
+
+def zones_table(run: SavedRun) -> TextTable:
+    load_kw, colours = run.buses.numbers("load_kw"), zone_colours(run)
+    rows = [
+        (
+            Cell(f"Z{zone}", colour=colours[zone]),
+            f"{len(buses):,}",
+            number(load_kw[run.zone == zone].sum(), 1),
+            listing(buses, most=40),
+        )
+        for zone, buses in enumerate(run.result["zones"], 1)
+    ]
+    return TextTable(("Zone", "Size", "Load (kW)", "Buses"), rows, (1, 2))
+
+
+def _hosting_sentence(hosting: Document | None) -> str:
+    if not hosting:
+        return "EV hosting capacity: no limit binds, however much the stations grow."
+    limit = f"{hosting['title'].lower()} ({hosting['place']})"
+    if hosting["growth_pct"] <= 0:
+        return f"EV hosting capacity: none. The plan is already at or past the limit on {limit}."
+    return (
+        f"EV hosting capacity: all stations together can grow by {hosting['growth_pct']:,.1f} % "
+        f"({hosting['growth_kw']:,.0f} kW). The first limit they meet is {limit}."
+    )
+
+
+def _dg_cells(device: Document) -> tuple[str, ...]:
+    size_kva = math.hypot(device["p_kw"], device["q_kvar"])
+    powers = (number(value, 1) for value in (device["p_kw"], device["q_kvar"], size_kva))
+    return (str(device["bus"]), *powers, number(device["p_kw"] / size_kva if size_kva else None, 3))
+
+
+def _stacked(rows: list[tuple[str, ...]] | list[tuple[str, str]], width: int) -> list[str]:
+    """Several devices of one zone share a row, a line each."""
+    return ["\n".join(row[column] for row in rows) or MISSING for column in range(width)]
+
+
+def _figure(state: Document, key: str, digits: int) -> str:
+    if state[key] is None:
+        return MISSING if state["loss_kw"] is None else "no ratings"
+    text = number(state[key], digits)
+    return f"{text} at bus {state['v_min_bus']}" if key == "v_min_pu" else text

@@ -1,0 +1,154 @@
+"""The one-line diagram. It is drawn in points, straight on the figure."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from gridsite.model.arrays import Floats, Ints
+from gridsite.report.canvas import FULL_PT, GREY, INK, VERMILION, Chart, add_legend, blank_figure
+from gridsite.report.diagram_labels import add_labels
+from gridsite.report.layout import geographic, schematic
+from gridsite.report.saved_run import SavedRun
+from gridsite.report.zone_colours import zone_colours
+
+MARGIN_PT, LEGEND_PT = 24.0, 14.0
+MAX_HEIGHT_PT, MAX_STEP_PT, ROW_PT = 500.0, 60.0, 40.0
+GRAIN_PT = 0.5  # finer detail cannot be seen, and would only swell the file
+MAX_DOTTED_BUSES = 400
+
+
+class Frame(NamedTuple):
+    places: Floats  # [bus, 2] in points
+    height_pt: float
+    is_map: bool
+    spacing_pt: float  # the room that a bus has
+
+
+def one_line_diagram(run: SavedRun) -> Chart:
+    frame = _frame(run)
+    figure = blank_figure(FULL_PT, frame.height_pt)
+    colours = zone_colours(run)
+    _draw_zones(figure, run, frame, colours)
+    keyed = [*_draw_branches(figure, run, frame), *_draw_symbols(figure, run, frame)]
+    add_labels(figure, run, frame.places, colours)
+    add_legend(figure, keyed[::-1])
+    how = "at the file's coordinates" if frame.is_map else "as a schematic, not to scale"
+    return Chart("one_line", f"The feeder, drawn {how}. Z1, Z2, … mark the zones.", figure)
+
+
+def _frame(run: SavedRun) -> Frame:
+    given = np.column_stack([run.buses.numbers("x"), run.buses.numbers("y")])
+    located = geographic(given, run.parent, run.chains)
+    places = schematic(run.chains) if located is None else located
+    places = places - places.min(axis=0)
+    span = places.max(axis=0)
+    fitting = np.array([FULL_PT - 2 * MARGIN_PT, MAX_HEIGHT_PT]) / np.maximum(span, span.max() * 1e-9)
+    if located is None:
+        scale = np.minimum(fitting, (MAX_STEP_PT, ROW_PT))
+        spacing_pt = min(max(scale[0], 8), scale[1])
+    else:
+        scale = np.full(2, fitting.min())
+        spacing_pt = 0.5 * (span * scale).max() / len(places) ** 0.5
+    width_pt, height_pt = span * scale
+    places = places * scale + ((FULL_PT - width_pt) / 2, MARGIN_PT)
+    return Frame(places, height_pt + 2 * MARGIN_PT + LEGEND_PT, located is not None, spacing_pt)
+
+
+def _draw_zones(figure: Figure, run: SavedRun, frame: Frame, colours: dict[int, str]) -> None:
+    """A wide stroke of colour under the branches inside each zone."""
+    parent = np.array(run.parent)
+    inside = (parent >= 0) & (run.zone[parent] == run.zone)
+    start = np.where(inside, parent, np.arange(len(parent)))
+    colour_of_bus = np.array([colours[zone] for zone in run.zone.tolist()])
+    width_pt = float(np.clip(0.6 * frame.spacing_pt, 3, 11))
+    for colour in dict.fromkeys(colours.values()):
+        here = colour_of_bus == colour
+        route = _routes(frame.places[start[here]], frame.places[here], frame.is_map)
+        _add(figure, route, color=colour, linewidth=width_pt, solid_capstyle="round")
+
+
+def _draw_branches(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
+    """Returns the lines that need a key."""
+    parent, places = np.array(run.parent), frame.places
+    fed = parent >= 0
+    width_pt = 0.9 if len(parent) <= MAX_DOTTED_BUSES else 0.4
+    _add(figure, _routes(places[parent[fed]], places[fed], frame.is_map), color=INK, linewidth=width_pt)
+    start, end = run.branch_ends.T
+    other = (start >= 0) & (end >= 0) & (parent[start] != end) & (parent[end] != start)
+    closed = run.branches.numbers("closed") == 1
+    kinds: list[tuple[Any, dict[str, Any]]] = [
+        (other & ~closed, {"label": "Open tie", "color": GREY, "linestyle": (0, (3, 3))}),
+        (other & closed, {"label": "Closed loop", "color": INK}),
+    ]
+    return [
+        _add(figure, _arcs(places[start[chosen]], places[end[chosen]], frame.is_map), linewidth=0.6, **style)
+        for chosen, style in kinds
+        if chosen.any()
+    ]
+
+
+def _draw_symbols(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
+    def mark(rows: Any, marker: str, size: float, face: str, edge: str, label: str) -> Line2D:
+        style = {"marker": marker, "markersize": size, "markerfacecolor": face, "markeredgecolor": edge}
+        return _add(figure, frame.places[rows], linestyle="none", markeredgewidth=0.9, label=label, **style)
+
+    size = 9.5 if len(run.result["zones"]) <= 30 else 6.5
+    if len(frame.places) <= MAX_DOTTED_BUSES:
+        mark(slice(None), "o", 2.4, INK, INK, "Bus")
+    symbols = [
+        (_thinned(_outside_band(run), frame.places), "o", 3.6, VERMILION, "white", "Voltage past a limit"),
+        (np.flatnonzero(np.array(run.parent) < 0), "D", 7.0, INK, "white", "Source"),
+        (run.rows_with("station"), "s", size, "white", INK, "Station"),
+        (run.rows_with("dg"), "^", 0.8 * size, INK, INK, "DG"),
+    ]
+    return [mark(*symbol) for symbol in symbols if len(symbol[0])]
+
+
+def _outside_band(run: SavedRun) -> Ints:
+    column = "v_pu" if "plan" in run.result else "base_v_pu"
+    if column not in run.buses:
+        return np.array([], dtype=np.int64)
+    low_pu, high_pu = run.result["problem"]["v_pu"]
+    v_pu = run.buses.numbers(column)
+    return np.flatnonzero(((v_pu < low_pu) | (v_pu > high_pu)) & (np.array(run.parent) >= 0))
+
+
+def _thinned(rows: Ints, places: Floats) -> Ints:
+    """One of the buses in each cell of 4 points."""
+    return rows[np.unique(np.round(places[rows] / 4), axis=0, return_index=True)[1]]
+
+
+def _routes(starts: Floats, ends: Floats, straight: bool) -> Floats:
+    """One broken line through all the branches. In a schematic they leave a bus upright, then run level."""
+    if not straight:
+        corners = np.column_stack([starts[:, 0], ends[:, 1]])
+        upright = starts[:, 1] != ends[:, 1]
+        starts, ends = np.vstack([starts[upright], corners]), np.vstack([corners[upright], ends])
+    segments = np.hstack([starts, ends])
+    if len(segments) > MAX_DOTTED_BUSES:
+        segments = np.round(segments / GRAIN_PT) * GRAIN_PT
+    points: list[tuple[float, float]] = []
+    for x, y, to_x, to_y in sorted(
+        set(map(tuple, segments.tolist())), key=lambda s: (s[1], s[0], s[3], s[2])
+    ):
+        if not points or points[-1] != (x, y):
+            points += [(np.nan, np.nan), (x, y)]
+        points.append((to_x + 0.01 * ((to_x, to_y) == (x, y)), to_y))  # a lone bus still gets a dot
+    return np.array(points).reshape(-1, 2)
+
+
+def _arcs(starts: Floats, ends: Floats, straight: bool) -> Floats:
+    """Bowed in a schematic, so that a tie between two buses of one row does not hide behind it."""
+    share = np.append(np.linspace(0, 1, 2 if straight else 13), np.nan)[None, :, None]
+    chord = (ends - starts)[:, None]
+    length = np.maximum(np.linalg.norm(chord, axis=2, keepdims=True), 1e-9)
+    bow = chord[..., ::-1] * (1, -1) / length * np.minimum(0.2 * length, MARGIN_PT - 4)
+    return (starts[:, None] + share * chord + 4 * share * (1 - share) * bow).reshape(-1, 2)
+
+
+def _add(figure: Figure, points: Floats, **style: Any) -> Line2D:
+    line = Line2D(points[:, 0] / 72, points[:, 1] / 72, transform=figure.dpi_scale_trans, **style)
+    figure.add_artist(line)
+    return line

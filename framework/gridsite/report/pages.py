@@ -1,0 +1,82 @@
+"""The report of one run folder."""
+
+from pathlib import Path
+
+from gridsite.errors import InputError
+from gridsite.report import answer, profiles, provenance, search_charts
+from gridsite.report.canvas import house_style
+from gridsite.report.document import Block, Bullets, Folded, Page, Section, Verdict, write_page
+from gridsite.report.one_line import one_line_diagram
+from gridsite.report.saved_run import SavedRun, read_run
+from gridsite.tables.display import TextTable, counted, flattened, option_text
+
+TITLES = {"run": "Siting plan", "evaluate": "Plan check", "day": "Day study", "inspect": "Feeder and zones"}
+MODEL = "The feeder is balanced, and is solved as its single-phase equivalent."
+
+
+def write_report(folder: Path, *, png: bool = False) -> Path:
+    """Write report.html and figures/*.svg. The PNG files take longer: `png` asks for them, as does a day."""
+    run = read_run(folder)
+    with house_style():
+        try:
+            page = _page(run)
+        except (KeyError, IndexError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{folder}: its files are not as gridsite wrote them ({type(error).__name__}: {error}). "
+                "Run the job again."
+            ) from error
+        return write_page(page, folder / "report.html", png=png or "day" in run.result)[0]
+
+
+def _page(run: SavedRun) -> Page:
+    result, feeder = run.result, run.result["feeder"]
+    subtitle = (
+        f"{feeder['buses']:,} buses at {'/'.join(f'{kv:g}' for kv in feeder['kv'])} kV, "
+        f"{result['base']['load_kw']:,.0f} kW of load, {counted(len(result['zones']), 'zone')}. "
+        f"{provenance.made_at(result)}."
+    )
+    settings = [(key, option_text(value)) for key, value in flattened(run.config).items()]
+    sections = [
+        *_answer(run),
+        Section("One-line diagram", [one_line_diagram(run)]),
+        Section("Voltage and stability", [profiles.voltage_profile(run), profiles.stability_profile(run)]),
+        Section("Line loading", [profiles.loading_profile(run)]),
+        Section("Stress", _stress(run)),
+        Section("Zones and search" if "search" in result else "Zones", _zones_and_search(run)),
+        Section("Feeder and problem", [provenance.feeder_table(result)]),
+        Section("Assumptions", [Bullets([MODEL, *result["assumptions"]])]),
+        Section(
+            "Provenance",
+            [provenance.provenance_table(result), Folded("Every setting", TextTable(("", ""), settings))],
+        ),
+    ]
+    return Page("report", f"{TITLES[result['command']]}: {feeder['name']}", subtitle, sections)
+
+
+def _answer(run: SavedRun) -> list[Section]:
+    result = run.result
+    warnings = Verdict("warn", "Warnings", result["warnings"]) if result["warnings"] else None
+    if "plan" not in result:
+        return [Section("", [answer.base_verdict(run), warnings, answer.before_and_after(result)])]
+    plan = Section("Plan", answer.plan_blocks(run))
+    effect = [
+        Section("Before and after", [answer.before_and_after(result)]),
+        Section("Limits", [answer.limits_table(result)]),
+    ]
+    return [Section("", [answer.plan_verdict(result), warnings]), plan, *effect]
+
+
+def _stress(run: SavedRun) -> list[Block]:
+    if "stress" not in run.result:
+        return []
+    return [*answer.stress_blocks(run.result), search_charts.hosting_chart(run.result)]
+
+
+def _zones_and_search(run: SavedRun) -> list[Block]:
+    result = run.result
+    return [
+        answer.zones_table(run),
+        provenance.search_sentence(result["search"]) if "search" in result else None,
+        search_charts.modularity_chart(run.modularity, result) if run.modularity else None,
+        search_charts.convergence_chart(run.convergence, result) if run.convergence else None,
+    ]

@@ -1,0 +1,137 @@
+"""Voltage, stability index and loading along the feeder, before and after."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from gridsite.model.arrays import Floats
+from gridsite.report.canvas import (
+    BLUE,
+    FONT_PT,
+    GREY,
+    LETTER_EM,
+    LIMIT_LINE,
+    Chart,
+    add_legend,
+    new_plot,
+    short,
+)
+from gridsite.report.saved_run import Columns, SavedRun
+
+MAX_POINTS = 150  # with more, the values are sorted instead
+MAX_TICKS = 12
+AXIS_PT = 430.0
+
+STYLES: dict[str, dict[str, Any]] = {
+    "base_": {"color": GREY, "linewidth": 0.9, "markerfacecolor": "white"},
+    "": {"color": BLUE},
+}
+
+
+class Items(NamedTuple):
+    """Buses or branches in the order of the supply tree."""
+
+    noun: str
+    plural: str
+    rows: list[int]
+    names: list[str]
+    chain: list[int]  # a line is broken where this changes
+
+
+def voltage_profile(run: SavedRun) -> Chart:
+    low_pu, high_pu = limits = run.result["problem"]["v_pu"]
+    values = _states(run.buses, "v_pu")
+    caption = f"Voltage, with its limits of {low_pu:g} and {high_pu:g} pu."
+    return _profile("voltage", caption, "Voltage (pu)", _buses(run), values, limits)
+
+
+def stability_profile(run: SavedRun) -> Chart:
+    caption = "Voltage stability index: about 1 at no load, and 0 at voltage collapse. It has no set limit."
+    return _profile("stability", caption, "Stability index (pu)", _buses(run), _states(run.buses, "si"), ())
+
+
+def loading_profile(run: SavedRun) -> Chart:
+    closed = run.branches.numbers("closed") == 1
+    rated = np.isfinite(run.branches.numbers("base_loading_pct"))
+    if not rated.any():
+        p_kw, q_kvar = _states(run.branches, "p_kw"), _states(run.branches, "q_kvar")
+        flows = {state: np.hypot(p_kw[state], q_kvar[state]) for state in p_kw}
+        caption = "No branch has a rating, so this is the power each carries, and no limit applies."
+        return _profile("loading", caption, "Branch flow (kVA)", _branches(run, closed), flows, ())
+    caption = "Current as a share of each branch's rating."
+    if unrated := int((closed & ~rated).sum()):
+        caption += f" Left out, for want of a rating: {unrated:,} of {closed.sum():,} branches."
+    values = _states(run.branches, "loading_pct")
+    return _profile("loading", caption, "Loading (%)", _branches(run, rated), values, (100.0,))
+
+
+def _states(table: Columns, name: str) -> dict[str, Floats]:
+    return {state: table.numbers(state + name) for state in STYLES if state + name in table}
+
+
+def _buses(run: SavedRun) -> Items:
+    rows = [bus for chain in run.chains for bus in chain.buses]
+    chain = [number for number, chain in enumerate(run.chains) for _ in chain.buses]
+    return Items("Bus", "buses", rows, [run.buses["bus"][row] for row in rows], chain)
+
+
+def _branches(run: SavedRun, chosen: Any) -> Items:
+    """Each takes the place of its far end."""
+    buses = _buses(run)
+    far_end = np.argsort(buses.rows)[run.branch_ends].max(axis=1)
+    rows = sorted(np.flatnonzero(chosen).tolist(), key=far_end.__getitem__)
+    names = [f"{run.branches['from_bus'][row]}-{run.branches['to_bus'][row]}" for row in rows]
+    return Items("Branch", "branches", rows, names, [buses.chain[far_end[row]] for row in rows])
+
+
+def _profile(
+    name: str, caption: str, y_label: str, items: Items, values: Mapping[str, Floats], limits: Sequence[float]
+) -> Chart:
+    if len(items.rows) <= MAX_POINTS:
+        figure, axes = new_plot(f"{items.noun}, along each trunk and then its laterals", y_label)
+        lines = _plot_in_order(axes, items, values)
+    else:
+        figure, axes = new_plot(f"Share of the {len(items.rows):,} {items.plural}, lowest first (%)", y_label)
+        lines = [_plot_sorted(axes, column[items.rows], state) for state, column in values.items()]
+        caption += " Each curve is sorted by itself."
+    for line, label in zip(lines, ("Before", "After") if len(lines) > 1 else ("Base case",), strict=True):
+        line.set_label(label)
+    lines += [axes.axhline(limit, label="Limit", **LIMIT_LINE) for limit in limits][:1]
+    axes.set_ylim(_range([*(column[items.rows] for column in values.values()), np.array(limits)]))
+    add_legend(figure, lines)
+    return Chart(name, caption, figure)
+
+
+def _plot_in_order(axes: Axes, items: Items, values: Mapping[str, Floats]) -> list[Line2D]:
+    count = len(items.rows)
+    breaks = np.flatnonzero(np.diff(items.chain)) + 1
+    x = np.insert(np.arange(count, dtype=float), breaks, np.nan)
+    marker = {"marker": "o", "markersize": 3.2 if count <= 70 else 2.2, "markeredgewidth": 0.7}
+    names = [short(name) for name in items.names]
+    room = AXIS_PT // (max(map(len, names)) * FONT_PT * LETTER_EM + 12)
+    step = math.ceil(count / min(MAX_TICKS, room))
+    ticks = range(0 if len(names[0]) < 10 or step == 1 else step // 2, count, step)
+    axes.set_xticks(ticks, [names[tick] for tick in ticks])
+    axes.set_xlim(-0.5 - count / 100, count - 0.5 + count / 100)
+    return [
+        axes.plot(x, np.insert(column[items.rows], breaks, np.nan), **marker, **STYLES[state])[0]
+        for state, column in values.items()
+    ]
+
+
+def _plot_sorted(axes: Axes, values: Floats, state: str) -> Line2D:
+    ordered = np.sort(values[np.isfinite(values)])
+    axes.set_xlim(-1, 101)
+    shares = np.linspace(0, 100, len(ordered))
+    return axes.plot(shares, ordered, marker="o", markersize=3.2, markevery=[0, -1], **STYLES[state])[0]
+
+
+def _range(parts: Sequence[Floats]) -> tuple[float, float]:
+    values = np.concatenate(parts)
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    margin = max(0.07 * (high - low), 1e-3)
+    return low - margin, high + margin

@@ -1,0 +1,57 @@
+"""The foot of a report: what was studied, and with what."""
+
+from gridsite.errors import listing
+from gridsite.report.saved_run import Document
+from gridsite.tables.display import TextTable
+
+DG_RULES = {"weakest": "at each zone's weakest bus", "free": "at any candidate bus"}
+
+
+def feeder_table(result: Document) -> TextTable:
+    feeder, problem = result["feeder"], result["problem"]
+    station, dg, pf = ("{:,g} to {:,g}".format(*problem[key]) for key in ("station_kw", "dg_kva", "dg_pf"))
+    modularity = "" if problem["modularity"] is None else f", modularity {problem['modularity']:.4f}"
+    rows = [
+        ("Buses", f"{feeder['buses']:,}, of which {problem['candidates']:,} are candidates"),
+        ("Closed branches", f"{feeder['branches']:,}"),
+        (
+            "Sources",
+            listing([f"bus {source['bus']} at {source['v_pu']:g} pu" for source in feeder["sources"]]),
+        ),
+        ("Open ties", listing(feeder["open_ties"]) or "none"),
+        ("Loops closed by", listing(feeder["loops"]) or "none"),
+        ("Load", f"{result['base']['load_kw']:,.1f} kW, {feeder['load_kvar']:,.1f} kvar"),
+        ("Existing generation", f"{feeder['generation_kw']:,.1f} kW"),
+        ("Zones", f"{len(result['zones'])}, by {problem['partitioner']}{modularity}"),
+        ("Stations", f"{station} kW"),
+        ("DGs", f"{dg} kVA at power factor {pf}, {DG_RULES[problem['dg_rule']]}"),
+        (
+            "Limits",
+            "{:g} to {:g} pu; DGs up to {:g} % of demand".format(*problem["v_pu"], 100 * problem["dg_share"]),
+        ),
+    ]
+    return TextTable(("", ""), rows)
+
+
+def search_sentence(search: Document) -> str:
+    budget = "" if search["budget"] in (None, search["evaluations"]) else f" of {search['budget']:,}"
+    return (
+        f"Optimiser {search['optimiser']}, seed {search['seed']}: {search['variables']} variables, "
+        f"{search['evaluations']:,}{budget} evaluations in {search['seconds']:.2f} s."
+    )
+
+
+def provenance_table(result: Document) -> TextTable:
+    origin = result["provenance"]
+    rows = [
+        ("Made", f"{made_at(result)}, by gridsite {result['command']}"),
+        ("Versions", ", ".join(f"{name} {version}" for name, version in origin["versions"].items())),
+        ("Plugins", "; ".join(f"{kind} from {source}" for kind, source in origin["plugins"].items())),
+        ("Feeder hash", result["feeder"]["content_hash"]),
+        ("Problem hash", origin["problem_hash"]),
+    ]
+    return TextTable(("", ""), rows)
+
+
+def made_at(result: Document) -> str:
+    return result["provenance"]["created"][:16].replace("T", " ") + " UTC"

@@ -1,0 +1,84 @@
+"""A run folder, read back for its report."""
+
+import csv
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridsite.errors import InputError
+from gridsite.files.run_folder import read_config, read_result
+from gridsite.model.arrays import Floats, Ints
+from gridsite.report.layout import Chain, chains_of
+from gridsite.tables.own_csv import read_csv
+
+Document = dict[str, Any]
+
+
+class Columns(dict[str, list[str]]):
+    def numbers(self, name: str) -> Floats:
+        """Empty cells are NaN."""
+        return np.array([float(cell or "nan") for cell in self[name]])
+
+
+@dataclass(frozen=True, eq=False)
+class SavedRun:
+    result: Document
+    config: Document
+    buses: Columns
+    branches: Columns
+    modularity: Columns | None
+    convergence: Columns | None
+    day_series: Columns | None
+
+    @cached_property
+    def row_of_bus(self) -> dict[str, int]:
+        return {bus: row for row, bus in enumerate(self.buses["bus"])}
+
+    @cached_property
+    def parent(self) -> list[int]:
+        """The row of the bus that feeds each bus; -1 for a source."""
+        return [self.row_of_bus[bus] if bus else -1 for bus in self.buses["fed_from"]]
+
+    @cached_property
+    def chains(self) -> list[Chain]:
+        return chains_of(self.parent)
+
+    @cached_property
+    def zone(self) -> Ints:
+        """Each bus's zone, from 1."""
+        return self.buses.numbers("zone").astype(np.int64)
+
+    @cached_property
+    def branch_ends(self) -> Ints:
+        """Bus rows, as [branch, 2]; -1 where an open branch leads to a bus without supply."""
+        sides = (self.branches["from_bus"], self.branches["to_bus"])
+        return np.array([[self.row_of_bus.get(bus, -1) for bus in side] for side in sides]).T
+
+    def rows_with(self, kind: str) -> list[int]:
+        """The buses that have a station or a DG."""
+        plan = self.result.get("plan", ())
+        return [self.row_of_bus[str(device["bus"])] for device in plan if device["kind"] == kind]
+
+
+def read_run(folder: Path) -> SavedRun:
+    result = read_result(folder)
+    optional = (folder / f"{name}.csv" for name in ("modularity", "convergence", "day_series"))
+    return SavedRun(
+        result,
+        read_config(folder),
+        _read_columns(folder / "buses.csv"),
+        _read_columns(folder / "branches.csv"),
+        *(_read_columns(path) if path.exists() else None for path in optional),
+    )
+
+
+def _read_columns(path: Path) -> Columns:
+    try:
+        return Columns(read_csv(path))
+    except FileNotFoundError:
+        raise InputError(f"{path} is missing from the run folder") from None
+    except (ValueError, IndexError, csv.Error):
+        raise InputError(f"{path} is not as gridsite wrote it. Run the job again.") from None

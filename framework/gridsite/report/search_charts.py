@@ -1,0 +1,76 @@
+"""How the zones were chosen, how the search went, and how much the stations can grow."""
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from gridsite.report.canvas import BLUE, HALF_PT, INK, LIMIT_LINE, ORANGE, SKY, Chart, add_legend, new_plot
+from gridsite.report.saved_run import Columns, Document
+
+MIN_SHOWN_ZONES = 40
+
+
+def modularity_chart(curve: Columns, result: Document) -> Chart:
+    counts, modularity = curve.numbers("zones"), curve.numbers("modularity")
+    chosen, chosen_modularity = len(result["zones"]), result["problem"]["modularity"]
+    most = max(MIN_SHOWN_ZONES, 3 * chosen, 2 * int(counts[modularity.argmax()]))
+    shown = counts <= most
+    figure, axes = new_plot("Number of zones", "Modularity", width_pt=HALF_PT)
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10), integer=True))
+    lines = axes.plot(counts[shown], modularity[shown], color=BLUE, label="While merging")
+    if chosen_modularity is not None:
+        lines += axes.plot(chosen, chosen_modularity, "o", color=INK, markersize=4, label=f"Chosen: {chosen}")
+    add_legend(figure, lines)
+    caption = "Modularity against the number of zones: the higher, the more self-contained they are."
+    return Chart("modularity", caption + ("" if shown.all() else f" Shown up to {most} zones."), figure)
+
+
+def convergence_chart(curve: Columns, result: Document) -> Chart | None:
+    """None when no plan of the search could be solved."""
+    feasible = curve.numbers("feasible") == 1
+    evaluations = curve.numbers("evaluations")
+    if feasible.any():
+        shown, values, label = feasible, curve.numbers("objective"), "Objective"
+        name = f"Best so far ({result['problem']['objective']})"
+        caption = "The best feasible plan so far; lower is better."
+        if not feasible[0]:
+            caption += f" The first came at evaluation {evaluations[feasible][0]:,.0f}."
+    else:
+        shown, values = np.isfinite(curve.numbers("loss_kw")), curve.numbers("violation")
+        label, name, caption = (
+            "Total violation",
+            "Least so far",
+            "No plan was feasible, which takes a violation of 0.",
+        )
+    if not shown.any():
+        return None
+    figure, axes = new_plot("Evaluations", label, width_pt=HALF_PT)
+    style = {"drawstyle": "steps-post", "marker": "o", "markersize": 3, "markevery": [-1]}
+    lines = axes.plot(evaluations[shown], values[shown], color=BLUE, label=name, **style)
+    bound_kw = result.get("certificate", {}).get("loss_bound_kw")
+    if bound_kw and feasible.any() and result["problem"]["objective"] == "loss":
+        lines.append(axes.axhline(bound_kw / result["base"]["loss_kw"], label="Bound", **LIMIT_LINE))
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10), integer=True))
+    axes.set_xlim(0, 1.03 * evaluations[-1])
+    add_legend(figure, lines)
+    return Chart("convergence", caption, figure)
+
+
+def hosting_chart(result: Document) -> Chart | None:
+    """None when there is no room to show."""
+    stress, planned_kw = result["stress"], result["metrics"]["station_kw"]
+    if not stress["hosting"] or stress["hosting"]["growth_pct"] <= 0:
+        return None
+    growth_pct = stress["station_growth_pct"]
+    bars = {
+        "At the first limit": planned_kw + stress["hosting"]["growth_kw"],
+        f"Stations {growth_pct:+g} %": planned_kw * (1 + growth_pct / 100),
+        "As planned": planned_kw,
+    }
+    figure, axes = new_plot("Load of all stations (kW)", "", height_pt=98, left_pt=90, legend_rows=0)
+    axes.yaxis.set_major_locator(NullLocator())
+    axes.barh(range(3), list(bars.values()), height=0.7, color=(ORANGE, SKY, BLUE))
+    for row, (name, load_kw) in enumerate(bars.items()):
+        axes.text(-0.012, row, name, ha="right", va="center", transform=axes.get_yaxis_transform())
+        axes.text(load_kw + 0.01 * max(bars.values()), row, f"{load_kw:,.0f} kW", va="center")
+    axes.set_xlim(0, 1.16 * max(bars.values()))
+    return Chart("stress", "Station load, and the most that the feeder can host with these DGs.", figure)

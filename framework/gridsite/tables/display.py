@@ -1,0 +1,35 @@
+"""Tables of text, ready for a terminal, a page or a paper."""
+
+import json
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+MISSING = "-"
+
+
+class TextTable(NamedTuple):
+    headers: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    numbers: Collection[int] = ()  # the columns to align right
+    note: str = ""  # how to read it
+
+
+def number(value: float | None, decimals: int) -> str:
+    return MISSING if value is None else f"{value:,.{decimals}f}"
+
+
+def counted(count: int, singular: str, plural: str = "") -> str:
+    return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
+
+
+def flattened(options: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested options under their dotted keys, as the command line spells them."""
+    flat: dict[str, Any] = {}
+    for key, value in options.items():
+        is_nested = isinstance(value, Mapping) and value
+        flat |= flattened(value, f"{prefix}{key}.") if is_nested else {f"{prefix}{key}": value}
+    return flat
+
+
+def option_text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
