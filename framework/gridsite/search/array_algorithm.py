@@ -37,6 +37,8 @@ class ArrayAlgorithm(Algorithm):
     members: Points
     best: Points
     budget: int
+    _pop: Population | None
+    _opt: Population | None
 
     def __init__(
         self, population: int = 30, *, centred: bool = False, evaluations: int | None = None, **pymoo: Any
@@ -49,7 +51,7 @@ class ArrayAlgorithm(Algorithm):
 
     def first_batch(self) -> Floats:
         """The points that become `members`."""
-        return self.uniform(self.population)
+        return self.uniform(min(self.population, self.budget))
 
     def begin(self) -> None:
         """Set up any state. Called once `members` and `best` exist, unless the budget is already spent."""

@@ -25,13 +25,13 @@ class Puma(ArrayAlgorithm):
         self.iteration, self.iterations = 0, max(4, math.ceil(self.budget / self.population) - 4)
         self.failed_share = 1.0
         self.crossover_rise = (1 - LEAST_CROSSOVER) * np.arange(self.population)[:, None] / self.population
-        self.trial_bests = ([self.best.score], [self.best.score])
+        self.trial_bests = ([self.best.score.item()], [self.best.score.item()])
         self.exploring = DrawnAhead(self.draw_exploring, self.members.x.size)
         self.exploiting = DrawnAhead(self.draw_exploiting, self.members.x.size)
 
     def propose(self) -> Floats:
         self.iteration += 1
-        self.score_before = self.best.score
+        self.score_before = self.best.score.item()
         if self.iteration <= TRIAL_ITERATIONS:
             return np.vstack([self.explore(self.members.x[self.members.ranking()]), self.exploit()])
         if self.scoreboard.choice() != EXPLORE:
@@ -46,7 +46,7 @@ class Puma(ArrayAlgorithm):
         won = self.members.keep_better(trials)
         if self.scoreboard.choice() == EXPLORE:
             self.failed_share = 1 - np.count_nonzero(won) / len(won)
-        self.scoreboard.note(gain(self.score_before, self.best.score))
+        self.scoreboard.note(gain(self.score_before, self.best.score.item()))
 
     def pool(self, trials: Points) -> None:
         """Keep the best of the old members and of each operator's own copy of them."""
@@ -54,7 +54,7 @@ class Puma(ArrayAlgorithm):
         self.failed_share = 1 - explored.keep_better(trials[: self.population]).mean()
         exploited.keep_better(trials[self.population :])
         for bests, copy in zip(self.trial_bests, (explored, exploited), strict=True):
-            bests.append(copy.score.min())
+            bests.append(copy.score.min().item())
         self.members = Points.joined(self.members, explored, exploited).best_first()[: self.population]
         if self.iteration == TRIAL_ITERATIONS:
             self.scoreboard = Scoreboard(self.trial_bests)

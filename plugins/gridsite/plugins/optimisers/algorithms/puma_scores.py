@@ -10,7 +10,6 @@ EXPLORE, EXPLOIT = 0, 1
 
 def gain(before: complex, after: complex) -> float:
     """The change between two scores: in f if both are feasible, otherwise in violation."""
-    before, after = complex(before), complex(after)  # Python's own numbers take inf - inf quietly
     change = abs(before.real - after.real if before.real or after.real else before.imag - after.imag)
     return change if math.isfinite(change) else 0.0
 
