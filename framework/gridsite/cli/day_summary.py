@@ -1,0 +1,57 @@
+"""Prints the 24-hour study, from the content of its result.json."""
+
+from typing import Any
+
+from rich.console import Console
+
+from gridsite.cli.terminal import number, say, table
+from gridsite.day.notes import clock, counted
+
+FIGURES = (
+    ("Peak demand (kW)", "peak_kw", 0),
+    ("Time of peak", "peak_hour", 0),
+    ("Peak loss (kW)", "peak_loss_kw", 1),
+    ("Daily loss (kWh)", "energy_loss_kwh", 0),
+    ("Lowest voltage (pu)", "v_min_pu", 4),
+    ("Highest voltage (pu)", "v_max_pu", 4),
+    ("Highest loading (%)", "max_loading_pct", 1),
+    ("Charging (kWh)", "ev_kwh", 0),
+    ("Not delivered (kWh)", "undelivered_kwh", 1),
+    ("DG output (kWh)", "dg_kwh", 0),
+)
+LIMIT_TITLES = {
+    "v_min": "Lowest voltage",
+    "v_max": "Highest voltage",
+    "loading": "Highest loading",
+    "convergence": "Power flow converges",
+}
+
+
+def print_day(out: Console, result: dict[str, Any]) -> None:
+    cases = result["day"]
+    say(out, f"\nMedians of {counted(cases['base']['days'], 'day')}, with the 5 to 95 % range below", "bold")
+    rows = [
+        (title, *(_cell(case, key, decimals) for case in cases.values())) for title, key, decimals in FIGURES
+    ]
+    rows.append(("Limit broken (% days)", *(number(case["violation_pct"], 1) for case in cases.values())))
+    out.print(table(("", *cases), rows, numbers=range(1, len(cases) + 1)))
+    say(out)
+    broken = [
+        (name, LIMIT_TITLES[each["limit"]], number(each["chance_pct"], 1), each["place"], clock(each["hour"]))
+        for name, case in cases.items()
+        for each in case["violations"]
+    ]
+    if broken:
+        out.print(
+            table(("Case", "Limit broken", "% of days", "Most often worst at", "Time"), broken, numbers=(2,))
+        )
+    else:
+        say(out, "No limit is broken on any day.", "bold green")
+
+
+def _cell(case: dict[str, Any], key: str, decimals: int) -> str:
+    median, low, high = (
+        clock(value) if key == "peak_hour" and value is not None else number(value, decimals)
+        for value in (case[key], case[f"{key}_p05"], case[f"{key}_p95"])
+    )
+    return median if low == high else f"{median}\n{low}–{high}"

@@ -1,0 +1,19 @@
+"""What the day's study has to tell the user, gathered as it goes."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Notes:
+    assumptions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def clock(hour: float) -> str:
+    """18.5 as 18:30."""
+    minutes = round(hour * 60) % (24 * 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

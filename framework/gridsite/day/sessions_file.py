@@ -1,0 +1,193 @@
+"""Reads a user's charging sessions."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gridsite.day.notes import Notes, counted
+from gridsite.day.settings import MAX_BATTERY_KWH, MAX_CHARGER_KW
+from gridsite.day.timeline import HOURS, hours_in, is_dated
+from gridsite.errors import InputError, listing
+from gridsite.model.arrays import Bools, Floats, Ints
+from gridsite.tables.cells import as_text, shown
+from gridsite.tables.columns import ACTIVE_POWER_KW, Column, heading_key
+from gridsite.tables.reader import read_any_table
+from gridsite.tables.table import Table
+
+ANYWHERE = -1
+SOC_ROUNDING = 0.02  # by how much a session's energy may seem to overfill its battery
+
+_KWH = {"kwh": 1.0, "wh": 1e-3, "mwh": 1e3}
+_SOC = {"pu": 1.0, "pct": 0.01}
+_COLUMNS = tuple(
+    Column(name, aliases, units, required=False)
+    for name, aliases, units in (
+        (
+            "arrival",
+            "arrival_time arrive start start_time plug_in plug_in_time connect_time connection_time",
+            HOURS,
+        ),
+        (
+            "departure",
+            "departure_time depart end end_time plug_out plug_out_time disconnect_time leave",
+            HOURS,
+        ),
+        ("arrival_date", "start_date date", {}),
+        ("departure_date", "end_date", {}),
+        ("stay", "duration total_duration parked parking_time dwell dwell_time plugin_duration", HOURS),
+        ("energy", "kwh kwh_delivered energy_delivered total_kwh energy_needed energy_required", _KWH),
+        ("charger", "charger_power power max_power rating kw", ACTIVE_POWER_KW),
+        ("battery", "capacity battery_capacity battery_size", _KWH),
+        ("initial_soc", "soc_initial arrival_soc soc_arrival start_soc soc_start soc_in", _SOC),
+        (
+            "required_soc",
+            "soc_required target_soc final_soc departure_soc soc_departure end_soc soc_end",
+            _SOC,
+        ),
+        ("place", "place_type location_type", {}),
+    )
+)
+_PLACES = {
+    "": ANYWHERE,
+    **dict.fromkeys(("home", "residential"), 0),
+    **dict.fromkeys(("work", "workplace", "office", "commercial", "industrial"), 1),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Sessions:
+    """One value for each session; NaN where it does not say."""
+
+    arrival_h: Floats
+    stay_h: Floats
+    energy_kwh: Floats
+    charger_kw: Floats
+    battery_kwh: Floats
+    initial_soc: Floats
+    required_soc: Floats
+    place: Ints  # in PLACES, or ANYWHERE
+
+    def covers(self, place: int) -> bool:
+        return bool(np.isin(self.place, (place, ANYWHERE)).any())
+
+    def rows_at(self, place: int) -> Ints:
+        return np.flatnonzero(np.isin(self.place, (place, ANYWHERE)) | (not self.covers(place)))
+
+
+def read_sessions(path: Path, notes: Notes) -> Sessions:
+    """Sorted, so that the order of the rows does not change the draws."""
+    table = read_any_table(path, _COLUMNS)
+    _require_columns(table)
+    arrival_h, stay_h = _stays(table)
+    energy_kwh = _amounts(table, "energy", MAX_BATTERY_KWH, "kWh")
+    charger_kw = _amounts(table, "charger", MAX_CHARGER_KW, "kW")
+    battery_kwh = _amounts(table, "battery", MAX_BATTERY_KWH, "kWh")
+    initial_soc, required_soc = _states_of_charge(table)
+    place = _places(table)
+    table.check()
+    lacks_energy = np.isnan(energy_kwh) & np.isnan(initial_soc + required_soc)
+    _refuse(table, lacks_energy, "energy", "give the energy, or both the initial and the required charge")
+    _refuse(table, required_soc < initial_soc, "required_soc", "it is below the initial charge")
+    _refuse(table, battery_kwh == 0, "battery", "it must be above 0")
+    room_kwh = battery_kwh * (1 + SOC_ROUNDING - np.nan_to_num(initial_soc))
+    _refuse(table, energy_kwh > room_kwh, "energy", "it is more than the battery has room for")
+    table.check()
+
+    notes.assumptions += [
+        *table.sheet.assumptions,
+        f"Vehicles draw from {table.where}: {counted(len(table), 'session')}.",
+    ]
+    if table.unknown:
+        notes.assumptions.append(
+            f"{table.where}: columns not used: {listing([shown(name) for name in table.unknown])}."
+        )
+    if overlong := int((stay_h > 24).sum()):
+        notes.warnings.append(f"{table.where}: cut {counted(overlong, 'stay')} to 24 hours.")
+    energy_kwh = np.where(energy_kwh > battery_kwh, battery_kwh, energy_kwh)
+    columns = [arrival_h, stay_h.clip(max=24), energy_kwh, charger_kw, battery_kwh, initial_soc, required_soc]
+    values = np.array(columns).round(9)
+    values[0] %= 24
+    order = np.lexsort((place, *values[::-1]))
+    return Sessions(*values[:, order], place=place[order])  # type: ignore[misc]
+
+
+def _require_columns(table: Table) -> None:
+    found = {
+        "arrival": "arrival" in table or is_dated(table, "arrival_date"),
+        "departure or stay": "departure" in table or "stay" in table or is_dated(table, "departure_date"),
+        "energy_kwh or initial_soc with required_soc": "energy" in table
+        or ("initial_soc" in table and "required_soc" in table),
+    }
+    if lacking := [name for name, is_found in found.items() if not is_found]:
+        headings = listing([shown(heading) for heading in table.headings if heading])
+        among = f"among {headings}" if headings else "in a header row"
+        raise InputError(f"{table.where}: no column for {', nor for '.join(lacking)}, {among}")
+
+
+def _stays(table: Table) -> tuple[Floats, Floats]:
+    """By the clock, so that a car that leaves at 07:00 does so on a daylight-saving night too."""
+    arrival_h = _times(table, "arrival")
+    if "departure" not in table and "departure_date" not in table:
+        stay_h = np.array(table.hours("stay"))
+        _refuse(table, stay_h < 0, "stay", "it cannot be negative")
+        if table.unit("stay") is None and np.median(stay_h) > 24:
+            table.faults.append(
+                f"column {table.heading('stay')} is too long for hours; put the unit in its heading"
+            )
+        return arrival_h, stay_h
+    stay_h = _times(table, "departure") - arrival_h
+    if all(is_dated(table, key) or is_dated(table, f"{key}_date") for key in ("arrival", "departure")):
+        _refuse(table, stay_h < 0, "departure", "it is before the arrival")
+        return arrival_h, stay_h
+    cause = "it equals the arrival, which may mean no stay or a whole day; use a column stay_h instead"
+    _refuse(table, stay_h == 0, "departure", cause)
+    return arrival_h, np.where(stay_h % 24 == 0, 24, stay_h % 24)
+
+
+def _times(table: Table, key: str) -> Floats:
+    date = f"{key}_date"
+    hours = hours_in(table, date, key)
+    if key not in table and len(hours) and (hours % 24 == 0).all():
+        table.faults.append(f"column {table.heading(date)} has no time of day; add a column {key}")
+    if date not in table and not is_dated(table, key):
+        latest_h = 24 if key == "arrival" else 48
+        _refuse(
+            table, (hours < 0) | (hours > latest_h), key, "it is not a time of day, such as 18.5 or 18:30"
+        )
+    return hours
+
+
+def _amounts(table: Table, key: str, most: float, unit: str) -> Floats:
+    values = np.array(table.numbers(key, math.nan))
+    _refuse(table, (values < 0) | (values > most), key, f"it must be from 0 to {most:,g} {unit}")
+    return values
+
+
+def _states_of_charge(table: Table) -> list[Floats]:
+    """With no unit, they are in per cent if any is above 1.5."""
+    columns = {key: np.array(table.numbers(key, math.nan)) for key in ("initial_soc", "required_soc")}
+    bare = [
+        key
+        for key in columns
+        if not table.unit(key) and not any("%" in as_text(cell) for cell in table.cells(key))
+    ]
+    if any((columns[key] > 1.5).any() for key in bare):
+        columns |= {key: columns[key] / 100 for key in bare}
+    for key, soc in columns.items():
+        _refuse(table, (soc < 0) | (soc > 1), key, "it must be from 0 to 1, or from 0 to 100 %")
+    return list(columns.values())
+
+
+def _places(table: Table) -> Ints:
+    words = table.texts("place", "")
+    for index, word in enumerate(words):
+        if heading_key(word) not in _PLACES:
+            table.fault(index, "place", f"{shown(word)} is neither home nor work")
+    return np.array([_PLACES.get(heading_key(word), ANYWHERE) for word in words])
+
+
+def _refuse(table: Table, is_wrong: Bools, key: str, cause: str) -> None:
+    for index in np.flatnonzero(is_wrong):
+        table.fault(int(index), key, cause)

@@ -1,0 +1,121 @@
+"""The 24-hour study of a plan: many random days, in four cases."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridsite.day.cases import CASES, LIMITS, UNBROKEN, Record, solve_days
+from gridsite.day.classes import Members
+from gridsite.day.notes import Notes, counted
+from gridsite.day.scenario import Scenario, make_scenario
+from gridsite.day.settings import LOAD_CLASSES, DaySettings
+from gridsite.day.statistics import daily_figures, series_columns, summary
+from gridsite.flow.threads import map_on_threads, thread_count
+from gridsite.model.plan import Plan
+from gridsite.progress import Progress, no_progress
+from gridsite.siting.settings import Limits
+from gridsite.siting.site import Site
+
+CHUNK_NUMBERS = 1_000_000  # about how many a thread works on at once
+NOTABLE_SHORTFALL = 0.01  # of the energy that the vehicles want
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """`cases` is the `day` part of result.json."""
+
+    cases: Mapping[str, Mapping[str, Any]]
+    assumptions: Sequence[str]
+    warnings: Sequence[str]
+    scenario: Scenario
+    limits: Limits
+    records: Mapping[str, Record]
+
+    def tables(self) -> dict[str, Mapping[str, Any]]:
+        feeder = self.scenario.flow.feeder
+        series = {case: series_columns(record, feeder, self.limits) for case, record in self.records.items()}
+        draws = {
+            case: {
+                "day": np.arange(self.scenario.settings.days) + 1,
+                **daily_figures(record, feeder),
+                "violation": (record.worst_step != UNBROKEN).any(axis=0),
+            }
+            for case, record in self.records.items()
+        }
+        classes = {"bus": feeder.bus_ids, "class": [LOAD_CLASSES[index] for index in self.scenario.bus_class]}
+        return {
+            "day_series.csv": _stacked(series),
+            "day_draws.csv": _stacked(draws),
+            "day_classes.csv": classes,
+        }
+
+
+def simulate(
+    site: Site,
+    zones: Members,
+    plan: Plan,
+    settings: DaySettings,
+    seed: int,
+    progress: Progress = no_progress,
+    *,
+    cases: Sequence[str] = CASES,
+    threads: int | None = None,
+    chunk_days: int | None = None,
+) -> Day:
+    """Results depend on neither `threads` nor `chunk_days`."""
+    progress("Days", 0.0, "drawing; the first run also compiles the charging rules")
+    notes, threads = Notes(), threads or thread_count()
+    scenario = make_scenario(site.feeder, zones, plan, settings, seed, notes)
+    records = {case: Record.empty(settings.days, settings.steps) for case in cases}
+    days, size = range(settings.days), chunk_days or _chunk_days(scenario, threads)
+    for start in days[:: size * threads]:
+        batch = days[start : start + size * threads]
+        chunks = [batch[first : first + size] for first in range(0, len(batch), size)]
+        map_on_threads(lambda chunk: solve_days(scenario, site.limits, chunk, records), chunks)
+        progress("Days", batch.stop / len(days), f"{batch.stop:,} of {len(days):,}")
+    summaries = {case: summary(record, site.feeder) for case, record in records.items()}
+    warnings = [*notes.warnings, *_shortfall(records), *_divergence(records)]
+    return Day(summaries, notes.assumptions, warnings, scenario, site.limits, records)
+
+
+def _chunk_days(scenario: Scenario, threads: int) -> int:
+    """Small enough to bound memory, and of a size that gives every thread the same number of chunks."""
+    settings, devices = scenario.settings, len(scenario.stations) + len(scenario.dgs)
+    numbers_a_day = (
+        settings.steps * (4 * devices + 30) + 25 * len(scenario.fleet.station) + 8 * len(scenario.bus_class)
+    )
+    rounds = -(-settings.days // (threads * max(CHUNK_NUMBERS // numbers_a_day, 1)))
+    return -(-settings.days // (threads * rounds))
+
+
+def _shortfall(records: Mapping[str, Record]) -> list[str]:
+    if (record := records.get("ev")) is None:
+        return []
+    short_kwh, given_kwh = record.undelivered_kwh.mean(), 24 * record.named("ev_kw").mean()
+    if short_kwh <= NOTABLE_SHORTFALL * (short_kwh + given_kwh):
+        return []
+    return [
+        f"Vehicles leave without {short_kwh:,.1f} kWh a day, {100 * short_kwh / (short_kwh + given_kwh):.1f} % "
+        "of what they want: the stations are too small, or the stays too short for the chargers."
+    ]
+
+
+def _divergence(records: Mapping[str, Record]) -> list[str]:
+    index = LIMITS.index("convergence")
+    counts = {case: int((record.worst_step[index] != UNBROKEN).sum()) for case, record in records.items()}
+    failed = ", ".join(f"{counted(count, 'day')} of {case}" for case, count in counts.items() if count)
+    if not failed:
+        return []
+    return [
+        f"The power flow diverges on {failed}. These count as breaking a limit, and rank as the worst days."
+    ]
+
+
+def _stacked(by_case: Mapping[str, Mapping[str, np.ndarray]]) -> dict[str, Any]:
+    """One table from several with the same columns."""
+    first = next(iter(by_case.values()))
+    rows = len(next(iter(first.values())))
+    columns = {name: np.concatenate([table[name] for table in by_case.values()]) for name in first}
+    return {"case": [case for case in by_case for _ in range(rows)], **columns}

@@ -1,0 +1,100 @@
+"""From the days of one case to medians, ranges and chances.
+
+A step that diverged ranks as the worst of all. A figure whose percentile falls on such a step is unknown.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gridsite.day.cases import LIMITS, SERIES, UNBROKEN, Record, excesses
+from gridsite.model.arrays import Floats
+from gridsite.model.feeder import Feeder
+from gridsite.siting.settings import Limits
+
+PERCENTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95}
+
+
+def daily_figures(record: Record, feeder: Feeder) -> dict[str, Floats]:
+    """One value for each day."""
+    series = dict(zip(SERIES, record.series, strict=True))
+    step_h = 24 / record.series.shape[1]
+    peak_kw = series["demand_kw"].max(axis=0)
+    return {
+        "peak_kw": peak_kw,
+        "peak_hour": np.where(np.isnan(peak_kw), np.nan, series["demand_kw"].argmax(axis=0) * step_h),
+        "scheduled_peak_kw": record.scheduled_peak_kw,
+        "peak_loss_kw": series["loss_kw"].max(axis=0),
+        "energy_loss_kwh": series["loss_kw"].sum(axis=0) * step_h,
+        "v_min_pu": series["v_min_pu"].min(axis=0),
+        "v_max_pu": series["v_max_pu"].max(axis=0),
+        "max_loading_pct": series["max_loading_pct"].max(axis=0) + _unknown_if_unrated(feeder),
+        "ev_kwh": series["ev_kw"].sum(axis=0) * step_h,
+        "undelivered_kwh": record.undelivered_kwh,
+        "dg_kwh": series["dg_kw"].sum(axis=0) * step_h,
+    }
+
+
+def summary(record: Record, feeder: Feeder) -> dict[str, Any]:
+    """A case as result.json has it."""
+    figures: dict[str, Any] = {}
+    for name, values in daily_figures(record, feeder).items():
+        for label, value in _percentiles(name, values).items():
+            figures[name if label == "median" else f"{name}_{label}"] = (
+                None if np.isnan(value) else float(value)
+            )
+    is_broken = record.worst_step != UNBROKEN
+    return figures | {
+        "days": is_broken.shape[1],
+        "violation_pct": 100 * float(is_broken.any(axis=0).mean()),
+        "violations": [_violation(record, feeder, index) for index in np.flatnonzero(is_broken.any(axis=1))],
+    }
+
+
+def series_columns(record: Record, feeder: Feeder, limits: Limits) -> dict[str, Floats]:
+    """One value for each step."""
+    steps = record.series.shape[1]
+    columns = {"hour": np.arange(steps) * (24 / steps)}
+    for name, values in zip(SERIES, record.series, strict=True):
+        unknown = _unknown_if_unrated(feeder) if name == "max_loading_pct" else 0.0
+        columns |= {f"{name}_{label}": row + unknown for label, row in _percentiles(name, values).items()}
+    broken_pct = [
+        100 * np.any(excesses(record.series[:, step], limits), axis=0).mean() for step in range(steps)
+    ]
+    return columns | {"violation_pct": np.array(broken_pct)}
+
+
+def _percentiles(name: str, values: Floats) -> dict[str, Floats]:
+    """Over the last axis, interpolated as numpy does; but a time is always one that occurred."""
+    ranked = -np.sort(-values)[..., ::-1] if name == "v_min_pu" else np.sort(values)
+    found = {}
+    for label, share in PERCENTILES.items():
+        rank = share * (values.shape[-1] - 1)
+        rank = round(rank) if name == "peak_hour" else rank
+        below, above = ranked[..., math.floor(rank)], ranked[..., math.ceil(rank)]
+        found[label] = below + (above - below) * (rank % 1)
+    return found
+
+
+def _violation(record: Record, feeder: Feeder, index: int) -> dict[str, Any]:
+    """The place that is worst on most days, and the hour at which it most often is."""
+    limit, steps, places = LIMITS[index], record.worst_step[index], record.worst_place[index]
+    is_broken = steps != UNBROKEN
+    if limit == "convergence":
+        place, there = "feeder", is_broken
+    else:
+        position = np.bincount(places[is_broken]).argmax()
+        there = places == position
+        is_branch = limit == "loading"
+        place = (
+            f"branch {feeder.closed_branches[position].label}"
+            if is_branch
+            else f"bus {feeder.bus_ids[position]}"
+        )
+    hour = float(np.bincount(steps[there]).argmax() * 24 / record.series.shape[1])
+    return {"limit": limit, "chance_pct": 100 * float(is_broken.mean()), "place": place, "hour": hour}
+
+
+def _unknown_if_unrated(feeder: Feeder) -> float:
+    return 0.0 if np.isfinite(feeder.grid.rating_pu).any() else np.nan
