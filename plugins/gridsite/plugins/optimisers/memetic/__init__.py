@@ -18,16 +18,15 @@ class Memetic:
 
     siting_only: ClassVar[bool] = True
 
-    population: int = 30
+    population: int = 8
 
     def __post_init__(self) -> None:
-        require_within("population", self.population, 4, MAX_POPULATION)
+        require_within("population", self.population, 1, MAX_POPULATION)
 
     def algorithm(self) -> Algorithm:
-        from gridsite.plugins.optimisers.algorithms.evolution import DifferentialEvolution
-        from gridsite.plugins.optimisers.de import De
+        from gridsite.plugins.optimisers.memetic.algorithm import MemeticSearch
 
-        return DifferentialEvolution(De(self.population))
+        return MemeticSearch(self.population)
 
 
 @hookimpl
