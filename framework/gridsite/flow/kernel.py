@@ -30,6 +30,9 @@ Pair = tuple[Lanes, Lanes]  # real and imaginary parts
 CHANGE, CURRENT, DEMAND = 0, 2 * WIDTH, 4 * WIDTH
 NODE_SIZE = 6 * WIDTH
 
+# Every so many iterations, a candidate too slow to converge in time is given up: it would hold back its batch.
+PACE_INTERVAL = 8
+
 
 @inlined
 def _get(work: Array, slot: int, part: int) -> Pair:
@@ -244,23 +247,27 @@ def solve_batch(
     work = np.empty(len(nodes) * NODE_SIZE)
     scales = np.ones(group_count * WIDTH)
     settled = tolerance_pu * tolerance_pu
+    least_pace = settled ** (PACE_INTERVAL / max_iterations)
     row_length = summary.size // SUMMARY_ROWS
     for first in range(start, stop, WIDTH):
         _set_demand(work, scales, nodes, slot_of_bus, (buses, p_kw, q_kvar, load_scale), first)
         for slot in range(free_count):
             _inject(work, slot, nodes[slot], scales, spread(0.0), spread(0.0), has_zip)
-        step = spread(np.inf)
-        for _ in range(max_iterations):
+        step, earlier_step, failure = spread(np.inf), spread(np.inf), spread(0.0)
+        for iteration in range(max_iterations):
             # Constant flags let the compiler drop the unused arithmetic from the common case.
             if is_plain_tree and not has_zip:
                 step = _sweep(work, scales, nodes, links, free_count, step, settled, True, False)
             else:
                 step = _sweep(work, scales, nodes, links, free_count, step, settled, False, has_zip)
+            if iteration % PACE_INTERVAL == 0:
+                failure = if_above(step, earlier_step * least_pace + settled, np.nan, failure)
+                step = earlier_step = if_above(1.0, failure, step, 0.0)
             if not any_above(step, settled):
                 break
         demand, least, greatest, si = _measure_buses(work, scales, nodes, free_count, has_zip, by_bus, first)
         loss, loading = _measure_branches(work, branches, by_branch, first)
-        failure = if_above(step, settled, np.nan, 0.0) + (loss + demand) * 0.0  # NaN or 0
+        failure = if_above(step, settled, np.nan, failure) + (loss + demand) * 0.0  # NaN or 0
         store(summary, LOSS_KW * row_length + first, loss * BASE_KVA + failure)
         store(summary, SOURCE_KW * row_length + first, (demand + loss) * BASE_KVA + failure)
         store(summary, V_MIN_PU * row_length + first, root(least) + failure)

@@ -12,7 +12,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -24,6 +24,7 @@ class LanesType(types.Type):
 
 
 _LANES = LanesType()
+_OPERANDS = ((_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES))
 
 
 @register_model(LanesType)
@@ -114,19 +115,16 @@ def any_above(typing_context: Any, lanes: Any, limit: Any) -> Any:
 
 
 def _define_arithmetic(python_operator: Any, instruction: str) -> None:
-    @intrinsic
-    def operation(typing_context: Any, left: Any, right: Any) -> Any:
+    @type_callable(python_operator)
+    def result_type(context: Any) -> Any:
+        return lambda left, right: _LANES if (left, right) in _OPERANDS else None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         # Fusing a multiply with an add is the only liberty taken with floating point.
-        return _typed(
-            (left, right), lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"])
-        )
+        return getattr(builder, instruction)(*_vectors(builder, signature, values), flags=["contract"])
 
-    @overload(python_operator)
-    def _for_lanes(left: Any, right: Any) -> Any:
-        def apply(left: Any, right: Any) -> Any:
-            return operation(left, right)
-
-        return apply if _LANES in (left, right) else None
+    for operands in _OPERANDS:
+        lower_builtin(python_operator, *operands)(generate)
 
 
 _define_arithmetic(operator.add, "fadd")

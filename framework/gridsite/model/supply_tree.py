@@ -20,6 +20,7 @@ class SupplyTree:
     feeding_branch: Ints
     order: Ints
     rank: Ints  # each bus's place in `order`
+    distance_pu: Floats  # the sum of |z| along the path from the source
 
 
 def supply_tree(is_source: Bools, from_bus: Ints, to_bus: Ints, z_pu: Floats, load_pu: Floats) -> SupplyTree:
@@ -44,7 +45,7 @@ def supply_tree(is_source: Bools, from_bus: Ints, to_bus: Ints, z_pu: Floats, lo
                     heapq.heappush(frontier, (reach + z, other, bus, link))
 
     order = _depth_first(parent, nearest_first, distance, load_pu.tolist())
-    return SupplyTree(np.array(parent), np.array(feeding_branch), order, np.argsort(order))
+    return SupplyTree(np.array(parent), np.array(feeding_branch), order, np.argsort(order), np.array(distance))
 
 
 def _depth_first(

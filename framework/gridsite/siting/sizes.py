@@ -1,15 +1,22 @@
 """The sizes a station and a DG may take: from the user, else from the feeder, else from its load."""
 
 import math
+import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gridsite.errors import InputError
+from gridsite.model.arrays import Ints
 from gridsite.model.feeder import Feeder
+from gridsite.model.grid import BASE_KVA
 from gridsite.siting.settings import DgSettings, StationSettings
 
 # Shares of the mean zone's load. They lie between what the study uses on its two feeders.
 STATION_SHARES = (0.1, 0.5)
 DG_SHARES = (0.05, 2.0)
+
+# On weak low-voltage laterals, sizes from the load alone would make most plans diverge.
+MAX_VOLTAGE_SWING_PU = 0.2
 
 
 @dataclass(frozen=True)
@@ -22,16 +29,23 @@ class Sizes:
 
 
 def resolve_sizes(
-    feeder: Feeder, zone_count: int, station: StationSettings, dg: DgSettings, assumptions: list[str]
+    feeder: Feeder,
+    candidates: Sequence[Ints],
+    station: StationSettings,
+    dg: DgSettings,
+    assumptions: list[str],
 ) -> Sizes:
+    zone_count = len(candidates)
     zone_kw = math.fsum(abs(load.p_kw) for load in feeder.loads) / zone_count
+    far_end_pu = statistics.median(feeder.grid.tree.distance_pu[buses].max() for buses in candidates)
+    bearable = MAX_VOLTAGE_SWING_PU / far_end_pu * BASE_KVA
 
     def derived(what: str, shares: tuple[float, float], unit: str) -> tuple[float, float]:
-        least, most = (float(f"{share * zone_kw:.2g}") for share in shares)
-        assumptions.append(
-            f"Unless set, {what} are {least:g} to {most:g} {unit}: "
-            f"{shares[0]:.0%} to {shares[1]:.0%} of the mean zone's load of {zone_kw:.4g} kW."
-        )
+        shrink = min(1.0, bearable / (shares[1] * zone_kw))
+        least, most = (float(f"{share * zone_kw * shrink:.2g}") for share in shares)
+        basis = f"{100 * shares[0]:g} to {100 * shares[1]:g} % of the mean zone's load of {zone_kw:,.5g} kW"
+        cut = f", cut to what moves a typical zone's far end by {MAX_VOLTAGE_SWING_PU:g} pu" if shrink < 1 else ""
+        assumptions.append(f"Unless set, {what} are {least:g} to {most:g} {unit}: {basis}{cut}.")
         return least, most
 
     least_kw, most_kw = station.min_kw, station.max_kw
