@@ -8,12 +8,14 @@ defaults:
   - tracking: mlflow
   - _self_
   - experiment: null
+  - cluster: null
   - override hydra/help: gridsite
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
 plan: null
-report: null
+report: null # true or false; by default single jobs have a report and the jobs of a sweep have none
+workers: null # processes for a sweep; -1 is one for each core
 
 hydra:
   output_subdir: null

@@ -2,24 +2,22 @@
 
 import os
 import re
-from pathlib import Path
 
 _OVERRIDE = re.compile(r"(\+{0,2})([\w.]+)=(.+)", re.DOTALL)
-_PATH_KEYS = ("path", "plan", "plugin", "dir", "uri")
+_PATH_KEY = re.compile(r"(.*[._])?path|plan")
+_NEVER_SWEPT = re.compile(r"plugin|hydra\.(run|sweep)\.dir|tracking\.(uri|experiment)")
+_SWEEP_SYNTAX = re.compile(r"(choice|range|sort|shuffle|str)\(.*\)|.*,['\"].*|.*\$\{.*", re.DOTALL)
 
 QUOTING_HINT = (
     "Quote a value that has spaces, commas, brackets or accents twice: \"network.path='my data/a,é.csv'\""
 )
 
 
-def is_sweep(arguments: list[str]) -> bool:
-    return bool({"-m", "--multirun", "hydra.mode=MULTIRUN"} & set(arguments))
-
-
-def prepared(arguments: list[str]) -> list[str]:
-    sweep = is_sweep(arguments)
-    # The group is already in the defaults list, where Hydra's usual `+` would be refused.
-    return [_path_quoted(re.sub(r"^\+(?=experiment=)", "", argument), sweep) for argument in arguments]
+def prepared(arguments: list[str], sweep: bool = False) -> list[str]:
+    # These groups are already in the defaults list, where Hydra's usual `+` would be refused.
+    return [
+        _paths_quoted(re.sub(r"^\+(?=(experiment|cluster)=)", "", argument), sweep) for argument in arguments
+    ]
 
 
 def plugin_file_in(arguments: list[str]) -> str | None:
@@ -31,20 +29,28 @@ def plugin_file_in(arguments: list[str]) -> str | None:
     return value[1:-1] if value[0] == value[-1] and value[0] in "'\"" else value
 
 
-def _path_quoted(argument: str, sweep: bool) -> str:
+def quoted(text: str) -> str:
+    """`text` as the value of an override. Hydra still resolves any ${...} in it."""
+    from hydra.core.override_parser.types import Quote, QuotedString
+
+    return QuotedString(text, Quote.single).with_quotes()
+
+
+def _paths_quoted(argument: str, sweep: bool) -> str:
     if not (match := _OVERRIDE.fullmatch(argument)):
         return argument
     prefix, key, value = match.groups()
     if value[0] in "'\"" or value == "null":
         return argument
-    last_key = key.rpartition(".")[2]
-    exists = os.path.exists(Path(value).expanduser() if value.startswith("~/") else value)  # noqa: PTH110 - never raises
-    if last_key in _PATH_KEYS:
-        is_one_path = exists or not sweep or last_key == "dir"
-    else:
-        is_one_path = exists and bool(re.search(r"\.[A-Za-z]+$", value))
-    if not is_one_path:
-        return argument
-    from hydra.core.override_parser.types import Quote, QuotedString
+    is_path = bool(_PATH_KEY.fullmatch(key))
+    if _exists(value) and (is_path or key == "plugin" or re.search(r"\.[A-Za-z]+$", value)):
+        value = quoted(value.replace("${", r"\${"))
+    elif _NEVER_SWEPT.fullmatch(key) or (is_path and not sweep):
+        value = quoted(value)
+    elif is_path and not _SWEEP_SYNTAX.fullmatch(value):
+        value = ",".join(path if path == "null" else quoted(path) for path in value.split(","))
+    return f"{prefix}{key}={value}"
 
-    return f"{prefix}{key}={QuotedString(value, Quote.single).with_quotes()}"
+
+def _exists(path: str) -> bool:
+    return os.path.exists(os.path.expanduser(path))  # noqa: PTH110, PTH111 - unlike Path's, these never raise

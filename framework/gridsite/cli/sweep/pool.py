@@ -1,0 +1,122 @@
+"""Jobs on this machine's cores, through joblib.
+
+Hydra's joblib launcher would compose and copy the whole configuration again for each job, which costs more
+than a search, and would drop the rest of the sweep when a worker dies.
+"""
+
+import functools
+import gc
+import importlib
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Generator, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from gridsite.cli.sweep.work import record_failure, work
+from gridsite.errors import GridsiteError
+from gridsite.files.sweep_folder import read_job
+
+PARENT_CHECK_INTERVAL_S = 0.2
+
+
+class Pool:
+    """Starts its workers at once, so that they import their libraries while the driver checks the jobs."""
+
+    def __init__(self, workers: int) -> None:
+        self._workers = workers
+        self._warming = self._submit(_warm_up, [None] * workers)
+        self._answers = self._warming
+
+    def start(self, folders: list[Path]) -> Iterator[Path]:
+        """The jobs run from now on, whether or not the caller is waiting for them."""
+        if folders:
+            self._answers = self._submit(work, folders)
+        return self._collect(folders)
+
+    def stop(self) -> None:
+        with warnings.catch_warnings(action="ignore"):  # joblib's note that tasks were cancelled
+            self._answers.close()
+            self._warming.close()
+
+    def _collect(self, folders: list[Path]) -> Iterator[Path]:
+        waiting = dict.fromkeys(folders)
+        while waiting:
+            with suppress(BrokenExecutor):
+                for folder in self._answers:
+                    del waiting[folder]
+                    yield folder
+            # A dead worker takes the pool with it. To find the cause, the jobs in hand are tried alone.
+            for folder in [folder for folder in waiting if _has_ended(folder)]:
+                del waiting[folder]
+                yield folder
+            for folder in list(waiting)[: self._workers]:
+                del waiting[folder]
+                yield self._alone(folder)
+            if waiting:
+                self._answers = self._submit(work, list(waiting))
+
+    def _alone(self, folder: Path) -> Path:
+        try:
+            self._answers = self._submit(work, [folder])
+            list(self._answers)
+        except BrokenExecutor:
+            if job := read_job(folder):
+                record_failure(folder, job, GridsiteError("its process died: a crash, or too little memory"))
+        return folder
+
+    def _submit(self, function: Any, arguments: list[Any]) -> Generator[Any, None, None]:
+        """joblib shares the cores among its workers' BLAS and numba threads."""
+        from joblib import Parallel, delayed
+
+        parallel = Parallel(self._workers, backend="loky", batch_size=1, return_as="generator_unordered")
+        return parallel(delayed(_in_worker)(os.getpid(), function, argument) for argument in arguments)
+
+
+@contextmanager
+def pool_of(workers: int) -> Iterator[Pool]:
+    pool = Pool(workers)
+    try:
+        yield pool
+    finally:
+        pool.stop()
+
+
+def _has_ended(folder: Path) -> bool:
+    job = read_job(folder)
+    return job is not None and job.ended
+
+
+def _in_worker(driver: int, function: Any, argument: Any) -> Any:
+    if os.getpid() != driver:
+        _serve(driver)
+    return function(argument)
+
+
+@functools.cache
+def _serve(driver: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the driver answers Ctrl-C, and stops its workers
+    if os.getppid() == driver or not sys.platform.startswith("win"):  # there a launcher may stand between
+        threading.Thread(target=_die_with, args=(driver,), daemon=True).start()
+
+
+def _die_with(driver: int) -> None:
+    """An orphan would go on writing into a folder where the sweep may be running again."""
+    while os.getppid() == driver:
+        time.sleep(PARENT_CHECK_INTERVAL_S)
+    os._exit(1)
+
+
+def _warm_up(_: None) -> None:
+    gc.disable()
+    try:
+        importlib.import_module("gridsite.study.jobs")
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -1,0 +1,147 @@
+"""How a sweep's jobs ended: its progress line, its summary and its exit code."""
+
+import shlex
+import statistics
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+
+from gridsite.cli.exit_codes import BAD_INPUT, DONE, FAILED, NO_FEASIBLE_PLAN
+from gridsite.cli.sweep.resume import Layout
+from gridsite.cli.terminal import number, say, table
+from gridsite.errors import listing
+from gridsite.files.run_folder import read_result
+from gridsite.files.sweep_folder import ERROR_FILE, SUPERSEDED, JobRecord
+
+MAX_ROWS = 40
+MAX_WARNINGS = 10
+
+
+@dataclass(frozen=True)
+class Finished:
+    job: JobRecord
+    figures: dict[str, Any]  # the plan's metrics, or the base case's if there is no plan
+    day: dict[str, Any] | None
+
+
+@dataclass
+class Tally:
+    command: str
+    total: int
+    finished: list[Finished] = field(default_factory=list)
+    failed: dict[Path, JobRecord] = field(default_factory=dict)
+    warnings: dict[str, None] = field(default_factory=dict)
+    stopped: str | None = None  # why the sweep ended before its jobs did
+
+    def add(self, folder: Path, job: JobRecord) -> None:
+        if job.error is not None:
+            self.failed[folder] = job
+            return
+        result = read_result(folder)
+        if result["status"] == "interrupted":
+            self.stopped = "interrupted"
+            return
+        self.finished.append(Finished(job, result.get("metrics", result["base"]), result.get("day")))
+        self.warnings |= dict.fromkeys(result["warnings"])
+        if (folder / ERROR_FILE).exists():
+            self.warnings[f"Some reports could not be written; see {ERROR_FILE} in their folders."] = None
+
+    @property
+    def ended(self) -> int:
+        return len(self.finished) + len(self.failed)
+
+    @property
+    def state(self) -> str:
+        return f"{self.ended:,} of {self.total:,} jobs" + (
+            f", {len(self.failed):,} failed" if self.failed else ""
+        )
+
+    @property
+    def infeasible(self) -> list[str]:
+        return [
+            item.job.name for item in self.finished if self.command == "run" and not item.figures["feasible"]
+        ]
+
+    @property
+    def exit_code(self) -> int:
+        if self.stopped:
+            return FAILED
+        if self.failed:
+            all_bad_input = not self.finished and all(job.bad_input for job in self.failed.values())
+            return BAD_INPUT if all_bad_input else FAILED
+        return NO_FEASIBLE_PLAN if len(self.infeasible) == self.total else DONE
+
+
+def print_summary(out: Console, tally: Tally, layout: Layout, root: Path) -> None:
+    if tally.finished:
+        (_print_searches if tally.command == "run" else _print_jobs)(out, tally.finished)
+        say(out)
+    reused = f" ({len(layout.reused):,} already done)" if layout.reused else ""
+    say(out, f"Sweep: {len(tally.finished):,} of {tally.total:,} jobs finished{reused}.", "bold")
+    if infeasible := tally.infeasible:
+        say(out, f"No feasible plan was found by {len(infeasible):,}: {listing(infeasible)}.", "bold yellow")
+    if layout.kept:
+        say(
+            out, f"Earlier results with other values from the lists stay in the folder: {len(layout.kept):,}."
+        )
+    if layout.superseded:
+        say(
+            out,
+            f"Earlier results of another configuration were moved to {SUPERSEDED}/: {layout.superseded:,}.",
+        )
+    for warning in list(tally.warnings)[:MAX_WARNINGS]:
+        say(out, f"Warning: {warning}")
+    say(out, f"Files: {root}")
+    if tally.command == "run" and len(tally.finished) > 1:
+        say(out, f"Statistics: gridsite compare {shlex.quote(str(root))}")
+
+
+def print_failures(out: Console, tally: Tally, root: Path) -> None:
+    by_error: dict[str | None, list[str]] = {}
+    for folder, job in tally.failed.items():
+        by_error.setdefault(job.error, []).append(f"{job.name} (folder {folder.relative_to(root)})")
+    if by_error:
+        say(out, f"{len(tally.failed):,} of {tally.total:,} jobs failed; see their {ERROR_FILE}:", "bold red")
+    for error, names in by_error.items():
+        say(out, f"- {listing(names, most=MAX_ROWS)}: {error}")
+    if tally.stopped:
+        say(out, f"gridsite: {tally.stopped}", "bold red")
+    if tally.stopped or tally.failed:
+        say(out, f"To do what is missing, run the sweep again with hydra.sweep.dir={shlex.quote(str(root))}")
+
+
+def _print_searches(out: Console, finished: list[Finished]) -> None:
+    groups: dict[str, list[Finished]] = {}
+    for item in finished:
+        label = item.job.name.replace(f" seed {item.job.options['seed']}", "", 1)
+        groups.setdefault(label, []).append(item)
+    rows = []
+    for label, items in sorted(groups.items()):
+        losses = [item.figures["loss_kw"] for item in items if item.figures["feasible"]]
+        best, median = (min(losses), statistics.median(losses)) if losses else (None, None)
+        rows.append((label, len(items), len(losses), number(best, 3), number(median, 3)))
+    _print_table(out, ("Optimiser", "Runs", "Feasible", "Least loss (kW)", "Median loss (kW)"), rows)
+
+
+def _print_jobs(out: Console, finished: list[Finished]) -> None:
+    if cases := [case for case, figures in (finished[0].day or {}).items() if isinstance(figures, dict)]:
+        headers = ("Peak (kW)", *cases)
+        rows = [
+            (item.job.name, *(number((item.day or {}).get(case, {}).get("peak_kw"), 1) for case in cases))
+            for item in finished
+        ]
+    else:
+        headers = ("Job", "Loss (kW)", "Lowest voltage (pu)")
+        rows = [
+            (item.job.name, number(item.figures["loss_kw"], 3), number(item.figures["v_min_pu"], 5))
+            for item in finished
+        ]
+    _print_table(out, headers, sorted(rows))
+
+
+def _print_table(out: Console, headers: tuple[str, ...], rows: list[Any]) -> None:
+    out.print(table(headers, rows[:MAX_ROWS], numbers=range(1, len(headers))))
+    if len(rows) > MAX_ROWS:
+        say(out, f"... and {len(rows) - MAX_ROWS:,} more")

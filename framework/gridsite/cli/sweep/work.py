@@ -1,0 +1,119 @@
+"""One job of a sweep, in whichever process it lands. Neither Hydra nor MLflow is imported here."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import functools
+import hashlib
+import json
+import traceback
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gridsite.cli.options import compute, split_options, try_report
+from gridsite.errors import GridsiteError, InputError
+from gridsite.files.run_folder import read_config, read_result
+from gridsite.files.sweep_folder import ERROR_FILE, JobRecord, read_job
+from gridsite.host.parameters import plain
+from gridsite.progress import Progress, no_progress
+from gridsite.study.settings import read_settings
+from gridsite.tables.atomic import write_atomically
+
+if TYPE_CHECKING:
+    from gridsite.study.prepare import Study
+
+# These play no part in preparing a study, so jobs that differ only in them share the feeder and its zones.
+LATER_KEYS = ("optimiser", "seed", "budget", "stress", "certify", "certificate", "day", "export")
+STUDIES_KEPT = 8
+
+
+def prepare_job(command: str, options: Mapping[str, Any], attempt: str) -> tuple[Study, str]:
+    """The job's study, and its key: a hash of the options and of the content of every input."""
+    study_options, own = split_options(command, options)
+    settings = read_settings(study_options)
+    shared = {key: value for key, value in study_options.items() if key not in LATER_KEYS}
+    study = dataclasses.replace(_prepared(json.dumps(shared), attempt), settings=settings)
+    plan = None
+    if own.plan is not None:
+        from gridsite.files.plan_file import read_plan
+
+        plan = read_plan(Path(own.plan).expanduser(), study.site.feeder)
+    if settings.export:
+        from gridsite.export.formats import require_formats
+
+        require_formats(settings.export)
+    groups = ("objective", "optimiser", "day") if command == "day" else ("objective", "optimiser")
+    files = list(_file_digests([options.get(group) for group in groups]))
+    content = json.dumps(plain([command, options, study.run_hash, plan, files]), sort_keys=True)
+    return study, hashlib.sha256(content.encode()).hexdigest()[:24]
+
+
+def work(folder: Path, progress: Progress = no_progress) -> Path:
+    """Do the job described in `folder`, and record there how it ended. Only Ctrl-C is raised."""
+    if (job := read_job(folder)) is None:
+        raise GridsiteError(f"a worker cannot see {folder}; the sweep's folder must be on shared storage")
+    try:
+        with contextlib.chdir(job.directory):
+            if not is_finished(folder, job):
+                _compute(folder, job, progress)
+        if job.report and (warning := try_report(folder)):
+            write_atomically(folder / ERROR_FILE, warning + "\n")
+    except (Exception, SystemExit) as error:
+        record_failure(folder, job, error)
+    else:
+        dataclasses.replace(job, ended=True).save(folder)
+    return folder
+
+
+def record_failure(folder: Path, job: JobRecord, error: BaseException) -> None:
+    message = str(error) if isinstance(error, GridsiteError) else f"{type(error).__name__}: {error}"
+    write_atomically(folder / ERROR_FILE, f"{message}\n\n{''.join(traceback.format_exception(error))}")
+    dataclasses.replace(job, ended=True, error=message, bad_input=isinstance(error, InputError)).save(folder)
+
+
+def is_finished(folder: Path, job: JobRecord) -> bool:
+    """Whether `folder` holds this job's whole result, and not one that another command left there."""
+    try:
+        result, config = read_result(folder), read_config(folder)
+    except InputError:
+        return False
+    needed = ("zones.csv", "plan.csv", "convergence.csv") if job.command == "run" else ("zones.csv",)
+    return (
+        (result.get("status"), result.get("command")) == ("finished", job.command)
+        and config.get("job") == job.key
+        and all((folder / name).is_file() for name in needed)
+    )
+
+
+def _compute(folder: Path, job: JobRecord, progress: Progress) -> None:
+    from gridsite.study.record import write_run_folder
+
+    study, key = prepare_job(job.command, job.options, job.attempt)
+    if key != job.key:
+        raise GridsiteError(
+            "an input file changed during the sweep, or this worker has other plugin versions"
+        )
+    plan = job.options.get("plan")
+    write_run_folder(compute(job.command, study, plan, progress), folder, {"plan": plan, "job": key})
+
+
+@functools.lru_cache(STUDIES_KEPT)
+def _prepared(options_json: str, attempt: str) -> Study:
+    """`attempt` keeps a worker that outlives its sweep from reusing a feeder whose file has changed."""
+    from gridsite.study.prepare import prepare
+
+    return prepare(read_settings(json.loads(options_json)))
+
+
+def _file_digests(option: Any) -> Iterator[str]:
+    """A hash of each file that an option names."""
+    if isinstance(option, Mapping | list):
+        for item in option.values() if isinstance(option, Mapping) else option:
+            yield from _file_digests(item)
+    elif isinstance(option, str):
+        with contextlib.suppress(OSError, ValueError, RuntimeError):
+            if (path := Path(option).expanduser()).is_file():
+                with path.open("rb") as stream:
+                    yield hashlib.file_digest(stream, "sha256").hexdigest()

@@ -1,0 +1,73 @@
+"""`gridsite ui`."""
+
+import os
+import re
+import signal
+import sys
+from contextlib import suppress
+
+from gridsite.cli.exit_codes import DONE
+from gridsite.errors import GridsiteError, InputError
+
+USAGE = "usage: gridsite ui [port=N] [tracking.uri=URI] [tracking.experiment=NAME]"
+DESCRIPTION = """Serves MLflow on this machine alone, prints a link to the runs, and opens it if there is a
+desktop. Ctrl-C stops it. The port is 5000 if that is free. The store is tracking.uri, or else
+MLFLOW_TRACKING_URI, or else outputs/mlflow.db."""
+
+
+def main(arguments: list[str]) -> int:
+    if {"-h", "--help"} & set(arguments):
+        print(f"{USAGE}\n\n{DESCRIPTION}")
+        return DONE
+
+    from gridsite.cli.options import read_tracking
+    from gridsite.cli.terminal import progress_display
+    from gridsite.tracking import server
+    from gridsite.tracking.tracker import Tracker
+
+    wanted_port, overrides = _split_port(arguments)
+    tracker = Tracker(read_tracking(overrides, USAGE))
+    location = tracker.location
+    if location.database and not location.database.exists():
+        raise InputError(
+            f"{location}: there is no store here yet. Make one with `gridsite run`, go to the folder where "
+            "you ran it, or give tracking.uri=FILE."
+        )
+    port = server.free_port(wanted_port)
+    with progress_display() as progress:
+        progress("MLflow", 0.0, "opening the store")
+        if not tracker.open():
+            raise GridsiteError(f"MLflow failed at {location}: {tracker.fault}")
+    if location.is_server:
+        _show(server.runs_link(str(location), tracker.experiment_id))
+        return DONE
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the server is stopped too
+    with suppress(KeyboardInterrupt), server.serving(location, port) as process:
+        print(f"Starting MLflow on {location}; Ctrl-C stops it.", flush=True)
+        if server.wait_until_ready(process, port):
+            _show(server.runs_link(f"http://{server.HOST}:{port}", tracker.experiment_id))
+            process.wait()
+    return DONE
+
+
+def _split_port(arguments: list[str]) -> tuple[int | None, list[str]]:
+    """`port=N`, or `--port N` as MLflow has it."""
+    port, others, words = None, [], iter(arguments)
+    for word in words:
+        if match := re.fullmatch(r"(?:--)?port=(.*)|--port", word):
+            text = next(words, "") if match[1] is None else match[1]
+            if not re.fullmatch(r"[0-9]{1,5}", text) or (port := int(text)) > 65535:
+                raise InputError(f"port must be a whole number up to 65535, not {text!r}")
+        else:
+            others.append(word)
+    return port, others
+
+
+def _show(link: str) -> None:
+    print(f"Runs: {link}", flush=True)
+    has_desktop = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+    if sys.stdout.isatty() and has_desktop:
+        import webbrowser
+
+        webbrowser.open(link)
