@@ -9,5 +9,7 @@ class CertificateSettings:
     gap_pct: float = 0.1
 
     def __post_init__(self) -> None:
-        if self.time_limit_s <= 0 or self.gap_pct < 0:
-            raise ValueError("time_limit_s must be above 0, and gap_pct cannot be negative")
+        if not self.time_limit_s > 0:
+            raise ValueError(f"time_limit_s must be above 0, not {self.time_limit_s:g}")
+        if not 0 <= self.gap_pct < 100:
+            raise ValueError(f"gap_pct must be at least 0 and below 100, not {self.gap_pct:g}")

@@ -20,7 +20,7 @@ class Exact(CertificateSettings):
     budgeted: ClassVar[bool] = False
 
     def algorithm(self) -> Algorithm:
-        from gridsite.plugins.optimisers.algorithms.proof import ProvenSearch
+        from gridsite.plugins.optimisers.algorithms.proven_search import ProvenSearch
 
         return ProvenSearch(self)
 
