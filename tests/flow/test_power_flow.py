@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from gridsite import Branch, Bus, Device, Feeder, Load, Source
+from gridsite import Branch, Bus, Device, Feeder, Generator, Load, Shunt, Source
 from gridsite.flow import solver
 from gridsite.flow.solver import PowerFlow
 from support.feeders import bundled, random_feeder
@@ -80,19 +80,52 @@ def test_stability_index_follows_its_definition(seed):
         assert state.si[fed - 1] == pytest.approx(expected, abs=1e-8)
 
 
-def test_a_candidate_does_not_depend_on_its_batch_or_on_threads(monkeypatch):
-    feeder = random_feeder(1, 40, loops=2, taps=True, zip_loads=True)
+@pytest.mark.parametrize("seed", range(24))
+def test_summaries_at_the_search_tolerance_agree_with_power_grid_model(seed):
+    """Radial feeders take the power sweep, and the last third, with a loop, the current sweep."""
+    options = {"taps": seed % 2, "sources": 1 + seed % 3 // 2, "zip_loads": seed % 4 > 1, "rated": True}
+    feeder = random_feeder(seed, 15 + seed, loops=seed // 16, **options)
+    feeder = dataclasses.replace(
+        feeder, shunts=[Shunt(7, 3, -250)] * (seed % 5 == 0), generators=[Generator(1, 90)]
+    )
+    plan = (Device("station", 9, 300), Device("dg", 12, 2500, 900))
+    flow, peer = PowerFlow(feeder), pgm_solve(feeder, plan)
+    flows = flow.solve(*flow.demand_of(plan))
+    v_pu = peer["node"]["u_pu"][len(feeder.sources) :]
+    assert (flows.v_min_pu[0], flows.v_max_pu[0]) == pytest.approx((v_pu.min(), v_pu.max()), abs=1e-8)
+    assert flows.loss_kw[0] == pytest.approx(pgm_loss_kw(peer), rel=1e-6)
+    state = flow.state(plan)
+    for figure in ("source_kw", "si_min", "max_loading_pct"):
+        assert getattr(flows, figure)[0] == pytest.approx(getattr(state, figure), rel=1e-6)
+
+
+@pytest.mark.parametrize("details", [False, True])
+def test_a_candidate_does_not_depend_on_its_batch_or_on_threads(monkeypatch, details):
+    feeder = random_feeder(1, 40, taps=True, zip_loads=True)
     buses, p_kw, q_kvar = random_batch(feeder, 37)
     p_kw[5] = 1e6
-    together = PowerFlow(feeder, threads=1).solve(buses, p_kw, q_kvar, details=True)
+    together = PowerFlow(feeder, threads=1).solve(buses, p_kw, q_kvar, details=details)
     monkeypatch.setattr(solver, "MIN_WORK_FOR_THREADS", 0)
     flow = PowerFlow(feeder, threads=3)
-    threaded = flow.solve(buses, p_kw, q_kvar, details=True)
-    alone = [flow.solve(buses[[row]], p_kw[[row]], q_kvar[[row]]).loss_kw[0] for row in range(37)]
+    threaded = flow.solve(buses, p_kw, q_kvar, details=details)
+    alone = [flow.solve(buses[[i]], p_kw[[i]], q_kvar[[i]], details=details).loss_kw[0] for i in range(37)]
     np.testing.assert_array_equal(together.loss_kw, alone)
     np.testing.assert_array_equal(together.loss_kw, threaded.loss_kw)
     np.testing.assert_array_equal(together.v_pu, threaded.v_pu)
     assert np.flatnonzero(~together.converged).tolist() == [5]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_sweeps_never_settle_on_different_solutions_under_extreme_demand(seed):
+    flow = PowerFlow(random_feeder(seed, 20))
+    buses, p_kw, q_kvar = random_batch(flow.feeder, 4000, seed, devices=2)
+    scale = np.geomspace(1, 3000, 4000)[:, None]
+    quick, tight = (flow.solve(buses, p_kw * scale, q_kvar * scale, tight=tight) for tight in (False, True))
+    both = quick.converged & tight.converged
+    assert 1000 < both.sum() < 4000
+    np.testing.assert_allclose(quick.v_min_pu[both], tight.v_min_pu[both], atol=1e-6)
+    within_limits = (quick.v_min_pu > 0.8) & (quick.v_max_pu < 1.2)
+    assert tight.converged[within_limits].all()
 
 
 @pytest.mark.parametrize("p_kw", [1e5, 1e300, -1e9, np.nan, np.inf])

@@ -42,11 +42,8 @@ def print_result(out: Console, result: Document) -> None:
 def _print_feeder(out: Console, result: Document) -> None:
     feeder, problem = result["feeder"], result["problem"]
     voltages = "/".join(f"{kv:g}" for kv in feeder["kv"])
-    say(
-        out,
-        f"{feeder['name']}: {feeder['buses']:,} buses at {voltages} kV, load {result['base']['load_kw']:,.1f} kW",
-        "bold",
-    )
+    load_kw = result["base"]["load_kw"]
+    say(out, f"{feeder['name']}: {feeder['buses']:,} buses at {voltages} kV, load {load_kw:,.1f} kW", "bold")
     modularity = "" if problem["modularity"] is None else f", modularity {problem['modularity']:.4f}"
     say(out, f"Zones: {len(result['zones'])} ({problem['partitioner']}{modularity})")
     station, dg, pf = ("{:g} to {:g}".format(*problem[key]) for key in ("station_kw", "dg_kva", "dg_pf"))
@@ -135,11 +132,9 @@ def _print_limits(out: Console, result: Document) -> None:
     if result["departures"]:
         say(out, f"This plan is outside the siting problem as set: {'; '.join(result['departures'])}.")
     if hosting := result["stress"]["hosting"]:
-        say(
-            out,
-            f"EV hosting capacity: stations can grow by {hosting['growth_pct']:,.1f} % "
-            f"({hosting['growth_kw']:,.1f} kW); the limit is {hosting['title'].lower()} ({hosting['place']}).",
-        )
+        growth = f"{hosting['growth_pct']:,.1f} % ({hosting['growth_kw']:,.1f} kW)"
+        limit = f"{hosting['title'].lower()} ({hosting['place']})"
+        say(out, f"EV hosting capacity: stations can grow by {growth}; the limit is {limit}.")
 
 
 def _print_verdict(out: Console, result: Document) -> None:
@@ -148,12 +143,9 @@ def _print_verdict(out: Console, result: Document) -> None:
     if result["status"] == "interrupted":
         say(out, "Interrupted: this is the best found so far.", "bold yellow")
     if metrics["feasible"]:
-        change = metrics["loss_kw"] / base["loss_kw"] - 1
-        say(
-            out,
-            f"Feasible plan: loss {base['loss_kw']:,.3f} kW -> {metrics['loss_kw']:,.3f} kW ({change * 100:+.1f} %).",
-            "bold green",
-        )
+        before_kw, after_kw = base["loss_kw"], metrics["loss_kw"]
+        change = f"{before_kw:,.3f} kW -> {after_kw:,.3f} kW ({(after_kw / before_kw - 1) * 100:+.1f} %)"
+        say(out, f"Feasible plan: loss {change}.", "bold green")
     elif "search" in result:
         say(out, "No feasible plan was found. The plan above is the least violating one.", "bold red")
     else:

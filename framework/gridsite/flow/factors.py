@@ -1,4 +1,4 @@
-"""Factorises a feeder's admittance matrix once, and lays it out for the kernel."""
+"""Factorises a feeder's admittance matrix once, and lays it out for the sweeps."""
 
 import heapq
 from dataclasses import dataclass
@@ -20,7 +20,6 @@ class Factors:
     branches: NDArray[Any]
     slot_of_bus: Ints
     free_count: int  # the nodes that are not sources
-    is_plain_tree: bool  # every link is -1, so that a sweep only adds
     has_zip: bool
 
 
@@ -50,6 +49,7 @@ def factorise(grid: Grid, load_group: Ints | None = None) -> Factors:
     nodes = _node_table(grid, bus_of_slot, slot_of_bus)
     nodes["inverse_pivot"][: len(order)] = [1 / rows[bus].pivot for bus in order]
     nodes["no_load_v"] = _no_load_voltages(rows, links, grid)[bus_of_slot]
+    nodes["no_load_v_squared"] = np.abs(nodes["no_load_v"]) ** 2
     if load_group is not None:
         nodes["load_group"] = load_group[bus_of_slot]
     return Factors(
@@ -58,7 +58,6 @@ def factorise(grid: Grid, load_group: Ints | None = None) -> Factors:
         branches=_branch_table(grid, slot_of_bus),
         slot_of_bus=slot_of_bus,
         free_count=len(order),
-        is_plain_tree=all(lower == upper == -1 for lower, upper, _, _ in links),
         has_zip=bool(grid.load_pu[1:].any()),
     )
 
@@ -113,18 +112,14 @@ def _eliminate(
         order.append(bus)
         for later, admittance in row.others.items():
             later_row = rows[later]
-            lower = _quotient(later_row.others.pop(bus), row.pivot)
-            links.append((lower, _quotient(admittance, row.pivot), bus, later))
+            lower = later_row.others.pop(bus) / row.pivot
+            links.append((lower, admittance / row.pivot, bus, later))
             later_row.total -= lower * row.total
             for other, value in row.others.items():
                 if other != later:
                     later_row.others[other] = later_row.others.get(other, 0) - lower * value
             heapq.heappush(waiting, priority(later))
     return order, links
-
-
-def _quotient(value: complex, pivot: complex) -> complex:
-    return -1 + 0j if value == -pivot else value / pivot
 
 
 def _no_load_voltages(
@@ -146,11 +141,15 @@ def _node_table(grid: Grid, bus_of_slot: Ints, slot_of_bus: Ints) -> NDArray[Any
     nodes["bus"] = bus_of_slot
     nodes["load"], nodes["current_load"], nodes["impedance_load"] = grid.load_pu[:, bus_of_slot]
     nodes["generation"] = grid.generation_pu[bus_of_slot]
-    nodes["shunt_g"] = grid.shunt_y_pu.real[bus_of_slot]
+    nodes["shunt_y"] = grid.shunt_y_pu[bus_of_slot]
     nodes["parent"] = slot_of_bus[grid.tree.parent[bus_of_slot]]
     feeding = grid.tree.feeding_branch[bus_of_slot]
     tap = grid.tap[feeding]
-    nodes["parent_ratio"] = np.where(grid.to_bus[feeding] == bus_of_slot, 1 / tap, tap)
+    tap_is_upstream = grid.to_bus[feeding] == bus_of_slot
+    nodes["parent_ratio"] = np.where(tap_is_upstream, 1 / tap, tap)
+    ratio_squared = nodes["parent_ratio_squared"] = np.abs(nodes["parent_ratio"]) ** 2
+    nodes["z"] = grid.z_pu[feeding] * np.where(tap_is_upstream, 1, ratio_squared)
+    nodes["inverse_rating_squared"] = np.maximum(1, ratio_squared) / grid.rating_pu[feeding] ** 2
     return nodes
 
 

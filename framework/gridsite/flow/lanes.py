@@ -2,7 +2,7 @@
 
 Loops over 30 candidates are too short for LLVM to vectorise well by itself: it spends as long on alias
 checks and remainders as on arithmetic. With this type the kernel reads like scalar code and needs neither.
-numba's cache watches only the kernel's own file, so touch kernel.py after changing this one.
+numba's cache watches only the file of the compiled function, so touch the sweeps after changing this one.
 """
 
 import operator
@@ -91,6 +91,16 @@ def if_above(typing_context: Any, left: Any, right: Any, then: Any, otherwise: A
         (left, right, then, otherwise),
         lambda builder, a, b, x, y: builder.select(builder.fcmp_ordered(">", a, b), x, y),
     )
+
+
+@intrinsic
+def larger(typing_context: Any, left: Any, right: Any) -> Any:
+    return _typed((left, right), lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+@intrinsic
+def smaller(typing_context: Any, left: Any, right: Any) -> Any:
+    return _typed((left, right), lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 
 
 @intrinsic

@@ -1,4 +1,4 @@
-"""The records that the kernel reads. A slot is a bus's place in elimination order; sources come last."""
+"""The records that the sweeps read. A slot is a bus's place in elimination order; sources come last."""
 
 import numpy as np
 
@@ -11,10 +11,15 @@ NODE = np.dtype(
         ("impedance_load", np.complex128),
         ("generation", np.complex128),
         ("parent_ratio", np.complex128),  # refers the parent's voltage to this side of a tap
-        ("shunt_g", np.float64),
+        ("shunt_y", np.complex128),
         ("parent", np.int64),
         ("load_group", np.int64),
         ("bus", np.int64),
+        # For the power sweep: the feeding branch, referred to this node's side of its tap.
+        ("z", np.complex128),
+        ("parent_ratio_squared", np.float64),
+        ("inverse_rating_squared", np.float64),
+        ("no_load_v_squared", np.float64),
     ]
 )
 
@@ -41,6 +46,6 @@ BRANCH = np.dtype(
     ]
 )
 
-# Rows of the summary that the kernel writes for each candidate.
+# Rows of the summary that a sweep writes for each candidate.
 LOSS_KW, SOURCE_KW, V_MIN_PU, V_MAX_PU, SI_MIN, MAX_LOADING_PCT = range(6)
 SUMMARY_ROWS = 6

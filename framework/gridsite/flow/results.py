@@ -2,31 +2,56 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from gridsite.flow import records
 from gridsite.model.arrays import Bools, Complexes, Floats
 from gridsite.model.grid import BASE_KVA, Grid
 
 
-@dataclass(eq=False, slots=True)
-class Flows:
-    """One value for each candidate; NaN where it did not converge.
+def _summary_row(row: int) -> Any:
+    return property(lambda flows: flows.summary[row, : flows.count])
 
-    `v_min_pu` and `v_max_pu` leave out the sources, which no plan can change. The last three fields are
-    [candidate, bus] or [candidate, branch], are empty unless details were asked for, and mean nothing
-    for a candidate that did not converge.
+
+class Flows:
+    """Arrays with one value for each candidate; NaN where it did not converge.
+
+    `v_min_pu` and `v_max_pu` leave out the sources, which no plan can change. The per-bus and per-branch
+    arrays exist only if details were asked for, and mean nothing for a candidate that did not converge.
     """
 
-    loss_kw: Floats
-    source_kw: Floats
-    v_min_pu: Floats
-    v_max_pu: Floats
-    si_min: Floats
-    max_loading_pct: Floats  # 0 without ratings
-    voltage_parts_pu: Floats  # [real or imaginary, candidate, bus]
-    si: Floats  # NaN at sources
-    loading_pct: Floats
+    __slots__ = ("_by_branch", "_by_bus", "count", "summary")
+
+    loss_kw: Floats = _summary_row(records.LOSS_KW)
+    source_kw: Floats = _summary_row(records.SOURCE_KW)
+    v_min_pu: Floats = _summary_row(records.V_MIN_PU)
+    v_max_pu: Floats = _summary_row(records.V_MAX_PU)
+    si_min: Floats = _summary_row(records.SI_MIN)
+    max_loading_pct: Floats = _summary_row(records.MAX_LOADING_PCT)  # 0 without ratings
+
+    def __init__(self, count: int, summary: Floats, by_bus: Floats, by_branch: Floats) -> None:
+        """The arrays as a sweep wrote them: candidates last, and padded."""
+        self.count = count
+        self.summary = summary
+        self._by_bus = by_bus
+        self._by_branch = by_branch
+
+    @property
+    def voltage_parts_pu(self) -> Floats:
+        """[real or imaginary, candidate, bus]"""
+        return self._by_bus[:2, :, : self.count].transpose(0, 2, 1)
+
+    @property
+    def si(self) -> Floats:
+        """[candidate, bus], NaN at sources."""
+        return self._by_bus[2, :, : self.count].T
+
+    @property
+    def loading_pct(self) -> Floats:
+        """[candidate, closed branch]"""
+        return self._by_branch[:, : self.count].T
 
     @property
     def converged(self) -> Bools:

@@ -1,10 +1,13 @@
 """The power flow of one feeder, for batches of candidates."""
 
+from functools import partial
+
 import numpy as np
 
+from gridsite.flow.current_sweep import solve_by_current
 from gridsite.flow.factors import factorise
-from gridsite.flow.kernel import solve_batch
 from gridsite.flow.lanes import WIDTH
+from gridsite.flow.power_sweep import solve_by_power
 from gridsite.flow.records import SUMMARY_ROWS
 from gridsite.flow.results import Flows, State
 from gridsite.flow.threads import map_on_threads, thread_count
@@ -20,6 +23,8 @@ MAX_TIGHT_ITERATIONS = 1000
 # Below this many buses times candidates, waking a thread takes longer than the work it saves.
 MIN_WORK_FOR_THREADS = 60_000
 
+_SEARCH_ACCURACY = (SEARCH_TOLERANCE_PU, MAX_ITERATIONS)
+_TIGHT_ACCURACY = (TIGHT_TOLERANCE_PU, MAX_TIGHT_ITERATIONS)
 _UNSCALED = np.empty((0, 0))
 _NO_BUS_DETAILS = np.empty((3, 0, 0))
 _NO_BRANCH_DETAILS = np.empty((0, 0))
@@ -36,17 +41,16 @@ class PowerFlow:
         self.feeder = feeder
         self._threads = threads or thread_count()
         self._group_count = 1 if load_group is None else int(load_group.max()) + 1
-        factors = factorise(feeder.grid, load_group)
-        self._network = (
-            factors.nodes,
-            factors.links,
-            factors.branches,
-            factors.slot_of_bus,
-            factors.free_count,
-            self._group_count,
-            factors.is_plain_tree,
-            factors.has_zip,
-        )
+        grid = feeder.grid
+        factors = factorise(grid, load_group)
+        self._bus_count = len(feeder.buses)
+        self._links_and_branches = (factors.links, factors.branches)
+        shared = (factors.nodes, factors.slot_of_bus, factors.free_count, self._group_count)
+        self._for_current_sweep = (*shared, factors.has_zip)
+        self._power_sweep = None
+        if not (len(grid.loop_branches) or grid.end_y_pu.any()):
+            varies = factors.has_zip or bool(grid.shunt_y_pu.any())
+            self._power_sweep = partial(solve_by_power, *shared, varies, *_SEARCH_ACCURACY)
 
     def solve(
         self,
@@ -71,36 +75,26 @@ class PowerFlow:
         elif load_scale.shape != (count, self._group_count):
             raise ValueError(f"load_scale must be {(count, self._group_count)}, not {load_scale.shape}")
 
-        bus_count, padded = len(self.feeder.buses), -(-count // WIDTH) * WIDTH
-        summary = np.empty((SUMMARY_ROWS, padded))
-        by_bus = np.empty((3, bus_count, padded)) if details else _NO_BUS_DETAILS
-        by_branch = np.empty((len(self.feeder.closed_branches), padded)) if details else _NO_BRANCH_DETAILS
-        accuracy = (
-            (TIGHT_TOLERANCE_PU, MAX_TIGHT_ITERATIONS) if tight else (SEARCH_TOLERANCE_PU, MAX_ITERATIONS)
-        )
-        inputs = (*self._network, *accuracy, buses, p_kw, q_kvar, load_scale)
-        if self._threads == 1 or bus_count * count < MIN_WORK_FOR_THREADS:
-            in_range = solve_batch(*inputs, 0, count, summary, by_bus, by_branch)
-        else:
-            share = -(-padded // (WIDTH * self._threads)) * WIDTH
-            in_range = all(
-                map_on_threads(
-                    lambda start: solve_batch(
-                        *inputs, start, min(start + share, count), summary, by_bus, by_branch
-                    ),
-                    range(0, count, share),
-                )
-            )
-        if not in_range:
-            raise IndexError(f"bus positions must be from 0 to {bus_count - 1}")
+        padded = -(-count // WIDTH) * WIDTH
+        summary, by_bus, by_branch = np.empty((SUMMARY_ROWS, padded)), _NO_BUS_DETAILS, _NO_BRANCH_DETAILS
+        sweep = self._power_sweep
+        if sweep is None or details or tight:
+            if details:
+                by_bus = np.empty((3, self._bus_count, padded))
+                by_branch = np.empty((len(self.feeder.closed_branches), padded))
+            network = (*self._links_and_branches, by_bus, by_branch, *self._for_current_sweep)
+            sweep = partial(solve_by_current, *network, *(_TIGHT_ACCURACY if tight else _SEARCH_ACCURACY))
 
-        rows = summary[:, :count]
-        if details:
-            by_candidate = by_bus[:, :, :count].transpose(0, 2, 1)
-            parts, si, loading = by_candidate[:2], by_candidate[2], by_branch[:, :count].T
+        if self._bus_count * count < MIN_WORK_FOR_THREADS or self._threads == 1:
+            in_range = sweep(buses, p_kw, q_kvar, load_scale, summary, 0, count)
         else:
-            parts, si, loading = _NO_BUS_DETAILS, _NO_BRANCH_DETAILS, _NO_BRANCH_DETAILS
-        return Flows(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], parts, si, loading)
+            solve_part = partial(sweep, buses, p_kw, q_kvar, load_scale, summary)
+            share = -(-padded // (WIDTH * self._threads)) * WIDTH
+            starts = range(0, count, share)
+            in_range = all(map_on_threads(lambda start: solve_part(start, min(start + share, count)), starts))
+        if not in_range:
+            raise IndexError(f"bus positions must be from 0 to {self._bus_count - 1}")
+        return Flows(count, summary, by_bus, by_branch)
 
     def demand_of(self, plan: Plan) -> tuple[Ints, Floats, Floats]:
         """A plan as one candidate for `solve`."""

@@ -44,9 +44,8 @@ class SitingProblem(Problem):
         self._ranges = np.array([site.sizes.station_kw, site.sizes.dg_kva, site.sizes.dg_pf], dtype=float)
         self._layout = (padded, counts, site.weakest, self._ranges)
         limits = site.limits
-        self._bounds = tuple(
-            map(float, (limits.v_min_pu, limits.v_max_pu, limits.dg_share, site.feeder.load_kw))
-        )
+        load_kw = site.feeder.load_kw
+        self._bounds = (float(limits.v_min_pu), float(limits.v_max_pu), float(limits.dg_share), load_kw)
         super().__init__(
             n_var=len(counts) * self.variables_per_zone,
             n_obj=1,
@@ -60,7 +59,7 @@ class SitingProblem(Problem):
         return self
 
     def measure(self, points: Floats, *, details: bool = False) -> Trials:
-        """Solve and score [plan, variable] points. Past the budget, uses what is left and raises BudgetSpent."""
+        """Solve and score [plan, variable] points. Past the budget, spend the rest and raise BudgetSpent."""
         ledger = self.ledger
         if ledger.budget is not None and len(points) > ledger.budget - ledger.evaluations:
             self.measure(points[: ledger.budget - ledger.evaluations])
@@ -69,14 +68,27 @@ class SitingProblem(Problem):
         flows = self.site.flow.solve(buses, power[0], power[1], details=details)
         plans = outcome(flows, totals)
         objective, constraints = np.empty(len(points)), np.empty((len(points), len(CONSTRAINTS)))
-        summary = (flows.loss_kw, flows.v_min_pu, flows.v_max_pu, flows.max_loading_pct)
-        best, violation = judge(self.site.score(plans), summary, totals, self._bounds, objective, constraints)  # type: ignore[arg-type]
+        summary = (plans.loss_kw, plans.v_min_pu, plans.v_max_pu, plans.max_loading_pct)
+        scores = self.site.score(plans)
+        best, violation = judge(scores, summary, totals, self._bounds, objective, constraints)
         spent = ledger.evaluations
         ledger.evaluations += len(points)
         if len(points) and ledger.would_improve(violation, objective[best]):
             found = (float(objective[best]), violation, float(flows.loss_kw[best]), np.array(points[best]))
             ledger.improvements.append(Best(spent + best + 1, *found))
         return Trials(objective, constraints, plans, flows)
+
+    def evaluate(self, X: Floats, *args: Any, **kwargs: Any) -> Any:
+        """Answers the plain request directly: pymoo's general path takes longer than the power flows."""
+        if (
+            kwargs.get("return_as_dictionary")
+            and kwargs.get("return_values_of") == ["F", "G"]
+            and X.ndim == 2
+        ):
+            out: dict[str, Any] = {}
+            self._evaluate(X, out)
+            return out
+        return super().evaluate(X, *args, **kwargs)
 
     def plan(self, point: Floats) -> Plan:
         """The plan that a point stands for: stations first, then DGs, each in zone order."""

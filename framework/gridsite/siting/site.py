@@ -36,7 +36,7 @@ class Site:
 
     @cached_property
     def weakest(self) -> Ints:
-        """[zone, 2]: the candidates of lowest and next lowest base-case SI; the same bus twice if it is alone.
+        """[zone, 2]: the two candidates of lowest base-case SI; the same bus twice if it is alone.
 
         Under the `weakest` rule the DG takes the first, or the second if the station is at the first.
         """

@@ -44,7 +44,11 @@ def resolve_sizes(
         shrink = min(1.0, bearable / (shares[1] * zone_kw))
         least, most = (float(f"{share * zone_kw * shrink:.2g}") for share in shares)
         basis = f"{100 * shares[0]:g} to {100 * shares[1]:g} % of the mean zone's load of {zone_kw:,.5g} kW"
-        cut = f", cut to what moves a typical zone's far end by {MAX_VOLTAGE_SWING_PU:g} pu" if shrink < 1 else ""
+        cut = (
+            f", cut to what moves a typical zone's far end by {MAX_VOLTAGE_SWING_PU:g} pu"
+            if shrink < 1
+            else ""
+        )
         assumptions.append(f"Unless set, {what} are {least:g} to {most:g} {unit}: {basis}{cut}.")
         return least, most
 

@@ -59,8 +59,8 @@ def run_study(study: Study, progress: Progress = no_progress) -> Result:
     budget, variables = found.search.budget, found.search.variables
     if budget is not None and budget < (enough := MIN_EVALUATIONS_PER_VARIABLE * variables):
         warning = (
-            f"{budget:,} evaluations are few for {variables} variables, so the plan may be far from the best. "
-            f"Set budget.evaluations={enough} or more, or use fewer zones."
+            f"{budget:,} evaluations are few for {variables} variables, so the plan may be far from the "
+            f"best. Set budget.evaluations={enough} or more, or use fewer zones."
         )
         study = dataclasses.replace(study, warnings=(*study.warnings, warning))
     result = dataclasses.replace(

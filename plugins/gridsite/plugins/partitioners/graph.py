@@ -1,4 +1,4 @@
-"""The feeder as a graph, numbered by its electrical data, so that zones never depend on labels or row order."""
+"""The feeder as a graph, numbered by its electrical data: zones never depend on labels or row order."""
 
 from collections.abc import Sequence
 

@@ -1,0 +1,96 @@
+"""What both sweeps share: the work area for a block of WIDTH candidates, its demand, and its summary.
+
+numba's cache watches only the file of the compiled function, so touch the sweeps after changing this one.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gridsite.flow.compiled import inlined
+from gridsite.flow.lanes import WIDTH, if_above, load, root, store
+from gridsite.flow.records import LOSS_KW, MAX_LOADING_PCT, SI_MIN, SOURCE_KW, V_MAX_PU, V_MIN_PU
+from gridsite.model.grid import BASE_KVA
+
+Array = Any
+Lanes = Any
+Pair = tuple[Lanes, Lanes]
+
+# Each node has three pairs of lanes. The first is its constant-power demand; each sweep names the others.
+DEMAND, SECOND_PAIR, THIRD_PAIR = 0, 2 * WIDTH, 4 * WIDTH
+NODE_SIZE = 6 * WIDTH
+
+# Every so many iterations, a candidate too slow to converge in time is given up, or it would delay its block.
+PACE_INTERVAL = 8
+
+
+@inlined
+def get(work: Array, slot: int, pair: int) -> Pair:
+    return load(work, slot * NODE_SIZE + pair), load(work, slot * NODE_SIZE + pair + WIDTH)
+
+
+@inlined
+def put(work: Array, slot: int, pair: int, first: Lanes, second: Lanes) -> None:
+    store(work, slot * NODE_SIZE + pair, first)
+    store(work, slot * NODE_SIZE + pair + WIDTH, second)
+
+
+@inlined
+def all_in_range(buses: Array, bus_count: int) -> bool:
+    outside = 0
+    for row in range(buses.shape[0]):
+        for device in range(buses.shape[1]):
+            outside += np.uint64(buses[row, device]) >= np.uint64(bus_count)
+    return outside == 0
+
+
+@inlined
+def set_demand(work: Array, scales: Array, nodes: Array, slot_of_bus: Array, batch: Any, first: int) -> None:
+    buses, p_kw, q_kvar, load_scale = batch
+    used = min(WIDTH, len(p_kw) - first)
+    for lane in range(used):
+        for group in range(load_scale.shape[1]):
+            scales[group * WIDTH + lane] = load_scale[first + lane, group]
+    for slot in range(len(nodes)):
+        node = nodes[slot]
+        scale = load(scales, node.load_group * WIDTH)
+        p, q = scale * node.load.real - node.generation.real, scale * node.load.imag - node.generation.imag
+        put(work, slot, DEMAND, p, q)
+    # Unsigned positions spare numba's check for negative ones.
+    for lane in range(used):
+        row, bus_row = np.uint64(first + lane), np.uint64(min(first + lane, len(buses) - 1))
+        for device in range(p_kw.shape[1]):
+            at = slot_of_bus[np.uint64(buses[bus_row, device])] * NODE_SIZE + DEMAND + lane
+            work[np.uint64(at)] += p_kw[row, device] * (1 / BASE_KVA)
+            work[np.uint64(at + WIDTH)] += q_kvar[row, device] * (1 / BASE_KVA)
+
+
+@inlined
+def demand(work: Array, slot: int, node: Any, scales: Array, v_squared: Lanes, has_zip: bool) -> Pair:
+    p, q = get(work, slot, DEMAND)
+    if has_zip:
+        scale, v = load(scales, node.load_group * WIDTH), root(v_squared)
+        p = p + scale * (v * node.current_load.real + v_squared * node.impedance_load.real)
+        q = q + scale * (v * node.current_load.imag + v_squared * node.impedance_load.imag)
+    return p, q
+
+
+@inlined
+def check_pace(step: Lanes, earlier_step: Lanes, failure: Lanes, settled: float, max_iterations: int) -> Pair:
+    """`failure` is 0, or NaN for a candidate given up; its step becomes 0, which freezes it."""
+    allowed = earlier_step * settled ** (PACE_INTERVAL / max_iterations) + settled
+    failure = if_above(step, allowed, np.nan, failure)
+    return if_above(1.0, failure, step, 0.0), failure
+
+
+@inlined
+def write_summary(summary: Array, first: int, failure: Lanes, figures: tuple[Lanes, ...]) -> None:
+    loss, source, least_v_squared, greatest_v_squared, si, loading_squared = figures
+    failure = if_above(least_v_squared, 0.0, failure, np.nan) + source * 0.0  # NaN unless all is finite
+    row_length = summary.shape[1]
+    store(summary, LOSS_KW * row_length + first, loss * BASE_KVA + failure)
+    store(summary, SOURCE_KW * row_length + first, source * BASE_KVA + failure)
+    store(summary, V_MIN_PU * row_length + first, root(least_v_squared) + failure)
+    store(summary, V_MAX_PU * row_length + first, root(greatest_v_squared) + failure)
+    store(summary, SI_MIN * row_length + first, si + failure)
+    store(summary, MAX_LOADING_PCT * row_length + first, root(loading_squared) * 100.0 + failure)

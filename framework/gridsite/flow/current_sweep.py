@@ -1,0 +1,204 @@
+"""The general power flow: current injection on a factorised admittance matrix.
+
+Voltage is the no-load voltage plus a change, and each iteration solves Y * change = current(voltage).
+A candidate is frozen once it has converged, so its result is the same, bit for bit, in any batch.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gridsite.flow.block import (
+    NODE_SIZE,
+    PACE_INTERVAL,
+    SECOND_PAIR,
+    THIRD_PAIR,
+    Array,
+    Lanes,
+    Pair,
+    all_in_range,
+    check_pace,
+    demand,
+    get,
+    put,
+    set_demand,
+    write_summary,
+)
+from gridsite.flow.compiled import compiled, inlined
+from gridsite.flow.lanes import WIDTH, any_above, if_above, larger, root, smaller, spread, store
+
+# Real and imaginary parts. Once the iteration ends, the voltage takes the current's place.
+CHANGE = SECOND_PAIR
+CURRENT = VOLTAGE = THIRD_PAIR
+
+
+@inlined
+def _times(factor: complex, re: Lanes, im: Lanes) -> Pair:
+    return re * factor.real - im * factor.imag, im * factor.real + re * factor.imag
+
+
+@inlined
+def _inject(work: Array, slot: int, node: Any, scales: Array, re: Lanes, im: Lanes, has_zip: bool) -> None:
+    """Store the current that the node injects when its voltage has changed by re + j im."""
+    re, im = re + node.no_load_v.real, im + node.no_load_v.imag
+    v_squared = re * re + im * im
+    p, q = demand(work, slot, node, scales, v_squared, has_zip)
+    inverse = 1.0 / v_squared
+    put(work, slot, CURRENT, (p * re + q * im) * (-1.0 * inverse), (q * re - p * im) * inverse)
+
+
+@inlined
+def _sweep(
+    work: Array,
+    scales: Array,
+    nodes: Array,
+    links: Array,
+    free_count: int,
+    last_step: Lanes,
+    settled: float,
+    has_zip: bool,
+) -> Lanes:
+    """One iteration. Returns each candidate's largest voltage step, squared."""
+    for index in range(len(links)):
+        link = links[index]
+        re, im = get(work, link.node, CURRENT)
+        later_re, later_im = get(work, link.later, CURRENT)
+        re, im = _times(link.lower, re, im)
+        put(work, link.later, CURRENT, later_re - re, later_im - im)
+
+    step = spread(0.0)
+    index = len(links) - 1
+    for slot in range(free_count - 1, -1, -1):
+        node = nodes[np.uint64(slot)]
+        re, im = get(work, slot, CURRENT)
+        re, im = _times(node.inverse_pivot, re, im)
+        while index >= 0 and links[index].node == slot:
+            later_re, later_im = get(work, links[index].later, CHANGE)
+            later_re, later_im = _times(links[index].upper, later_re, later_im)
+            re, im = re - later_re, im - later_im
+            index -= 1
+        old_re, old_im = get(work, slot, CHANGE)
+        re, im = if_above(last_step, settled, re, old_re), if_above(last_step, settled, im, old_im)
+        step = larger((re - old_re) * (re - old_re) + (im - old_im) * (im - old_im), step)
+        put(work, slot, CHANGE, re, im)
+        _inject(work, slot, node, scales, re, im, has_zip)
+    return step
+
+
+@inlined
+def _measure_buses(
+    work: Array, scales: Array, nodes: Array, free_count: int, has_zip: bool, by_bus: Array, first: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Total demand, the least and greatest squared voltage, and the least stability index."""
+    _, bus_count, row_length = by_bus.shape
+    drawn, least, greatest, least_si = spread(0.0), spread(np.inf), spread(0.0), spread(np.inf)
+    for slot in range(len(nodes)):
+        re, im = get(work, slot, CHANGE)
+        put(work, slot, VOLTAGE, re + nodes[slot].no_load_v.real, im + nodes[slot].no_load_v.imag)
+    for slot in range(len(nodes)):
+        node = nodes[slot]
+        re, im = get(work, slot, VOLTAGE)
+        v_squared = re * re + im * im
+        drawn = (
+            drawn + demand(work, slot, node, scales, v_squared, has_zip)[0] + v_squared * node.shunt_y.real
+        )
+        si = spread(np.nan)
+        if slot < free_count:
+            sent_re, sent_im = get(work, node.parent, VOLTAGE)
+            if node.parent_ratio != 1:
+                sent_re, sent_im = _times(node.parent_ratio, sent_re, sent_im)
+            # conj(V) * (V_sent - V) equals (PR + QX) + j(PX - QR), so the index needs voltages alone.
+            along, across = re * sent_re + im * sent_im - v_squared, re * sent_im - im * sent_re
+            sent_squared = sent_re * sent_re + sent_im * sent_im
+            si = sent_squared * sent_squared - 4.0 * (across * across + along * sent_squared)
+            least, greatest = smaller(v_squared, least), larger(v_squared, greatest)
+            least_si = smaller(si, least_si)
+        if bus_count:
+            store(by_bus, node.bus * row_length + first, re)
+            store(by_bus, (bus_count + node.bus) * row_length + first, im)
+            store(by_bus, (2 * bus_count + node.bus) * row_length + first, si)
+    return drawn, least, greatest, least_si
+
+
+@inlined
+def _measure_branches(work: Array, branches: Array, by_branch: Array, first: int) -> Pair:
+    """Total loss, and the greatest squared loading."""
+    loss, greatest = spread(0.0), spread(0.0)
+    for index in range(len(branches)):
+        branch = branches[index]
+        start_re, start_im = get(work, branch.start, VOLTAGE)
+        end_re, end_im = get(work, branch.end, VOLTAGE)
+        if not branch.is_plain:
+            start_re, start_im = _times(branch.inverse_tap, start_re, start_im)
+        drop_re, drop_im = start_re - end_re, start_im - end_im
+        drop_squared = drop_re * drop_re + drop_im * drop_im
+        loss = loss + drop_squared * branch.y.real
+        if branch.is_plain:
+            current_squared = drop_squared * (branch.y.real**2 + branch.y.imag**2)
+        else:
+            ends_squared = start_re * start_re + start_im * start_im + end_re * end_re + end_im * end_im
+            loss = loss + ends_squared * branch.end_y.real
+            re, im = _times(branch.y, drop_re, drop_im)
+            in_re, in_im = _times(branch.end_y, start_re, start_im)
+            out_re, out_im = _times(branch.end_y, end_re, end_im)
+            in_re, in_im, out_re, out_im = re + in_re, im + in_im, re - out_re, im - out_im
+            current_squared = larger(
+                (in_re * in_re + in_im * in_im) * (branch.inverse_tap.real**2 + branch.inverse_tap.imag**2),
+                out_re * out_re + out_im * out_im,
+            )
+        loading_squared = current_squared * branch.inverse_rating_squared
+        greatest = larger(loading_squared, greatest)
+        if len(by_branch):
+            store(by_branch, branch.branch * by_branch.shape[1] + first, root(loading_squared) * 100.0)
+    return loss, greatest
+
+
+@compiled
+def solve_by_current(
+    links: Array,
+    branches: Array,
+    by_bus: Array,
+    by_branch: Array,
+    nodes: Array,
+    slot_of_bus: Array,
+    free_count: int,
+    group_count: int,
+    has_zip: bool,
+    tolerance_pu: float,
+    max_iterations: int,
+    buses: Array,
+    p_kw: Array,
+    q_kvar: Array,
+    load_scale: Array,
+    summary: Array,
+    start: int,
+    stop: int,
+) -> bool:
+    """Solve candidates `start` to `stop`. False, with nothing solved, if a bus position is out of range.
+
+    Rows of the three outputs are padded to a multiple of WIDTH; `by_bus` and `by_branch` may be empty.
+    The summary of a candidate that does not converge is NaN.
+    """
+    if not all_in_range(buses, len(nodes)):
+        return False
+    work = np.empty(len(nodes) * NODE_SIZE)
+    scales = np.ones(group_count * WIDTH)
+    settled = tolerance_pu * tolerance_pu
+    for first in range(start, stop, WIDTH):
+        set_demand(work, scales, nodes, slot_of_bus, (buses, p_kw, q_kvar, load_scale), first)
+        for slot in range(len(nodes)):
+            put(work, slot, CHANGE, spread(0.0), spread(0.0))
+            _inject(work, slot, nodes[slot], scales, spread(0.0), spread(0.0), has_zip)
+        step, earlier_step, failure = spread(np.inf), spread(np.inf), spread(0.0)
+        for iteration in range(1, max_iterations + 1):
+            step = _sweep(work, scales, nodes, links, free_count, step, settled, has_zip)
+            if not any_above(step, settled):
+                break
+            if iteration % PACE_INTERVAL == 0:
+                step, failure = check_pace(step, earlier_step, failure, settled, max_iterations)
+                earlier_step = step
+        failure = if_above(step, settled, np.nan, failure)
+        drawn, least, greatest, si = _measure_buses(work, scales, nodes, free_count, has_zip, by_bus, first)
+        loss, loading = _measure_branches(work, branches, by_branch, first)
+        write_summary(summary, first, failure, (loss, drawn + loss, least, greatest, si, loading))
+    return True
