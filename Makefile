@@ -1,0 +1,59 @@
+# Each target builds what it needs in .venv, from the versions pinned in constraints.txt.
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+PINS := pyproject.toml constraints.txt
+
+# $(call install,VIRTUALENV,ARGUMENTS). uv is much quicker; pip is the fallback, as it alone reads pip.conf.
+install = $(1)/bin/uv pip install --quiet --python $(1)/bin/python $(2) || $(1)/bin/python -m pip install --quiet $(2)
+
+.PHONY: run test lint test-wheel test-browser test-ray bench reproduce pins clean
+.PRECIOUS: %/bin/uv
+
+run: $(VENV)/.installed
+	$(BIN)/gridsite run $(ARGS)
+
+test: $(VENV)/.installed-test
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: $(VENV)/.installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy framework plugins
+
+test-wheel: $(VENV)/.installed-test
+	.ci/test-wheel $(BIN)
+
+test-browser: $(VENV)/.installed-test $(VENV)/.installed-browser
+	command -v chromium || (apt-get update && apt-get install -y chromium)
+	$(BIN)/pytest -m browser
+
+test-ray: .venv-ray/bin/uv
+	grep -vE '^(cloudpickle|joblib)==' constraints.txt > .venv-ray/constraints.txt
+	$(call install,.venv-ray,-c .venv-ray/constraints.txt -e '.[ray]' pytest)
+	.ci/test-ray .venv-ray/bin/python
+
+bench: $(VENV)/.installed-test $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks.run $(ARGS)
+
+reproduce: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.reproduce $(ARGS)
+
+pins: $(BIN)/uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		--extra test --extra bench --extra browser pyproject.toml -o constraints.txt
+
+clean:
+	rm -rf $(VENV) .venv-ray build *.egg-info
+
+%/bin/uv:
+	$(PYTHON) -m venv $*
+	$*/bin/python -m pip install --quiet --disable-pip-version-check 'uv==0.13.15'
+
+$(VENV)/.installed: $(PINS) | $(BIN)/uv
+	$(call install,$(VENV),-c constraints.txt -e .)
+	touch $@
+
+$(VENV)/.installed-%: $(PINS) | $(BIN)/uv
+	$(call install,$(VENV),-c constraints.txt -e '.[$*]')
+	touch $@

@@ -1,0 +1,110 @@
+"""Other solvers set up for one batch, each way they offer. A call solves the batch and returns |V| in pu.
+
+Their inputs are prepared beforehand and they return voltages only, while gridsite's timed call also
+places the devices and works out loss, stability index and loading.
+"""
+
+import dataclasses
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from power_grid_model import CalculationMethod
+
+from benchmarks.common import Batch
+from gridsite import Feeder, Load
+from gridsite.flow.solver import MAX_ITERATIONS, SEARCH_TOLERANCE_PU
+from gridsite.model.arrays import Complexes, Floats
+from gridsite.model.grid import BASE_KVA
+from support.peers import pgm_model
+
+Solve = Callable[[], Floats]
+
+
+def power_grid_model(feeder: Feeder, batch: Batch) -> dict[str, Solve]:
+    loaded, demand_kva = _demand_kva(feeder, batch)
+    loads = [Load(feeder.bus_ids[bus], 1.0) for bus in loaded]
+    model, _ = pgm_model(dataclasses.replace(feeder, loads=loads, generators=()))
+    update = {"sym_load": {"p_specified": demand_kva.real * 1e3, "q_specified": demand_kva.imag * 1e3}}
+
+    def using(method: CalculationMethod) -> Solve:
+        return lambda: model.calculate_power_flow(
+            update_data=update,
+            calculation_method=method,
+            error_tolerance=SEARCH_TOLERANCE_PU,
+            max_iterations=MAX_ITERATIONS,
+            output_component_types={"node": ["u_pu"]},
+            threading=-1,
+        )["node"]["u_pu"]
+
+    methods = (CalculationMethod.iterative_current, CalculationMethod.newton_raphson)
+    return {method.name: using(method) for method in methods}
+
+
+def lightsim2grid(feeder: Feeder, batch: Batch) -> dict[str, Solve]:
+    """Its tolerance is on power, so it is given the loosest one that still brings voltages within ours."""
+    from lightsim2grid.lightsim2grid_cpp import AlgorithmType, InjectionSweepCPP, RefactorPolicyType
+    from lightsim2grid.network import init_from_matpower
+
+    loaded, demand_kva = _demand_kva(feeder, batch)
+    with warnings.catch_warnings(action="ignore"):
+        grid = init_from_matpower(_matpower_matrices(feeder, loaded))
+    flat = np.ones(len(grid.get_bus_vn_kv()), dtype=complex)
+    start = grid.ac_pf(flat, 30, 1e-8)
+
+    def using(algorithm: AlgorithmType, refactoring: RefactorPolicyType | None) -> Solve | None:
+        grid.change_algorithm(algorithm)
+        sweep = InjectionSweepCPP(grid)
+        sweep.change_algorithm(algorithm)
+        if refactoring is not None:
+            config = sweep.get_algo_config()
+            config.int_params = [config.int_params[0], int(refactoring), *config.int_params[2:]]
+            sweep.set_algo_config(config)
+        sweep.modify_load_p(demand_kva.real / 1e3)
+        sweep.modify_load_q(demand_kva.imag / 1e3)
+
+        def solve(tolerance: float) -> Floats:
+            sweep.compute(start, MAX_ITERATIONS, tolerance)
+            return np.abs(sweep.get_voltages()[:, : len(feeder.buses)])
+
+        exact = solve(1e-9)
+        if sweep.nb_converged() == 0 or not exact.all():
+            return None
+        tolerances = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9)
+        loosest = next(t for t in tolerances if np.abs(solve(t) - exact).max() <= SEARCH_TOLERANCE_PU)
+        return lambda: solve(loosest)
+
+    ways = {
+        "Newton with KLU": using(AlgorithmType.NRSing_KLU, None),
+        "chord Newton with KLU": using(AlgorithmType.NRSing_KLU, RefactorPolicyType.Chord),
+        "fast decoupled XB": using(AlgorithmType.FDPF_XB_KLU, None),
+        "fast decoupled BX": using(AlgorithmType.FDPF_BX_KLU, None),
+    }
+    return {name: solve for name, solve in ways.items() if solve}
+
+
+def _demand_kva(feeder: Feeder, batch: Batch) -> tuple[list[int], Complexes]:
+    """The buses that ever have demand, and that demand as [candidate, such bus]."""
+    buses, p_kw, q_kvar = batch
+    demand = np.tile((feeder.grid.load_pu[0] - feeder.grid.generation_pu) * BASE_KVA, (len(p_kw), 1))
+    np.add.at(demand, (np.arange(len(p_kw))[:, None], buses), p_kw + 1j * q_kvar)
+    loaded = np.flatnonzero(demand.any(axis=0))
+    return loaded.tolist(), np.ascontiguousarray(demand[:, loaded])
+
+
+def _matpower_matrices(feeder: Feeder, loaded: list[int]) -> dict[str, object]:
+    grid = feeder.grid
+    bus = np.zeros((len(grid.kv), 13))
+    bus[:, 0], bus[:, 1], bus[:, 9] = np.arange(len(bus)) + 1, np.where(grid.is_source, 3, 1), grid.kv
+    bus[:, [6, 7, 10, 11]] = 1
+    bus[loaded, 2] = 1e-6  # makes it create a load there
+    bus[:, 4], bus[:, 5] = grid.shunt_y_pu.real, grid.shunt_y_pu.imag
+    sources = np.flatnonzero(grid.is_source)
+    generator = np.zeros((len(sources), 21))
+    generator[:, 0], generator[:, 5] = sources + 1, np.abs(grid.source_v_pu[sources])
+    generator[:, [3, 4, 6, 7, 8]] = 999, -999, 1, 1, 999
+    branch = np.zeros((len(grid.z_pu), 13))
+    columns = (grid.from_bus + 1, grid.to_bus + 1, grid.z_pu.real, grid.z_pu.imag, 2 * grid.end_y_pu.imag)
+    branch[:, :5] = np.column_stack(columns)
+    branch[:, 8], branch[:, 10] = np.where(grid.tap == 1, 0, np.abs(grid.tap)), 1
+    return {"baseMVA": BASE_KVA / 1e3, "bus": bus, "gen": generator, "branch": branch}

@@ -1,0 +1,127 @@
+"""How time and memory grow from 1,000 to 10,000 buses, and how useful a search stays on large feeders."""
+
+import json
+import resource
+import sys
+import time
+import tracemalloc
+from typing import Any
+
+import numpy as np
+
+import gridsite
+from benchmarks import ROOT, peer_solvers
+from benchmarks.common import BATCH, matpower_case, one_core, python_process, side_by_side
+from gridsite import Branch, Bus, Feeder, Load, Source
+from gridsite.flow.solver import PowerFlow
+from gridsite.plugins.partitioners.ecs import Ecs
+
+SIZES = (1000, 2000, 5000, 10_000)
+LARGE_FEEDERS = ("case533mt_hi", "case1197", "synthetic")
+CERTIFICATE_LIMIT_S = 60
+
+
+def measure() -> dict[str, Any]:
+    with one_core():
+        rows = [_growth(size) for size in SIZES]
+    exponents = {
+        key: float(np.polyfit(np.log(SIZES), np.log([row[key] for row in rows]), 1)[0])
+        for key in ("flow_us", "flow_mb", "zones_s")
+    }
+    # Each in a process of its own, so that its peak memory is its own.
+    large = [json.loads(python_process("-m", "benchmarks.scaling", name, cwd=ROOT)) for name in LARGE_FEEDERS]
+    return {"sizes": rows, "exponents": exponents, "threads": _threads(), "large": large}
+
+
+def synthetic_feeder(buses: int) -> Feeder:
+    """20 kV and 20 MW: runs of 5 to 40 buses, each off an earlier bus. The far end is near 0.94 pu."""
+    rng = np.random.default_rng(0)
+    parent: list[int] = [-1]
+    while len(parent) < buses:
+        start = 0 if len(parent) < 100 else int(rng.integers(len(parent)))
+        parent += [start, *range(len(parent), len(parent) + int(rng.integers(4, 40)))]
+    p_kw = rng.uniform(0.2, 1.8, buses) * 20_000 / buses
+    served_kw = p_kw.copy()
+    for bus in range(buses - 1, 0, -1):
+        served_kw[parent[bus]] += served_kw[bus]
+    r_ohm = rng.uniform(0.5, 1.5, buses) / np.sqrt(served_kw)  # trunks are stouter than laterals
+    drop = np.zeros(buses)
+    for bus in range(1, buses):
+        drop[bus] = drop[parent[bus]] + r_ohm[bus] * served_kw[bus]
+    r_ohm *= 0.045 * 20**2 * 1000 / drop.max()
+    return Feeder(
+        f"synthetic-{buses}",
+        [Bus(bus, 20.0) for bus in range(buses)],
+        [Branch(parent[bus], bus, r_ohm[bus], 0.7 * r_ohm[bus]) for bus in range(1, buses)],
+        [Source(0)],
+        [Load(bus, p_kw[bus], 0.4 * p_kw[bus]) for bus in range(1, buses)],
+    )
+
+
+def _batch(feeder: Feeder) -> tuple[Any, Any, Any]:
+    rng = np.random.default_rng(0)
+    p_kw = rng.uniform(-300, 100, (BATCH, 40))
+    return rng.integers(1, len(feeder.buses), p_kw.shape), p_kw, 0.4 * p_kw
+
+
+def _growth(buses: int) -> dict[str, float]:
+    feeder = synthetic_feeder(buses)
+    batch, flow = _batch(feeder), PowerFlow(feeder)
+    peer = peer_solvers.power_grid_model(feeder, batch)["iterative_current"]
+    assert np.abs(peer().min(axis=1) - flow.solve(*batch).v_min_pu).max() < 1e-6
+    seconds = side_by_side({"ours": lambda: flow.solve(*batch), "pgm": peer}, rounds=5)
+    tracemalloc.start()
+    PowerFlow(feeder).solve(*batch)
+    _, peak_bytes = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    started = time.perf_counter()
+    zones = Ecs().partition(feeder, feeder.bus_ids[1:])
+    return {
+        "buses": buses,
+        "zones_s": time.perf_counter() - started,
+        "zones": len(zones.members),
+        "flow_us": seconds["ours"] / BATCH * 1e6,
+        "pgm_ratio": seconds["pgm"] / seconds["ours"],
+        "flow_mb": peak_bytes / 1e6,
+    }
+
+
+def _threads() -> dict[str, float]:
+    feeder = synthetic_feeder(SIZES[-1])
+    batch, one, two = _batch(feeder), PowerFlow(feeder, threads=1), PowerFlow(feeder, threads=2)
+    assert np.array_equal(one.solve(*batch).loss_kw, two.solve(*batch).loss_kw)
+    seconds = side_by_side({"one": lambda: one.solve(*batch), "two": lambda: two.solve(*batch)})
+    return {"buses": SIZES[-1], "speed_up": seconds["one"] / seconds["two"]}
+
+
+def _large_run(name: str) -> dict[str, Any]:
+    network = synthetic_feeder(SIZES[-1]) if name == "synthetic" else matpower_case(name)
+    options: dict[str, Any] = {"network": network, "objective": "loss"}
+    if name == "case1197":
+        options["limits"] = {"v_min_pu": 0.9, "v_max_pu": 1.1}  # it starts at 0.92 pu on low-voltage laterals
+    started = time.perf_counter()
+    result = gridsite.run(**options)
+    run_s = time.perf_counter() - started
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    limit = {"time_limit_s": CERTIFICATE_LIMIT_S}
+    certificate = gridsite.evaluate(result.plan, certify=True, certificate=limit, **options).certificate
+    plain_de = gridsite.run(optimiser="de", **options).metrics
+    return {
+        "feeder": name,
+        "buses": len(result.study.site.feeder.buses),
+        "zones": len(result.zones),
+        "variables": result.search.variables,
+        "search_s": result.search.seconds,
+        "run_s": run_s,
+        "peak_mb": peak_mb,
+        "base_loss_kw": result.base.loss_kw,
+        "loss_kw": result.metrics.loss_kw if result.metrics.feasible else None,
+        "de_loss_kw": plain_de.loss_kw if plain_de.feasible else None,
+        "bound_kw": certificate.loss_bound_kw,
+        "gap_pct": certificate.gap_pct,
+        "budget_warning": any("evaluations are few" in warning for warning in result.study.warnings),
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(_large_run(sys.argv[1]) if sys.argv[1:] else measure(), indent=1))

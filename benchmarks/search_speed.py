@@ -1,0 +1,98 @@
+"""Whole searches and the whole command, against solvers and habits that users have today. One core."""
+
+import json
+import statistics
+import tempfile
+import time
+from typing import Any
+
+import numpy as np
+
+import gridsite
+from benchmarks import peer_solvers
+from benchmarks.common import BATCH, one_core, python_process, random_plans, side_by_side
+from gridsite.export.pandapower import pandapower_text
+from gridsite.flow.solver import PowerFlow
+from gridsite.siting.problem import SitingProblem
+
+EVALUATIONS = 15_000
+OPTIMISERS = ("sfo", "po", "pso", "de", "memetic")
+PANDAPOWER_EVALUATIONS = 150
+ROUNDS = 5
+
+
+def measure() -> dict[str, Any]:
+    with one_core():
+        return {"feeders": [_searches(name) for name in ("ieee33", "ieee118")], "command": _whole_command()}
+
+
+def _searches(network: str) -> dict[str, Any]:
+    """power-grid-model gets all the flows in one call, which suits it better than a search would."""
+    feeder, batch = random_plans(network)
+    flows = tuple(np.tile(part, (EVALUATIONS // BATCH, 1)) for part in batch)
+    pgm_s = min(side_by_side(peer_solvers.power_grid_model(feeder, flows), rounds=2).values())
+    flow = PowerFlow(feeder)
+    flows_s = side_by_side({"ours": lambda: flow.solve(*batch)})["ours"] * EVALUATIONS / BATCH
+    seconds = {
+        name: statistics.median(
+            gridsite.run(network=network, optimiser=name, seed=seed).search.seconds for seed in range(ROUNDS)
+        )
+        for name in OPTIMISERS
+    }
+    return {
+        "feeder": network,
+        "pgm_s": pgm_s,
+        "flows_s": flows_s,
+        "pandapower_s": _stock_pso_on_pandapower_s(network),
+        "search_s": seconds,
+    }
+
+
+def _stock_pso_on_pandapower_s(network: str) -> float:
+    """A short run, scaled to the full budget. pandapower reuses its matrices and its last result."""
+    import pandapower
+    from pymoo.algorithms.soo.nonconvex.pso import PSO
+    from pymoo.core.problem import ElementwiseProblem
+    from pymoo.optimize import minimize
+
+    site = gridsite.inspect(network=network).study.site
+    ours = SitingProblem(site)
+    net = pandapower.from_json_string(pandapower_text(site.feeder, ()))
+    devices = pandapower.create_sgens(net, net.bus.index, p_mw=0.0)
+    pandapower.runpp(net)
+
+    def loss_kw(point: Any) -> float:
+        buses, p_kw, q_kvar = (part[0] for part in site.flow.demand_of(ours.plan(point)))
+        for column, demand in (("p_mw", p_kw), ("q_mvar", q_kvar)):
+            net.sgen.loc[devices, column] = -np.bincount(buses, demand, len(devices)) / 1e3
+        pandapower.runpp(net, init="results", recycle={"bus_pq": True, "trafo": False, "gen": False})
+        return net.res_line.pl_mw.sum() * 1e3
+
+    class OnPandapower(ElementwiseProblem):
+        def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+            out["F"] = loss_kw(x)
+
+    middle = np.full(ours.n_var, 0.5)
+    assert np.isclose(loss_kw(middle), site.flow.state(ours.plan(middle)).loss_kw, rtol=1e-5)
+    started = time.perf_counter()
+    problem = OnPandapower(n_var=ours.n_var, n_obj=1, xl=0.0, xu=1.0)
+    done = minimize(problem, PSO(pop_size=BATCH), ("n_eval", PANDAPOWER_EVALUATIONS), seed=0)
+    return (time.perf_counter() - started) * EVALUATIONS / done.algorithm.evaluator.n_eval
+
+
+def _whole_command() -> dict[str, float]:
+    run = ("-m", "gridsite", "run", "tracking=none")
+    commands = {
+        "run_s": run,
+        "run_without_report_s": (*run, "report=false"),
+        "import_pandapower_s": ("-c", "import pandapower"),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        calls = {
+            name: lambda words=words: python_process(*words, cwd=folder) for name, words in commands.items()
+        }
+        return side_by_side(calls, ROUNDS)
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(), indent=1))
