@@ -30,7 +30,7 @@ def plan_verdict(result: Document) -> Verdict:
     details = [
         f"{counted(stations, 'charging station')} ({metrics['station_kw']:,.0f} kW in all) and "
         f"{counted(len(result['plan']) - stations, 'distributed generator')} "
-        f"(DG, {metrics['dg_kw']:,.0f} kW in all).",
+        f"(DG, {metrics['dg_kw']:,.0f} kW in all), checked at nominal load and full output.",
         *(check["advice"] for check in result["limits"] if check["status"] == "broken"),
     ]
     if result["departures"]:
@@ -45,8 +45,8 @@ def plan_verdict(result: Document) -> Verdict:
     if metrics["feasible"]:
         change = metrics["loss_kw"] / base["loss_kw"] - 1
         headline = (
-            f"The plan meets every limit. Loss {'falls' if change < 0 else 'rises'} by {100 * abs(change):.1f} %, "
-            f"from {base['loss_kw']:,.1f} kW to {metrics['loss_kw']:,.1f} kW."
+            f"The plan meets every limit. Loss {'falls' if change < 0 else 'rises'} by "
+            f"{100 * abs(change):.1f} %, from {_loss(base)} to {_loss(metrics)}."
         )
     elif "search" in result:
         headline = "No feasible plan was found. The plan shown is the least violating one."
@@ -72,7 +72,7 @@ def base_verdict(run: SavedRun) -> Verdict:
     )
     details = [f"{counted(count, one, many)} {how}." for count, one, many, how in breaches if count]
     headline = (
-        f"As it stands the feeder loses {base['loss_kw']:,.1f} kW, and its lowest voltage is "
+        f"As it stands the feeder loses {_loss(base)}, and its lowest voltage is "
         f"{base['v_min_pu']:.4f} pu at bus {base['v_min_bus']}."
     )
     return Verdict("warn" if details else "good", headline, details or ["It is within its limits."])
@@ -144,16 +144,19 @@ def stress_blocks(result: Document) -> list[Block]:
 
 def zones_table(run: SavedRun) -> TextTable:
     load_kw, colours = run.buses.numbers("load_kw"), zone_colours(run)
+    most = 40 if len(load_kw) <= 150 else 6
     rows = [
         (
             Cell(f"Z{zone}", colour=colours[zone]),
             f"{len(buses):,}",
             number(load_kw[run.zone == zone].sum(), 1),
-            listing(buses, most=40),
+            listing(buses, most),
         )
         for zone, buses in enumerate(run.result["zones"], 1)
     ]
-    return TextTable(("Zone", "Size", "Load (kW)", "Buses"), rows, (1, 2))
+    return TextTable(
+        ("Zone", "Size", "Load (kW)", "Buses"), rows, (1, 2), "zones.csv has the zone of every bus."
+    )
 
 
 def _hosting_sentence(hosting: Document | None) -> str:
@@ -177,6 +180,10 @@ def _dg_cells(device: Document) -> tuple[str, ...]:
 def _stacked(rows: list[tuple[str, ...]] | list[tuple[str, str]], width: int) -> list[str]:
     """Several devices of one zone share a row, a line each."""
     return ["\n".join(row[column] for row in rows) or MISSING for column in range(width)]
+
+
+def _loss(state: Document) -> str:
+    return f"{number(state['loss_kw'], 1 if state['loss_kw'] >= 10 else 3)} kW"
 
 
 def _figure(state: Document, key: str, digits: int) -> str:

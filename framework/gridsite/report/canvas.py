@@ -1,7 +1,4 @@
-"""The look that all figures share, and their conversion to SVG and PNG.
-
-Margins and label positions are fixed here, because letting matplotlib measure them triples the time.
-"""
+"""The look that all figures share, and their conversion to SVG and PNG."""
 
 import io
 import re
@@ -12,10 +9,8 @@ from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 FULL_PT, HALF_PT = 504.0, 246.0  # two columns of a paper, and one
 LEGEND_ROW_PT = 14.0
@@ -29,22 +24,13 @@ INK, GREY, FAINT = "#1a1a1a", "#767676", "#e4e4e4"
 LIMIT_LINE: dict[str, Any] = {"color": VERMILION, "linewidth": 1.0, "linestyle": (0, (5, 2))}
 
 STYLE: dict[Any, Any] = {
-    "axes.edgecolor": GREY,
-    "axes.formatter.useoffset": False,
-    "axes.linewidth": 0.6,
-    "axes.spines.right": False,
-    "axes.spines.top": False,
-    "axes.titley": 1.0,
+    "axes.titley": 1.0,  # or every draw measures the axes to place a title
     "font.sans-serif": ["DejaVu Sans", "Arial"],
     "font.size": FONT_PT,
-    "grid.color": FAINT,
-    "grid.linewidth": 0.6,
     "legend.frameon": False,
     "lines.linewidth": 1.3,
     "svg.fonttype": "none",
     "text.parse_math": False,
-    "xtick.major.size": 2.5,
-    "ytick.left": False,
 }
 
 _TAG = re.compile(r"<[^>]+>")
@@ -71,34 +57,6 @@ def house_style() -> Iterator[None]:
 def blank_figure(width_pt: float, height_pt: float) -> Figure:
     """At 72 dots an inch, so that its own coordinates are points."""
     return Figure((width_pt / 72, height_pt / 72), dpi=72)
-
-
-def new_plot(
-    x_label: str,
-    y_label: str,
-    *,
-    width_pt: float = FULL_PT,
-    height_pt: float = 150.0,
-    left_pt: float = 50.0,
-    legend_rows: int = 1,
-) -> tuple[Figure, Axes]:
-    bottom_pt, top_pt, right_pt = 30.0, 6 + LEGEND_ROW_PT * legend_rows, 16.0
-    height_pt += LEGEND_ROW_PT * (legend_rows - 1)
-    figure = blank_figure(width_pt, height_pt)
-    inner_width_pt, inner_height_pt = width_pt - left_pt - right_pt, height_pt - bottom_pt - top_pt
-    axes = figure.add_axes(
-        (left_pt / width_pt, bottom_pt / height_pt, inner_width_pt / width_pt, inner_height_pt / height_pt)
-    )
-    axes.set_xlabel(x_label)
-    axes.set_ylabel(y_label)
-    axes.xaxis.set_label_coords(0.5, -18 / inner_height_pt)
-    axes.yaxis.set_label_coords((11 - left_pt) / inner_width_pt, 0.5)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 12) + 0:,.8g}"))
-    axes.yaxis.grid(True)
-    axes.set_axisbelow(True)
-    return figure, axes
 
 
 def add_legend(figure: Figure, handles: Sequence[Artist], columns: int | None = None) -> None:

@@ -44,7 +44,10 @@ class _Sheet:
         return True
 
 
-def add_labels(figure: Figure, run: SavedRun, places: Floats, colours: dict[int, str]) -> None:
+def add_labels(
+    figure: Figure, run: SavedRun, places: Floats, colours: dict[int, str], uprights: Floats
+) -> None:
+    """`uprights` are the (x, from y, to y) of strokes that names should keep off."""
     sheet, names = _Sheet(figure), run.buses["bus"]
     sources = [bus for bus, upstream in enumerate(run.parent) if upstream < 0]
     marked = list(dict.fromkeys([*run.rows_with("station"), *run.rows_with("dg"), *sources]))
@@ -52,10 +55,15 @@ def add_labels(figure: Figure, run: SavedRun, places: Floats, colours: dict[int,
     for buses, radius in ((marked, SYMBOL_PT), (ordinary, 1.5)):
         for x, y in places[buses].tolist():
             sheet.claim(x, y, radius, radius, force=True)
+    for x, start, end in uprights.tolist() if _is_small(run) else ():
+        sheet.claim(x, (start + end) / 2, 1.5, abs(end - start) / 2, force=True)
 
     def name(bus: int, sides: tuple[int, ...], **style: Any) -> None:
         x, y = places[bus]
-        any(sheet.write(short(names[bus]), x, y + side * 10.0, color=INK, **style) for side in sides)
+        text = short(names[bus])
+        aside = len(text) * LABEL_PT * LETTER_EM / 2 + 4.5
+        spots = [(x + dx, y + side * 10.0) for dx in (0, -aside, aside) for side in sides]
+        any(sheet.write(text, *spot, color=INK, **style) for spot in spots)
 
     backing = {} if _is_small(run) else {"bbox": {"color": "white", "alpha": 0.8, "pad": 0.5, "lw": 0}}
     for bus in marked:
@@ -63,7 +71,7 @@ def add_labels(figure: Figure, run: SavedRun, places: Floats, colours: dict[int,
     for zone, colour in colours.items():
         _badge(sheet, zone, colour, places[run.zone == zone])
     for bus in ordinary:
-        name(bus, (1,))
+        name(bus, (1, -1))
 
 
 def _is_small(run: SavedRun) -> bool:

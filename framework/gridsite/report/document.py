@@ -15,8 +15,9 @@ from gridsite.tables.display import TextTable
 Tone = Literal["good", "warn", "bad", "plain"]
 
 FIGURES = "figures"
+_FOLDER = Path(__file__).with_name("templates")
 _TEMPLATES = Environment(
-    loader=FileSystemLoader(Path(__file__).with_name("templates")),
+    loader=FileSystemLoader(_FOLDER),
     autoescape=True,
     undefined=StrictUndefined,
     trim_blocks=True,
@@ -34,6 +35,10 @@ class Bullets(NamedTuple):
     items: Sequence[str]
 
 
+class Heading(NamedTuple):
+    text: str
+
+
 class Folded(NamedTuple):
     """A table that opens on request, and is not printed unless open."""
 
@@ -49,7 +54,7 @@ class Cell(NamedTuple):
     colour: str = ""
 
 
-Block = str | Verdict | Bullets | TextTable | Folded | Chart | None
+Block = str | Heading | Verdict | Bullets | TextTable | Folded | Chart | None
 
 
 class Section(NamedTuple):
@@ -87,6 +92,7 @@ def write_page(page: Page, path: Path, *, png: bool) -> list[Path]:
         kind_of=lambda block: type(block).__name__,
         is_narrow=lambda chart: chart.figure.get_figwidth() * 72 < FULL_PT - 1,
         version=__version__,
+        asset=lambda name: Markup((_FOLDER / name).read_text(encoding="utf-8")),
     )
     for file, content in (files | {path: html}).items():
         write_atomically(file, content)

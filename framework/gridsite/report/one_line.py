@@ -32,7 +32,7 @@ def one_line_diagram(run: SavedRun) -> Chart:
     colours = zone_colours(run)
     _draw_zones(figure, run, frame, colours)
     keyed = [*_draw_branches(figure, run, frame), *_draw_symbols(figure, run, frame)]
-    add_labels(figure, run, frame.places, colours)
+    add_labels(figure, run, frame.places, colours, _uprights(run, frame))
     add_legend(figure, keyed[::-1])
     how = "at the file's coordinates" if frame.is_map else "as a schematic, not to scale"
     return Chart("one_line", f"The feeder, drawn {how}. Z1, Z2, … mark the zones.", figure)
@@ -104,6 +104,12 @@ def _draw_symbols(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
         (run.rows_with("dg"), "^", 0.8 * size, INK, INK, "DG"),
     ]
     return [mark(*symbol) for symbol in symbols if len(symbol[0])]
+
+
+def _uprights(run: SavedRun, frame: Frame) -> Floats:
+    parent, (x, y) = np.array(run.parent), frame.places.T
+    turning = (parent >= 0) & (y[parent] != y) & (not frame.is_map)
+    return np.column_stack([x[parent], y[parent], y])[turning]
 
 
 def _outside_band(run: SavedRun) -> Ints:

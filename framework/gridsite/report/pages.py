@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from gridsite.errors import InputError
-from gridsite.report import answer, profiles, provenance, search_charts
+from gridsite.report import answer, day_study, profiles, provenance, search_charts
 from gridsite.report.canvas import house_style
 from gridsite.report.document import Block, Bullets, Folded, Page, Section, Verdict, write_page
 from gridsite.report.one_line import one_line_diagram
@@ -59,11 +59,17 @@ def _answer(run: SavedRun) -> list[Section]:
     if "plan" not in result:
         return [Section("", [answer.base_verdict(run), warnings, answer.before_and_after(result)])]
     plan = Section("Plan", answer.plan_blocks(run))
-    effect = [
-        Section("Before and after", [answer.before_and_after(result)]),
-        Section("Limits", [answer.limits_table(result)]),
+    effect, limits = answer.before_and_after(result), answer.limits_table(result)
+    if "day" not in result:
+        opening = Section("", [answer.plan_verdict(result), warnings])
+        return [opening, plan, Section("Before and after", [effect]), Section("Limits", [limits])]
+    return [
+        Section("", [day_study.verdict(result["day"]), warnings]),
+        Section("The day in figures", day_study.tables(result["day"])),
+        Section("Through the day", day_study.charts(run)),
+        plan,
+        Section("The plan at nominal load and full output", [effect, limits]),
     ]
-    return [Section("", [answer.plan_verdict(result), warnings]), plan, *effect]
 
 
 def _stress(run: SavedRun) -> list[Block]:

@@ -9,17 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from gridsite.model.arrays import Floats
-from gridsite.report.canvas import (
-    BLUE,
-    FONT_PT,
-    GREY,
-    LETTER_EM,
-    LIMIT_LINE,
-    Chart,
-    add_legend,
-    new_plot,
-    short,
-)
+from gridsite.report.canvas import BLUE, FONT_PT, GREY, LETTER_EM, LIMIT_LINE, Chart, short
+from gridsite.report.plot import Plot, Ticks, padded_range
 from gridsite.report.saved_run import Columns, SavedRun
 
 MAX_POINTS = 150  # with more, the values are sorted instead
@@ -92,18 +83,30 @@ def _profile(
     name: str, caption: str, y_label: str, items: Items, values: Mapping[str, Floats], limits: Sequence[float]
 ) -> Chart:
     if len(items.rows) <= MAX_POINTS:
-        figure, axes = new_plot(f"{items.noun}, along each trunk and then its laterals", y_label)
-        lines = _plot_in_order(axes, items, values)
+        plot, ticks = Plot(f"{items.noun}, along each trunk and then its laterals", y_label), _named(items)
+        lines = _plot_in_order(plot.axes, items, values)
     else:
-        figure, axes = new_plot(f"Share of the {len(items.rows):,} {items.plural}, lowest first (%)", y_label)
-        lines = [_plot_sorted(axes, column[items.rows], state) for state, column in values.items()]
+        plot, ticks = (
+            Plot(f"Share of the {len(items.rows):,} {items.plural}, lowest first (%)", y_label),
+            None,
+        )
+        lines = [_plot_sorted(plot.axes, column[items.rows], state) for state, column in values.items()]
         caption += " Each curve is sorted by itself."
     for line, label in zip(lines, ("Before", "After") if len(lines) > 1 else ("Base case",), strict=True):
         line.set_label(label)
-    lines += [axes.axhline(limit, label="Limit", **LIMIT_LINE) for limit in limits][:1]
-    axes.set_ylim(_range([*(column[items.rows] for column in values.values()), np.array(limits)]))
-    add_legend(figure, lines)
-    return Chart(name, caption, figure)
+    lines += [plot.axes.axhline(limit, label="Limit", **LIMIT_LINE) for limit in limits][:1]
+    plot.axes.set_ylim(padded_range(*(column[items.rows] for column in values.values()), limits))
+    return plot.chart(name, caption, lines, x_ticks=ticks)
+
+
+def _named(items: Items) -> Ticks:
+    """As many names as fit side by side."""
+    names = [short(name) for name in items.names]
+    longest = max(map(len, names))
+    step = math.ceil(len(names) / min(MAX_TICKS, AXIS_PT // (longest * FONT_PT * LETTER_EM + 12)))
+    first = 0 if longest < 8 else (step - 1) // 2  # keeps a long name off the right edge
+    last = len(names) if longest < 8 else len(names) - step // 2
+    return {place: names[place] for place in range(first, last, step)}
 
 
 def _plot_in_order(axes: Axes, items: Items, values: Mapping[str, Floats]) -> list[Line2D]:
@@ -111,11 +114,6 @@ def _plot_in_order(axes: Axes, items: Items, values: Mapping[str, Floats]) -> li
     breaks = np.flatnonzero(np.diff(items.chain)) + 1
     x = np.insert(np.arange(count, dtype=float), breaks, np.nan)
     marker = {"marker": "o", "markersize": 3.2 if count <= 70 else 2.2, "markeredgewidth": 0.7}
-    names = [short(name) for name in items.names]
-    room = AXIS_PT // (max(map(len, names)) * FONT_PT * LETTER_EM + 12)
-    step = math.ceil(count / min(MAX_TICKS, room))
-    ticks = range(0 if len(names[0]) < 10 or step == 1 else step // 2, count, step)
-    axes.set_xticks(ticks, [names[tick] for tick in ticks])
     axes.set_xlim(-0.5 - count / 100, count - 0.5 + count / 100)
     return [
         axes.plot(x, np.insert(column[items.rows], breaks, np.nan), **marker, **STYLES[state])[0]
@@ -128,10 +126,3 @@ def _plot_sorted(axes: Axes, values: Floats, state: str) -> Line2D:
     axes.set_xlim(-1, 101)
     shares = np.linspace(0, 100, len(ordered))
     return axes.plot(shares, ordered, marker="o", markersize=3.2, markevery=[0, -1], **STYLES[state])[0]
-
-
-def _range(parts: Sequence[Floats]) -> tuple[float, float]:
-    values = np.concatenate(parts)
-    low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    margin = max(0.07 * (high - low), 1e-3)
-    return low - margin, high + margin

@@ -1,9 +1,9 @@
 """How the zones were chosen, how the search went, and how much the stations can grow."""
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator, NullLocator
 
-from gridsite.report.canvas import BLUE, HALF_PT, INK, LIMIT_LINE, ORANGE, SKY, Chart, add_legend, new_plot
+from gridsite.report.canvas import BLUE, HALF_PT, INK, LIMIT_LINE, ORANGE, SKY, Chart
+from gridsite.report.plot import Plot, padded_range, round_ticks
 from gridsite.report.saved_run import Columns, Document
 
 MIN_SHOWN_ZONES = 40
@@ -14,14 +14,15 @@ def modularity_chart(curve: Columns, result: Document) -> Chart:
     chosen, chosen_modularity = len(result["zones"]), result["problem"]["modularity"]
     most = max(MIN_SHOWN_ZONES, 3 * chosen, 2 * int(counts[modularity.argmax()]))
     shown = counts <= most
-    figure, axes = new_plot("Number of zones", "Modularity", width_pt=HALF_PT)
-    axes.xaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10), integer=True))
+    plot = Plot("Number of zones", "Modularity", width_pt=HALF_PT)
+    axes = plot.axes
     lines = axes.plot(counts[shown], modularity[shown], color=BLUE, label="While merging")
     if chosen_modularity is not None:
         lines += axes.plot(chosen, chosen_modularity, "o", color=INK, markersize=4, label=f"Chosen: {chosen}")
-    add_legend(figure, lines)
     caption = "Modularity against the number of zones: the higher, the more self-contained they are."
-    return Chart("modularity", caption + ("" if shown.all() else f" Shown up to {most} zones."), figure)
+    caption += "" if shown.all() else f" Shown up to {most} zones."
+    axes.set_xlim(0, counts[shown].max() + 1)
+    return plot.chart("modularity", caption, lines, x_ticks=round_ticks(*axes.get_xlim(), 5, whole=True))
 
 
 def convergence_chart(curve: Columns, result: Document) -> Chart | None:
@@ -43,16 +44,16 @@ def convergence_chart(curve: Columns, result: Document) -> Chart | None:
         )
     if not shown.any():
         return None
-    figure, axes = new_plot("Evaluations", label, width_pt=HALF_PT)
+    plot = Plot("Evaluations", label, width_pt=HALF_PT)
+    axes = plot.axes
     style = {"drawstyle": "steps-post", "marker": "o", "markersize": 3, "markevery": [-1]}
     lines = axes.plot(evaluations[shown], values[shown], color=BLUE, label=name, **style)
     bound_kw = result.get("certificate", {}).get("loss_bound_kw")
     if bound_kw and feasible.any() and result["problem"]["objective"] == "loss":
         lines.append(axes.axhline(bound_kw / result["base"]["loss_kw"], label="Bound", **LIMIT_LINE))
-    axes.xaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10), integer=True))
+    axes.set_ylim(padded_range(*(line.get_ydata() for line in lines)))
     axes.set_xlim(0, 1.03 * evaluations[-1])
-    add_legend(figure, lines)
-    return Chart("convergence", caption, figure)
+    return plot.chart("convergence", caption, lines, x_ticks=round_ticks(*axes.get_xlim(), 4, whole=True))
 
 
 def hosting_chart(result: Document) -> Chart | None:
@@ -66,11 +67,20 @@ def hosting_chart(result: Document) -> Chart | None:
         f"Stations {growth_pct:+g} %": planned_kw * (1 + growth_pct / 100),
         "As planned": planned_kw,
     }
-    figure, axes = new_plot("Load of all stations (kW)", "", height_pt=98, left_pt=90, legend_rows=0)
-    axes.yaxis.set_major_locator(NullLocator())
-    axes.barh(range(3), list(bars.values()), height=0.7, color=(ORANGE, SKY, BLUE))
-    for row, (name, load_kw) in enumerate(bars.items()):
-        axes.text(-0.012, row, name, ha="right", va="center", transform=axes.get_yaxis_transform())
-        axes.text(load_kw + 0.01 * max(bars.values()), row, f"{load_kw:,.0f} kW", va="center")
-    axes.set_xlim(0, 1.16 * max(bars.values()))
-    return Chart("stress", "Station load, and the most that the feeder can host with these DGs.", figure)
+    plot, most_kw = (
+        Plot("Load of all stations (kW)", "", height_pt=110, left_pt=90, legend_rows=0),
+        max(bars.values()),
+    )
+    plot.axes.barh(range(3), list(bars.values()), height=0.7, color=(ORANGE, SKY, BLUE))
+    for row, load_kw in enumerate(bars.values()):
+        plot.axes.text(
+            load_kw + 0.01 * most_kw,
+            row,
+            f"{load_kw:,.0f} kW",
+            va="center",
+            backgroundcolor="white",
+            zorder=0.5,
+        )
+    plot.axes.set_xlim(0, 1.16 * most_kw)
+    caption = "Station load, and the most that the feeder can host with these DGs."
+    return plot.chart("stress", caption, y_ticks=dict(enumerate(bars)))

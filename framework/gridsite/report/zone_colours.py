@@ -15,9 +15,10 @@ def zone_colours(run: SavedRun) -> dict[int, str]:
             touching[zone].add(zones[upstream])
             touching[zones[upstream]].add(zone)
     colours: dict[int, str] = {}
+    turn = 0
     for zone, neighbours in touching.items():
-        turn = (zone - 1) % len(PALETTE)
         choices = PALETTE[turn:] + PALETTE[:turn]
         taken = {colours.get(other) for other in neighbours}
         colours[zone] = next((colour for colour in choices if colour not in taken), choices[0])
+        turn = PALETTE.index(colours[zone]) + 1
     return colours

@@ -15,7 +15,7 @@ class TextTable(NamedTuple):
 
 
 def number(value: float | None, decimals: int) -> str:
-    return MISSING if value is None else f"{value:,.{decimals}f}"
+    return MISSING if value is None else f"{value:z,.{decimals}f}"
 
 
 def counted(count: int, singular: str, plural: str = "") -> str:

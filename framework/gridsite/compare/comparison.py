@@ -1,0 +1,146 @@
+"""The comparison of the runs below a folder, as plain data."""
+
+import itertools
+import math
+import os
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from gridsite.compare import findings
+from gridsite.compare.naming import contestant_labels, group_names
+from gridsite.compare.ranks import friedman, holm, signed_rank
+from gridsite.compare.runs import Contestant, Document, Found, Run, read_runs
+from gridsite.compare.summary import convergence, summarise
+from gridsite.errors import InputError, raise_faults
+
+FORMAT_VERSION = 1
+
+Scores = Mapping[str, Mapping[int, float]]  # the objective by label and seed, best optimiser first
+
+
+def compare_runs(folder: str | os.PathLike[str]) -> Document:
+    """The content of comparison.json for the run folders at or below `folder`. Writes nothing."""
+    root = Path(folder).expanduser()
+    found = read_runs(root)
+    if not found.runs:
+        reasons = [f"{each['folder']}: {each['reason']}" for each in found.left_out]
+        raise_faults(f"{root} has no finished search to compare", reasons)
+        raise InputError(f"{root} holds no run folder. Make some with gridsite run -m.")
+    labels = contestant_labels(run.contestant for run in found.runs)
+    grouped = _grouped(found.runs)
+    leads = [runs[0] for runs in grouped]
+    names = group_names(
+        [r.problem for r in leads], [r.problem_hash for r in leads], [r.budget for r in leads]
+    )
+    groups, pairs = [], []
+    for name, runs in zip(names, grouped, strict=True):
+        group, own_pairs = _group(name, runs, labels, found)
+        groups.append(group)
+        pairs += own_pairs
+    return {"format_version": FORMAT_VERSION, "pairs": pairs, "groups": groups, "left_out": found.left_out}
+
+
+def _grouped(runs: Sequence[Run]) -> list[list[Run]]:
+    """By problem and budget. Runs without a budget follow the others in every group of their problem."""
+    groups: dict[tuple[str, int | None], list[Run]] = defaultdict(list)
+    for run in sorted(runs, key=lambda run: (run.budget is None, run.seed, run.contestant)):
+        hosts = [key for key in groups if key[0] == run.problem_hash] if run.budget is None else []
+        for key in hosts or [(run.problem_hash, run.budget)]:
+            groups[key].append(run)
+
+    def place(members: list[Run]) -> tuple[object, ...]:
+        lead = members[0]
+        problem = [lead.problem[key] for key in ("feeder", "objective", "dg_rule")]
+        return lead.budget is None, problem, lead.problem_hash, lead.budget
+
+    return sorted(groups.values(), key=place)
+
+
+def _group(
+    name: str, runs: Sequence[Run], labels: Mapping[Contestant, str], found: Found
+) -> tuple[Document, list[Document]]:
+    bound_kw = found.bounds_kw.get(runs[0].constraints_hash)
+    by_label: dict[str, list[Run]] = defaultdict(list)
+    for run in runs:
+        by_label[labels[run.contestant]].append(run)
+    best = min((run.objective for run in runs if run.feasible and run.budget is not None), default=None)
+    optimisers = sorted(
+        (_optimiser(label, own, best, bound_kw) for label, own in by_label.items()), key=_standing
+    )
+    scores = {
+        each["label"]: {run.seed: run.objective for run in by_label[each["label"]]}
+        for each in optimisers
+        if each["budgeted"]
+    }
+    pairs, (mean_ranks, test) = _pairs(name, scores), _friedman(scores)
+    for each in optimisers:
+        each["mean_rank"] = mean_ranks.get(each["label"])
+    group = {
+        "name": name,
+        "problem": runs[0].problem,
+        "problem_hash": runs[0].problem_hash,
+        "budget": runs[0].budget,
+        "best_objective": best,
+        "loss_bound_kw": bound_kw,
+        "proven_infeasible": runs[0].constraints_hash in found.impossible,
+        "friedman": test,
+        "optimisers": optimisers,
+    }
+    return group | {
+        "conclusion": findings.conclusion(optimisers, pairs),
+        "notes": findings.notes(group, pairs),
+    }, pairs
+
+
+def _optimiser(label: str, runs: Sequence[Run], best: float | None, bound_kw: float | None) -> Document:
+    contestant, budget = runs[0].contestant, runs[0].budget
+    results = [
+        {
+            "seed": run.seed,
+            "folder": run.folder,
+            "objective": run.objective if run.feasible else None,
+            "loss_kw": run.loss_kw if run.feasible else None,
+        }
+        for run in runs
+    ]
+    return {
+        "label": label,
+        "optimiser": contestant.optimiser,
+        "budgeted": budget is not None,
+        **summarise(runs, None if budget is None else best, bound_kw),
+        "mean_rank": None,
+        "results": results,
+        "convergence": None if budget is None else convergence(runs, budget),
+    }
+
+
+def _standing(each: Document) -> tuple[object, ...]:
+    median, mean = (math.inf if each[key] is None else each[key] for key in ("median", "mean"))
+    return not each["budgeted"], median, -each["feasible_pct"], mean, each["label"]
+
+
+def _pairs(group: str, scores: Scores) -> list[Document]:
+    pairs: list[Document] = []
+    for a, b in itertools.combinations(scores, 2):
+        seeds = sorted(scores[a].keys() & scores[b].keys())
+        test = signed_rank(*(np.array([scores[label][seed] for seed in seeds]) for label in (a, b)))
+        undecided = {"p_adjusted": None, "better": None}
+        pairs.append({"group": group, "a": a, "b": b, "seeds": len(seeds), **test._asdict(), **undecided})
+    tested = [pair for pair in pairs if pair["p_value"] is not None]
+    for pair, p_adjusted in zip(tested, holm([pair["p_value"] for pair in tested]), strict=True):
+        pair["p_adjusted"] = p_adjusted
+        if p_adjusted < findings.LEVEL:
+            pair["better"] = pair["a" if pair["r_plus"] > pair["r_minus"] else "b"]
+    return pairs
+
+
+def _friedman(scores: Scores) -> tuple[dict[str, float], Document | None]:
+    shared = sorted(set.intersection(*map(set, scores.values()))) if len(scores) > 1 else []
+    if not shared:
+        return {}, None
+    test = friedman(np.array([[own[seed] for own in scores.values()] for seed in shared]))
+    mean_ranks = dict(zip(scores, test.mean_ranks, strict=True))
+    return mean_ranks, {"seeds": len(shared), "statistic": test.statistic, "p_value": test.p_value}

@@ -1,0 +1,49 @@
+"""Names that tell contestants, and groups, from one another."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from gridsite.compare.runs import Contestant, Document
+from gridsite.tables.display import counted, option_text
+
+ALWAYS_NAMED = ("feeder", "objective", "zones", "dg_rule")
+
+
+def contestant_labels(contestants: Iterable[Contestant]) -> dict[Contestant, str]:
+    """The optimiser's name, and only if that is shared, what sets this one apart."""
+    facts = {each: {**dict(each.parameters), "from": each.origin} for each in contestants}
+    labels = {}
+    for each, own in facts.items():
+        apart = _apart(own, [facts[other] for other in facts if other.optimiser == each.optimiser])
+        labels[each] = f"{each.optimiser} ({', '.join(apart)})" if apart else each.optimiser
+    return labels
+
+
+def group_names(
+    problems: Sequence[Document], hashes: Sequence[str], budgets: Sequence[int | None]
+) -> list[str]:
+    names = []
+    for problem, budget in zip(problems, budgets, strict=True):
+        alike = [other for other in problems if all(other[key] == problem[key] for key in ALWAYS_NAMED)]
+        parts = [
+            problem["feeder"],
+            f"objective={problem['objective']}",
+            f"siting.dg={problem['dg_rule']}",
+            counted(problem["zones"], "zone"),
+            *_apart(problem, alike),
+            "no budget" if budget is None else counted(budget, "evaluation"),
+        ]
+        names.append(", ".join(parts))
+    return [
+        name if names.count(name) == 1 else f"{name}, problem {digest[:8]}"
+        for name, digest in zip(names, hashes, strict=True)
+    ]
+
+
+def _apart(own: Mapping[str, Any], everyone: Sequence[Mapping[str, Any]]) -> list[str]:
+    """`key=value` for each of its keys on which the others do not all agree."""
+    return [
+        f"{key}={option_text(value)}"
+        for key, value in own.items()
+        if any(key not in other or other[key] != value for other in everyone)
+    ]

@@ -1,0 +1,164 @@
+"""Reads the run folders below a folder, and says of each one that cannot take part why not."""
+
+import csv
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridsite.errors import InputError
+from gridsite.files.run_folder import CONFIG_HEADER, find_run_folders, read_config, read_result
+from gridsite.model.arrays import Floats
+from gridsite.tables.display import flattened, option_text
+from gridsite.tables.own_csv import read_csv
+
+Document = dict[str, Any]
+
+
+class Contestant(NamedTuple):
+    """Runs are repeats of one another only if all of this is equal."""
+
+    optimiser: str
+    parameters: tuple[tuple[str, str], ...]
+    origin: str
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """An infeasible plan has an infinite objective and loss, so it ranks below every feasible one."""
+
+    folder: str
+    contestant: Contestant
+    seed: int
+    budget: int | None
+    problem_hash: str
+    constraints_hash: str
+    problem: Document
+    created: str
+    objective: float
+    loss_kw: float
+    seconds: float
+    evaluations: int
+    improved_at: Floats  # evaluations spent when each better feasible plan was found
+    improved_to: Floats  # its objective
+
+    @property
+    def feasible(self) -> bool:
+        return math.isfinite(self.objective)
+
+
+@dataclass
+class Found:
+    runs: list[Run] = field(default_factory=list)
+    bounds_kw: dict[str, float] = field(default_factory=dict)  # the highest, by constraints hash
+    impossible: set[str] = field(default_factory=set)  # constraints proven to have no feasible plan
+    left_out: list[Document] = field(default_factory=list)
+
+    def leave_out(self, folder: str, reason: str) -> None:
+        self.left_out.append({"folder": folder, "reason": reason})
+
+
+def read_runs(root: Path) -> Found:
+    found, folders = Found(), find_run_folders(root)
+    for folder in folders:
+        name = folder.relative_to(root).as_posix()
+        try:
+            _add(found, folder, name)
+        except InputError as error:
+            found.leave_out(
+                name, "unreadable: " + str(error).replace(str(folder / "_")[:-1], "").splitlines()[0]
+            )
+        except OSError as error:
+            found.leave_out(name, f"unreadable: {Path(error.filename or '').name}: {error.strerror}")
+        except (LookupError, TypeError, ValueError, AttributeError, csv.Error):
+            found.leave_out(name, "unreadable: its files are not as gridsite wrote them")
+    for folder in sorted({path.parent for path in root.rglob("config.yaml") if _is_ours(path)} - {*folders}):
+        found.leave_out(folder.relative_to(root).as_posix(), "unfinished: it has no result.json")
+    _drop_repeats(found)
+    return found
+
+
+def _is_ours(config: Path) -> bool:
+    try:
+        with config.open("rb") as stream:
+            return stream.read(len(CONFIG_HEADER)) == CONFIG_HEADER.encode()
+    except OSError:
+        return False
+
+
+def _add(found: Found, folder: Path, name: str) -> None:
+    result = read_result(folder)
+    bound_kw, constraints = (
+        result.get("certificate", {}).get("loss_bound_kw"),
+        result["provenance"]["constraints_hash"],
+    )
+    if bound_kw is not None:  # proven, even if the job that proved it takes no part
+        found.bounds_kw[constraints] = max(float(bound_kw), found.bounds_kw.get(constraints, -math.inf))
+    if result.get("certificate", {}).get("status") == "infeasible":
+        found.impossible.add(constraints)
+    if "search" not in result:
+        found.leave_out(name, f"no search: it was made by gridsite {result['command']}")
+    elif result["search"]["interrupted"]:
+        found.leave_out(name, "interrupted: its search did not finish")
+    else:
+        found.runs.append(_run(folder, name, result))
+
+
+def _run(folder: Path, name: str, result: Document) -> Run:
+    search, metrics, origin = result["search"], result["metrics"], result["provenance"]
+    config = read_config(folder)
+    options = flattened(config["optimiser"])
+    parameters = tuple(sorted((key, option_text(value)) for key, value in options.items() if key != "name"))
+    feasible = metrics["feasible"] and metrics["objective"] is not None
+    curve = read_csv(folder / "convergence.csv")
+    steps = [
+        (float(spent), float(objective))
+        for spent, objective, kept in zip(
+            curve["evaluations"], curve["objective"], curve["feasible"], strict=True
+        )
+        if feasible and kept == "1" and objective
+    ]
+    improved_at, improved_to = np.array(steps).reshape(-1, 2).T
+    return Run(
+        folder=name,
+        contestant=Contestant(str(search["optimiser"]), parameters, str(origin["plugins"]["optimiser"])),
+        seed=int(search["seed"]),
+        budget=None if search["budget"] is None else int(search["budget"]),
+        problem_hash=str(origin["problem_hash"]),
+        constraints_hash=str(origin["constraints_hash"]),
+        problem=_problem(result, config),
+        created=str(origin["created"]),
+        objective=float(metrics["objective"]) if feasible else math.inf,
+        loss_kw=float(metrics["loss_kw"]) if feasible else math.inf,
+        seconds=float(search["seconds"]),
+        evaluations=int(search["evaluations"]),
+        improved_at=improved_at,
+        improved_to=improved_to,
+    )
+
+
+def _problem(result: Document, config: Document) -> Document:
+    """What a reader needs to tell one problem from another."""
+    problem = result["problem"]
+    objective = {key: value for key, value in config["objective"].items() if key != "name"}
+    return {
+        "feeder": result["feeder"]["name"],
+        "objective": problem["objective"],
+        "zones": len(result["zones"]),
+        **{key: problem[key] for key in ("dg_rule", "partitioner", "candidates", "station_kw", "dg_kva")},
+        **{key: problem[key] for key in ("dg_pf", "v_pu", "dg_share")},
+        **flattened(objective, "objective."),
+    }
+
+
+def _drop_repeats(found: Found) -> None:
+    """A seed counts once. The newest run is kept, since keeping the best would favour whoever ran twice."""
+    newest: dict[object, Run] = {}
+    for run in sorted(found.runs, key=lambda run: run.created, reverse=True):
+        kept = newest.setdefault((run.problem_hash, run.budget, run.contestant, run.seed), run)
+        if kept is not run:
+            differs = "" if kept.objective == run.objective else ", with a different result"
+            found.leave_out(run.folder, f"repeat: {kept.folder} has the same seed{differs}")
+    found.runs = list(newest.values())

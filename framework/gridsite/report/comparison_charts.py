@@ -1,0 +1,130 @@
+"""Median convergence with quartile bands, and box plots, for one group of a comparison."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridsite.model.arrays import Floats
+from gridsite.report.canvas import (
+    BLUE,
+    FONT_PT,
+    FULL_PT,
+    GREEN,
+    GREY,
+    INK,
+    LETTER_EM,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    Chart,
+    short,
+)
+from gridsite.report.plot import Plot, Ticks, padded_range, round_ticks
+from gridsite.report.saved_run import Document
+
+COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, INK, GREY)
+DASHES = ("-", (0, (5, 1.5)), (0, (5, 1, 1, 1)), (0, (1, 1)), (0, (2.5, 1.5)))
+FLOOR_PCT = 0.001
+MAX_LABEL_LETTERS = 44
+KEY_PT = 32.0  # a legend entry, without its text
+ROW_PT = 18.0
+
+
+def convergence_chart(group: Document, name: str, labels: Sequence[str]) -> Chart | None:
+    """`labels` are those of the whole comparison, so that an optimiser keeps its colour between groups."""
+    shown = [each for each in group["optimisers"] if each["budgeted"] and each["median"] is not None]
+    if not shown:
+        return None
+    best = group["best_objective"]
+    columns = max(1, int(FULL_PT // (_width_pt([each["label"] for each in shown]) + KEY_PT)))
+    y_label = "Objective above the best (%, log scale)" if best else "Objective"
+    plot = Plot("Evaluations", y_label, height_pt=230, legend_rows=math.ceil(len(shown) / columns))
+    lines, drawn = [], []
+    for each in shown:
+        curve, turn = each["convergence"], labels.index(each["label"])
+        low, median, high = (_height(curve[key], best) for key in ("q1", "median", "q3"))
+        colour, dashes = COLOURS[turn % len(COLOURS)], DASHES[turn % len(DASHES)]
+        plot.axes.fill_between(curve["evaluations"], low, high, color=colour, alpha=0.15, linewidth=0)
+        label = short(each["label"], MAX_LABEL_LETTERS)
+        end = {"marker": "o", "markersize": 2.5, "markevery": [-1]}
+        lines += plot.axes.plot(
+            curve["evaluations"], median, color=colour, linestyle=dashes, label=label, **end
+        )
+        drawn += [median, low[np.isfinite(high)], high]
+    bottom, top = padded_range(*drawn)
+    caption = "The best feasible plan so far: the median over seeds, in a band between the quartiles."
+    if best:
+        bottom, top = max(bottom, math.log10(FLOOR_PCT) - 0.1), max(top, bottom + 1)
+        caption += (
+            f" The best found is {best:.6g}; anything within {FLOOR_PCT} % of it is drawn at that level."
+        )
+    if any(None in each["convergence"]["q3"] for each in shown):
+        caption += " Curves and bands begin once enough runs are feasible."
+    if hidden := [each["label"] for each in group["optimisers"] if each["budgeted"] and each not in shown]:
+        caption += f" No median, for want of feasible runs: {', '.join(hidden)}."
+    plot.axes.set(xlim=(0, 1.01 * group["budget"]), ylim=(bottom, top))
+    x_ticks = round_ticks(0, group["budget"], 7, whole=True)
+    return plot.chart(
+        name, caption, lines, x_ticks=x_ticks, y_ticks=_log_ticks(bottom, top) if best else None
+    )
+
+
+def box_chart(group: Document, name: str, labels: Sequence[str]) -> Chart | None:
+    shown = [each for each in reversed(group["optimisers"]) if each["budgeted"]]
+    values = [[run["objective"] for run in each["results"] if run["objective"] is not None] for each in shown]
+    if not any(values):
+        return None
+    names = [_name_with_count(each) for each in shown]
+    x_label = f"Objective ({short(group['problem']['objective'], 30)})"
+    left_pt = _width_pt(names, 60) + 10
+    plot = Plot(x_label, "", height_pt=50 + ROW_PT * len(shown), left_pt=left_pt, legend_rows=0)
+    for row, (each, own) in enumerate(zip(shown, values, strict=True)):
+        colour = COLOURS[labels.index(each["label"]) % len(COLOURS)]
+        plot.axes.boxplot(
+            own,
+            positions=[row],
+            orientation="horizontal",
+            widths=0.6,
+            manage_ticks=False,
+            patch_artist=True,
+            showfliers=False,
+            boxprops={"facecolor": (colour, 0.3), "edgecolor": INK, "linewidth": 0.7},
+            medianprops={"color": INK, "linewidth": 1.6},
+            whiskerprops={"linewidth": 0.7},
+            capprops={"linewidth": 0.7},
+        )
+        spread = row + 0.4 * ((np.arange(len(own)) * 0.618 + 0.5) % 1 - 0.5)  # so that equal runs all show
+        plot.axes.plot(own, spread, "o", color=colour, markersize=2.2, markeredgewidth=0, zorder=3)
+    plot.axes.set(xlim=padded_range(*values), ylim=(-0.6, len(shown) - 0.4))
+    caption = (
+        "The final objective of each feasible run, a dot each. Boxes span their quartiles; "
+        "whiskers reach the last run within 1.5 box lengths."
+    )
+    x_ticks = round_ticks(*plot.axes.get_xlim(), 7 if left_pt < 120 else 4)
+    return plot.chart(name, caption, x_ticks=x_ticks, y_ticks=dict(enumerate(names)))
+
+
+def _height(objectives: Sequence[float | None], best: float) -> Floats:
+    values = np.array(objectives, dtype=float)
+    return np.log10(np.maximum(100 * (values - best) / abs(best), FLOOR_PCT)) if best else values
+
+
+def _log_ticks(bottom: float, top: float) -> Ticks:
+    powers = range(math.floor(bottom), math.ceil(top) + 1, int(top - bottom) // 10 + 1)
+    values = [digit * 10.0**power for power in powers for digit in ((1, 2, 5) if top - bottom < 3 else (1,))]
+    return {math.log10(value): f"{value:,g}" for value in values if bottom <= math.log10(value) <= top}
+
+
+def _name_with_count(each: Document) -> str:
+    name = short(each["label"], MAX_LABEL_LETTERS)
+    return (
+        name
+        if each["feasible_runs"] == each["runs"]
+        else f"{name}, {each['feasible_runs']}/{each['runs']} feasible"
+    )
+
+
+def _width_pt(texts: Sequence[str], most: int = MAX_LABEL_LETTERS) -> float:
+    return min(max(map(len, texts)), most) * FONT_PT * LETTER_EM
