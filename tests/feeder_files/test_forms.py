@@ -47,6 +47,11 @@ ONE_FILE = {
     "row of units": text("from,to,R,X,P,Q\n,,(ohm),(ohm),(MW),(Mvar)", IN_MW),
     "merged headings": text("Bus,,R,X,Load at receiving bus,\nFrom,To,ohm,ohm,P (MW),Q (Mvar)", IN_MW),
     "title and total": "IEEE 33 bus, radial\n\n" + CLEAN + "Total,,,,3715,2300\nSource: Baran and Wu 1989\n",
+    "total with no label": CLEAN + ",,,,3715,2300\n",
+    "load at the receiving end": text("from,to,R,X,Load at receiving end (MW),Load at to bus (Mvar)", IN_MW),
+    "bus and parent": text("bus,parent,r,x,p,q\n1,-,-,-,0,0", [(b, a, *rest) for a, b, *rest in ROWS]),
+    "each line in one cell": workbook(a=[[line] for line in CLEAN.splitlines()]),
+    "code fence": f"```csv\n{CLEAN}```\n",
     "header on each page": text(HEADER, ROWS[:9]) + text(HEADER, ROWS[9:]),
     "header in a comment": "# my feeder\n# " + CLEAN,
     "spaced header in a comment": text("% from to r x p q", ROWS),
@@ -106,7 +111,8 @@ MATRICES = {
     + text("", NUMBERED, ",", "; ")
     + "];",
     "two": (
-        "function [bus, line] = feeder()\nZb = 12.66^2 / 100;\n% bus and load data\n% bus P Q\nbusdata = [ ...\n"
+        "function [bus, line] = feeder()\nZb = 12.66^2 / 100;\n"
+        "% bus and load data\n% bus P Q\nbusdata = [ ...\n"
         + text("", BUSES, " ", ";\n")
         + "];\nlinedata = [ % from to R(ohm) X(ohm)\n"
         + text("", LINES, "\t")
@@ -139,6 +145,16 @@ FOLDERS = {
         "buses.csv": BUS_TABLE,
         "lines.csv": LINE_TABLE,
         "plan.csv": "kind,bus,p_kw,q_kvar\ndg,5,9,1\n",
+    },
+    "results and some places": {
+        "buses.csv": BUS_TABLE,
+        "lines.csv": LINE_TABLE,
+        "results.csv": text("bus,voltage", [(bus[0], 0.95) for bus in BUSES]),
+        "bus_coords.csv": "bus,x,y\n1,0,0\n",
+    },
+    "classes of customer": {
+        "buses.csv": text("bus,p,q,type", [(*bus, 1 + bus[0] % 3) for bus in BUSES]),
+        "lines.csv": LINE_TABLE,
     },
     "the same loads twice": {"buses.csv": BUS_TABLE, "lines.csv": CLEAN},
 }

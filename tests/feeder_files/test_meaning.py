@@ -57,6 +57,11 @@ def test_capacitors_generation_and_unknown_columns(tmp_path):
     assert "'colour'" in feeder.warnings[0]
 
 
+def test_power_unit_leaves_a_column_with_a_unit_of_its_own(tmp_path):
+    feeder = read(tmp_path, "from,to,r,x,p,q,Qc (kvar)\n1,2,1,1,0.5,0.1,300\n", kv=11, power_unit="mw")
+    assert (feeder.load_kw, feeder.shunts) == (500, (Shunt(2, 0, -300),))
+
+
 def test_tables_named_for_generators_and_capacitors_are_not_loads(tmp_path):
     files = {
         "lines.csv": LINE_TABLE,
@@ -172,6 +177,7 @@ def test_two_voltage_levels_make_a_transformer(tmp_path):
             text("from,to,r,x,p,q", [(a, b, r / 16, x / 16, p, q) for a, b, r, x, p, q in ROWS]),
             "impedance_unit=pu",
         ),
+        (text(HEADER, [*ROWS, (18, "033", 1, 1, 0, 0)]), "33 and '033'"),
         (text("from,to,r,x,p", [row[:5] for row in ROWS]), "no kvar"),
         (text(HEADER, [(*ROWS[0][:5], ""), *ROWS[1:]]), "P or Q is blank"),
     ],

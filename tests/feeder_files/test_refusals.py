@@ -93,6 +93,7 @@ CASES = {
     "lines alone": (LINE_TABLE, {}, ["no load", "folder"]),
     "buses alone": (BUS_TABLE, {}, ["folder"]),
     "no clear source": ("from,to,r,x,p,q\na,b,1,1,90,9\nc,b,1,1,0,0\n", {}, ["network.sources"]),
+    "status the other way round": (text(HEADER + ",status", [(*row, 0) for row in ROWS]), {}, ["opens most"]),
     "unknown source": (CLEAN, {"sources": [77]}, ["no bus 77"]),
     "unknown branch": (CLEAN, {"open": ["1-33"]}, ["network.open", "1-33"]),
     "PV bus": (

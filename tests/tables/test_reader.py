@@ -74,6 +74,11 @@ def test_ids(saved):
     ) == [7, 7, "007", "1.10", "2E1", -3]
 
 
+def test_unseen_differences_do_not_make_another_id(saved):
+    content = column("Café 1", "Cafe\u0301 1", "Café\u00a01", "Café 1\0", "STRAY").encode()
+    assert values(saved(content.replace(b"STRAY", b"Caf\xe9 1")), "ids") == ["Café 1"] * 5
+
+
 def test_our_own_files_read_back(tmp_path):
     ids = ["=1+1", "'=x", "@a", "-b", "it's", 'a "b", c', "#1", "a # b", "50% load", "x;", "a: b", 5]
     write_csv(tmp_path / "own.csv", {"key": ids, "value": ids})

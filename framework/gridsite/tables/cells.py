@@ -13,22 +13,27 @@ Cell = str | float
 
 _MAX_NUMBER_LENGTH = 64
 _POINT = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"\d{1,15}(\.\d\d?|\.\d{4,20})?|0\.\d{3}", re.ASCII)  # most numbers, and never in doubt
 _COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)  # 1,200 and 1.200
-_GROUPED = re.compile(
-    r"[+-]?[1-9]\d{0,2}([.,'’\u00a0\u202f\u2009 ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII
-)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII)
 _WHOLE = re.compile(r"(0|-?[1-9]\d{0,17})([.,]0+)?", re.ASCII)
-_SCIENTIFIC = re.compile(r"-?\d\.\d+[eE]\+\d{2,3}", re.ASCII)
-_INVISIBLE = "\u200b\u200e\u200f\u2060"
+_SCIENTIFIC = re.compile(r"-?\d(\.\d+)?[eE]\+\d{2,3}", re.ASCII)
+_NO_ID = re.compile(r"^(?i:nan$|#N/A|#REF!|#VALUE!|#NAME\?|#DIV/0!)|[\x00-\x08\x0e-\x1f\x7f]")
+_LOOK_ALIKES = {
+    **dict.fromkeys((0x200B, 0x200E, 0x200F, 0x2060), ""),
+    **dict.fromkeys((0xA0, 0x2009, 0x202F, 0x3000), " "),
+    **{0xFEE0 + ord(sign): sign for sign in "0123456789.-"},  # full-width digits
+}
 _YES = {"1", "true", "yes", "y", "t", "on", "wahr", "vrai", "verdadero", "ja"}
 _NO = {"0", "false", "no", "n", "f", "off", "falsch", "faux", "falso", "nein"}
 
 
 def clean(text: str) -> str:
+    """Removes the differences that a reader cannot see, such as a no-break space or a separate accent."""
     if text.isascii():
         return text.strip()
-    return unicodedata.normalize("NFC", text).strip().strip(_INVISIBLE).strip()
+    return unicodedata.normalize("NFC", text).translate(_LOOK_ALIKES).strip()
 
 
 def as_text(cell: Cell) -> str:
@@ -79,7 +84,9 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
 def as_id(cell: Cell, decimal_mark: Callable[[], str | None] = lambda: ".") -> BusId:
     """7, 7.0 and 7.000e+00 are the whole number 7. Anything else, 007 included, stays text."""
     text = as_text(cell)
-    if text.casefold() == "nan" or text.startswith(("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!")):
+    if text.isascii() and text.isdigit() and text[0] != "0" and len(text) <= 18:
+        return int(text)
+    if _NO_ID.search(text):
         raise ValueError(f"{shown(cell)} is not an id")
     if whole := _WHOLE.fullmatch(text):
         return int(as_number(text, decimal_mark)) if _EITHER.fullmatch(text) else int(whole[1])
@@ -104,6 +111,8 @@ def _number_text(cell: str) -> str:
 
 
 def _parse_number(cell: str, decimal_mark: Callable[[], str | None]) -> float:
+    if _PLAIN.fullmatch(cell):
+        return float(cell)
     text = _number_text(cell)
     if either := _EITHER.fullmatch(text):
         decimal, whole = float(text.replace(",", ".")), int(text.replace(either[1], ""))

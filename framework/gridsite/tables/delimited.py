@@ -17,7 +17,7 @@ _REMARK = re.compile(r"(?<![^\s;\]])(%|#|//)(?!N/A|REF!|VALUE!|NAME\?|DIV/0!)|(?
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _DECLARED = re.compile(r'"?sep=(.)"?\s*', re.I)
-_RULE = re.compile(r"[-=_+|:*\[\];,.\s]*")
+_RULE = re.compile(r"[-=_+|:*\[\];,.\s]*|```\w*")
 _DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
 
 

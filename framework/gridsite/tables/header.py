@@ -11,7 +11,8 @@ from gridsite.tables.sheet import Row, Sheet
 from gridsite.tables.times import is_clock, is_moment
 
 _MAX_HEADINGS = 2000
-_MAX_LENGTH = 1000
+_MAX_LENGTH = 400
+_CELLS_LOOKED_AT = 100
 _MAX_WORDS_IN_HEADING = 6
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 
@@ -36,7 +37,7 @@ class Header:
 
 
 def holds_values(row: Row) -> bool:
-    return any(map(is_value, row.cells))
+    return any(map(is_value, row.cells[:_CELLS_LOOKED_AT]))
 
 
 def is_value(cell: Cell) -> bool:
@@ -117,20 +118,19 @@ def _join_rows(upper: list[str], lower: list[str], vocabulary: Vocabulary) -> li
     joined, spanning, adds = [], "", False
     for top, bottom in zip(upper + [""] * width, (lower + [""] * width)[:width], strict=False):
         spanning = top or spanning
-        both = f"{spanning} {bottom}"
-        if bottom and vocabulary.meaning(both):
-            adds = adds or bool(heading_key(bottom))
-            joined.append(both)
-        elif vocabulary.meaning(bottom) and not vocabulary.meaning(top):
-            adds = True
-            joined.append(bottom)
-        elif vocabulary.meaning(bottom) and not _takes_units(top, vocabulary):
-            joined.append(top)
-        else:
-            joined.append(f"{top} {bottom}".strip() if _takes_units(top, vocabulary) else top or bottom)
+        heading = _join(spanning, top, bottom, vocabulary)
+        adds = adds or (heading_key(heading) != heading_key(top) and bool(vocabulary.meaning(heading)))
+        joined.append(heading)
     return joined if adds else None
 
 
-def _takes_units(heading: str, vocabulary: Vocabulary) -> bool:
-    meaning = vocabulary.meaning(heading)
-    return bool(meaning and meaning.column.units)
+def _join(spanning: str, top: str, bottom: str, vocabulary: Vocabulary) -> str:
+    """`spanning` is the nearest heading above that could be a merged cell over this column."""
+    if bottom and vocabulary.meaning(f"{spanning} {bottom}"):
+        return f"{spanning} {bottom}"
+    above, below = vocabulary.meaning(top), vocabulary.meaning(bottom)
+    if below and (not above or (above.column == below.column and not above.unit)):
+        return bottom
+    if above and above.column.units and not below:
+        return f"{top} {bottom}".strip()  # a unit that is not understood must not be passed over
+    return top or bottom

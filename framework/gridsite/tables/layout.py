@@ -1,11 +1,12 @@
 """Finds the tables on a sheet, and tells their rows from the titles, totals and notes around them."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from gridsite.errors import listing
-from gridsite.tables.cells import as_text, is_number, shown
+from gridsite.tables.cells import as_number, as_text, is_number, shown
 from gridsite.tables.columns import Vocabulary, heading_key
 from gridsite.tables.header import Header, header_at, holds_values
 from gridsite.tables.sheet import Row, Sheet
@@ -14,8 +15,7 @@ from gridsite.tables.table import Table
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum)( load)?:?", re.I)
 _SETTING = re.compile(r"[^\W\d][^\d=:]{0,60}(=|: |:$)")
 _PROSE = {"data", "table", "system", "of", "and", "for", "the", "are", "is", "with", "function"}
-_MAX_HEADER_TRIALS = 2000
-_MAX_TABLES = 100
+_MAX_WORDS_TRIED = 20_000  # past so much text, no further header is looked for
 
 
 class _Start(NamedTuple):
@@ -72,6 +72,9 @@ def build_table(sheet: Sheet, header: Header, above: Sequence[Row], body: Sequen
             skipped.append(row)
         else:
             rows.append(row)
+    if _ends_with_sums(rows):
+        notes.append(rows[-1])
+        skipped.append(rows.pop())
     if sheet.delimiter == "\t":
         header, rows = _close_up_tabs(header, rows)
     table = Table(sheet, header.headings, header.meanings, rows, notes, skipped)
@@ -83,13 +86,15 @@ def _find_headers(sheet: Sheet, vocabularies: Sequence[Vocabulary]) -> tuple[lis
     """The headers that begin a table, and the rows that only repeat one, as at the top of each page."""
     starts: list[_Start] = []
     repeated: set[int] = set()
-    free_from = trials = 0
+    free_from = words = 0
     for index, row in enumerate(sheet.rows):
-        if index < free_from or trials > _MAX_HEADER_TRIALS or len(starts) > _MAX_TABLES or holds_values(row):
+        if words > _MAX_WORDS_TRIED:
+            break
+        if index < free_from or holds_values(row):
             continue
+        words += max(len(row.cells), row.text.count(" "))
         headers = (header_at(sheet, index, vocabulary) for vocabulary in vocabularies)
         if not (header := next((header for header in headers if _is_header(header, row, sheet)), None)):
-            trials += 1
             continue
         above = sheet.rows[index - 1]
         has_caption = index > free_from and (above.is_comment or _is_aside(above, sheet, 0, caption=True))
@@ -139,6 +144,25 @@ def _is_aside(row: Row, sheet: Sheet, width: int, caption: bool = False) -> bool
     if _SETTING.match(first) and (len(filled) == 1 or first.endswith((":", "=")) or is_short_text):
         return True
     return len(filled) == 1 and not holds_values(row) and (caption or width > 1 or " " in first)
+
+
+def _ends_with_sums(rows: Sequence[Row]) -> bool:
+    """Whether the last row is a total with no label: it begins with a blank, and the rest adds up."""
+    if len(rows) < 3:
+        return False
+    first = next(position for position, cell in enumerate(rows[0].cells) if cell != "")
+    sums = {position: cell for position, cell in enumerate(rows[-1].cells) if cell != ""}
+    if min(sums) <= first:
+        return False
+    for position, cell in sums.items():
+        above = [row.cells[position] for row in rows[:-1] if position < len(row.cells)]
+        try:
+            total = sum(as_number(value) for value in above if value != "")
+            if not math.isclose(total, as_number(cell), rel_tol=1e-4):
+                return False
+        except ValueError:
+            return False
+    return True
 
 
 def _close_up_tabs(header: Header, rows: list[Row]) -> tuple[Header, list[Row]]:

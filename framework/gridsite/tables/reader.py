@@ -23,16 +23,18 @@ from gridsite.tables.text import GUESSED_ENCODING, decode, encoding_of, read_byt
 from gridsite.tables.workbook import workbook_sheets
 
 _HEADER_SEARCH_ROWS = 50
+_HEADER_SEARCH_WIDTH = 200
 
 
 def read_sheets(path: Path, max_rows: int = MAX_ROWS) -> list[Sheet]:
     """A text file as one sheet, or the visible sheets of a workbook. The content decides, not the name."""
     content = read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
-        return workbook_sheets(content, path, max_rows)
+        return [_unwrapped(sheet, max_rows) for sheet in workbook_sheets(content, path, max_rows)]
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or password-protected workbook; save it as plain xlsx or CSV")
     sheets = text_sheets(decode(content, path), str(path), path.stem, max_rows)
+    sheets = [_unwrapped(sheet, max_rows) for sheet in sheets]
     if encoding_of(content) != GUESSED_ENCODING:
         return sheets
     guess = f"{path.name} is not UTF-8, and was read as Windows-1252."
@@ -73,7 +75,7 @@ def missing_header(where: object, sheets: Sequence[Sheet], vocabulary: Vocabular
         (header_at(sheet, index, vocabulary), sheet, row)
         for sheet in sheets
         for index, row in enumerate(sheet.rows[:_HEADER_SEARCH_ROWS])
-        if not holds_values(row)
+        if len(row.cells) <= _HEADER_SEARCH_WIDTH and not holds_values(row)
     ]
     if not any(sheet.rows for sheet in sheets):
         return f"{where}: it is empty"
@@ -86,6 +88,18 @@ def missing_header(where: object, sheets: Sequence[Sheet], vocabulary: Vocabular
         return f"{sheet.where}: no rows under the header on {sheet.place(row)}"
     headings = listing([shown(heading) for heading in header.headings if heading])
     return f"{sheet.where}: {sheet.place(row)}: no column for {lacking} among {headings}"
+
+
+def _unwrapped(sheet: Sheet, max_rows: int) -> Sheet:
+    """A spreadsheet that expects another delimiter puts each whole line of a CSV file in one cell."""
+    if any(len(row.cells) != 1 or not isinstance(row.cells[0], str) for row in sheet.rows):
+        return sheet
+    lines = {row.number: str(row.cells[0]) for row in sheet.rows if not row.is_comment}
+    delimited = [line for line in lines.values() if "," in line or ";" in line]
+    if 2 * len(delimited) <= len(lines) or all(map(is_number, delimited)):
+        return sheet
+    text = "\n".join(lines.get(number, "") for number in range(1, max(lines) + 1))
+    return text_sheets(text, sheet.where, sheet.name, max_rows)[0]
 
 
 def _claimed(row: Row, sheet: Sheet, ids: Container[object]) -> Row:

@@ -1,6 +1,7 @@
 """Opens a user's file: the size limit, and text in whichever encoding it was saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from gridsite.errors import InputError
@@ -16,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 GUESSED_ENCODING = "cp1252"
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
+_UTF8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -56,14 +59,14 @@ def refuse_oversize(where: object, size_bytes: int) -> None:
 def decode(content: bytes, where: object) -> str:
     encoding = encoding_of(content)
     try:
-        text = content.decode(encoding)
+        text = _decode_legacy(content) if encoding == GUESSED_ENCODING else content.decode(encoding)
     except UnicodeError:
         raise InputError(
             f"{where}: not text in UTF-8, UTF-16 or Windows-1252; save it again as UTF-8"
         ) from None
-    text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
-    if "\0" in text:
+    if "\0" in text and _CONTROL.search(text):
         raise InputError(f"{where}: not a text file")
+    text = text.rstrip("\0\x1a").replace("\0", " ")  # padding, and the end-of-file mark of DOS
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -80,3 +83,11 @@ def encoding_of(content: bytes) -> str:
     except UnicodeError:
         return GUESSED_ENCODING
     return "utf-8"
+
+
+def _decode_legacy(content: bytes) -> str:
+    """Windows-1252, or UTF-8 into which an editor has put a few bytes of it."""
+    if not _UTF8_LETTER.search(content):
+        return content.decode(GUESSED_ENCODING)
+    strays = {0xDC00 + byte: bytes([byte]).decode(GUESSED_ENCODING, "replace") for byte in range(128, 256)}
+    return content.decode("utf-8", "surrogateescape").translate(strays)

@@ -41,6 +41,9 @@ def assemble(contents: Contents, options: TableOptions) -> Feeder:
 
     if options.source_pu is None and not voltages_pu.keys() >= set(sources):
         contents.assumptions.append("The source is held at 1 pu (network.source_pu).")
+    elif options.source_pu is None:
+        held = listing([f"{voltages_pu[bus]:g} pu at bus {bus}" for bus in sources])
+        contents.assumptions.append(f"The source is held at its voltage in the bus table: {held}.")
     power_unit = units.of_loads()
     feeder = Feeder(
         name=contents.name,
@@ -85,5 +88,6 @@ def _unknown_columns(contents: Contents) -> list[str]:
 
 
 def _no_load(contents: Contents) -> str:
+    by_name = [assumption for assumption in contents.assumptions if "going by its name" in assumption]
     advice = "no load: give p and q in the line table or a bus table (for two files, give their folder)."
-    return " ".join([advice, *_unknown_columns(contents), *contents.warnings])
+    return " ".join([advice, *_unknown_columns(contents), *contents.warnings, *by_name])

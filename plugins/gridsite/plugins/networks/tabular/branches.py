@@ -83,7 +83,13 @@ def closed_rows(table: Table, contents: Contents) -> list[bool]:
     if "closed" in table and (blank := [i for i, cell in enumerate(table.cells("closed")) if cell == ""]):
         places = listing([table.place(index) for index in blank], most=5)
         contents.warnings.append(contents.about(table, f"No status, so taken as closed: {places}."))
-    return [is_closed and not is_open for is_closed, is_open in zip(closed, opened, strict=True)]
+    closed = [is_closed and not is_open for is_closed, is_open in zip(closed, opened, strict=True)]
+    if contents.lines == [table] and len(table) > 3 and 2 * sum(closed) < len(table):
+        heading = table.heading("closed" if "closed" in table else "open")
+        table.faults.append(
+            f"column {heading} opens most lines; head it closed if 1 means closed, or open if 1 means open"
+        )
+    return closed
 
 
 def _charging_us(table: Table, kv: list[float], units: Units, contents: Contents) -> list[float]:

@@ -16,8 +16,10 @@ _MOST_KV_UNMARKED = 200
 def bus_list(contents: Contents) -> Table | None:
     """The table that is meant to list every bus, unlike one that only says where the loads are."""
     for role, table in contents.at_buses:
-        is_named = any(word in table.title.lower() for word in ("bus", "node"))
-        if role == "buses" and (is_named or "kv" in table or "type" in table):
+        if role != "buses":
+            continue
+        is_named = "bus" in table.title.lower() or "node" in table.title.lower()
+        if "kv" in table or "type" in table or ("p" in table and (is_named or 0 in table.numbers("p", 0.0))):
             return table
     return None
 
@@ -40,12 +42,15 @@ def bus_ids(contents: Contents) -> list[BusId]:
         for index, bus in enumerate(table.ids("bus")):
             if bus not in on_lines and bus not in known and bus != "":
                 table.fault(index, "bus", f"no line reaches bus {bus}")
-    return [bus for bus in (*known, *others) if bus != ""]
+    ids = [bus for bus in (*known, *others) if bus != ""]
+    _note_look_alikes(ids, contents)
+    return ids
 
 
 def check_line_ends(contents: Contents, sources: Sequence[BusId]) -> None:
     """Only a source may be missing from the bus list."""
     if not (listed := bus_list(contents)):
+        _note_unlisted(contents, sources)
         return
     known = {*listed.ids("bus"), *sources, ""}
     for table in contents.line_tables:
@@ -85,8 +90,8 @@ def source_voltages_pu(contents: Contents) -> dict[BusId, float]:
     """The `voltage` column where it is per unit. It matters at a source alone."""
     return {
         bus: value
-        for _, table in contents.at_buses
-        if _is_per_unit(table)
+        for role, table in contents.at_buses
+        if (role == "sources" or "p" in table or table is bus_list(contents)) and _is_per_unit(table)
         for bus, value in zip(table.ids("bus"), table.numbers("voltage", 0.0), strict=True)
         if value
     }
@@ -103,6 +108,26 @@ def placed_buses(contents: Contents, kv: dict[BusId, float], ids: Sequence[BusId
                 if math.isfinite(x + y)
             }
     return [Bus(bus, kv[bus], *places.get(bus, ())) for bus in ids]
+
+
+def _note_unlisted(contents: Contents, sources: Sequence[BusId]) -> None:
+    named = {bus for _, table in contents.at_buses if "p" in table for bus in table.ids("bus")}
+    ends = (bus for table in contents.line_tables for end in ("from", "to") for bus in table.ids(end))
+    unlisted = [bus for bus in dict.fromkeys(ends) if bus not in named and bus not in sources]
+    if named and unlisted and not any("p" in table for table in contents.lines):
+        contents.assumptions.append(f"Buses that only the lines name have no load: {listing(unlisted)}.")
+
+
+def _note_look_alikes(ids: Sequence[BusId], contents: Contents) -> None:
+    first: dict[str, BusId] = {}
+    keys = ("".join(str(bus).casefold().split()).lstrip("0") for bus in ids)
+    pairs = [
+        f"{first[key]!r} and {bus!r}"
+        for key, bus in zip(keys, ids, strict=True)
+        if first.setdefault(key, bus) != bus
+    ]
+    if pairs:
+        contents.warnings.append(f"Taken as different buses, though they look alike: {listing(pairs, 5)}.")
 
 
 def _check_repeats(role: Role, table: Table) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from gridsite.errors import InputError, listing
 from gridsite.host.parameters import suggestion
 from gridsite.plugins.networks.tabular.contents import Contents, Role
-from gridsite.plugins.networks.tabular.vocabulary import AT_BUS, BUSES, BUSES_BY_LABEL, LINES
+from gridsite.plugins.networks.tabular.vocabulary import AT_BUS, BUSES, BUSES_BY_LABEL, LINES, LINES_BY_PARENT
 from gridsite.tables.cells import as_text, is_number, shown
 from gridsite.tables.columns import Vocabulary
 from gridsite.tables.header import Header
@@ -27,6 +27,8 @@ _ROLES: dict[Role, re.Pattern[str]] = {
     "capacitors": re.compile(r"(?<![a-z])(caps?|capacitors?|shunts?)(?![a-z])"),
     "sources": re.compile(r"(?<![a-z])(sources?|slack|substations?)(?![a-z])"),
 }
+_DETAILS = {column.name for column in BUSES.columns} - {"bus", "label", "voltage"}
+_NOTHING = ("", "-", "–")
 _MOST_SETTING_ROWS = 30
 
 
@@ -56,7 +58,7 @@ def discover(
     """Fills `contents`. With `combine` the user chose the sheets, so all line tables are one feeder."""
     tables, blocks = [], []
     for sheet in sheets:
-        found = find_tables(sheet, [LINES, BUSES, BUSES_BY_LABEL])
+        found = find_tables(sheet, [LINES, LINES_BY_PARENT, BUSES, BUSES_BY_LABEL])
         above = [row for row in sheet.rows if not found or row.number < found[0].first_row]
         blocks.append(_Block(sheet, above))
         tables += [table for table in found if len(table)]
@@ -182,6 +184,7 @@ def _no_line_table(sheets: Sequence[Sheet], blocks: Sequence[_Block], contents: 
 
 def _sort_lines(tables: Sequence[Table], combine: bool, contents: Contents) -> None:
     for table in tables:
+        _part_source_rows(table, contents)
         is_ties = len(tables) > 1 and _TIES.search(table.title.lower())
         (contents.ties if is_ties else contents.lines).append(table)
     if not contents.lines:
@@ -189,6 +192,25 @@ def _sort_lines(tables: Sequence[Table], combine: bool, contents: Contents) -> N
     rivals = [table for table in contents.lines if not _MORE_LINES.search(table.title.lower())]
     if len(rivals) > 1 and not combine:
         raise InputError(_several("lines", rivals, contents))
+
+
+def _part_source_rows(table: Table, contents: Contents) -> None:
+    """A row with a to-bus and nothing else, not even a from-bus, stands for a source."""
+    columns = [table.first_cells(name) for name in ("from", "r", "x", "p", "q")]
+    is_bare = [
+        start in _NOTHING and all(cell in _NOTHING or as_text(cell) in ("0", "0.0") for cell in rest)
+        for start, *rest in zip(*columns, strict=True)
+    ]
+    bare = [
+        row
+        for row, flag, end in zip(table.rows, is_bare, table.first_cells("to"), strict=True)
+        if flag and end != ""
+    ]
+    if bare and len(bare) < len(table):
+        rows = [Row(row.number, [row.cells[table.position("to")]]) for row in bare]
+        contents.at_buses.append(("sources", Table(table.sheet, ["bus"], [BUSES.meaning("bus")], rows)))
+        numbers = {row.number for row in bare}
+        table.rows = [row for row in table.rows if row.number not in numbers]
 
 
 def _sort_buses(tables: Sequence[Table], contents: Contents) -> None:
@@ -200,6 +222,8 @@ def _sort_buses(tables: Sequence[Table], contents: Contents) -> None:
             role = "buses"  # such as buses_with_dg.csv
         if "type" in table and {kind.lower() for kind in table.texts("type", "")} <= {"station", "dg"}:
             contents.warnings.append(contents.about(table, "a plan, not a part of the feeder; not used."))
+        elif role == "buses" and not re.search("bus|node", title) and not any(n in table for n in _DETAILS):
+            contents.warnings.append(contents.about(table, "no loads, kV or places in it; not used."))
         else:
             contents.at_buses.append((role, table))
     loaded = [t for role, t in contents.at_buses if role in ("buses", "loads") and ("p" in t or "s" in t)]
@@ -234,7 +258,7 @@ def _account_for_the_rest(blocks: Sequence[_Block], contents: Contents) -> None:
         if rows and block.sheet.name.lower() != "zones" and not _settings_across(block.rows):
             place = " ".join(filter(None, [contents.within(block.sheet.where), block.sheet.place(rows[0])]))
             contents.warnings.append(
-                f"Not used, having no header that is understood: {len(rows)} rows from {place}. "
+                f"Not used, having no header that is understood: the numbers from {place} on. "
                 "If they are buses, name their columns in network.bus_columns."
             )
 

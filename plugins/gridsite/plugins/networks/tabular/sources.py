@@ -59,7 +59,8 @@ def _marked(table: Table, role: str, loaded: set[BusId], contents: Contents) -> 
     if not sources and (code := _source_code(by_type, loaded)) is not None:
         sources = by_type[code]
         controlled = by_type.get(2, []) if len(by_type) > 2 else []
-        contents.assumptions.append(f"Type {code} marks a source: bus {listing(sources)}.")
+        remarks = contents.assumptions if loaded.isdisjoint(sources) else contents.warnings
+        remarks.append(f"Type {code} is taken to mark a source (network.sources): bus {listing(sources)}.")
     if controlled:
         table.faults.append(
             f"voltage-controlled (PV) buses are not modelled: {listing(controlled)}; "
@@ -77,9 +78,8 @@ def _source_code(by_type: Mapping[BusId, list[BusId]], loaded: set[BusId]) -> in
     usual = max(by_type, key=lambda code: (len(by_type[code]), len(loaded.intersection(by_type[code]))))
     codes = [code for code in (3, 1, 0) if code in by_type and code != usual]
     unloaded = [code for code in codes if loaded.isdisjoint(by_type[code])]
-    if len(by_type) == 2 and codes and len(by_type[codes[0]]) == 1:
-        return codes[0]
-    return unloaded[0] if unloaded else None
+    # A code shared by several buses with loads is more likely a class of customer.
+    return next(iter(unloaded or [code for code in codes if len(by_type[code]) == 1]), None)
 
 
 def _inferred(
@@ -149,4 +149,6 @@ def _clues(
     )
     if in_list and in_list != sorted(numbers):
         firsts.append((in_list[0], 0.5, "it is listed first"))
+    elif not numbers and not in_list and roots:
+        firsts.append((buses[0], 0.5, "it is listed first"))
     return clues + [clue for clue in firsts if clue[0] in idle or clue[0] in roots or not idle]

@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from itertools import product
 
 from gridsite.errors import listing
 from gridsite.plugins.networks.tabular.contents import Contents
@@ -12,8 +11,7 @@ from gridsite.plugins.networks.tabular.vocabulary import LENGTH_KM, PER_UNIT
 from gridsite.tables.columns import ACTIVE_POWER_KW
 from gridsite.tables.table import Table
 
-_POWERS = ("p", "q", "s", "p_gen", "q_gen", "capacitor", "shunt_p", "shunt_q")
-_COLUMNS = {"impedance": ("r", "x"), "power": _POWERS}
+_COLUMNS = {"impedance": ("r", "x"), "power": ("p", "q", "s")}
 _DEFAULTS = {"impedance": "ohm", "power": "kw"}
 _SHOWN = {
     "kw": "kW and kvar",
@@ -35,19 +33,22 @@ class Units:
         self.guessed: set[str] = set()
 
     def of(self, table: Table, column: str, quantity: str) -> str:
-        """The column's unit; for a power, as kw, mw, w or pu. An override beats a wrong heading."""
-        headed = [unit for name in (column, *_COLUMNS[quantity][:3]) if (unit := table.unit(name))]
-        unit = self._overrides[quantity] or (headed[0] if headed else self._unheaded(quantity))
-        if self._overrides[quantity] and headed and _ACTIVE_TWIN.get(headed[0], headed[0]) != unit:
-            self._contents.assumptions.append(f"network.{quantity}_unit={unit} overrules the headings.")
-        return _ACTIVE_TWIN.get(unit, unit)
+        """The column's unit; for a power, as kw, mw, w or pu. One with none has that of its neighbours."""
+        headed, override = _headed(table, (column, *_COLUMNS[quantity])), self._overrides[quantity]
+        if not override:
+            return headed or self._unheaded(quantity)
+        # An override mends the headings of R or P and those like them, not a capacitor's own kvar.
+        main = self._load_table() if quantity == "power" else self._contents.lines[0]
+        if headed and headed != _headed(main, _COLUMNS[quantity]):
+            return headed
+        if headed and headed != override:
+            self._contents.assumptions.append(f"network.{quantity}_unit={override} overrules the headings.")
+        return override
 
     def of_loads(self) -> str:
-        """The unit of the column that gives the loads."""
-        for table, column in product(reversed(self._contents.tables), ("p", "s")):
-            if column in table and not table.has_units_in_cells(column):
-                return self.of(table, column, "power")
-        return "kw"
+        table = self._load_table()
+        column = "p" if "p" in table else "s"
+        return "kw" if table.has_units_in_cells(column) else self.of(table, column, "power")
 
     def kw(self, table: Table, column: str) -> list[float]:
         """A power column in kW, kvar or kVA. Blank cells, and a column that is not there, give 0."""
@@ -125,6 +126,10 @@ class Units:
                 "If they are per unit, give network.impedance_unit=pu."
             )
 
+    def _load_table(self) -> Table:
+        at_buses = [table for role, table in self._contents.at_buses if role in ("buses", "loads")]
+        return next((table for table in at_buses if "p" in table or "s" in table), self._contents.lines[0])
+
     def _unheaded(self, quantity: str) -> str:
         said = self.stated.units(quantity)
         subject = "R and X" if quantity == "impedance" else "Powers"
@@ -141,3 +146,9 @@ class Units:
         if not said:
             self.guessed.add(quantity)
         return unit
+
+
+def _headed(table: Table, columns: tuple[str, ...]) -> str:
+    """The unit in the heading of the first of these columns that has one."""
+    unit = next(filter(None, map(table.unit, columns)), "")
+    return _ACTIVE_TWIN.get(unit, unit)

@@ -38,11 +38,13 @@ _KVA = {"kva": 1.0, "mva": 1e3, "va": 1e-3} | PER_UNIT
 AMPERES = {"a": 1.0, "amp": 1.0, "amps": 1.0, "ka": 1e3}
 _SHARE = {"pct": 0.01, "percent": 0.01}
 _LOAD = "load demand l d"
+_RECEIVING = "j to recv at_receiving_end at_receiving_bus at_to_bus"
 
 
 def _power(letter: str, words: str, units: str) -> str:
     names = f"{letter} {words}"
-    return f"{words} {_joined(names, _LOAD)} {_joined('load demand', names)} {units}"
+    at_the_end = _joined(f"{letter} load", _RECEIVING)
+    return f"{words} {_joined(names, _LOAD)} {_joined('load demand', names)} {units} {at_the_end}"
 
 
 def _shares(suffix: str, tags: str) -> list[Column]:
@@ -58,12 +60,14 @@ def _shares(suffix: str, tags: str) -> list[Column]:
 # What stands at a bus. In a line table, it stands at the to-bus.
 AT_BUS = (
     _optional("p", _power("p", "active real active_power real_power", "kw mw load demand power"), _KW),
-    _optional("q", _power("q", "reactive reactive_power", "kvar mvar load_kvar load_mvar"), _KVAR),
-    _optional("s", _power("s", "apparent_power", "kva mva load_kva load_mva"), _KVA),
+    _optional("q", _power("q", "reactive reactive_power", "kvar mvar load demand power"), _KVAR),
+    _optional("s", _power("s", "apparent_power", "kva mva load demand power"), _KVA),
     _optional("pf", "power_factor cos_phi cosφ load_pf"),
     _optional("scaling"),
-    _optional("p_gen", "pg gen_p p_dg dg_p dg gen generation generator p_generation pv p_pv sgen", _KW),
-    _optional("q_gen", "qg gen_q q_dg dg_q q_generation gen_kvar gen_mvar dg_kvar generation_kvar", _KVAR),
+    _optional(
+        "p_gen", "pg gen_p p_dg dg_p dg gen generation generator p_generation generation_p pv p_pv sgen", _KW
+    ),
+    _optional("q_gen", "qg gen_q q_dg dg_q q_generation generation_q gen dg generation generator", _KVAR),
     _optional("capacitor", "qc q_cap q_capacitor capacitors capacitor_bank cap_kvar cap_mvar", _KVAR),
     _optional("shunt_q", "bs q_shunt q_sh shunt q_inj q_injected injected", _KVAR),
     _optional("shunt_p", "gs p_shunt", _KW),
@@ -89,13 +93,16 @@ _LINE_WORDS = "line branch br ln section segment edge sw"
 LINE_COLUMNS = (
     Column(
         "from",
-        _end("from send sending start f fr source src", "fb nl i bus_i node_i bus1 node1 bus_a in_bus se de"),
+        _end(
+            "from send sending start f fr source src parent upstream",
+            "fb nl i bus_i node_i bus1 node1 bus_a node_a in_bus se de",
+        ),
     ),
     Column(
         "to",
         _end(
-            "to recv receive receiving rec end t target dst",
-            "tb j bus_j node_j bus2 node2 bus_b out_bus re para",
+            "to recv receive receiving rec end t target dst child downstream",
+            "tb j bus_j node_j bus2 node2 bus_b node_b out_bus re para",
         ),
     ),
     Column("r", "resistance res r1 r_line line_r line_resistance br_r branch_r rij", _OHM),
@@ -138,6 +145,14 @@ _BUS_DETAILS = (
 _BUS_LABELS = _optional("label", f"{_LABELS} bus_name node_name load_id load_name load_no")
 
 LINES = Vocabulary(LINE_COLUMNS)
+# For a table with one row for each bus, which names the bus that feeds it.
+LINES_BY_PARENT = Vocabulary(
+    (
+        Column("from", "parent parent_bus parent_node parent_id upstream upstream_bus fed_from"),
+        Column("to", f"bus {BUS_HEADINGS}"),
+        *LINE_COLUMNS[2:],
+    )
+)
 BUSES = Vocabulary((Column("bus", BUS_HEADINGS), *_BUS_DETAILS, _BUS_LABELS), least=2)
 # For a bus table with no heading such as `bus`.
 BUSES_BY_LABEL = Vocabulary(
