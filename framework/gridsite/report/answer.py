@@ -27,10 +27,13 @@ STATUSES: dict[str, tuple[str, Tone]] = {
 def plan_verdict(result: Document) -> Verdict:
     base, metrics = result["base"], result["metrics"]
     stations = sum(device["kind"] == "station" for device in result["plan"])
+    parts = (
+        (stations, "charging station", "", metrics["station_kw"]),
+        (len(result["plan"]) - stations, "distributed generator", "DG, ", metrics["dg_kw"]),
+    )
+    devices = [f"{counted(count, noun)} ({short}{kw:,.0f} kW)" for count, noun, short, kw in parts if count]
     details = [
-        f"{counted(stations, 'charging station')} ({metrics['station_kw']:,.0f} kW in all) and "
-        f"{counted(len(result['plan']) - stations, 'distributed generator')} "
-        f"(DG, {metrics['dg_kw']:,.0f} kW in all), checked at nominal load and full output.",
+        f"{' and '.join(devices) or 'No device'}, checked at nominal load and full output.",
         *(check["advice"] for check in result["limits"] if check["status"] == "broken"),
     ]
     if result["departures"]:

@@ -22,6 +22,7 @@ PNG_DPI = 300
 BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"
 INK, GREY, FAINT = "#1a1a1a", "#767676", "#e4e4e4"
 LIMIT_LINE: dict[str, Any] = {"color": VERMILION, "linewidth": 1.0, "linestyle": (0, (5, 2))}
+END_DOT: dict[str, Any] = {"marker": "o", "markersize": 3, "markevery": [-1]}  # shows a curve of one point
 
 STYLE: dict[Any, Any] = {
     "axes.titley": 1.0,  # or every draw measures the axes to place a title

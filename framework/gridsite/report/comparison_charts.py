@@ -8,6 +8,7 @@ import numpy as np
 from gridsite.model.arrays import Floats
 from gridsite.report.canvas import (
     BLUE,
+    END_DOT,
     FONT_PT,
     FULL_PT,
     GREEN,
@@ -48,9 +49,8 @@ def convergence_chart(group: Document, name: str, labels: Sequence[str]) -> Char
         colour, dashes = COLOURS[turn % len(COLOURS)], DASHES[turn % len(DASHES)]
         plot.axes.fill_between(curve["evaluations"], low, high, color=colour, alpha=0.15, linewidth=0)
         label = short(each["label"], MAX_LABEL_LETTERS)
-        end = {"marker": "o", "markersize": 2.5, "markevery": [-1]}
         lines += plot.axes.plot(
-            curve["evaluations"], median, color=colour, linestyle=dashes, label=label, **end
+            curve["evaluations"], median, color=colour, linestyle=dashes, label=label, **END_DOT
         )
         drawn += [median, low[np.isfinite(high)], high]
     bottom, top = padded_range(*drawn)

@@ -10,6 +10,7 @@ from gridsite.model.arrays import Floats
 
 MIN_LOCATED_SHARE = 0.8
 MAX_SPAN_DEG = 2.0
+MAX_UNFOLDED_COLUMNS = 60
 
 
 class Chain(NamedTuple):
@@ -61,6 +62,22 @@ def schematic(chains: Sequence[Chain]) -> Floats:
     return places
 
 
+def folded(places: Floats) -> Floats:
+    """A long, thin schematic winds to and fro down the page, so that its buses stay apart."""
+    columns, rows = np.ptp(places, axis=0) + np.array([1, 2])
+    strips = min(round(math.sqrt(columns / rows)), math.ceil(2 * columns / MAX_UNFOLDED_COLUMNS))
+    if columns <= MAX_UNFOLDED_COLUMNS or strips < 2:
+        return places
+    width = math.ceil(columns / strips)
+    strip, column = np.divmod(places[:, 0].astype(int), width)
+    low, high = np.full(strips, np.inf), np.full(strips, -np.inf)
+    np.minimum.at(low, strip, places[:, 1])
+    np.maximum.at(high, strip, places[:, 1])
+    bottom = -np.cumsum(high - low + 1)
+    across = np.where(strip % 2, width - 1 - column, column)
+    return np.column_stack([across, places[:, 1] - low[strip] + bottom[strip]])
+
+
 def _rows_beside(trunk: Chain) -> list[tuple[Chain, int]]:
     """Far laterals are placed first, so that nearer ones pass outside them."""
     rows = [(trunk, 0)]
@@ -83,7 +100,7 @@ def _rows_beside(trunk: Chain) -> list[tuple[Chain, int]]:
 
 def geographic(given: Floats, parent: Sequence[int], chains: Sequence[Chain]) -> Floats | None:
     """The file's coordinates, or None if they cannot make a map. A bus without any joins a neighbour."""
-    located = np.isfinite(given).all(axis=1)
+    located = np.isfinite(given[:, 0]) & np.isfinite(given[:, 1])
     if located.mean() < MIN_LOCATED_SHARE or len(np.unique(given[located], axis=0)) <= len(given) / 4:
         return None
     places = given.copy()

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from gridsite.model.arrays import Floats, Ints
 from gridsite.report.canvas import FULL_PT, GREY, INK, VERMILION, Chart, add_legend, blank_figure
 from gridsite.report.diagram_labels import add_labels
-from gridsite.report.layout import geographic, schematic
+from gridsite.report.layout import folded, geographic, schematic
 from gridsite.report.saved_run import SavedRun
 from gridsite.report.zone_colours import zone_colours
 
@@ -41,13 +41,13 @@ def one_line_diagram(run: SavedRun) -> Chart:
 def _frame(run: SavedRun) -> Frame:
     given = np.column_stack([run.buses.numbers("x"), run.buses.numbers("y")])
     located = geographic(given, run.parent, run.chains)
-    places = schematic(run.chains) if located is None else located
+    places = folded(schematic(run.chains)) if located is None else located
     places = places - places.min(axis=0)
     span = places.max(axis=0)
     fitting = np.array([FULL_PT - 2 * MARGIN_PT, MAX_HEIGHT_PT]) / np.maximum(span, span.max() * 1e-9)
     if located is None:
         scale = np.minimum(fitting, (MAX_STEP_PT, ROW_PT))
-        spacing_pt = min(max(scale[0], 8), scale[1])
+        spacing_pt = scale.min()
     else:
         scale = np.full(2, fitting.min())
         spacing_pt = 0.5 * (span * scale).max() / len(places) ** 0.5
@@ -92,16 +92,24 @@ def _draw_branches(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
 def _draw_symbols(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
     def mark(rows: Any, marker: str, size: float, face: str, edge: str, label: str) -> Line2D:
         style = {"marker": marker, "markersize": size, "markerfacecolor": face, "markeredgecolor": edge}
-        return _add(figure, frame.places[rows], linestyle="none", markeredgewidth=0.9, label=label, **style)
+        return _add(figure, frame.places[rows], linestyle="none", markeredgewidth=0.8, label=label, **style)
 
     size = 9.5 if len(run.result["zones"]) <= 30 else 6.5
-    if len(frame.places) <= MAX_DOTTED_BUSES:
+    is_dotted = len(frame.places) <= MAX_DOTTED_BUSES
+    if is_dotted:
         mark(slice(None), "o", 2.4, INK, INK, "Bus")
-    symbols = [
-        (_thinned(_outside_band(run), frame.places), "o", 3.6, VERMILION, "white", "Voltage past a limit"),
+    symbols: list[tuple[Any, str, float, str, str, str]] = [
+        (
+            _thinned(_outside_band(run), frame.places),
+            "o",
+            5.5 if is_dotted else 3.8,
+            VERMILION,
+            "white",
+            "Voltage past a limit",
+        ),
         (np.flatnonzero(np.array(run.parent) < 0), "D", 7.0, INK, "white", "Source"),
         (run.rows_with("station"), "s", size, "white", INK, "Station"),
-        (run.rows_with("dg"), "^", 0.8 * size, INK, INK, "DG"),
+        (run.rows_with("dg"), "^", 0.9 * size, INK, "white", "DG"),
     ]
     return [mark(*symbol) for symbol in symbols if len(symbol[0])]
 

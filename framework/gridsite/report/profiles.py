@@ -113,7 +113,11 @@ def _plot_in_order(axes: Axes, items: Items, values: Mapping[str, Floats]) -> li
     count = len(items.rows)
     breaks = np.flatnonzero(np.diff(items.chain)) + 1
     x = np.insert(np.arange(count, dtype=float), breaks, np.nan)
-    marker = {"marker": "o", "markersize": 3.2 if count <= 70 else 2.2, "markeredgewidth": 0.7}
+    marker: dict[str, Any] = {
+        "marker": "o",
+        "markersize": 3.2 if count <= 70 else 2.2,
+        "markeredgewidth": 0.7,
+    }
     axes.set_xlim(-0.5 - count / 100, count - 0.5 + count / 100)
     return [
         axes.plot(x, np.insert(column[items.rows], breaks, np.nan), **marker, **STYLES[state])[0]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridsite.report.canvas import BLUE, HALF_PT, INK, LIMIT_LINE, ORANGE, SKY, Chart
+from gridsite.report.canvas import BLUE, END_DOT, HALF_PT, INK, LIMIT_LINE, ORANGE, SKY, Chart
 from gridsite.report.plot import Plot, padded_range, round_ticks
 from gridsite.report.saved_run import Columns, Document
 
@@ -40,14 +40,15 @@ def convergence_chart(curve: Columns, result: Document) -> Chart | None:
         label, name, caption = (
             "Total violation",
             "Least so far",
-            "No plan was feasible, which takes a violation of 0.",
+            "No plan was feasible: this is how far the best one was past the limits.",
         )
     if not shown.any():
         return None
     plot = Plot("Evaluations", label, width_pt=HALF_PT)
     axes = plot.axes
-    style = {"drawstyle": "steps-post", "marker": "o", "markersize": 3, "markevery": [-1]}
-    lines = axes.plot(evaluations[shown], values[shown], color=BLUE, label=name, **style)
+    lines = axes.plot(
+        evaluations[shown], values[shown], color=BLUE, label=name, drawstyle="steps-post", **END_DOT
+    )
     bound_kw = result.get("certificate", {}).get("loss_bound_kw")
     if bound_kw and feasible.any() and result["problem"]["objective"] == "loss":
         lines.append(axes.axhline(bound_kw / result["base"]["loss_kw"], label="Bound", **LIMIT_LINE))
