@@ -25,11 +25,13 @@ def charge_on_arrival(fleet: Fleet, visits: Visits, steps: int, *, by_vehicle: b
     per_hour = steps / 24
     station_kw = np.zeros((days, steps, len(fleet.station_kw)))
     slot_kw = np.zeros((days, vehicles, steps + 1 if by_vehicle else 0))
-    queue = np.argsort(visits.arrival_h + 24 * (visits.arrival_h < QUEUE_STARTS_H), kind="stable")
+    minute = ((visits.arrival_h + 24 * (visits.arrival_h < QUEUE_STARTS_H)) * 60).astype(np.int16)
+    queue = np.argsort(minute, kind="stable")  # small integers sort in linear time
     start, stop = stay_in_steps(visits, steps)
-    wanted = np.ascontiguousarray(visits.wanted_kwh * per_hour)
-    inputs = (np.ascontiguousarray(values) for values in (queue, start, stop, visits.charger_kw))
-    _charge(*inputs, fleet.station, fleet.station_kw, wanted, station_kw, slot_kw)
+    wanted = visits.wanted_kwh * per_hour
+    _charge(
+        queue, start, stop, visits.charger_kw, fleet.station, fleet.station_kw, wanted, station_kw, slot_kw
+    )
     return Schedule(station_kw, wanted / per_hour, slot_kw)
 
 

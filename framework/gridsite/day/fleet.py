@@ -55,7 +55,7 @@ class Fleet:
         battery_kwh = pick(np.array(settings.batteries_kwh), uniform[0])
         initial_soc, required_soc = initial_soc.clip(0, 1), required_soc.clip(0, 1)
         drawn = Visits(
-            arrival_h=arrival_h % 24,
+            arrival_h=arrival_h - 24 * np.floor(arrival_h / 24),  # several times quicker than %
             stay_h=(departure_h - arrival_h).clip(SHORTEST_STAY_H, 24),
             charger_kw=pick(np.array(settings.chargers_kw), uniform[1]),
             battery_kwh=battery_kwh,
@@ -126,7 +126,7 @@ def _full_size(settings: FleetSettings, load_kw: float) -> int:
 
 
 def _shared_out(count: int, station_kw: Floats) -> Ints:
-    """Each vehicle's station, in Sainte-Laguë order: any first few are in proportion to the stations' sizes."""
+    """Each vehicle's station, in Sainte-Laguë order: any first few follow the stations' sizes."""
     if not count:
         return np.empty(0, dtype=np.int64)
     most = np.ceil((count + len(station_kw)) * station_kw / station_kw.sum()).astype(np.int64) + 1

@@ -18,6 +18,9 @@ from gridsite.model.feeder import Feeder
 from gridsite.model.grid import BASE_KVA
 from gridsite.model.plan import Device, Plan, total_kw
 
+# The stride of numpy's own `jumped`. Advancing one generator is far quicker than making one for each day.
+STREAM_STRIDE = 0x9E3779B97F4A7C15F39CC0605CEDC835
+
 
 class Draws(NamedTuple):
     """Some days, as all four cases see them."""
@@ -40,15 +43,18 @@ class Scenario:
     output_days: Floats | None
 
     def draw(self, days: Sequence[int]) -> Draws:
-        """Each day has its own generator and draws for the full fleet, whichever options are set.
+        """Each day has its own stream and draws for the full fleet, whichever options are set.
 
         So a day is the same in any chunk or thread, and a lower penetration has a subset of its vehicles.
         """
         size, used = self.fleet.full_size, len(self.fleet.station)
         which_day, gusts = np.empty((2, len(days))), np.empty((len(days), 24))
         normal, uniform = (np.empty((draws, len(days), used)) for draws in (NORMAL_DRAWS, UNIFORM_DRAWS))
+        bits = np.random.PCG64DXSM(self.seed)
+        rng, origin = np.random.Generator(bits), bits.state
         for row, day in enumerate(days):
-            rng = np.random.default_rng([day, self.seed])
+            bits.state = origin
+            bits.advance(day * STREAM_STRIDE % 2**128)
             which_day[:, row], gusts[row] = rng.random(2), rng.standard_normal(24)
             normal[:, row] = rng.standard_normal((NORMAL_DRAWS, size))[:, :used]
             uniform[:, row] = rng.random((UNIFORM_DRAWS, size))[:, :used]

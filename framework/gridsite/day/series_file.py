@@ -8,14 +8,14 @@ import numpy as np
 
 from gridsite.day.notes import Notes, counted
 from gridsite.day.settings import LOAD_CLASSES, Turbine
-from gridsite.day.timeline import HOURS, whole_days
+from gridsite.day.timed_table import HOURS, read_timed_table
+from gridsite.day.timeline import whole_days
 from gridsite.day.wind import turbine_output_pu
 from gridsite.errors import InputError, listing
 from gridsite.model.arrays import Floats
 from gridsite.model.checks import MAX_MAGNITUDE
 from gridsite.tables.cells import as_text, shown
 from gridsite.tables.columns import ACTIVE_POWER_KW, Column
-from gridsite.tables.reader import read_any_table
 from gridsite.tables.table import Key, Table
 
 MAX_LOAD_PU = 3.0
@@ -51,16 +51,17 @@ _LOADS = (
 _OUTPUTS = (
     Column(
         "power",
-        "p output generation active_power wind wind_power pv pv_power solar capacity_factor cf value pu kw mw",
+        "power_pu power_kw p output generation active_power wind wind_power pv pv_power solar "
+        "capacity_factor cf value pu kw mw",
         _AMOUNTS,
         required=False,
     ),
-    Column("speed", "wind_speed ws v velocity wind_m/s wind_km/h", _SPEEDS, required=False),
+    Column("speed", "speed_m/s wind_speed ws v velocity wind_m/s wind_km/h", _SPEEDS, required=False),
 )
 
 
 def read_load_shapes(path: Path, steps: int, notes: Notes) -> dict[str, Floats]:
-    """Shares of nominal load as [day, step], for the classes that the file has. One shape serves all three."""
+    """Shares of nominal load as [day, step], for each class in the file. A lone shape serves all three."""
     table, time = _series_table(path, _LOADS, notes)
     named = [name for name in LOAD_CLASSES if name in table]
     keys: Sequence[Key] = named or [_only_series(table, time, "load", ", ".join(LOAD_CLASSES) + " or load")]
@@ -100,7 +101,7 @@ def read_output(path: Path, turbine: Turbine, steps: int, notes: Notes) -> Float
 
 def _series_table(path: Path, columns: Sequence[Column], notes: Notes) -> tuple[Table, Key]:
     """The table, and its column of times: the one so named, or else a first column with no heading."""
-    table = read_any_table(path, (*_TIMES, *columns))
+    table = read_timed_table(path, (*_TIMES, *columns))
     notes.assumptions += table.sheet.assumptions
     is_named = "time" in table or "date" in table
     return table, 0 if not is_named and len(table.headings) > 1 and not table.headings[0] else "time"

@@ -8,12 +8,11 @@ import numpy as np
 
 from gridsite.day.notes import Notes, counted
 from gridsite.day.settings import MAX_BATTERY_KWH, MAX_CHARGER_KW
-from gridsite.day.timeline import HOURS, hours_in, is_dated
+from gridsite.day.timed_table import HOURS, hours_in, is_dated, read_timed_table
 from gridsite.errors import InputError, listing
 from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.tables.cells import as_text, shown
 from gridsite.tables.columns import ACTIVE_POWER_KW, Column, heading_key
-from gridsite.tables.reader import read_any_table
 from gridsite.tables.table import Table
 
 ANYWHERE = -1
@@ -36,10 +35,18 @@ _COLUMNS = tuple(
         ),
         ("arrival_date", "start_date date", {}),
         ("departure_date", "end_date", {}),
-        ("stay", "duration total_duration parked parking_time dwell dwell_time plugin_duration", HOURS),
-        ("energy", "kwh kwh_delivered energy_delivered total_kwh energy_needed energy_required", _KWH),
-        ("charger", "charger_power power max_power rating kw", ACTIVE_POWER_KW),
-        ("battery", "capacity battery_capacity battery_size", _KWH),
+        (
+            "stay",
+            "stay_h duration total_duration parked parking_time dwell dwell_time plugin_duration",
+            HOURS,
+        ),
+        (
+            "energy",
+            "energy_kwh kwh kwh_delivered energy_delivered total_kwh energy_needed energy_required",
+            _KWH,
+        ),
+        ("charger", "charger_kw charger_power power max_power rating kw", ACTIVE_POWER_KW),
+        ("battery", "battery_kwh capacity battery_capacity battery_size", _KWH),
         ("initial_soc", "soc_initial arrival_soc soc_arrival start_soc soc_start soc_in", _SOC),
         (
             "required_soc",
@@ -78,7 +85,7 @@ class Sessions:
 
 def read_sessions(path: Path, notes: Notes) -> Sessions:
     """Sorted, so that the order of the rows does not change the draws."""
-    table = read_any_table(path, _COLUMNS)
+    table = read_timed_table(path, _COLUMNS)
     _require_columns(table)
     arrival_h, stay_h = _stays(table)
     energy_kwh = _amounts(table, "energy", MAX_BATTERY_KWH, "kWh")

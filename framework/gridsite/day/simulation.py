@@ -108,9 +108,7 @@ def _divergence(records: Mapping[str, Record]) -> list[str]:
     failed = ", ".join(f"{counted(count, 'day')} of {case}" for case, count in counts.items() if count)
     if not failed:
         return []
-    return [
-        f"The power flow diverges on {failed}. These count as breaking a limit, and rank as the worst days."
-    ]
+    return [f"The power flow diverges on {failed}. These count as violations, and rank as the worst days."]
 
 
 def _stacked(by_case: Mapping[str, Mapping[str, np.ndarray]]) -> dict[str, Any]:

@@ -23,7 +23,9 @@ def daily_figures(record: Record, feeder: Feeder) -> dict[str, Floats]:
     peak_kw = series["demand_kw"].max(axis=0)
     return {
         "peak_kw": peak_kw,
-        "peak_hour": np.where(np.isnan(peak_kw), np.nan, series["demand_kw"].argmax(axis=0) * step_h),
+        "peak_hour": np.where(
+            np.isnan(peak_kw), np.nan, (series["demand_kw"] == peak_kw).argmax(axis=0) * step_h
+        ),
         "scheduled_peak_kw": record.scheduled_peak_kw,
         "peak_loss_kw": series["loss_kw"].max(axis=0),
         "energy_loss_kwh": series["loss_kw"].sum(axis=0) * step_h,
@@ -48,7 +50,9 @@ def summary(record: Record, feeder: Feeder) -> dict[str, Any]:
     return figures | {
         "days": is_broken.shape[1],
         "violation_pct": 100 * float(is_broken.any(axis=0).mean()),
-        "violations": [_violation(record, feeder, index) for index in np.flatnonzero(is_broken.any(axis=1))],
+        "violations": [
+            _violation(record, feeder, index) for index, days in enumerate(is_broken) if days.any()
+        ],
     }
 
 
@@ -58,21 +62,23 @@ def series_columns(record: Record, feeder: Feeder, limits: Limits) -> dict[str, 
     columns = {"hour": np.arange(steps) * (24 / steps)}
     for name, values in zip(SERIES, record.series, strict=True):
         unknown = _unknown_if_unrated(feeder) if name == "max_loading_pct" else 0.0
-        columns |= {f"{name}_{label}": row + unknown for label, row in _percentiles(name, values).items()}
+        by_step = [_percentiles(name, days) for days in values]  # a step at a time, to copy little
+        for label in PERCENTILES:
+            columns[f"{name}_{label}"] = np.array([found[label] for found in by_step]) + unknown
     broken_pct = [
         100 * np.any(excesses(record.series[:, step], limits), axis=0).mean() for step in range(steps)
     ]
     return columns | {"violation_pct": np.array(broken_pct)}
 
 
-def _percentiles(name: str, values: Floats) -> dict[str, Floats]:
-    """Over the last axis, interpolated as numpy does; but a time is always one that occurred."""
-    ranked = -np.sort(-values)[..., ::-1] if name == "v_min_pu" else np.sort(values)
+def _percentiles(name: str, values: Floats) -> dict[str, float]:
+    """Interpolated as numpy does; but a time is always one that occurred."""
+    ranked = -np.sort(-values)[::-1] if name == "v_min_pu" else np.sort(values)
     found = {}
     for label, share in PERCENTILES.items():
-        rank = share * (values.shape[-1] - 1)
+        rank = share * (len(values) - 1)
         rank = round(rank) if name == "peak_hour" else rank
-        below, above = ranked[..., math.floor(rank)], ranked[..., math.ceil(rank)]
+        below, above = ranked[math.floor(rank)], ranked[math.ceil(rank)]
         found[label] = below + (above - below) * (rank % 1)
     return found
 

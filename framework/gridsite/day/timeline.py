@@ -1,44 +1,18 @@
-"""The times in a user's table, and the whole days that its values make."""
-
-from datetime import datetime, timedelta
+"""Makes whole days, at the study's step, from the rows of a user's series."""
 
 import numpy as np
 
 from gridsite.day.notes import Notes, clock, counted
+from gridsite.day.timed_table import hours_in, is_dated
 from gridsite.errors import InputError
 from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.tables.table import Key, Table
-from gridsite.tables.times import is_moment
-
-HOURS = {"h": 1.0, "hr": 1.0, "hrs": 1.0, "hour": 1.0, "hours": 1.0, "min": 1 / 60, "minutes": 1 / 60}
-HOURS |= {"s": 1 / 3600, "sec": 1 / 3600, "seconds": 1 / 3600, "hh:mm": 1.0, "hh:mm:ss": 1.0, "local": 1.0}
 
 HOUR_S, DAY_S = 3600, 86_400
 LONGEST_STEP_S = 6 * HOUR_S
 HOURLY_ROWS = (24, 8760, 8784)  # the counts that need no times: a day, and a year
-_EPOCH = datetime(2000, 1, 1)
+STEPS_IN_A_DAY = (48, 96, 144, 288, 1440)
 _MAX_HOURS = 1e8
-
-
-def is_dated(table: Table, key: Key) -> bool:
-    return key in table and any(map(is_moment, table.cells(key)))
-
-
-def hours_in(table: Table, date: Key, time: Key) -> Floats:
-    """From timestamps, from a date or day number with a time of day, or from bare times. NaN for a fault."""
-    if is_dated(table, time):
-        return _moments_h(table, time)
-    if date not in table:
-        return np.array(table.hours(time))
-    if is_dated(table, date):
-        days_h = _moments_h(table, date)
-        return days_h // 24 * 24 + table.hours(time) if time in table else days_h
-    return 24 * np.array(table.numbers(date)) + table.hours(time, None if time in table else 0.0)
-
-
-def _moments_h(table: Table, key: Key) -> Floats:
-    moments = table.moments(key)
-    return np.array([np.nan if at == datetime.min else (at - _EPOCH) / timedelta(hours=1) for at in moments])
 
 
 def whole_days(table: Table, time: Key, values: Floats, steps: int, notes: Notes) -> Floats:
@@ -51,25 +25,16 @@ def whole_days(table: Table, time: Key, values: Floats, steps: int, notes: Notes
     rows = np.argsort(seconds, kind="stable")
     seconds, values, rows = _merge_repeats(table, seconds[rows], values[rows], rows, notes)
     step_s = _step_s(table, seconds)
-    if (seconds[0] - step_s) % DAY_S == 0 == seconds[-1] % DAY_S:
-        notes.assumptions.append(f"{table.where}: each time is taken as the end of its interval.")
-        seconds = seconds - step_s
+    seconds = seconds - _label_offset_s(table, seconds, step_s, notes)
     if is_one_day and seconds[0] % DAY_S:  # as from noon to noon: the same day comes round again
         seconds, values, rows = np.r_[seconds - DAY_S, seconds], np.r_[values, values], np.r_[rows, rows]
 
-    lasts_s = np.diff(seconds, append=seconds[0] + DAY_S if is_one_day and not seconds[0] % DAY_S else np.inf)
-    is_skipped_hour = (lasts_s == step_s + HOUR_S) & _clocks_may_change(seconds + step_s)
-    if is_skipped_hour.any():
-        notes.assumptions.append(
-            f"{table.where}: an hour missing at night is taken as a daylight-saving change."
-        )
-    is_gap = (lasts_s > 1.5 * step_s) & ~is_skipped_hour
-    ends = seconds + np.where(is_gap, step_s, lasts_s).astype(np.int64)
-    is_blank = np.isnan(values).any(axis=1)
+    ends, is_gap = _ends(table, seconds, step_s, notes)
+    is_blank = np.isnan(values.sum(axis=1))
 
     days = np.unique(seconds // DAY_S)
     edges = days[:, None] * DAY_S + np.arange(steps + 1) * (DAY_S // steps)
-    covered_s = _integrals(seconds, ends, 1.0 * ~is_blank, edges).sum(axis=1)
+    covered_s = _integrals(seconds, ends, np.where(is_blank, 0.0, 1.0), edges).sum(axis=1)
     is_whole = covered_s > DAY_S - 0.5
     if not is_whole.any():
         raise InputError(_no_whole_day(table, rows, ends, is_gap, is_blank))
@@ -88,17 +53,27 @@ def _seconds(table: Table, time: Key) -> Ints:
         hours = np.arange(len(table), dtype=float)
     else:
         raise InputError(
-            f"{table.where}: no column of times, and {counted(len(table), 'row')} do not show how long a step is; "
-            "add a column named hour or time"
+            f"{table.where}: no column of times, and {counted(len(table), 'row')} do not show "
+            "how long a step is; add a column named hour or time"
         )
     for index in np.flatnonzero(np.abs(hours) > _MAX_HOURS):
         table.fault(int(index), time, "too large for a time in hours; write it as 18:30 or 2024-01-31 18:30")
     table.check()
-    if "date" not in table and not is_dated(table, time) and len(np.unique(hours)) <= 0.6 * len(hours):
+    is_bare = "date" not in table and not is_dated(table, time)
+    if is_bare and _may_number_steps(table, time, hours):
+        raise InputError(
+            f"{table.where}: column {table.heading(time)} may count hours, "
+            f"or the {len(hours)} steps of one day; name it hour, or write clock times"
+        )
+    if is_bare and len(np.unique(hours)) <= 0.6 * len(hours):
         hours = hours + 24 * np.r_[0, (np.diff(hours) < -12).cumsum()]  # the clock goes round, day after day
     # Decimal hours are rounded, as 0.17 is for ten minutes.
     grain_s = 60 if np.median(np.abs(np.diff(hours, append=hours[0]))) * HOUR_S > 90 else 1
     return np.rint(hours * HOUR_S / grain_s).astype(np.int64) * grain_s
+
+
+def _may_number_steps(table: Table, time: Key, hours: Floats) -> bool:
+    return not table.unit(time) and len(hours) in STEPS_IN_A_DAY and bool((np.diff(hours) == 1).all())
 
 
 def _clocks_may_change(seconds: Ints) -> Bools:
@@ -132,10 +107,33 @@ def _step_s(table: Table, seconds: Ints) -> int:
     step_s = int(np.sort(np.diff(seconds))[(len(seconds) - 2) // 2])
     if step_s > LONGEST_STEP_S:
         raise InputError(
-            f"{table.where}: the rows are {step_s / HOUR_S:g} hours apart, and the limit is {LONGEST_STEP_S // HOUR_S}. "
+            f"{table.where}: the rows are {step_s / HOUR_S:g} hours apart, "
+            f"and the limit is {LONGEST_STEP_S // HOUR_S}. "
             "If the times are not in hours, put the unit in the heading, as in time (min)"
         )
     return step_s
+
+
+def _label_offset_s(table: Table, seconds: Ints, step_s: int, notes: Notes) -> int:
+    """How far into its interval each time lies. Hours 1 to 24 mark ends, and 0:30 to 23:30 middles."""
+    if (seconds[0] - step_s) % DAY_S == 0 == seconds[-1] % DAY_S:
+        part, offset_s = "end", step_s
+    elif 2 * (seconds[0] % DAY_S) == step_s:
+        part, offset_s = "middle", step_s // 2
+    else:
+        return 0
+    notes.assumptions.append(f"{table.where}: each time is taken as the {part} of its interval.")
+    return offset_s
+
+
+def _ends(table: Table, seconds: Ints, step_s: int, notes: Notes) -> tuple[Ints, Bools]:
+    """When each row stops holding, and whether a gap follows it."""
+    lasts_s = np.diff(seconds)
+    is_skipped_hour = (lasts_s == step_s + HOUR_S) & _clocks_may_change(seconds[:-1] + step_s)
+    if is_skipped_hour.any():
+        notes.assumptions.append(f"{table.where}: an hour missing at night is taken for daylight saving.")
+    is_gap = np.r_[(lasts_s > 1.5 * step_s) & ~is_skipped_hour, True]
+    return seconds + np.where(is_gap, step_s, np.r_[lasts_s, 0]), is_gap
 
 
 def _integrals(starts: Ints, ends: Ints, values: Floats, edges: Ints) -> Floats:
@@ -148,7 +146,7 @@ def _integrals(starts: Ints, ends: Ints, values: Floats, edges: Ints) -> Floats:
 
 def _no_whole_day(table: Table, rows: Ints, ends: Ints, is_gap: Bools, is_blank: Bools) -> str:
     if is_blank.any():
-        cause = f"{table.place(rows[is_blank.argmax()])} has no value"
+        cause = f"{table.place(rows[is_blank.argmax()])} lacks a value"
     else:
         index = is_gap.argmax()
         cause = f"after {table.place(rows[index])} there is no row for {clock(ends[index] / HOUR_S)}"
