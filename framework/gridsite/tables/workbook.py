@@ -10,7 +10,7 @@ from itertools import repeat
 from pathlib import Path
 from typing import Any
 
-from gridsite.errors import InputError
+from gridsite.errors import InputError, listing
 from gridsite.tables.cells import Cell, clean
 from gridsite.tables.sheet import Row, Sheet, refuse_overlong, trimmed
 from gridsite.tables.text import refuse_oversize
@@ -59,6 +59,8 @@ def _sheets(content: bytes, path: Path, lacks_values: bool) -> Iterator[Sheet]:
 
     book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
     formulas = load_workbook(io.BytesIO(content), read_only=True, keep_links=False) if lacks_values else None
+    hidden = [page.title for page in book.worksheets if page.sheet_state != "visible"]
+    assumptions = (f"Hidden sheets of {path.name} are not read: {listing(hidden)}.",) if hidden else ()
     row_count = cell_count = 0
     for page in book.worksheets:
         if page.sheet_state != "visible":
@@ -75,7 +77,7 @@ def _sheets(content: bytes, path: Path, lacks_values: bool) -> Iterator[Sheet]:
             if trimmed(cells):
                 is_comment = len(cells) == 1 and str(cells[0]).startswith(("# ", "%"))
                 rows.append(Row(number, cells, is_comment=is_comment))
-        yield Sheet(f"{path}, sheet {page.title}", page.title, rows)
+        yield Sheet(f"{path}, sheet {page.title}", page.title, rows, assumptions=assumptions)
 
 
 def _rows(page: Any) -> Any:

@@ -44,6 +44,8 @@ def assemble(contents: Contents, options: TableOptions) -> Feeder:
     elif options.source_pu is None:
         held = listing([f"{voltages_pu[bus]:g} pu at bus {bus}" for bus in sources])
         contents.assumptions.append(f"The source is held at its voltage in the bus table: {held}.")
+    if any(generator.bus in sources for generator in found.generators):
+        contents.assumptions.append("Generation at a source bus is the supply itself, and is left out.")
     power_unit = units.of_loads()
     feeder = Feeder(
         name=contents.name,

@@ -71,7 +71,7 @@ def read_branches(table: Table, kv: Mapping[BusId, float], units: Units, content
 
 
 def has_status(table: Table) -> bool:
-    return "closed" in table or "open" in table
+    return any(cell != "" for column in ("closed", "open") for cell in table.first_cells(column))
 
 
 def closed_rows(table: Table, contents: Contents) -> list[bool]:

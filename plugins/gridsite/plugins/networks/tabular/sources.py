@@ -25,7 +25,7 @@ def find_sources(
     branches: Sequence[Branch],
     loaded: set[BusId],
 ) -> list[BusId]:
-    """`kv` has every bus; `loaded` are those with a load or a generator."""
+    """`kv` has every bus; `loaded` are those with a load or a shunt."""
     if given:
         named = list(dict.fromkeys(bus if bus in kv else _as_in_tables(bus) for bus in given))
         contents.faults += [f"network.sources: there is no bus {bus}" for bus in named if bus not in kv]
