@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime, time, timedelta
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -210,6 +211,7 @@ BAD_SESSIONS = {
     "before the arrival": "arrival,departure,kwh\n2024-01-30 18:00,2024-01-30 07:00,5\n",
     "not a time of day": "arrival,departure,kwh\n1830,0715,5\n",
     "has no time of day": "start_date,end_date,kwh\n2024-01-30,2024-01-31,5\n",
+    "column arrival has no time of day": "arrival,departure,kwh\n28800,61200,5\n",
     "too long for hours": "arrival,duration,kwh\n18,600,5\n",
     "from 0 to 2,000 kWh": "arrival,departure,energy\n18,7,12500\n",
     "more than the battery has room for": "arrival,departure,kwh,battery_kwh,initial_soc\n18,7,30,40,0.5\n",
@@ -222,3 +224,16 @@ BAD_SESSIONS = {
 def test_bad_sessions_are_refused_with_their_cause(message, saved):
     with pytest.raises(InputError, match=re.escape(message)):
         read_sessions(saved(BAD_SESSIONS[message]), Notes())
+
+
+def test_the_manual_s_tables_can_be_read(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "day.md").read_text(encoding="utf-8")
+    options = {}
+    for key, text in zip(("load", "dg", "fleet"), re.findall(r"```csv\n(.*?)```", manual, re.S), strict=True):
+        options[key] = {"path": tmp_path / f"{key}.csv"}
+        options[key]["path"].write_text(text, encoding="utf-8")
+    day = day_of(days=1, **options)
+    at_home, at_work = np.bincount(day.scenario.fleet.place)
+    assert day.cases["ev"]["ev_kwh"] == pytest.approx(12.5 * at_home + 6 * at_work)
+    assert day.scenario.load_days[0, -1] == pytest.approx([1, 0.5, 0.92])
+    assert day.scenario.output_days[0, 48] == pytest.approx(1)

@@ -27,8 +27,12 @@ class Arcs(NamedTuple):
     most: Floats
 
 
-def level(demand_kw: Floats, *groups: Arcs) -> None:
-    """Change the flows in place. The first nodes are the steps: more flow out of one raises its demand."""
+def level(demand_kw: Floats, first_chained: int, *groups: Arcs) -> None:
+    """Change the flows in place. The first nodes are the steps: more flow out of one raises its demand.
+
+    Nodes from `first_chained` on may be joined to each other only in simple chains. Searches count no
+    distance along these, or it would take as many searches as a chain is long.
+    """
     tail, head, flow, least, most = (np.concatenate(parts) for parts in zip(*groups, strict=True))
     if not len(tail):
         return
@@ -42,7 +46,7 @@ def level(demand_kw: Floats, *groups: Arcs) -> None:
     order, depth = np.arange(nodes, dtype=np.uint32), np.full(nodes, CLOSED, dtype=np.int32)
     cursor, queue = np.empty((2, nodes), dtype=np.uint32)
     waiting = np.empty((len(demand_kw) + 1, 2), dtype=np.int64)
-    _level(-demand_kw, (first, target, twin, room), order, depth, cursor, queue, waiting)
+    _level(-demand_kw, (first, target, twin, room, first_chained), order, depth, cursor, queue, waiting)
 
     flow, done = (most - room[forward]).clip(least, most), 0
     for group in groups:
@@ -74,7 +78,7 @@ def _link(
 @inlined
 def _search(gap: Array, network: Any, part: Array, depth: Array, cursor: Array, queue: Array) -> bool:
     """Breadth first from the steps below the mean. Whether it reaches one above."""
-    first, target, _, room = network
+    first, target, _, room, first_chained = network
     queued = peaks = 0
     for index in range(len(part)):
         node = part[index]
@@ -89,18 +93,22 @@ def _search(gap: Array, network: Any, part: Array, depth: Array, cursor: Array, 
         node = queue[visited]
         visited += 1
         reached += node < len(gap) and gap[node] < -NEGLIGIBLE_KW
-        deeper = depth[node] + 1
         for arc in range(first[node], first[node + 1]):
-            if (depth[target[arc]] == UNSEEN) & (room[arc] > NEGLIGIBLE_KW):
-                depth[target[arc]], queue[queued] = deeper, target[arc]
-                queued += 1
+            other = target[arc]
+            if (depth[other] == UNSEEN) & (room[arc] > NEGLIGIBLE_KW):
+                if min(node, other) >= first_chained:
+                    visited -= 1  # to the front of the queue, where nodes already visited have left room
+                    depth[other], queue[visited] = depth[node], other
+                else:
+                    depth[other], queue[queued] = depth[node] + 1, other
+                    queued += 1
     return reached > 0
 
 
 @inlined
 def _push(gap: Array, network: Any, valley: int, depth: Array, cursor: Array, path: Array) -> bool:
     """Extend the arc in `path[0]`, ever deeper, to a step above the mean, and send what fits."""
-    first, target, twin, room = network
+    first, target, twin, room, first_chained = network
     length = 1
     while length:
         node = target[path[length - 1]]
@@ -114,9 +122,10 @@ def _push(gap: Array, network: Any, valley: int, depth: Array, cursor: Array, pa
             gap[valley] -= amount
             gap[node] += amount
             return True
-        deeper = depth[node] + 1
+        back = twin[path[length - 1]]
         for arc in range(cursor[node], first[node + 1]):
-            if (depth[target[arc]] == deeper) & (room[arc] > NEGLIGIBLE_KW):
+            next_depth = depth[node] + (min(node, target[arc]) < first_chained)
+            if (depth[target[arc]] == next_depth) & (room[arc] > NEGLIGIBLE_KW) & (arc != back):
                 cursor[node] = path[length] = arc
                 length += 1
                 break
@@ -129,7 +138,7 @@ def _push(gap: Array, network: Any, valley: int, depth: Array, cursor: Array, pa
 @inlined
 def _push_all(gap: Array, network: Any, steps: Array, depth: Array, cursor: Array, path: Array) -> None:
     """A blocking flow. The stations take turns, so that they share each valley and none has it all."""
-    first, target, _, room = network
+    first, target, _, room, _ = network
     moved = True
     while moved:
         moved = False

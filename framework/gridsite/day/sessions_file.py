@@ -156,8 +156,10 @@ def _stays(table: Table) -> tuple[Floats, Floats]:
 def _times(table: Table, key: str) -> Floats:
     date = f"{key}_date"
     hours = hours_in(table, date, key)
-    if key not in table and len(hours) and (hours % 24 == 0).all():
-        table.faults.append(f"column {table.heading(date)} has no time of day; add a column {key}")
+    given = key if key in table else date
+    is_midnight = (hours % 24 == 0).all() and not any(":" in as_text(cell) for cell in table.cells(given))
+    if is_midnight and (given == date or is_dated(table, key)):
+        table.faults.append(f"column {table.heading(given)} has no time of day; write it as 2024-01-31 18:30")
     if date not in table and not is_dated(table, key):
         latest_h = 24 if key == "arrival" else 48
         _refuse(

@@ -93,11 +93,12 @@ def _chunk_days(scenario: Scenario, threads: int) -> int:
 def _shortfall(records: Mapping[str, Record]) -> list[str]:
     if (record := records.get("ev")) is None:
         return []
-    short_kwh, given_kwh = record.undelivered_kwh.mean(), 24 * record.named("ev_kw").mean()
-    if short_kwh <= NOTABLE_SHORTFALL * (short_kwh + given_kwh):
+    short_kwh = record.undelivered_kwh.mean()
+    wanted_kwh = short_kwh + 24 * record.named("ev_kw").mean()
+    if short_kwh <= NOTABLE_SHORTFALL * wanted_kwh:
         return []
     return [
-        f"Vehicles leave without {short_kwh:,.1f} kWh a day, {100 * short_kwh / (short_kwh + given_kwh):.1f} % "
+        f"Vehicles leave without {short_kwh:,.1f} kWh a day, {100 * short_kwh / wanted_kwh:.1f} % "
         "of what they want: the stations are too small, or the stays too short for the chargers."
     ]
 

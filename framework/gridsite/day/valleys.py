@@ -43,7 +43,7 @@ def _fill_day(fleet: Fleet, visits: Visits, net_kw: Floats) -> Schedule:
     first_vehicle = steps + len(outlets)
     supply = Arcs(outlets // max(stations, 1), steps + outlets, station_kw, 0 * size_kw, size_kw)
     plugs = Arcs(outlet, first_vehicle + vehicle, slot_kw[vehicle, slot], 0 * charger_kw, charger_kw)
-    level(net_kw + schedule.station_kw[0].sum(axis=1), supply, plugs)
+    level(net_kw + schedule.station_kw[0].sum(axis=1), first_vehicle, supply, plugs)
     slot_kw[vehicle, slot] = plugs.flow
 
     # Discharging comes second, so that it does only what moving the charging cannot.
@@ -53,6 +53,7 @@ def _fill_day(fleet: Fleet, visits: Visits, net_kw: Floats) -> Schedule:
         least, most = (kwh[0][vehicle[link]] * (steps / 24) for kwh in _gain_limits_kwh(fleet, visits))
         level(
             net_kw + schedule.station_kw[0].sum(axis=1),
+            first_vehicle,
             supply._replace(least=-size_kw),
             plugs._replace(head=first_vehicle + np.arange(len(vehicle)), least=-charger_kw),
             Arcs(first_vehicle + link, first_vehicle + link + 1, gained, least, most),
