@@ -56,6 +56,7 @@ class Composer:
     def compose(self, overrides: list[str]) -> DictConfig:
         config = self.loader.load_configuration(self._name, overrides, RunMode.RUN)
         HydraConfig.instance().set_config(config)  # for ${hydra:...}
+        OmegaConf.set_readonly(config.hydra, False)
         return config
 
 

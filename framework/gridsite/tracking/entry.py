@@ -3,7 +3,6 @@
 import bisect
 import datetime
 import hashlib
-import json
 import math
 import re
 from collections.abc import Iterator, Mapping
@@ -13,10 +12,12 @@ from typing import Any, NamedTuple
 
 from gridsite.files.run_folder import read_config, read_result, run_files
 from gridsite.files.sweep_folder import ERROR_FILE, JOB_FILE, JobRecord
+from gridsite.tables.display import flattened, option_text
 from gridsite.tables.own_csv import read_csv
 
 MAX_KEY_LENGTH = 240
 MAX_VALUE_LENGTH = 6000
+MAX_PARAMS = 300
 STATUSES = {"finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
 METRIC_PARTS = ("base", "search", "stress", "certificate", "day")
 
@@ -122,12 +123,10 @@ def _params(command: str, config: Mapping[str, Any]) -> dict[str, str]:
     unused = {"job"}
     unused |= {"plan"} if command == "run" else {"optimiser", "budget"}
     unused |= set() if command == "day" else {"day"}
-    flat = {}
-    for group, value in config.items():
-        if group not in unused:
-            is_group = isinstance(value, Mapping)
-            flat |= {f"{group}.{key}": item for key, item in value.items()} if is_group else {group: value}
-    return {key: _text(value) for key, value in _with_clean_keys(flat).items()}
+    flat = flattened({key: value for key, value in config.items() if key not in unused})
+    # A table of ratings may have thousands of keys. The shallowest are kept, and config.yaml has them all.
+    kept = sorted(flat, key=lambda key: key.count("."))[:MAX_PARAMS]
+    return {key: _text(value) for key, value in _with_clean_keys({key: flat[key] for key in kept}).items()}
 
 
 def _tags(folder: Path, tags: Mapping[str, str]) -> dict[str, str]:
@@ -150,8 +149,7 @@ def _with_clean_keys(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _text(value: Any) -> str:
-    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
-    return text[:MAX_VALUE_LENGTH]
+    return option_text(value)[:MAX_VALUE_LENGTH]
 
 
 def _digest(*paths: Path) -> str:

@@ -18,6 +18,12 @@ USUAL_PORT = 5000
 START_TIMEOUT_S = 180
 STOP_TIMEOUT_S = 15
 
+SERVER_ENVIRONMENT = {
+    "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",  # or it starts 16 processes and takes 3 GB
+    "MLFLOW_ENABLE_AI_GATEWAY": "false",
+    "PATH": "",  # if it finds `docker`, it calls the daemon as it starts, to clear its assistant's containers
+}
+
 
 def runs_link(address: str, experiment_id: str) -> str:
     return f"{address.rstrip('/')}/#/experiments/{experiment_id}/runs?workflowType=machine_learning"
@@ -34,8 +40,7 @@ def free_port(wanted: int | None) -> int:
 @contextmanager
 def serving(location: Location, port: int) -> Iterator[subprocess.Popen[bytes]]:
     """The server starts at once, and is stopped as the block ends."""
-    # By default it would start 16 processes and take 3 GB.
-    environment = {**ENVIRONMENT, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}
+    environment = {**ENVIRONMENT, **os.environ, **SERVER_ENVIRONMENT}
     command = [sys.executable, "-m", "mlflow", "ui", "--backend-store-uri", location.uri]
     command += ["--host", HOST, "--port", str(port), "--workers", "1"]
     with tempfile.TemporaryFile() as log:

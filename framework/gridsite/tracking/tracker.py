@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gridsite.errors import GridsiteError
+from gridsite.errors import GridsiteError, listing
 from gridsite.files.sweep_folder import JobRecord, StoreNote, SweepRecord
 from gridsite.tracking.entry import failure_entry, result_entry
 from gridsite.tracking.location import TrackingSettings, locate, without_password
@@ -23,6 +23,7 @@ class Tracker:
         self.experiment = settings.experiment
         self.fault: str | None = None  # the latest failure
         self.experiment_id = ""  # known once the store is open
+        self.unreadable: list[Path] = []
         self.logged = 0
         self.already_logged = 0
         self._store: Store | None = None
@@ -39,9 +40,13 @@ class Tracker:
         """With `job`, the run goes into the sweep that was last begun."""
         if self._store is None or (job and self._group is None):
             return
+        try:
+            entry = failure_entry(folder, job) if job and job.error is not None else result_entry(folder, job)
+        except Exception as error:
+            self.unreadable.append(folder)
+            self.fault = f"cannot read {listing(self.unreadable)} ({describe_fault(error)})"
+            return
         with self._guarded():
-            failed = job and job.error is not None
-            entry = failure_entry(folder, job) if job and failed else result_entry(folder, job)
             is_new = self._store.log(entry, folder, job and self._group, job.key if job else "")
             self.logged += is_new
             self.already_logged += not is_new

@@ -19,9 +19,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from gridsite.cli.sweep.work import record_failure, work
-from gridsite.errors import GridsiteError
-from gridsite.files.sweep_folder import read_job
+from gridsite.cli.sweep.work import has_ended, record_death, work
 
 PARENT_CHECK_INTERVAL_S = 0.2
 
@@ -53,7 +51,7 @@ class Pool:
                     del waiting[folder]
                     yield folder
             # A dead worker takes the pool with it. To find the cause, the jobs in hand are tried alone.
-            for folder in [folder for folder in waiting if _has_ended(folder)]:
+            for folder in [folder for folder in waiting if has_ended(folder)]:
                 del waiting[folder]
                 yield folder
             for folder in list(waiting)[: self._workers]:
@@ -67,8 +65,7 @@ class Pool:
             self._answers = self._submit(work, [folder])
             list(self._answers)
         except BrokenExecutor:
-            if job := read_job(folder):
-                record_failure(folder, job, GridsiteError("its process died: a crash, or too little memory"))
+            record_death(folder)
         return folder
 
     def _submit(self, function: Any, arguments: list[Any]) -> Generator[Any, None, None]:
@@ -86,11 +83,6 @@ def pool_of(workers: int) -> Iterator[Pool]:
         yield pool
     finally:
         pool.stop()
-
-
-def _has_ended(folder: Path) -> bool:
-    job = read_job(folder)
-    return job is not None and job.ended
 
 
 def _in_worker(driver: int, function: Any, argument: Any) -> Any:

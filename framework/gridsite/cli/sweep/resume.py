@@ -112,11 +112,12 @@ def _check_free(folder: Path, outdated: list[Path]) -> None:
 
 
 def _set_aside(root: Path, folder: Path) -> bool:
-    """A folder without result.json is neither compared nor logged. True if this one had a result."""
+    """Renames the files that mark a run folder, so that it is not compared. True if it had a result."""
     had_result = (folder / "result.json").exists()
-    if had_result:
-        (folder / "result.json").replace(folder / "result.superseded.json")
-    if not had_result and {path.name for path in folder.iterdir()} <= {"job.json", ERROR_FILE}:
+    for path in (folder / "result.json", folder / "config.yaml"):
+        if path.exists():
+            path.replace(path.with_stem(f"{path.stem}.superseded"))
+    if {path.name for path in folder.iterdir()} <= {"job.json", ERROR_FILE}:
         for path in folder.iterdir():
             path.unlink()
         folder.rmdir()

@@ -73,6 +73,16 @@ def record_failure(folder: Path, job: JobRecord, error: BaseException) -> None:
     dataclasses.replace(job, ended=True, error=message, bad_input=isinstance(error, InputError)).save(folder)
 
 
+def record_death(folder: Path) -> None:
+    if job := read_job(folder):
+        record_failure(folder, job, GridsiteError("its process died: a crash, or too little memory"))
+
+
+def has_ended(folder: Path) -> bool:
+    job = read_job(folder)
+    return job is not None and job.ended
+
+
 def is_finished(folder: Path, job: JobRecord) -> bool:
     """Whether `folder` holds this job's whole result, and not one that another command left there."""
     try:
