@@ -5,6 +5,7 @@ import pytest
 
 import gridsite
 from gridsite.compare.comparison import compare_runs
+from gridsite.files.sweep_folder import JobRecord, SweepRecord
 from support.made_up_runs import write_run, write_runs
 
 RISING = [1.0, 1.1, 1.3, 1.6, 2.0, 2.5, 3.1, 3.8]
@@ -151,11 +152,17 @@ def test_folders_that_cannot_take_part_are_listed_with_the_reason(tmp_path):
     (write_run(tmp_path / "hollow", "a", 4, 1.0) / "result.json").write_text('{"format_version": 1}')
     (write_run(tmp_path / "no_curve", "a", 5, 1.0) / "convergence.csv").unlink()
     gridsite.inspect(optimiser="de").save(tmp_path / "looked", report=False)
+    write_run(tmp_path / "mlflow-files" / ("0a" * 16) / "artifacts", "a", 6, 1.0)
+    write_run(tmp_path / "superseded" / "0", "a", 7, 1.0)
+    SweepRecord("id", "name", "").save(tmp_path)
+    JobRecord("run", "a", "key", {}, ended=True, error="it broke").save(tmp_path / "broke")
     (tmp_path / "notes").mkdir()
     (tmp_path / "notes" / "config.yaml").write_text("mine: true")
     comparison = compare_runs(tmp_path)
     assert {each["folder"]: each["reason"].partition(":")[0] for each in comparison["left_out"]} == {
         "old": "repeat",
+        "superseded/0": "superseded",
+        "broke": "failed",
         "stopped": "interrupted",
         "killed": "unfinished",
         "looked": "no search",

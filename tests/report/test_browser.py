@@ -46,13 +46,18 @@ def test_each_kind_of_report_works_offline_in_chromium(tmp_path):
         page, requests, errors = browser.new_page(offline=True), [], []
         page.on("request", lambda request: requests.append(request.url))
         page.on("pageerror", lambda error: errors.append(error))
+        page.set_viewport_size({"width": 680, "height": 900})  # A4 between its margins
         for folder in folders:
+            page.emulate_media(media="print")
             page.goto((folder / "report.html").as_uri())
             assert page.locator(".verdict").first.bounding_box()["y"] < 200
             assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
             assert page.evaluate(MISPLACED_TEXT) == []
         assert requests == [(folder / "report.html").as_uri() for folder in folders]
 
+        assert not page.locator("button").first.is_visible()
+
+        page.emulate_media(media="screen")
         for form in ("svg", "png"):
             with page.expect_download() as saving:
                 page.locator("[data-name=voltage]").get_by_text(f"Save {form.upper()}").click()
@@ -60,8 +65,5 @@ def test_each_kind_of_report_works_offline_in_chromium(tmp_path):
         assert "Voltage (pu)" in ElementTree.parse(tmp_path / "voltage.svg").getroot().itertext()
         picture = imread(tmp_path / "voltage.png")
         assert picture.shape[1] == 2100 and picture[..., :3].std() > 0.05
-
-        page.emulate_media(media="print")
-        assert not page.locator("button").first.is_visible()
         assert not errors
         browser.close()

@@ -1,5 +1,6 @@
 """`gridsite compare`."""
 
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ USAGE = "usage: gridsite compare DIR"
 HELP = """Compares the optimisers of the run folders below DIR, for each problem and budget by itself.
 Writes into DIR: comparison.json, comparison.csv, comparison_pairs.csv, comparison.tex, report.html
 and figures/."""
+ROOMY_WIDTH = 100
 
 
 def main(arguments: list[str]) -> int:
@@ -47,7 +49,12 @@ def _print(comparison: dict[str, Any]) -> None:
     out = console()
 
     def show(text: TextTable) -> None:
-        out.print(table(text.headers, text.rows, tuple(text.numbers)))
+        headers = [textwrap.fill(header, 9, break_long_words=False) for header in text.headers]
+        grid = table(headers, text.rows, tuple(text.numbers))
+        grid.padding = (0, 1 if out.width >= ROOMY_WIDTH else 0)
+        for column in text.numbers:
+            grid.columns[column].no_wrap = True
+        out.print(grid)
         say(out, f"{text.note}\n" if text.note else "", "dim")
 
     for group in comparison["groups"]:

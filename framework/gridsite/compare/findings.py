@@ -79,8 +79,8 @@ def _on_pairs(pairs: Sequence[Document]) -> Iterator[str]:
     if few := [pair for pair in tested if 0 < pair["wins"] + pair["losses"] < needed and not pair["better"]]:
         yield (
             f"Too few runs{'' if len(few) == len(tested) else f' for {named(few)}'}: with "
-            f"{counted(len(tested), 'pair')} tested, even winning every seed is only sure to be significant "
-            f"with {needed} or more untied seeds."
+            f"{counted(len(tested), 'pair')} tested, it can take {needed} untied seeds to show a difference, "
+            "even if one optimiser wins them all."
         )
 
 
@@ -90,7 +90,11 @@ def _on_friedman(friedman: Document | None, rivals: int) -> Iterator[str]:
     if friedman is None:
         yield "No Friedman ranks: no seed was run by every optimiser."
     elif friedman["p_value"] is None:
-        why = "it needs two seeds that all have run" if friedman["seeds"] < 2 else "every rank is tied"
+        why = (
+            "the ranks rest on the one seed that all have run"
+            if friedman["seeds"] < 2
+            else "every rank is tied"
+        )
         yield f"No Friedman test: {why}."
     else:
         yield (

@@ -51,7 +51,7 @@ def _table(caption: str, table: TextTable) -> str:
     lines = [
         r"\begin{table}[htbp]",
         r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
-        rf"\caption{{{escaped(caption)}}}",
+        rf"\caption{{{escaped(caption)}}}\smallskip",
         rf"\begin{{tabular}}{{{''.join(sides)}}}",
         r"\toprule",
         " & ".join(map(_heading, table.headers, sides)) + r" \\",

@@ -2,6 +2,8 @@
 
 import csv
 import math
+import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,11 +12,14 @@ import numpy as np
 
 from gridsite.errors import InputError
 from gridsite.files.run_folder import CONFIG_HEADER, find_run_folders, read_config, read_result
+from gridsite.files.sweep_folder import SUPERSEDED, SWEEP_FILE, find_jobs
 from gridsite.model.arrays import Floats
 from gridsite.tables.display import flattened, option_text
 from gridsite.tables.own_csv import read_csv
 
 Document = dict[str, Any]
+
+_STORE_COPY = re.compile(r"(.*/)?[0-9a-f]{32}/artifacts")  # where MLflow keeps its copy of a run folder
 
 
 class Contestant(NamedTuple):
@@ -61,23 +66,33 @@ class Found:
 
 
 def read_runs(root: Path) -> Found:
-    found, folders = Found(), find_run_folders(root)
-    for folder in folders:
+    found, finished, jobs = Found(), set(find_run_folders(root)), dict(find_jobs(root))
+    begun = {path.parent for path in root.rglob("config.yaml") if _is_ours(path)}
+    for folder in sorted({*finished, *begun, *jobs}):
         name = folder.relative_to(root).as_posix()
-        try:
-            _add(found, folder, name)
-        except InputError as error:
-            found.leave_out(
-                name, "unreadable: " + str(error).replace(str(folder / "_")[:-1], "").splitlines()[0]
-            )
-        except OSError as error:
-            found.leave_out(name, f"unreadable: {Path(error.filename or '').name}: {error.strerror}")
-        except (LookupError, TypeError, ValueError, AttributeError, csv.Error):
-            found.leave_out(name, "unreadable: its files are not as gridsite wrote them")
-    for folder in sorted({path.parent for path in root.rglob("config.yaml") if _is_ours(path)} - {*folders}):
-        found.leave_out(folder.relative_to(root).as_posix(), "unfinished: it has no result.json")
+        if _STORE_COPY.fullmatch(name):
+            continue
+        if f"/{SUPERSEDED}/" in f"/{name}" and (folder.parents[1] / SWEEP_FILE).exists():
+            found.leave_out(name, "superseded: its sweep was run again with another configuration")
+        elif folder in finished:
+            _try_to_add(found, folder, name)
+        elif folder in jobs and (error := jobs[folder].error):
+            found.leave_out(name, f"failed: {error.splitlines()[0]}")
+        else:
+            found.leave_out(name, "unfinished: it has no result.json")
     _drop_repeats(found)
     return found
+
+
+def _try_to_add(found: Found, folder: Path, name: str) -> None:
+    try:
+        _add(found, folder, name)
+    except InputError as error:
+        found.leave_out(name, "unreadable: " + str(error).removeprefix(f"{folder}{os.sep}").splitlines()[0])
+    except OSError as error:
+        found.leave_out(name, f"unreadable: {Path(error.filename or '').name}: {error.strerror}")
+    except (LookupError, TypeError, ValueError, AttributeError, csv.Error):
+        found.leave_out(name, "unreadable: its files are not as gridsite wrote them")
 
 
 def _is_ours(config: Path) -> bool:

@@ -43,8 +43,8 @@ def _objective_table(group: Document) -> TextTable:
 def _effort_table(group: Document) -> TextTable:
     columns = [("Least loss (kW)", "best_loss_kw", 3), ("Median loss (kW)", "median_loss_kw", 3)]
     note = (
-        "Time is the median of the search alone. Within 1 % means of the best objective found on this "
-        "budget; evaluations are the median, so more than half the runs must get there."
+        "Time is the median of the search alone. To 1 % means to within 1 % of the best objective found on "
+        "this budget; evaluations are the median, so more than half the runs must get there."
     )
     if group["loss_bound_kw"] is not None:
         columns += [("Least gap (%)", "best_gap_pct", 2), ("Median gap (%)", "median_gap_pct", 2)]
@@ -59,7 +59,12 @@ def _effort_table(group: Document) -> TextTable:
         )
         for each in group["optimisers"]
     ]
-    headers = ("Optimiser", *(title for title, _, _ in columns), "Runs within 1 %", "Evaluations to 1 %")
+    headers = (
+        "Optimiser",
+        *(title for title, _, _ in columns),
+        "Runs to 1\u00a0%",
+        "Evaluations to 1\u00a0%",
+    )
     return TextTable(headers, rows, range(1, len(headers)), note)
 
 

@@ -36,6 +36,8 @@ def plan_verdict(result: Document) -> Verdict:
         f"{' and '.join(devices) or 'No device'}, checked at nominal load and full output.",
         *(check["advice"] for check in result["limits"] if check["status"] == "broken"),
     ]
+    if base["max_loading_pct"] is None:
+        details.append("No branch has a rating, so loading was not checked.")
     if result["departures"]:
         details.append(f"This plan is outside the siting problem as set: {'; '.join(result['departures'])}.")
     if certificate := result.get("certificate"):

@@ -97,7 +97,7 @@ def box_chart(group: Document, name: str, labels: Sequence[str]) -> Chart | None
         )
         spread = row + 0.4 * ((np.arange(len(own)) * 0.618 + 0.5) % 1 - 0.5)  # so that equal runs all show
         plot.axes.plot(own, spread, "o", color=colour, markersize=2.2, markeredgewidth=0, zorder=3)
-    plot.axes.set(xlim=padded_range(*values), ylim=(-0.6, len(shown) - 0.4))
+    plot.axes.set(xlim=padded_range(*values, least_share=1e-5), ylim=(-0.6, len(shown) - 0.4))
     caption = (
         "The final objective of each feasible run, a dot each. Boxes span their quartiles; "
         "whiskers reach the last run within 1.5 box lengths."

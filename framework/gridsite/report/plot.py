@@ -92,10 +92,10 @@ def round_ticks(low: float, high: float, most: int, *, whole: bool = False) -> T
     return {float(v): f"{v:z,.{decimals}f}" for v in values if low - slack <= v <= high + slack}
 
 
-def padded_range(*parts: ArrayLike) -> tuple[float, float]:
+def padded_range(*parts: ArrayLike, least_share: float = 1e-3) -> tuple[float, float]:
     """Limits for an axis that shows all these values, also when they are equal or unknown."""
     values = np.concatenate([np.ravel(part) for part in parts])
     known = values[np.isfinite(values)]
     low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
-    margin = max(0.07 * (high - low), 1e-4 * abs(high)) or 1.0
+    margin = max(0.07 * (high - low), least_share * abs(high)) or 1.0
     return low - margin, high + margin

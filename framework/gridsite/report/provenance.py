@@ -2,7 +2,7 @@
 
 from gridsite.errors import listing
 from gridsite.report.saved_run import Document
-from gridsite.tables.display import TextTable
+from gridsite.tables.display import TextTable, counted
 
 DG_RULES = {"weakest": "at each zone's weakest bus", "free": "at any candidate bus"}
 
@@ -12,7 +12,7 @@ def feeder_table(result: Document) -> TextTable:
     station, dg, pf = ("{:,g} to {:,g}".format(*problem[key]) for key in ("station_kw", "dg_kva", "dg_pf"))
     modularity = "" if problem["modularity"] is None else f", modularity {problem['modularity']:.4f}"
     rows = [
-        ("Buses", f"{feeder['buses']:,}, of which {problem['candidates']:,} are candidates"),
+        ("Buses", f"{feeder['buses']:,}, with {counted(problem['candidates'], 'candidate')}"),
         ("Closed branches", f"{feeder['branches']:,}"),
         (
             "Sources",

@@ -53,7 +53,7 @@ def convergence_chart(curve: Columns, result: Document) -> Chart | None:
     if bound_kw and feasible.any() and result["problem"]["objective"] == "loss":
         lines.append(axes.axhline(bound_kw / result["base"]["loss_kw"], label="Bound", **LIMIT_LINE))
     axes.set_ylim(padded_range(*(line.get_ydata() for line in lines)))
-    axes.set_xlim(0, 1.03 * evaluations[-1])
+    axes.set_xlim(-0.02 * evaluations[-1], 1.03 * evaluations[-1])
     return plot.chart("convergence", caption, lines, x_ticks=round_ticks(*axes.get_xlim(), 4, whole=True))
 
 
