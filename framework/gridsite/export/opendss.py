@@ -111,8 +111,8 @@ class _Script:
             if power_kva := power_kva if with_susceptance else power_kva.real:
                 z_ohm = 1000 * self._scale.kv(bus) ** 2 / power_kva.conjugate()
                 yield (
-                    f"New Reactor.{name}{side} bus1={self._name(bus)} bus2={self._name(other)}.0.0.0 phases=3 "
-                    f"z=[{digits(z_ohm.real)} {digits(z_ohm.imag)}]"
+                    f"New Reactor.{name}{side} bus1={self._name(bus)} bus2={self._name(other)}.0.0.0 "
+                    f"phases=3 z=[{digits(z_ohm.real)} {digits(z_ohm.imag)}]"
                 )
 
     def _shifter(

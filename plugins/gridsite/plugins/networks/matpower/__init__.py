@@ -7,17 +7,18 @@ from gridsite.model.feeder import Feeder
 from gridsite.plugins.networks.matpower.case import feeder_from_case
 from gridsite.plugins.networks.matpower.mat_file import read_mat_variables
 from gridsite.plugins.networks.matpower.script import read_script_variables
-from gridsite.tables.text import read_bytes, read_text
+from gridsite.tables.text import decode, read_bytes
 
 __all__ = ["is_matpower_text", "read_matpower"]
 
 
 def read_matpower(path: Path, kv: float | None = None) -> Feeder:
     """`kv` is the nominal voltage of the buses whose base kV is 0."""
-    if path.suffix.lower() == ".mat":
-        variables = read_mat_variables(read_bytes(path), path)
+    content = read_bytes(path)
+    if path.suffix.lower() == ".mat" or re.match(rb"MATLAB \d\.\d MAT-file", content):
+        variables = read_mat_variables(content, path)
     else:
-        variables = read_script_variables(read_text(path), path)
+        variables = read_script_variables(decode(content, path), path)
     return feeder_from_case(variables, path, kv)
 
 

@@ -11,6 +11,7 @@ from gridsite.plugins.networks.matpower.matrices import Calculator, MatrixFault,
 from gridsite.plugins.networks.matpower.tokens import ScriptFault, Token, statements
 
 MAX_STATEMENTS = 20_000
+MAX_FAULTS = 100
 
 _BLOCKS = ("if", "for", "parfor", "while", "switch", "try", "function")
 _ENDINGS = ("end", "endif", "endfor", "endwhile", "endswitch", "endfunction")
@@ -28,7 +29,7 @@ def read_script_variables(text: str, path: Path) -> Variables:
             for count, tokens in enumerate(statements(text)):
                 if count == MAX_STATEMENTS:
                     raise ScriptFault(tokens[0].line, f"the limit is {MAX_STATEMENTS:,} statements")
-                if not script.follow(tokens, is_first=count == 0):
+                if not script.follow(tokens, is_first=count == 0) or len(script.faults) == MAX_FAULTS:
                     break
     except ScriptFault as fault:
         script.faults.append(str(fault))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-MAX_TOKENS = 1_500_000
+MAX_TOKENS = 1_000_000
 
 _NUMBER = r"(?:[0-9]++(?:\.(?![*/^]|\.\.)[0-9]*+)?+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?+"
 # Nearly all of a case is rows of plain numbers. Taking such a row as one token keeps reading fast.
@@ -22,6 +22,7 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE,
 )
+_TOO_LONG = f"the file is too long: the limit is {MAX_TOKENS:,} rows and terms"
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -41,6 +42,8 @@ class ScriptFault(Exception):
 
 def statements(text: str) -> Iterator[list[Token]]:
     """Each statement's tokens, ending in a `stop`. Inside brackets a line break becomes `;`."""
+    if text.count("\n") > MAX_TOKENS:
+        raise ScriptFault(MAX_TOKENS + 1, _TOO_LONG)
     text = _blank_block_comments(text) + "\n\n"
     tokens: list[Token] = []
     brackets: list[Token] = []
@@ -66,7 +69,7 @@ def statements(text: str) -> Iterator[list[Token]]:
         elif kind not in ("comment", "continuation"):
             _track_brackets(brackets, token)
             tokens.append(token)
-    raise ScriptFault(line, f"the file is too long: the limit is {MAX_TOKENS:,} rows and terms")
+    raise ScriptFault(line, _TOO_LONG)
 
 
 def _track_brackets(brackets: list[Token], token: Token) -> None:
