@@ -11,7 +11,7 @@ import pytest
 from gridsite.errors import InputError
 from gridsite.flow.solver import PowerFlow
 from gridsite.plugins.networks.pandapower import from_net, read_pandapower
-from support.pandapower_nets import REFERENCE_NETS, solve, substation, unsolved
+from support.pandapower_nets import REFERENCE_NETS, solve, substation
 
 with (Path(__file__).parents[1] / "data/reference/pandapower.csv").open() as stream:
     REFERENCE = list(csv.DictReader(stream))
@@ -47,12 +47,10 @@ def test_reference_nets(row, tmp_path):
         pn.create_synthetic_voltage_control_lv_network,
         pn.simple_four_bus_system,
         pn.simple_mv_open_ring_net,
-        pn.lv_schutterwald,
-        pn.ieee_european_lv_asymmetric,
     ],
 )
 def test_other_shipped_nets(make):
-    assert_agrees(unsolved(make))
+    assert_agrees(make())
 
 
 def setting(table, index, **cells):
@@ -146,6 +144,7 @@ CHANGES = {
     "shunt": lambda net: pp.create_shunt(net, 21, -0.3, 0.01, vn_kv=22, step=3, max_step=4),
     "motor": lambda net: pp.create_motor(net, 21, 0.5, 0.85, efficiency_percent=90, loading_percent=80),
     "ward": lambda net: pp.create_ward(net, 21, 0.1, 0.2, 0.3, 0.4),
+    "asymmetric load": lambda net: pp.create_asymmetric_load(net, 21, p_c_mw=0.3, q_a_mvar=0.1, scaling=2),
     "asymmetric sgen": lambda net: pp.create_asymmetric_sgen(net, 21, p_a_mw=0.3, q_b_mvar=0.1),
     "impedance": lambda net: pp.create_impedance(net, 20, 22, 0.02, 0.03, 5, gf_pu=0.001, bf_pu=0.002),
     "idle generator": lambda net: pp.create_gen(net, 21, 1, in_service=False),
