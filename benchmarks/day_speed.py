@@ -3,6 +3,8 @@
 import dataclasses
 import json
 import sys
+import time
+import timeit
 import tracemalloc
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -65,8 +67,11 @@ def _against_peer(study: Study) -> dict[str, Any]:
     day = study(DAYS)
     solve = _peer(day)
     methods = (CalculationMethod.iterative_current, CalculationMethod.newton_raphson)
-    trial_s = side_by_side({method.name: lambda method=method: solve(method, 2000) for method in methods}, 3)
-    fastest = CalculationMethod[min(trial_s, key=trial_s.__getitem__)]
+    # By CPU time, so that a busy machine cannot hand the peer its slower method.
+    fastest = min(
+        methods,
+        key=lambda method: min(timeit.repeat(lambda: solve(method, 2000), timer=time.process_time, number=1)),
+    )
 
     v_pu = solve(fastest, None)[:, ~day.scenario.flow.feeder.grid.is_source]
     difference_pu = max(
