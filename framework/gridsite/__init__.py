@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gridsite.compare.comparison import compare_runs
     from gridsite.errors import GridsiteError, InputError, PluginError
     from gridsite.hooks import hookimpl
     from gridsite.model.elements import Branch, Bus, Generator, Load, Shunt, Source
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from gridsite.model.plan import Device
     from gridsite.model.zones import Zones
     from gridsite.search.array_algorithm import ArrayAlgorithm
+    from gridsite.search.points import Points
     from gridsite.siting.outcome import Outcome
     from gridsite.study.jobs import evaluate, inspect, optimiser, run, simulate_day
     from gridsite.study.result import Result
@@ -32,10 +34,12 @@ __all__ = [
     "Load",
     "Outcome",
     "PluginError",
+    "Points",
     "Result",
     "Shunt",
     "Source",
     "Zones",
+    "compare_runs",
     "evaluate",
     "hookimpl",
     "inspect",
@@ -45,6 +49,7 @@ __all__ = [
 ]
 
 _NAMES_IN_MODULE = {
+    "compare.comparison": ("compare_runs",),
     "errors": ("GridsiteError", "InputError", "PluginError"),
     "hooks": ("hookimpl",),
     "model.elements": ("Branch", "Bus", "Generator", "Load", "Shunt", "Source"),
@@ -52,6 +57,7 @@ _NAMES_IN_MODULE = {
     "model.plan": ("Device",),
     "model.zones": ("Zones",),
     "search.array_algorithm": ("ArrayAlgorithm",),
+    "search.points": ("Points",),
     "siting.outcome": ("Outcome",),
     "study.jobs": ("evaluate", "inspect", "optimiser", "run", "simulate_day"),
     "study.result": ("Result",),

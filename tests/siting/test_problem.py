@@ -125,7 +125,8 @@ def chain(voltages_kv, first_load):
 def test_devices_stay_off_the_high_side_of_the_supply_transformer():
     assert candidates_of(chain([110, 110, 20, 20, 20], 1)) == {2, 3, 4}
     assert candidates_of(chain([20, 20, 0.4, 0.4], 2)) == {2, 3}
-    assert candidates_of(chain([20, 20, 20, 20, 20, 0.4], 5)) == {1, 2, 3, 4, 5}
+    assert candidates_of(chain([20, 20, 20, 20, 20, 0.4], 5)) == {1, 2, 3, 4}
+    assert candidates_of(chain([20, 20, 20, 20, 20, 0.4, 0.4], 5)) == {1, 2, 3, 4, 5, 6}
 
 
 def test_a_base_case_that_diverges_says_what_share_would_solve():
@@ -134,3 +135,12 @@ def test_a_base_case_that_diverges_says_what_share_would_solve():
     # This feeder's voltage collapses at 3.62 times its load.
     with pytest.raises(InputError, match=r"does not converge.*37,150 kW.*36\.2 %"):
         gridsite.inspect(network=dataclasses.replace(feeder, loads=heavy))
+
+
+def test_advice_on_an_overload_follows_the_direction_of_power():
+    def advice(device):
+        checks = gridsite.evaluate([device], limits={"ratings_kva": {"21-22": 200}}).to_dict()["limits"]
+        return next(check["advice"] for check in checks if check["name"] == "loading")
+
+    assert "lower station.min_kw" in advice(Device("station", 22, 400))
+    assert "lower dg.min_kva" in advice(Device("dg", 22, 400))

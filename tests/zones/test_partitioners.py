@@ -155,3 +155,18 @@ def test_a_fixed_zone_in_pieces_is_pointed_out(tmp_path):
     path = tmp_path / "zones.csv"
     path.write_text("bus,zone\n" + "".join(f"{bus},{2 if bus in (18, 33) else 1}\n" for bus in range(1, 34)))
     assert "Zone 2 is in 2 pieces" in zones_of("ieee33", "fixed", path=path).assumptions[0]
+
+
+def test_an_island_is_split_as_it_would_be_alone():
+    together = as_sets(zones_of(two_islands(0), "topological").members)
+    assert as_sets(zones_of(random_feeder(0, 14), "topological").members) < together
+
+
+def test_a_small_feeder_gets_zones_that_can_feed_a_charger():
+    feeder = bundled("ieee33")
+    light = dataclasses.replace(
+        feeder, loads=[gridsite.Load(load.bus, load.p_kw / 30) for load in feeder.loads]
+    )
+    result = gridsite.inspect(network=light).to_dict()
+    assert len(result["zones"]) == 3
+    assert result["problem"]["station_kw"][0] >= 3.3

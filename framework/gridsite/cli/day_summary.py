@@ -4,8 +4,9 @@ from typing import Any
 
 from rich.console import Console
 
-from gridsite.cli.terminal import number, say, table
-from gridsite.day.notes import clock, counted
+from gridsite.cli.terminal import say, table
+from gridsite.day.notes import clock
+from gridsite.tables.display import counted, number
 
 FIGURES = (
     ("Peak demand (kW)", "peak_kw", 0),

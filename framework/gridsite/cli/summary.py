@@ -4,8 +4,9 @@ from typing import Any
 
 from rich.console import Console
 
-from gridsite.cli.terminal import number, say, table
+from gridsite.cli.terminal import say, table
 from gridsite.errors import listing
+from gridsite.tables.display import number
 
 Document = dict[str, Any]
 

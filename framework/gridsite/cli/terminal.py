@@ -41,10 +41,6 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]], numbers: Seq
     return grid
 
 
-def number(value: float | None, decimals: int) -> str:
-    return "-" if value is None else f"{value:,.{decimals}f}"
-
-
 @contextmanager
 def progress_display() -> Iterator[Progress]:
     """A live bar on a terminal; in a log, a line every few seconds."""

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gridsite.day.notes import Notes, counted
+from gridsite.day.notes import Notes
 from gridsite.day.settings import MAX_VEHICLES, PLACES, FleetSettings, Habits
 from gridsite.errors import InputError
 from gridsite.model.arrays import Floats, Ints
+from gridsite.tables.display import counted
 
 if TYPE_CHECKING:
     from gridsite.day.sessions_file import Sessions

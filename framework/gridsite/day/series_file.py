@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gridsite.day.notes import Notes, counted
+from gridsite.day.notes import Notes
 from gridsite.day.settings import LOAD_CLASSES, Turbine
 from gridsite.day.timed_table import HOURS, read_timed_table
 from gridsite.day.timeline import whole_days
@@ -16,6 +16,7 @@ from gridsite.model.arrays import Floats
 from gridsite.model.checks import MAX_MAGNITUDE
 from gridsite.tables.cells import as_text, shown
 from gridsite.tables.columns import ACTIVE_POWER_KW, Column
+from gridsite.tables.display import counted
 from gridsite.tables.table import Key, Table
 
 MAX_LOAD_PU = 3.0

@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from gridsite.day.notes import Notes, counted
+from gridsite.day.notes import Notes
 from gridsite.day.settings import MAX_BATTERY_KWH, MAX_CHARGER_KW
 from gridsite.day.timed_table import HOURS, hours_in, is_dated, read_timed_table
 from gridsite.errors import InputError, listing
 from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.tables.cells import as_text, shown
 from gridsite.tables.columns import ACTIVE_POWER_KW, Column, heading_key
+from gridsite.tables.display import counted
 from gridsite.tables.table import Table
 
 ANYWHERE = -1

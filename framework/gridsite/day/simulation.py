@@ -8,7 +8,7 @@ import numpy as np
 
 from gridsite.day.cases import CASES, LIMITS, UNBROKEN, Record, solve_days
 from gridsite.day.classes import Members
-from gridsite.day.notes import Notes, counted
+from gridsite.day.notes import Notes
 from gridsite.day.scenario import Scenario, make_scenario
 from gridsite.day.settings import LOAD_CLASSES, DaySettings
 from gridsite.day.statistics import daily_figures, series_columns, summary
@@ -17,6 +17,7 @@ from gridsite.model.plan import Plan
 from gridsite.progress import Progress, no_progress
 from gridsite.siting.settings import Limits
 from gridsite.siting.site import Site
+from gridsite.tables.display import counted
 
 CHUNK_NUMBERS = 1_000_000  # about how many a thread works on at once
 NOTABLE_SHORTFALL = 0.01  # of the energy that the vehicles want

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from gridsite.day.notes import Notes, clock, counted
+from gridsite.day.notes import Notes, clock
 from gridsite.day.timed_table import hours_in, is_dated
 from gridsite.errors import InputError
 from gridsite.model.arrays import Bools, Floats, Ints
+from gridsite.tables.display import counted
 from gridsite.tables.table import Key, Table
 
 HOUR_S, DAY_S = 3600, 86_400

@@ -22,8 +22,10 @@ class Choice:
         return f"{self.kind} {self.name} ({self.origin})"
 
     def as_options(self) -> dict[str, Any]:
-        parameters = plain(self.plugin) if dataclasses.is_dataclass(self.plugin) else {}
-        return {"name": self.name, **parameters}
+        if dataclasses.is_dataclass(self.plugin):
+            return {"name": self.name, **plain(self.plugin)}
+        attributes = getattr(self.plugin, "__dict__", {})
+        return plain({key: value for key, value in attributes.items() if key[0] != "_"}) | {"name": self.name}
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

@@ -56,12 +56,13 @@ def plain(value: Any) -> Any:
         return {
             field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value) if field.init
         }
-    if isinstance(value, Mapping):
+    # A library's own kind of dict, such as a whole pandapower net, is described and not copied.
+    if isinstance(value, Mapping) and type(value).__module__ in ("builtins", "collections"):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if hasattr(value, "tolist"):
-        return value.tolist()
+        return plain(value.tolist())
     return value if value is None or isinstance(value, bool | int | float | str) else str(value)
 
 

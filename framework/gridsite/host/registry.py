@@ -87,7 +87,8 @@ class Registry:
             _check_choice(kind, name, schema)
             if first := self.entries[kind].get(name):
                 self.faults.append(
-                    f"{label}: duplicate {kind} name {name}; the one from {first.origin} is kept. Rename yours."
+                    f"{label}: duplicate {kind} name {name}; "
+                    f"the one from {first.origin} is kept. Rename yours."
                 )
             else:
                 self.entries[kind][name] = Entry(kind, name, schema, origin)

@@ -73,6 +73,11 @@ class Feeder:
         return math.fsum(load.p_kw for load in self.loads)
 
     @cached_property
+    def gross_load_kw(self) -> float:
+        """Unlike `load_kw`, not reduced by generation that a file gives as negative load."""
+        return math.fsum(abs(load.p_kw) for load in self.loads)
+
+    @cached_property
     def grid(self) -> Grid:
         """The same network as read-only per-unit arrays."""
         return per_unit_grid(self)

@@ -45,7 +45,9 @@ def supply_tree(is_source: Bools, from_bus: Ints, to_bus: Ints, z_pu: Floats, lo
                     heapq.heappush(frontier, (reach + z, other, bus, link))
 
     order = _depth_first(parent, nearest_first, distance, load_pu.tolist())
-    return SupplyTree(np.array(parent), np.array(feeding_branch), order, np.argsort(order), np.array(distance))
+    return SupplyTree(
+        np.array(parent), np.array(feeding_branch), order, np.argsort(order), np.array(distance)
+    )
 
 
 def _depth_first(

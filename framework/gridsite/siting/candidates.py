@@ -17,11 +17,12 @@ def candidate_mask(feeder: Feeder, siting: SitingSettings, assumptions: list[str
     for key, buses in (("siting.candidates", siting.candidates or ()), ("siting.exclude", siting.exclude)):
         raise_faults(key, [f"{feeder.name} has no supplied bus {bus}" for bus in buses if bus not in feeder])
     if siting.candidates is None:
-        allowed = ~_supply_side(grid)
+        supply_side = _supply_side(grid)
+        allowed = ~supply_side & ~_bare_secondaries(grid, supply_side)
         if left_out := [feeder.bus_ids[bus] for bus in np.flatnonzero(~allowed & ~grid.is_source)]:
             assumptions.append(
-                f"Buses on the supply side are not candidates: {listing(left_out)}. "
-                "List buses in siting.candidates to choose otherwise."
+                f"Buses on the supply side, or alone behind a customer's transformer, are not candidates: "
+                f"{listing(left_out)}. List buses in siting.candidates to choose otherwise."
             )
     else:
         sources = [bus for bus in siting.candidates if grid.is_source[feeder.index(bus)]]
@@ -32,6 +33,13 @@ def candidate_mask(feeder: Feeder, siting: SitingSettings, assumptions: list[str
     if not allowed.any():
         raise InputError("no bus is left to host a station; see siting.candidates and siting.exclude")
     return allowed
+
+
+def _bare_secondaries(grid: Grid, supply_side: Bools) -> Bools:
+    """Buses that stand for a whole lower-voltage network: a step down, with nothing beyond."""
+    parent = grid.tree.parent
+    is_leaf = ~np.isin(np.arange(len(parent)), parent) & ~grid.is_source
+    return is_leaf & (grid.kv < grid.kv[parent]) & ~supply_side[parent]
 
 
 def _supply_side(grid: Grid) -> Bools:

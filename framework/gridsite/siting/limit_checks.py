@@ -1,5 +1,6 @@
 """How a solved plan stands against each limit, and what to relax when it breaks one."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Literal
@@ -31,7 +32,12 @@ def check_limits(site: Site, plan: Plan, state: State) -> list[LimitCheck]:
     if not state.converged:
         advice = "The feeder cannot carry this plan. Make the stations or DGs smaller."
         return [LimitCheck("convergence", "Power flow converges", None, None, "", "feeder", "broken", advice)]
-    return [*network_checks(site, state), _dg_share_check(site, plan, state)]
+    checks, before = network_checks(site, state), network_checks(site, site.base)
+    for position, (check, base) in enumerate(zip(checks, before, strict=True)):
+        if check.status == base.status == "broken":
+            already = f"Without any plan it is {base.value:.5g} {base.unit} ({base.place})."
+            checks[position] = dataclasses.replace(check, advice=f"{check.advice} {already}")
+    return [*checks, _dg_share_check(site, plan, state, any(check.status == "broken" for check in checks))]
 
 
 def network_checks(site: Site, state: State) -> list[LimitCheck]:
@@ -58,21 +64,30 @@ def network_checks(site: Site, state: State) -> list[LimitCheck]:
         ),
     ]
     if state.max_loading_pct is not None:
-        branch = feeder.closed_branches[int(state.loading_pct.argmax())]
+        worst = int(state.loading_pct.argmax())
+        branch = feeder.closed_branches[worst]
         needed_kva = math.ceil((branch.rating_kva or 0) * state.max_loading_pct / 100)
-        advice = (
-            f"Rate this branch at {needed_kva} kVA (limits.ratings_kva), lower station.min_kw, "
-            "or use more zones or siting.dg=free."
-        )
+        remedy = "lower station.min_kw, or use more zones or siting.dg=free"
+        if _flows_toward_source(state, worst):
+            remedy = "or, as its power flows toward the source, lower dg.min_kva or raise station.max_kw"
+        advice = f"Rate this branch at {needed_kva} kVA (limits.ratings_kva), {remedy}."
         naming = ("loading", "Highest loading", "%")
         checks.append(_check(naming, f"branch {branch.label}", state.max_loading_pct, 100.0, advice))
     return checks
 
 
-def _dg_share_check(site: Site, plan: Plan, state: State) -> LimitCheck:
+def _flows_toward_source(state: State, branch: int) -> bool:
+    grid = state.grid
+    points_outward = grid.tree.distance_pu[grid.from_bus[branch]] < grid.tree.distance_pu[grid.to_bus[branch]]
+    return (state.branch_powers_kva()[0][branch].real < 0) == points_outward
+
+
+def _dg_share_check(site: Site, plan: Plan, state: State, network_is_broken: bool) -> LimitCheck:
     demand_kw = max(site.feeder.load_kw + total_kw(plan, "station") + state.loss_kw, 1e-9)
     share = total_kw(plan, "dg") / demand_kw
     advice = f"Set limits.dg_share={math.ceil(share * 100) / 100:g}, lower dg.min_kva, or use fewer zones."
+    if network_is_broken:
+        advice = f"Mend the other broken limits first, as a search adds DG to ease them. {advice}"
     naming = ("dg_share", "DG share of demand", "%")
     return _check(naming, "feeder", 100 * share, 100 * site.limits.dg_share, advice)
 

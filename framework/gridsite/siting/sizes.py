@@ -5,6 +5,8 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from gridsite.errors import InputError
 from gridsite.model.arrays import Ints
 from gridsite.model.feeder import Feeder
@@ -31,25 +33,27 @@ class Sizes:
 def resolve_sizes(
     feeder: Feeder,
     candidates: Sequence[Ints],
+    dg_rule: str,
     station: StationSettings,
     dg: DgSettings,
     assumptions: list[str],
 ) -> Sizes:
     zone_count = len(candidates)
-    zone_kw = math.fsum(abs(load.p_kw) for load in feeder.loads) / zone_count
-    far_end_pu = statistics.median(feeder.grid.tree.distance_pu[buses].max() for buses in candidates)
-    bearable = MAX_VOLTAGE_SWING_PU / far_end_pu * BASE_KVA
+    zone_kw = feeder.gross_load_kw / zone_count
+    # A DG must sit at the far end under the `weakest` rule. Any other device can choose a stronger bus.
+    distances_pu = [feeder.grid.tree.distance_pu[buses] for buses in candidates]
+    middle_pu = statistics.median(float(np.median(zone)) for zone in distances_pu)
+    dg_bus_pu = statistics.median(zone.max() for zone in distances_pu) if dg_rule == "weakest" else middle_pu
 
-    def derived(what: str, shares: tuple[float, float], unit: str) -> tuple[float, float]:
-        shrink = min(1.0, bearable / (shares[1] * zone_kw))
+    def derived(what: str, shares: tuple[float, float], unit: str, z_pu: float) -> tuple[float, float]:
+        shrink = min(1.0, MAX_VOLTAGE_SWING_PU / z_pu * BASE_KVA / (shares[1] * zone_kw))
         least, most = (float(f"{share * zone_kw * shrink:.2g}") for share in shares)
-        basis = f"{100 * shares[0]:g} to {100 * shares[1]:g} % of the mean zone's load of {zone_kw:,.5g} kW"
-        cut = (
-            f", cut to what moves a typical zone's far end by {MAX_VOLTAGE_SWING_PU:g} pu"
-            if shrink < 1
-            else ""
+        percentages = " to ".join(f"{100 * share * shrink:.3g}" for share in shares)
+        why = f" More would move the voltage by over {MAX_VOLTAGE_SWING_PU:g} pu." if shrink < 1 else ""
+        assumptions.append(
+            f"Unless set, {what} are {least:g} to {most:g} {unit}: "
+            f"{percentages} % of the mean zone's load of {zone_kw:,.1f} kW.{why}"
         )
-        assumptions.append(f"Unless set, {what} are {least:g} to {most:g} {unit}: {basis}{cut}.")
         return least, most
 
     least_kw, most_kw = station.min_kw, station.max_kw
@@ -62,11 +66,12 @@ def resolve_sizes(
             f"{station.charger_kw:g} kW at each station, so stations are {least_kw:g} to {most_kw:g} kW."
         )
     if least_kw is None or most_kw is None:
-        default = feeder.station_kw or derived("stations", STATION_SHARES, "kW")
+        default = feeder.station_kw or derived("stations", STATION_SHARES, "kW", middle_pu)
         least_kw, most_kw = _filled(least_kw, most_kw, default)
     least_kva, most_kva = dg.min_kva, dg.max_kva
     if least_kva is None or most_kva is None:
-        least_kva, most_kva = _filled(least_kva, most_kva, feeder.dg_kva or derived("DGs", DG_SHARES, "kVA"))
+        default = feeder.dg_kva or derived("DGs", DG_SHARES, "kVA", dg_bus_pu)
+        least_kva, most_kva = _filled(least_kva, most_kva, default)
 
     for least, most, keys in (
         (least_kw, most_kw, ("station.min_kw", "station.max_kw")),

@@ -5,11 +5,14 @@ from __future__ import annotations
 import dataclasses
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gridsite.errors import InputError, raise_faults
+from gridsite.files.run_folder import read_result
 from gridsite.host.choice import choose
+from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Device, Plan
 from gridsite.progress import Progress, no_progress
 from gridsite.siting.assessment import assess
@@ -62,9 +65,17 @@ def run_study(study: Study, progress: Progress = no_progress) -> Result:
             f"{budget:,} evaluations are few for {variables} variables, so the plan may be far from the "
             f"best. Set budget.evaluations={enough} or more, or use fewer zones."
         )
-        study = dataclasses.replace(study, warnings=(*study.warnings, warning))
+        study = _warned(study, warning)
+    result = _assessed("run", study, found.plan)
+    if result.metrics and result.metrics.feasible and (result.metrics.loss_kw or 0) > study.site.base.loss_kw:
+        warning = (
+            "This plan loses more than the feeder does without it: every zone must take a station and a DG, "
+            "and the limits must hold. See which constraints and size bounds bind."
+        )
+        study = _warned(study, warning)
     result = dataclasses.replace(
-        _assessed("run", study, found.plan),
+        result,
+        study=study,
         search=found.search,
         improvements=found.improvements,
         certificate=found.certificate,
@@ -74,14 +85,14 @@ def run_study(study: Study, progress: Progress = no_progress) -> Result:
 
 def evaluate_study(study: Study, plan: PlanOrFile, progress: Progress = no_progress) -> Result:
     _require_exports(study)
-    return _certified(_assessed("evaluate", study, _given_plan(study, plan)), progress)
+    return _certified(_assessed_as_given("evaluate", study, plan), progress)
 
 
 def day_study(study: Study, plan: PlanOrFile, progress: Progress = no_progress) -> Result:
     from gridsite.day.simulation import simulate
 
     _require_exports(study)
-    result = _assessed("day", study, _given_plan(study, plan))
+    result = _assessed_as_given("day", study, plan)
     settings = study.settings
     day = simulate(study.site, study.zones.members, result.plan, settings.day, settings.seed, progress)
     return dataclasses.replace(result, day=day)
@@ -109,13 +120,35 @@ def _require_exports(study: Study) -> None:
         require_formats(study.settings.export)
 
 
-def _given_plan(study: Study, plan: PlanOrFile) -> Plan:
+def _warned(study: Study, warning: str) -> Study:
+    return dataclasses.replace(study, warnings=(*study.warnings, warning))
+
+
+def _assessed_as_given(command: str, study: Study, plan: PlanOrFile) -> Result:
     feeder = study.site.feeder
     if isinstance(plan, str | os.PathLike):
         from gridsite.files.plan_file import read_plan
 
-        return read_plan(Path(plan).expanduser(), feeder)
+        path = Path(plan).expanduser()
+        plan = read_plan(path, feeder)
+        if other := _other_feeder_of(path, feeder):
+            study = _warned(
+                study,
+                f"{path} is from a run on other feeder data ({other}), and is checked here on {feeder.name}. "
+                "Repeat that run's network options if you did not mean this.",
+            )
     if not all(isinstance(device, Device) for device in plan):
         raise InputError("plan must be a file, or a sequence of gridsite.Device")
     raise_faults("plan", [f"{feeder.name} has no supplied bus {d.bus}" for d in plan if d.bus not in feeder])
-    return tuple(dataclasses.replace(d, bus=feeder.bus_ids[feeder.index(d.bus)]) for d in plan)
+    own_ids = tuple(dataclasses.replace(d, bus=feeder.bus_ids[feeder.index(d.bus)]) for d in plan)
+    return _assessed(command, study, own_ids)
+
+
+def _other_feeder_of(plan_path: Path, feeder: Feeder) -> str | None:
+    """The name of the feeder that a run folder's plan was made for, if it is not this one."""
+    folder = plan_path.parent if plan_path.name in ("plan.csv", "result.json") else plan_path
+    with suppress(InputError, KeyError):
+        made_for = read_result(folder)["feeder"]
+        if made_for["content_hash"] != feeder.content_hash:
+            return made_for["name"]
+    return None

@@ -81,7 +81,7 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
         warnings.append(f"Zones without a candidate bus get no station and no DG: {listing(bare)}.")
     candidates = tuple(buses for buses in by_zone if len(buses))
 
-    sizes = resolve_sizes(feeder, candidates, settings.station, settings.dg, assumptions)
+    sizes = resolve_sizes(feeder, candidates, settings.siting.dg, settings.station, settings.dg, assumptions)
     if base.max_loading_pct is None:
         assumptions.append("No branch has a rating, so loading is not limited. Set one with limits.rating_a.")
     site = Site(flow, base, candidates, settings.siting.dg, sizes, settings.limits, settings.objective)

@@ -62,6 +62,7 @@ class KMeans:
         _, labels = min(
             (_settle(graph, matrix, may_be_centre, start) for start in starts), key=lambda end: end[0]
         )
+        labels = np.unique(labels, return_index=True)[1][labels]
         return Zones(
             graph.members(labels), modularity(graph, CouplingStrength(graph, self.distance).row, labels)
         )

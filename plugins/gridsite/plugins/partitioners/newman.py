@@ -12,6 +12,9 @@ from gridsite.plugins.partitioners.graph import BusGraph, UnionFind
 WeightRow = Callable[[int], Floats]
 """One bus's weights to every bus, with 0 to itself."""
 
+# In smaller zones, the least station derived from the load would not power one 3.3 kW charger.
+MIN_MEAN_ZONE_KW = 33.0
+
 
 def check_counts(zones: int | None, min_buses: int = 1) -> None:
     for key, value in (("zones", zones), ("min_buses", min_buses)):
@@ -35,6 +38,13 @@ def newman_zones(
     assumptions = []
     if zones is None:
         steps = int(np.argmax(curve))
+        most = max(1, int(graph.feeder.gross_load_kw / MIN_MEAN_ZONE_KW))
+        if (least_steps := min(graph.count - most, len(merges))) > steps:
+            steps = least_steps + int(np.argmax(curve[least_steps:]))
+            assumptions.append(
+                f"There are fewer zones than modularity asks for, so that the mean zone has "
+                f"{MIN_MEAN_ZONE_KW:g} kW of load. Set partitioner.zones to choose otherwise."
+            )
     else:
         wanted = min_buses
         while zones not in (counts := _usable_counts(graph, merges, is_candidate, min_buses)):
@@ -53,7 +63,7 @@ def newman_zones(
 
 
 def modularity(graph: BusGraph, weights: WeightRow, labels: Ints) -> float:
-    """`labels` names each bus's zone by a number below the bus count."""
+    """`labels` names each bus's zone by one of that zone's buses."""
     return _Merger(graph, weights, labels).modularity
 
 
@@ -73,7 +83,11 @@ def _usable_counts(
 
 
 class _Merger:
-    """Zones being merged. A merge costs a few passes over the buses, so the whole run is quadratic."""
+    """Zones being merged. A merge costs a few passes over the buses, so the whole run is quadratic.
+
+    Each island is judged against its own total weight. Otherwise being an island would pass for being a
+    good zone, and none would be split.
+    """
 
     def __init__(self, graph: BusGraph, weights: WeightRow, labels: Ints) -> None:
         self.labels = labels.copy()
@@ -89,11 +103,13 @@ class _Merger:
             self._strength[zone] = to_zones.sum()
             inside += to_zones[zone]
         self._total = self._strength.sum()
-        self.modularity = float(inside / self._total - ((self._strength / self._total) ** 2).sum())
+        self._island_total = np.bincount(graph.island, self._strength)[graph.island].clip(min=1e-300)
+        self.modularity = float((inside - (self._strength**2 / self._island_total).sum()) / self._total)
 
     def merge_best(self, allowed: Bools | None = None) -> tuple[int, int]:
-        strengths = self._strength[self.pairs[:, 0]] * self._strength[self.pairs[:, 1]]
-        gains = 2 * (self._between - strengths / self._total) / self._total
+        first, second = self.pairs.T
+        expected = self._strength[first] * self._strength[second] / self._island_total[first]
+        gains = 2 * (self._between - expected) / self._total
         # Rounded, so that equal gains go to the first pair and not to the luck of the last bit.
         ranking = gains.round(14)
         best = int(np.argmax(ranking if allowed is None else np.where(allowed, ranking, -np.inf)))
