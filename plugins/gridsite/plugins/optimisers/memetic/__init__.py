@@ -6,15 +6,17 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 from gridsite.hooks import Optimiser, hookimpl
-from gridsite.plugins.optimisers.limits import MAX_POPULATION, require_within
+from gridsite.plugins.optimisers.limits import require_within
 
 if TYPE_CHECKING:
     from pymoo.core.algorithm import Algorithm
 
+MAX_POPULATION = 100
+
 
 @dataclass(frozen=True)
 class Memetic:
-    """A population search with zone moves and gradient-based sizing."""
+    """A population search that moves a zone's station and DG together and sizes them by gradients."""
 
     siting_only: ClassVar[bool] = True
 

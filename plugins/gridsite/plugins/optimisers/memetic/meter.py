@@ -10,12 +10,14 @@ from gridsite.siting.problem import SitingProblem, Trials
 
 
 class Meter:
-    """Measures plans until the budget is spent, and keeps the best."""
+    """Measures plans until the budget is spent, and keeps the best: as a point, and as places and sizes."""
+
+    best: Points
+    best_plan: tuple[Ints, Floats]
 
     def __init__(self, problem: SitingProblem, layout: Layout, budget: int) -> None:
         self.problem, self.layout = problem, layout
         self.budget = self.left = budget
-        self.best: Points | None = None
 
     def measure(self, places: Ints, sizes: Floats, *, details: bool = False) -> Trials:
         """If the batch does not fit, measures what does and raises BudgetSpent."""
@@ -23,11 +25,12 @@ class Meter:
         if not len(points):
             raise BudgetSpent
         trials = self.problem.measure(points, details=details)
-        self.left -= len(points)
         scored = Points.scored(points, trials.objective, trials.constraints)
         leader = scored.score.argmin()
-        if self.best is None or scored.score[leader] < self.best.score[0]:
+        if self.left == self.budget or scored.score[leader] < self.best.score[0]:
             self.best = scored[np.array([leader])]
+            self.best_plan = places[leader].copy(), sizes[leader].copy()
+        self.left -= len(points)
         if len(points) < len(places):
             raise BudgetSpent
         return trials

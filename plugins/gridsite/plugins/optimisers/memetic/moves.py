@@ -4,13 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridsite.model.arrays import Complexes, Floats, Ints
+from gridsite.model.arrays import Bools, Complexes, Floats, Ints
 from gridsite.model.grid import BASE_KVA
 from gridsite.plugins.optimisers.memetic.plans import ANGLE, DG, STATION, Layout, Plans
-from gridsite.plugins.optimisers.memetic.sizing import DG_SHARE, PENALTY, Prices, Sizer
-from gridsite.plugins.optimisers.memetic.slopes import DG_KVA, DG_KW, LOSS, STATION_KW
+from gridsite.plugins.optimisers.memetic.model import DG_SHARE, PENALTY, Prices
+from gridsite.plugins.optimisers.memetic.sizing import Sizer
+from gridsite.plugins.optimisers.memetic.objective import DG_KVA, DG_KW, LOSS, STATION_KW
 
-DRAWS_PER_ZONE = (8, 48)
+DRAWS_PER_CANDIDATE, DRAWS_PER_ZONE = 3, (8, 48)
+HOP_SHARE = 0.4
+WILD_SHARE = 0.25  # of the measured moves are picked blindly, in case the estimates mislead
 LEAST_LIMIT_PRICE = 5.0  # for breaking a limit that had no price, because it did not bind
 
 
@@ -25,9 +28,11 @@ class Moves:
 
 
 def measured_moves(sizer: Sizer, members: Plans, prices: Prices, count: int, tried: Ints) -> Moves:
-    """`count` moves for each member. Those that lead to a placement in `tried`, which is sorted, come last."""
+    """`count` moves for each member. Any that lead to a placement in the sorted `tried` come last."""
     layout, rng = sizer.layout, sizer.layout.rng
-    draws = max(int(np.clip(3 * layout.counts.max(), *DRAWS_PER_ZONE)), -(-count // layout.zones))
+    draws = max(
+        int(np.clip(DRAWS_PER_CANDIDATE * layout.counts.max(), *DRAWS_PER_ZONE)), -(-count // layout.zones)
+    )
     places = _drawn_places(layout, members["places"], draws)
     sizes, estimates = _ZoneCost(sizer, members, prices).best_sizes(places)
 
@@ -37,15 +42,14 @@ def measured_moves(sizer: Sizer, members: Plans, prices: Prices, count: int, tri
     )
     estimates = np.nan_to_num(estimates.reshape(keys.shape))
     is_stale = _repeats(keys) | (tried.take(tried.searchsorted(keys), mode="clip") == keys)
-    # A few moves jump the queue, in case the estimates mislead.
-    queue = np.where(rng.random(keys.shape) < count / 4 / keys.shape[1], -np.inf, estimates)
+    queue = np.where(rng.random(keys.shape) < WILD_SHARE * count / keys.shape[1], -np.inf, estimates)
     picks = np.where(is_stale, np.inf, queue).argpartition(count - 1, axis=1)[:, :count]
 
     each = np.arange(len(members))[:, None]
     draw, zones = np.divmod(picks, layout.zones)
     places, sizes = places[each, draw, :, zones], sizes[each, draw, :, zones]
     measured = _measured_changes(sizer, members, prices, Moves(zones, places, sizes, estimates))
-    # Sizing the other zones wins back some of what a move costs at the extremes, but it is not known how much.
+    # Sizing the other zones wins back an unknown part of what a move costs at the extremes.
     trust = rng.uniform(0.1, 1, (len(members), 1))
     changes = trust * measured + (1 - trust) * estimates[each, picks]
     changes = np.where(is_stale[each, picks] | np.isnan(changes), np.inf, changes)
@@ -57,11 +61,11 @@ def _drawn_places(layout: Layout, places: Ints, draws: int) -> Ints:
     """[member, draw, STATION or DG, zone]: anywhere or nearby, one device or both, apart or on one bus."""
     shape = (len(places), draws, 2, layout.zones)
     here, (kind, spot) = places[:, None], layout.rng.random((2, *shape))
-    hop = np.copysign(
-        np.ceil((layout.counts / 4 + 1) ** (np.abs(4 * spot - 2) - 0.999).clip(1e-9) - 0.5), spot - 0.5
-    )
-    nearby = (here + hop.astype(np.int64)) % layout.counts
-    drawn = np.where(kind < 0.6, (spot * layout.counts).astype(np.int64), nearby)
+    side = 2 * spot - 1
+    hop = np.copysign((layout.counts / 4 + 1) ** np.abs(side), side).astype(
+        np.int64
+    )  # short hops are likeliest
+    drawn = np.where(kind < HOP_SHARE, (here + hop) % layout.counts, (spot * layout.counts).astype(np.int64))
     if layout.is_free:
         pairing = layout.rng.random((len(places), draws, layout.zones))
         np.copyto(drawn[:, :, DG], here[:, :, DG], where=pairing < 0.25)
@@ -70,7 +74,7 @@ def _drawn_places(layout: Layout, places: Ints, draws: int) -> Ints:
     return layout.by_rule(drawn)
 
 
-def _repeats(keys: Ints) -> np.ndarray:
+def _repeats(keys: Ints) -> Bools:
     """True where a key has come up before in its row."""
     each, order = np.arange(len(keys))[:, None], keys.argsort(axis=1, kind="stable")
     in_order, repeats = keys[each, order], np.zeros(keys.shape, dtype=bool)
@@ -92,7 +96,7 @@ def _measured_changes(sizer: Sizer, members: Plans, prices: Prices, moves: Moves
     before = np.maximum(members["constraints"], floor)[:, None]
     after = np.maximum(trials.constraints.reshape(len(members), count, -1), floor[:, None])
     objective = trials.objective.reshape(len(members), count) - members["objective"][:, None]
-    return objective / sizer.scale + ((after - before) @ limit_prices[:, :, None])[:, :, 0]
+    return objective / sizer.objective.scale + ((after - before) @ limit_prices[:, :, None])[:, :, 0]
 
 
 class _ZoneCost:

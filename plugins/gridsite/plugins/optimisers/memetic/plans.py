@@ -42,6 +42,7 @@ class Layout:
             ]
         ).T
         self._keys = rng.integers(1 << 48, size=(2, len(self._candidates)))
+        self.device_of_variable = np.r_[: 2 * self.zones, self.zones : 2 * self.zones]
         self.record = np.dtype(
             [
                 ("places", np.int64, (2, self.zones)),
@@ -56,7 +57,7 @@ class Layout:
                     "dg_worth",
                     float,
                     self.zones,
-                ),  # how fast merit would fall with a DG beyond its largest size
+                ),  # the fall in merit for each unit of a DG's output
             ]
         )
 

@@ -5,7 +5,7 @@ around d = 0. Each maximum is an epigraph variable, so d = 0 is always feasible;
 that the plan already sits on, so a plan that is nearly sized takes few iterations.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from gridsite.model.arrays import Floats, Ints
 
 ITERATIONS_PER_VARIABLE = 6
 TOLERANCE = 1e-11
+
+Arrays = tuple[Any, ...]
 
 
 class Programmes(NamedTuple):
@@ -25,29 +27,33 @@ class Programmes(NamedTuple):
     upper: Floats
     values: Floats  # [plan, row]
     slopes: Floats  # [plan, row, variable]
-    weights: Floats  # [plan, group]
+    weights: Floats  # [group]
     group_of_row: Ints
 
 
 def solve(programmes: Programmes) -> tuple[Floats, Floats]:
     """The steps [plan, variable] and the rows' multipliers [plan, row]; zeros for a programme with a NaN."""
     hessian, gradient, lower, upper, values, slopes, weights, group_of_row = programmes
-    variables, rows, groups = gradient.shape[1], values.shape[1], weights.shape[1]
+    variables, rows, groups = gradient.shape[1], values.shape[1], len(weights)
     steps, multipliers = np.zeros(gradient.shape), np.zeros(values.shape)
     most = 2 * (variables + groups) + 2
     system, solution, rates = np.empty(most * (most + 1)), np.empty(most), np.empty(rows)
     free, active = np.empty(variables, dtype=np.int64), np.empty(most, dtype=np.int64)
+    workspace = (system, solution, rates, free, active)
     sides = (upper <= 0) * 1.0 - ((lower >= 0) & (upper > 0))
     starts = np.searchsorted(group_of_row, np.arange(groups))
     slack = np.maximum.reduceat(values, starts, axis=1).take(group_of_row, axis=1) - values
     gradient = gradient.copy()
     for plan in np.flatnonzero(np.isfinite(gradient.sum(axis=1) + slack.sum(axis=1))).tolist():
-        _descend(
-            *(hessian[plan], gradient[plan], lower[plan], upper[plan], slack[plan], slopes[plan]),
-            *(weights[plan], group_of_row, sides[plan], steps[plan], multipliers[plan]),
-            *(system, solution, rates, free, active),
-        )
+        arrays = (hessian[plan], gradient[plan], lower[plan], upper[plan], slack[plan], slopes[plan])
+        _descend((*arrays, weights, group_of_row), sides[plan], steps[plan], multipliers[plan], workspace)
     return steps, multipliers
+
+
+def load_solver() -> None:
+    """Compile the solver, or read it from the cache, so that a search's clock does not count that."""
+    one, square = np.ones((1, 1)), np.ones((1, 1, 1))
+    solve(Programmes(square, one, -one, one, one, square, np.ones(1), np.zeros(1, dtype=np.int64)))
 
 
 @inlined
@@ -78,116 +84,125 @@ def _eliminate(system: Floats, size: int, solution: Floats) -> bool:
     return True
 
 
-@compiled
-def _descend(
-    hessian: Floats,
-    gradient: Floats,
-    lower: Floats,
-    upper: Floats,
-    slack: Floats,
-    slopes: Floats,
-    weights: Floats,
-    group_of_row: Ints,
-    side: Floats,
-    step: Floats,
-    multipliers: Floats,
-    system: Floats,
-    solution: Floats,
-    rates: Floats,
-    free: Ints,
-    active: Ints,
-) -> None:
-    """Fill `step` and `multipliers`. `side` is -1 or 1 for a variable held on a bound; the rest is workspace.
+@inlined
+def _set_system(programme: Arrays, free: Ints, active: Ints, system: Floats) -> int:
+    """The unknowns are a direction for the free variables, the active rows' multipliers, and each maximum's
+    rise. Returns how many they are."""
+    hessian, gradient, _, _, _, slopes, weights, group_of_row = programme
+    first_rise = len(free) + len(active)
+    size = first_rise + len(weights)
+    width = size + 1
+    for entry in range(size * width):
+        system[entry] = 0.0
+    for i in range(len(free)):
+        for j in range(len(free)):
+            system[i * width + j] = hessian[free[i], free[j]]
+        system[i * width + size] = -gradient[free[i]]
+    for i in range(len(free), first_rise):
+        row = active[i - len(free)]
+        for j in range(len(free)):
+            system[i * width + j] = system[j * width + i] = slopes[row, free[j]]
+        rise = first_rise + group_of_row[row]
+        system[i * width + rise] = system[rise * width + i] = -1.0
+        system[rise * width + size] = -weights[group_of_row[row]]
+    return size
 
-    It is one function because numba's compile time grows with each one, and a first run waits for it.
+
+@inlined
+def _move(
+    programme: Arrays, free: Ints, active: Ints, solution: Floats, rates: Floats, step: Floats
+) -> tuple[int, int]:
+    """Go along the direction. Returns the row that blocked it and the place in `free` that did, or -1."""
+    hessian, gradient, lower, upper, slack, slopes, _, group_of_row = programme
+    for row in range(len(slack)):
+        rate = -solution[len(free) + len(active) + group_of_row[row]]
+        for j in range(len(free)):
+            rate += slopes[row, np.uint64(free[j])] * solution[j]
+        rates[row] = rate
+    noise = 1e-14  # an active row's rate is rounding error, and so is that of a copy of it
+    for i in range(len(active)):
+        noise += 10 * abs(rates[active[i]])
+
+    length, blocking_row, blocking_bound = 1.0, -1, -1
+    for row in range(len(slack)):
+        if rates[row] > noise and slack[row] < length * rates[row]:
+            length, blocking_row = slack[row] / rates[row], row
+    for j in range(len(free)):
+        room = (upper[free[j]] if solution[j] > 0 else lower[free[j]]) - step[free[j]]
+        if abs(room) < length * abs(solution[j]):
+            length, blocking_row, blocking_bound = abs(room / solution[j]), -1, j
+
+    for row in range(len(slack)):
+        left = slack[row] - length * rates[row]
+        slack[row] = left if left > 0 else 0.0
+    for j in range(len(free)):
+        moved, change = free[j], length * solution[j]
+        step[moved] += change
+        for variable in range(len(step)):
+            gradient[variable] += change * hessian[moved, variable]
+    return blocking_row, blocking_bound
+
+
+@inlined
+def _loosest(programme: Arrays, side: Floats, active: Ints, multipliers: Floats) -> tuple[int, int]:
+    """What holds the objective back most: a place in `active` or a variable on a bound. The other is -1."""
+    _, gradient, lower, upper, _, slopes, _, _ = programme
+    strongest, loose_row, loose_bound = TOLERANCE, -1, -1
+    for i in range(len(active)):
+        if -multipliers[active[i]] > strongest:
+            strongest, loose_row = -multipliers[active[i]], i
+    for variable in range(len(side)):
+        if side[variable] != 0 and lower[variable] < upper[variable]:
+            slope = gradient[variable]
+            for i in range(len(active)):
+                slope += multipliers[active[i]] * slopes[active[i], variable]
+            if slope * side[variable] > strongest:
+                strongest, loose_row, loose_bound = slope * side[variable], -1, variable
+    return loose_row, loose_bound
+
+
+@compiled
+def _descend(programme: Arrays, side: Floats, step: Floats, multipliers: Floats, workspace: Arrays) -> None:
+    """Fill `step` and `multipliers`. `side` is -1 or 1 for a variable held on a bound, else 0.
+
+    `programme` is one plan's, with each row's slack in place of its value. That and the gradient are updated.
     """
-    rows, variables = slopes.shape
-    groups, active_count = len(weights), 0
-    for row in range(rows):
+    _, _, _, _, slack, _, weights, group_of_row = programme
+    system, solution, rates, free, active = workspace
+    active_count = 0
+    for row in range(len(slack)):
         if slack[row] == 0 and group_of_row[row] == active_count:
             active[active_count] = row
             active_count += 1
 
-    for _ in range(ITERATIONS_PER_VARIABLE * (variables + groups)):
+    for _ in range(ITERATIONS_PER_VARIABLE * (len(step) + len(weights))):
         free_count = 0
-        for variable in range(variables):
+        for variable in range(len(step)):
             if side[variable] == 0:
                 free[free_count] = variable
                 free_count += 1
-
-        # The unknowns: a direction for the free variables, the active rows' multipliers, each maximum's rise.
-        first_rise = free_count + active_count
-        size = first_rise + groups
-        width = size + 1
-        for entry in range(size * width):
-            system[entry] = 0.0
-        for i in range(free_count):
-            for j in range(free_count):
-                system[i * width + j] = hessian[free[i], free[j]]
-            system[i * width + size] = -gradient[free[i]]
-        for i in range(free_count, first_rise):
-            row = active[i - free_count]
-            for j in range(free_count):
-                system[i * width + j] = system[j * width + i] = slopes[row, free[j]]
-            rise = first_rise + group_of_row[row]
-            system[i * width + rise] = system[rise * width + i] = -1.0
-            system[rise * width + size] = -weights[group_of_row[row]]
-        if not _eliminate(system, size, solution):
+        moving, held = free[:free_count], active[:active_count]
+        if not _eliminate(system, _set_system(programme, moving, held, system), solution):
             return
-        for row in range(rows):
+        for row in range(len(slack)):
             multipliers[row] = 0.0
         for i in range(active_count):
             multipliers[active[i]] = solution[free_count + i]
 
-        # Go along the direction until a row or a bound blocks it. At a vertex there is nowhere to go.
-        if active_count - groups < free_count:
-            for row in range(rows):
-                rate = -solution[first_rise + group_of_row[row]]
-                for j in range(free_count):
-                    rate += slopes[row, np.uint64(free[j])] * solution[j]
-                rates[row] = rate
-            noise = 1e-14  # an active row's rate is rounding error, and so is that of a copy of it
-            for i in range(active_count):
-                noise += 10 * abs(rates[active[i]])
-            length, blocking_row, blocking_bound = 1.0, -1, -1
-            for row in range(rows):
-                if rates[row] > noise and slack[row] < length * rates[row]:
-                    length, blocking_row = slack[row] / rates[row], row
-            for j in range(free_count):
-                room = (upper[free[j]] if solution[j] > 0 else lower[free[j]]) - step[free[j]]
-                if abs(room) < length * abs(solution[j]):
-                    length, blocking_bound = abs(room / solution[j]), j
-            for row in range(rows):
-                left = slack[row] - length * rates[row]
-                slack[row] = left if left > 0 else 0.0
-            for j in range(free_count):
-                step[free[j]] += length * solution[j]
-                for variable in range(variables):
-                    gradient[variable] += length * solution[j] * hessian[free[j], variable]
-            if blocking_bound >= 0:
-                side[free[blocking_bound]] = 1.0 if solution[blocking_bound] > 0 else -1.0
-                continue
-            if blocking_row >= 0:
-                active[active_count] = blocking_row
-                active_count += 1
-                continue
-
-        # Let go of the row or bound that holds the objective back most, if any does.
-        strongest, loose_row, loose_bound = TOLERANCE, -1, -1
-        for i in range(active_count):
-            if -multipliers[active[i]] > strongest:
-                strongest, loose_row = -multipliers[active[i]], i
-        for variable in range(variables):
-            if side[variable] != 0 and lower[variable] < upper[variable]:
-                slope = gradient[variable]
-                for i in range(active_count):
-                    slope += multipliers[active[i]] * slopes[active[i], variable]
-                if slope * side[variable] > strongest:
-                    strongest, loose_bound = slope * side[variable], variable
-        if loose_bound >= 0:
-            side[loose_bound] = 0.0
-        elif loose_row >= 0:
-            active_count -= 1
-            active[loose_row] = active[active_count]
+        row = bound = -1
+        if active_count - len(weights) < free_count:  # else it is at a vertex, with nowhere to go
+            row, bound = _move(programme, moving, held, solution, rates, step)
+        if bound >= 0:
+            side[free[bound]] = 1.0 if solution[bound] > 0 else -1.0
+        elif row >= 0:
+            active[active_count] = row
+            active_count += 1
         else:
-            return
+            row, bound = _loosest(programme, side, held, multipliers)
+            if bound >= 0:
+                side[bound] = 0.0
+            elif row >= 0:
+                active_count -= 1
+                active[row] = active[active_count]
+            else:
+                return
