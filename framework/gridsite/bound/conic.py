@@ -154,6 +154,6 @@ class Builder:
         row_scale = 1 / np.where(largest > 0, largest, 1)
         row_scale[zeros + positives :] = 1
         matrix.data *= row_scale[matrix.indices]
-        costs = np.bincount(cost.columns.ravel(), cost.weights.ravel(), self._column_count)
+        costs = np.bincount(cost.columns.ravel(), cost.weights.ravel(), self._column_count).astype(float)
         least, most = np.concatenate(self._least), np.concatenate(self._most)
         return Programme(costs, matrix, zeros, positives, self._cones, least, most, row_scale)

@@ -85,6 +85,9 @@ def _drawn(network: Network, v2: Floats, flow: Floats, i2: Floats) -> Floats:
     if (loops := np.flatnonzero(~network.in_tree)).size:
         np.add.at(drawn, network.near[loops], flow[loops])
         np.add.at(drawn, network.far[loops], _times(network.z[loops], i2[loops]) - flow[loops, :, ::-1])
+        # From where the two ends meet upwards, what leaves one and reaches the other cancels.
+        met = loops[network.meeting[loops] >= 0]
+        np.add.at(drawn, network.meeting[met], flow[met, :, ::-1] - flow[met])
     return drawn
 
 

@@ -9,7 +9,6 @@ from gridsite.bound.network import Network
 from gridsite.bound.region import Region
 from gridsite.model.arrays import Bools, Ints
 from gridsite.model.grid import BASE_KVA
-from gridsite.siting.site import Site
 
 
 class Equations:
@@ -21,8 +20,10 @@ class Equations:
         self.devices = Devices(builder, region)
         scale, z = network.typical_flow, network.z
         self.v2 = builder.variables(*ranges.v2.T)
-        self.p, self.q = (builder.variables(*ranges.flow[:, part].T, scale) for part in range(2))
-        self.i2 = builder.variables(*ranges.i2.T, scale**2)
+        self.p, self.q = (
+            builder.variables(least, most, scale) for least, most in ranges.flow.transpose(1, 2, 0)
+        )
+        self.i2 = builder.variables(ranges.i2[:, 0], ranges.i2[:, 1], scale**2)
         self.near_v2 = self.v2[network.near] * network.near_ratio
         self.far_v2 = self.v2[network.far] * network.far_ratio
         self.loss = (z.real * self.i2 + network.end_y.real * (self.near_v2 + self.far_v2)).total()
@@ -35,9 +36,9 @@ class Equations:
         plain[self._split_forks()] = False
         self._current_cone(plain, self.p[plain], self.q[plain], self.i2[plain], self.near_v2[plain])
 
-    def impose_limits(self, site: Site, margin: float) -> None:
+    def impose_limits(self, margin: float) -> None:
         """Limits that the envelope shows cannot bind are left out."""
-        network, builder, devices = self.network, self.builder, self.devices
+        network, builder, devices, site = self.network, self.builder, self.devices, self.network.site
         least, most = (network.v2 * [1 + margin, 1 - margin]).T
         builder.positive((self.v2 - least)[(self.ranges.v2[:, 0] <= least) & ~network.is_source])
         builder.positive((most - self.v2)[(self.ranges.v2[:, 1] >= most) & ~network.is_source])
@@ -125,7 +126,12 @@ class Equations:
             self.builder.zero(product[twins] - product[first[group[twins]]])
 
     def _split_forks(self) -> Ints:
-        """Tighten the branches that a DG may or may not be beyond, and return them."""
+        """Tighten the branches that a DG may or may not be beyond, and return them.
+
+        The flow, current and voltage are each split into a part for "elsewhere" and a part for "beyond",
+        with a cone for each. The first part carries all the load that the DG would have relieved, so a
+        DG that is spread thinly no longer relieves every branch at once.
+        """
         forks, ranges, builder, network = self.ranges.forks, self.ranges, self.builder, self.network
         unrelieved = ranges.flow[forks.branch, :, 0] - ranges.demand[forks.device, :, 0]
         is_dg = forks.device >= self.region.slots.zones

@@ -1,6 +1,9 @@
 """A site's feeder, laid out for the branch-flow equations."""
 
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +23,7 @@ class Network:
     impedance at the near end. Ranges are [item, least or most]. Everything is per unit.
     """
 
+    site: Site
     is_source: Bools
     parent: Ints
     feeding: Ints
@@ -37,17 +41,60 @@ class Network:
     end_y: Complexes
     rating: Floats
     in_tree: Bools
-    max_i2: Floats  # no feasible plan has a larger squared current
-    typical_flow: Floats  # for scaling only
 
-    @property
+    @cached_property
     def near_ratio(self) -> Floats:
         """From the bus's squared voltage to that at the series impedance."""
         return np.abs(self.near_tap) ** -2.0
 
-    @property
+    @cached_property
     def far_ratio(self) -> Floats:
         return np.abs(self.far_tap) ** -2.0
+
+    @cached_property
+    def meeting(self) -> Ints:
+        """For each branch, the last bus that feeds both its ends; -1 if they have different sources."""
+        meeting = self.near.copy()
+        while (apart := (meeting >= 0) & (self.beyond[meeting] <= self.far)).any():
+            meeting[apart] = self.parent[meeting[apart]]
+        return meeting
+
+    @cached_property
+    def max_i2(self) -> Floats:
+        """No feasible plan has a larger squared current: it is the sum of all that could be drawn beyond."""
+        site, carried = self.site, self._max_drawn.copy()
+        devices = len(site.candidates) * self._max_device_power / site.limits.v_min_pu
+        max_i = np.zeros(len(self.z))
+        if not self.in_tree.all():
+            max_i[~self.in_tree] = _loop_currents(site, self._max_drawn[site.feeder.grid.tree.rank], devices)
+        for bus, tap in ((self.near, self.near_tap), (self.far, self.far_tap)):
+            np.add.at(carried, bus, max_i / np.abs(tap))
+        step = np.abs(self.far_tap / self.near_tap)[self.feeding]
+        carried = _fold_up(self.parent, carried, step)
+        carried += devices * _fold_up(self.parent, np.ones(len(carried)), step, max)
+        max_i[self.in_tree] = (carried[self.far] * np.abs(self.far_tap))[self.in_tree]
+        return (CURRENT_SAFETY * max_i) ** 2
+
+    @cached_property
+    def typical_flow(self) -> Floats:
+        """Each branch's variables are scaled by this, so that they are near 1 on a feeder of any size."""
+        site, total = self.site, self._max_drawn.sum()
+        device = min(self._max_device_power, total / len(site.candidates)) / 4
+        hosts = np.zeros(len(self.parent))
+        hosts[site.feeder.grid.tree.rank[np.concatenate(site.candidates)]] = 1
+        by_bus = _fold_up(self.parent, self._max_drawn) + device * _fold_up(self.parent, hosts, join=max)
+        base = np.abs(site.base.branch_powers_kva()[0]) / BASE_KVA
+        return np.maximum(np.where(self.in_tree, by_bus[self.far], device) + base, 1e-4 * total) / 3
+
+    @cached_property
+    def _max_drawn(self) -> Floats:
+        """The most current that each bus draws by itself."""
+        least_v, most_v = np.sqrt(self.v2.T)
+        return np.abs(self.power) / least_v + np.abs(self.current) + np.abs(self.admittance) * most_v
+
+    @property
+    def _max_device_power(self) -> float:
+        return (self.site.sizes.station_kw[1] + self.site.sizes.dg_kva[1]) / BASE_KVA
 
 
 def lay_out(site: Site) -> Network:
@@ -55,69 +102,44 @@ def lay_out(site: Site) -> Network:
     order, rank = grid.tree.order, grid.tree.rank
     is_source, feeding = grid.is_source[order], grid.tree.feeding_branch[order]
     parent = np.where(is_source, -1, rank[grid.tree.parent[order]])
+    beyond = np.arange(len(order)) + _fold_up(parent, np.ones(len(order))).astype(np.int64)
     start, end = rank[grid.from_bus], rank[grid.to_bus]
     near, far = np.minimum(start, end), np.maximum(start, end)
     near_tap, far_tap = np.where(start < end, grid.tap, 1), np.where(start < end, 1, grid.tap)
-
-    v = np.where(
-        is_source[:, None], np.abs(grid.source_v_pu[order, None]), [limits.v_min_pu, limits.v_max_pu]
-    )
-    power, current = (grid.load_pu[0] - grid.generation_pu)[order], grid.load_pu[1, order]
+    source_v = np.abs(grid.source_v_pu[order, None])
     admittance = (grid.load_pu[2] + grid.shunt_y_pu.conj())[order]
     for bus, tap in ((near, near_tap), (far, far_tap)):
         np.add.at(admittance, bus, grid.end_y_pu.conj() / np.abs(tap) ** 2)
-
-    drawn = np.abs(power) / v[:, 0] + np.abs(current) + np.abs(admittance) * v[:, 1]
-    station, dg = site.sizes.station_kw[1] / BASE_KVA, site.sizes.dg_kva[1] / BASE_KVA
-    devices = len(site.candidates) * (station + dg) / limits.v_min_pu
-    in_tree = np.isin(np.arange(len(near)), feeding)
-
-    max_i = np.zeros(len(near))
-    if not in_tree.all():
-        max_i[~in_tree] = _loop_currents(site, drawn[rank], devices)
-    carried = drawn.copy()
-    for bus, tap in ((near, near_tap), (far, far_tap)):
-        np.add.at(carried, bus, max_i / np.abs(tap))
-    fed = np.flatnonzero(~is_source)
-    step = np.ones(len(order))
-    step[fed] = np.abs(far_tap / near_tap)[feeding[fed]]
-    from_devices = devices * _fold_up(parent, np.ones(len(order)), step, max)
-    max_i[feeding[fed]] = (_fold_up(parent, carried, step) + from_devices)[fed] * np.abs(
-        far_tap[feeding[fed]]
-    )
-
-    hosts = np.zeros(len(order))
-    hosts[rank[np.concatenate(site.candidates)]] = 1
-    ones = np.ones(len(order))
-    device_size = min(station + dg, drawn.sum() / len(site.candidates)) / 4
-    typical = _fold_up(parent, drawn, ones) + device_size * _fold_up(parent, hosts, ones, max)
-    sent, _ = site.base.branch_powers_kva()
-    typical_flow = np.where(in_tree, typical[far], device_size) + np.abs(sent) / BASE_KVA
     return Network(
+        site=site,
         is_source=is_source,
         parent=parent,
         feeding=feeding,
-        beyond=np.arange(len(order)) + _fold_up(parent, ones, ones).astype(np.int64),
-        v2=v**2,
-        power=power,
-        current=current,
+        beyond=beyond,
+        v2=np.where(is_source[:, None], source_v, [limits.v_min_pu, limits.v_max_pu]) ** 2,
+        power=(grid.load_pu[0] - grid.generation_pu)[order],
+        current=grid.load_pu[1, order],
         admittance=admittance,
         near=near,
         far=far,
         near_tap=near_tap,
         far_tap=far_tap,
-        z=grid.z_pu.copy(),
+        z=grid.z_pu,
         end_y=grid.end_y_pu,
         rating=grid.rating_pu,
-        in_tree=in_tree,
-        max_i2=(CURRENT_SAFETY * max_i) ** 2,
-        typical_flow=np.maximum(typical_flow, 1e-4 * drawn.sum()) / 3,
+        in_tree=np.isin(np.arange(len(near)), feeding),
     )
 
 
-def _fold_up(parent: Ints, own: Floats, step: Floats, join=float.__add__) -> Floats:
+def _fold_up(
+    parent: Ints,
+    own: Floats,
+    step: Floats | None = None,
+    join: Callable[[float, float], float] = operator.add,
+) -> Floats:
     """Each bus's own value, joined with those of the buses it feeds, each times its `step`."""
-    values, steps, parents = own.tolist(), step.tolist(), parent.tolist()
+    values, parents = own.tolist(), parent.tolist()
+    steps = [1.0] * len(own) if step is None else step.tolist()
     for bus in reversed(range(len(values))):
         if parents[bus] >= 0:
             values[parents[bus]] = join(values[parents[bus]], values[bus] * steps[bus])

@@ -5,9 +5,10 @@ import math
 
 import numpy as np
 
+from gridsite.bound.moves import moved
 from gridsite.bound.region import Region
 from gridsite.bound.relaxation import Point, Relaxation
-from gridsite.model.arrays import Floats
+from gridsite.model.arrays import Floats, Ints
 from gridsite.model.grid import BASE_KVA
 from gridsite.model.plan import Device
 from gridsite.siting.limit_checks import check_limits
@@ -16,6 +17,7 @@ from gridsite.siting.problem import SitingProblem
 MARGIN = 2e-6  # inside every limit, to cover the solver's tolerance and the problem's own margin
 PROMISING = 1.005  # a rounded plan is worth sizing if its loss is within this factor of the best
 EXACT = 1.0001  # sizes are final if the AC loss is within this factor of the relaxation's
+MAX_PASSES = 4
 
 
 class PlanFinder:
@@ -24,18 +26,20 @@ class PlanFinder:
     def __init__(self, problem: SitingProblem, relaxation: Relaxation, whole: Region) -> None:
         self.loss_kw = math.inf
         self._problem, self._relaxation, self._whole = problem, relaxation, whole
+        self._rounded: set[bytes] = set()
         self._sized: set[bytes] = set()
 
     def round(self, region: Region, point: Point) -> None:
-        """Put each device where its share is largest, and size that placement if it looks good."""
+        """Put each device where its share is largest, move devices while that pays, and size the result."""
         placement = _heaviest(region, point)
-        loss_kw, _ = self.offer(self._encoded(placement, region, point))
-        is_promising = loss_kw < PROMISING * self.loss_kw or region.is_placement
-        if is_promising and (key := np.flatnonzero(placement.allowed).tobytes()) not in self._sized:
-            self._sized.add(key)
-            self._size(dataclasses.replace(placement, ranges=self._whole.ranges))
+        encoded = self._encoded(placement, region, point)
+        if region.is_placement:
+            self._offer(encoded)
+            self._size(encoded)
+        elif self._is_new(self._rounded, encoded):
+            self._improve(encoded)
 
-    def offer(self, encoded: Floats) -> tuple[float, bool]:
+    def _offer(self, encoded: Floats) -> tuple[float, bool]:
         """The loss of a point of the problem, and whether it is feasible."""
         trials = self._problem.measure(encoded[None])
         loss_kw, is_feasible = float(trials.outcome.loss_kw[0]), bool(trials.constraints.max() <= 0)
@@ -46,16 +50,40 @@ class PlanFinder:
                 self.loss_kw = min(self.loss_kw, state.loss_kw)
         return loss_kw, is_feasible
 
-    def _size(self, placement: Region) -> None:
+    def _improve(self, encoded: Floats) -> None:
+        for _pass in range(MAX_PASSES):
+            encoded = moved(self._problem, encoded, self._relaxation.deadline)
+            loss_kw, _ = self._offer(encoded)
+            if not loss_kw < PROMISING * self.loss_kw or (sized := self._size(encoded)) is None:
+                return
+            encoded = sized
+
+    def _size(self, encoded: Floats) -> Floats | None:
+        """The same buses with their best sizes. None if they were sized before, or cannot beat the best."""
+        if not self._is_new(self._sized, encoded):
+            return None
+        slots = self._whole.slots
+        placement = dataclasses.replace(self._whole, allowed=slots.bus == self._buses(encoded)[slots.device])
         point = self._relaxation.solve(placement, margin=MARGIN).point
         if point is None or point.loss_kw >= self.loss_kw:
-            return
+            return None
         encoded = self._encoded(placement, placement, point)
-        loss_kw, is_feasible = self.offer(encoded)
+        loss_kw, is_feasible = self._offer(encoded)
         if not (is_feasible and loss_kw <= EXACT * point.loss_kw):
             from gridsite.bound.polish import polished
 
-            self.offer(polished(self._problem, encoded, self._relaxation.deadline))
+            encoded = polished(self._problem, encoded, self._relaxation.deadline)
+            self._offer(encoded)
+        return encoded
+
+    def _is_new(self, seen: set[bytes], encoded: Floats) -> bool:
+        count = len(seen)
+        seen.add(self._buses(encoded).tobytes())
+        return len(seen) > count
+
+    def _buses(self, encoded: Floats) -> Ints:
+        feeder = self._problem.site.feeder
+        return feeder.grid.tree.rank[[feeder.index(device.bus) for device in self._problem.plan(encoded)]]
 
     def _encoded(self, placement: Region, region: Region, point: Point) -> Floats:
         feeder, zones = self._problem.site.feeder, region.slots.zones
@@ -69,9 +97,12 @@ class PlanFinder:
 
 
 def _heaviest(region: Region, point: Point) -> Region:
-    chosen = np.lexsort((point.share, region.device))[region.starts[1:] - 1]
+    share = np.full(len(region.allowed), -2.0)
+    share[region.allowed] = point.share
+    station, second, usual = region.slots.ties.T
+    share[station[share[second] < share[usual]]] -= 1  # the DG's share decides, as the station's is spread
+    chosen = np.lexsort((share[region.allowed], region.device))[region.starts[1:] - 1]
     allowed = np.zeros_like(region.allowed)
     allowed[np.flatnonzero(region.allowed)[chosen]] = True
-    station, moved, usual = region.slots.ties.T
-    allowed[moved], allowed[usual] = allowed[station], ~allowed[station]
+    allowed[second], allowed[usual] = allowed[station], ~allowed[station]
     return dataclasses.replace(region, allowed=allowed)

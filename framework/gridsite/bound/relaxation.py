@@ -52,7 +52,7 @@ class Relaxed:
 
 class Relaxation:
     def __init__(self, site: Site, deadline: float) -> None:
-        self.site, self.deadline = site, deadline
+        self.deadline = deadline
         self.network = network = lay_out(site)
         ends = ((network.near, network.near_ratio), (network.far, network.far_ratio))
         iron = [((network.end_y.real * ratio)[:, None] * network.v2[bus]).min(axis=1) for bus, ratio in ends]
@@ -76,7 +76,7 @@ class Relaxation:
         if ranges is None:
             return Relaxed(math.inf)
         equations = Equations(self.network, region, ranges)
-        equations.impose_limits(self.site, margin)
+        equations.impose_limits(margin)
         if self._caps_currents:
             equations.cap_currents()
         programme = equations.builder.minimise(equations.loss * (BASE_KVA / self._scale_kw))

@@ -14,8 +14,9 @@ from scipy import sparse
 from gridsite.bound.conic import Programme
 from gridsite.model.arrays import Floats
 
-TOLERANCE = 1e-6
-CAREFUL_TOLERANCE = 1e-8
+# The residual is charged against the bound once for every variable, so it must be far smaller than the gap.
+GAP_TOLERANCE, RESIDUAL_TOLERANCE = 5e-6, 2e-8
+EASING = 10.0  # of both, on the second attempt
 ROUNDING = 1e-12  # of the size of the terms summed; thousands of times the error of one operation
 MIN_ROWS_FOR_THREAD = 10_000
 
@@ -75,24 +76,28 @@ def run_clarabel(programme: Programme, deadline: float, careful: bool) -> tuple[
     settings.direct_solve_method = "qdldl"
     settings.time_limit = max(deadline - time.perf_counter(), 0.0)
     settings.iterative_refinement_enable = settings.equilibrate_enable = careful
-    settings.tol_gap_abs = settings.tol_gap_rel = CAREFUL_TOLERANCE if careful else TOLERANCE
-    settings.tol_feas = CAREFUL_TOLERANCE if careful else TOLERANCE
+    easing = EASING if careful else 1.0
+    settings.tol_gap_abs = settings.tol_gap_rel = GAP_TOLERANCE * easing
+    settings.tol_feas = RESIDUAL_TOLERANCE * easing
     cones = [clarabel.ZeroConeT(programme.zeros), clarabel.NonnegativeConeT(programme.positives)]
     for size, count in programme.cones:
         cones += [clarabel.SecondOrderConeT(size)] * count
     rows, count = programme.rows, len(programme.cost) - 1
-    constants = rows[:, :1].toarray().ravel()
-    solver = clarabel.DefaultSolver(
-        sparse.csc_matrix((count, count)), programme.cost[1:], -rows[:, 1:], constants, cones, settings
+    first, constants = rows.indptr[1], np.zeros(rows.shape[0])
+    constants[rows.indices[:first]] = rows.data[:first]
+    matrix = sparse.csc_matrix(
+        (-rows.data[first:], rows.indices[first:], rows.indptr[1:] - first), shape=(len(constants), count)
     )
-    answer = solver.solve() if rows.shape[0] < MIN_ROWS_FOR_THREAD else _solve_interruptibly(solver)
+    no_squares = sparse.csc_matrix((count, count))
+    solver = clarabel.DefaultSolver(no_squares, programme.cost[1:], matrix, constants, cones, settings)
+    answer = solver.solve() if rows.shape[0] < MIN_ROWS_FOR_THREAD else _solve_interruptibly(solver, deadline)
     return str(answer.status), np.array([1.0, *answer.x]), np.array(answer.z)
 
 
-def _solve_interruptibly(solver: Any) -> Any:
+def _solve_interruptibly(solver: Any, deadline: float) -> Any:
     """Clarabel swallows a Ctrl-C that arrives in its callback, so the main thread only waits."""
     stop = threading.Event()
-    solver.set_termination_callback(lambda _: stop.is_set())
+    solver.set_termination_callback(lambda _: stop.is_set() or time.perf_counter() >= deadline)
     with ThreadPoolExecutor(1) as pool:
         try:
             return pool.submit(solver.solve).result()

@@ -113,7 +113,9 @@ class Tree:
             self._aside_kw = min(self._aside_kw, float(slot_kw[dropped].min()))
             if left := region.without(dropped):
                 point = point.within(left.allowed[region.allowed])
-        if left:
+        if left and left.is_placement and not region.is_placement:
+            self._visit(left)  # no split will come back to it, so it must be sized now
+        elif left:
             heapq.heappush(self._open, _Node(bound_kw, next(self._numbers), left, point))
 
     def _report(self) -> None:

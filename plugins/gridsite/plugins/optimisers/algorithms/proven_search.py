@@ -49,9 +49,8 @@ class ProvenSearch(Algorithm):
             try:
                 self._search_until(started + limit_s)
             except KeyboardInterrupt:
-                proof = (
-                    dataclasses.replace(proof, status="interrupted") if proof.bound_kw is not None else proof
-                )
+                if proof.status != "infeasible":
+                    proof = dataclasses.replace(proof, status="interrupted")
                 self._conclude(proof)
                 raise
         self._conclude(proof)
