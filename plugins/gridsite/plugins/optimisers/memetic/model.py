@@ -63,7 +63,7 @@ class Model:
         self.layout, self.objective, self.trials, self.slopes = layout, objective, trials, slopes
         self.weights = objective.weights(trials.outcome)
         extremes = [LOW_SI, LOW_VOLTAGE, HIGH_VOLTAGE] + [LOADING] * bool(len(slopes.network.rated))
-        is_weighed = self.weights.any(axis=0)
+        is_weighed = np.count_nonzero(self.weights, axis=0)
         nearest = np.where(np.isfinite(trials.constraints), trials.constraints, -1).max(axis=0)
         self.weighed = [field for field in extremes if is_weighed[field] or field in objective.bent]
         self.limited = [field for field in extremes[1:] if nearest[LIMITS[field][0]] > -LIMITS[field][1]]

@@ -6,10 +6,10 @@ import numpy as np
 
 from gridsite.model.arrays import Bools, Complexes, Floats, Ints
 from gridsite.model.grid import BASE_KVA
-from gridsite.plugins.optimisers.memetic.plans import ANGLE, DG, STATION, Layout, Plans
 from gridsite.plugins.optimisers.memetic.model import DG_SHARE, PENALTY, Prices
-from gridsite.plugins.optimisers.memetic.sizing import Sizer
 from gridsite.plugins.optimisers.memetic.objective import DG_KVA, DG_KW, LOSS, STATION_KW
+from gridsite.plugins.optimisers.memetic.plans import ANGLE, DG, STATION, Layout, Plans
+from gridsite.plugins.optimisers.memetic.sizing import Sizer
 
 DRAWS_PER_CANDIDATE, DRAWS_PER_ZONE = 3, (8, 48)
 HOP_SHARE = 0.4

@@ -1,7 +1,5 @@
 """The end of a search: exact sizing of the best placements, then small random changes to the best plan."""
 
-import numpy as np
-
 from gridsite.plugins.optimisers.memetic.meter import Meter
 from gridsite.plugins.optimisers.memetic.plans import Plans
 from gridsite.plugins.optimisers.memetic.sizing import Sizer

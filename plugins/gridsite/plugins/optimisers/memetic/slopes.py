@@ -161,7 +161,7 @@ class Slopes:
         return Watched(branches, loadings, factors, changes.real)
 
     def _prices(self, weights: Complexes) -> Complexes:
-        return self.network.paths.weighted(weights) * self.unit_current
+        return np.multiply(self.network.paths.weighted(weights), self.unit_current)
 
     def _shared(self, buses: Ints) -> Complexes:
         """[plan, row, variable]"""

@@ -1,0 +1,123 @@
+"""How close `memetic` comes to the best known values, and how it fares on feeders it was not tuned on."""
+
+import itertools
+import json
+import sys
+from typing import Any
+
+import numpy as np
+
+import gridsite
+from benchmarks.common import matpower_case, one_core
+from gridsite.host.choice import choose
+from gridsite.progress import no_progress
+from gridsite.search.runner import search
+from gridsite.siting.site import Site
+
+EVALUATIONS = 15_000
+RIVALS = ("sfo", "po", "pso", "de", "clpso", "sfl")
+MOST_UNTUNED_SEEDS = 10
+UNTUNED = ("ieee69", "case74ds", "case85", "case94pi", "case136ma", "case141")
+
+# The best values known on the published zones before this optimiser: kW for `loss`, F for `weighted`.
+REFERENCE = {
+    ("ieee33", "weakest", "loss"): 20.157,
+    ("ieee33", "weakest", "weighted"): 0.398893,
+    ("ieee33", "free", "loss"): 18.099,
+    ("ieee33", "free", "weighted"): 0.394102,
+    ("ieee118", "weakest", "loss"): 328.348,
+    ("ieee118", "weakest", "weighted"): 0.466374,
+    ("ieee118", "free", "loss"): 224.6,
+    ("ieee118", "free", "weighted"): 0.420068,
+}
+# How far above the reference the median and the worst seed may lie, in per cent.
+TARGETS_PCT = {"weakest": (0.05, 0.5), "free": (1.0, None)}
+
+
+def measure(seeds: int = 30) -> dict[str, Any]:
+    untuned_seeds = min(seeds, MOST_UNTUNED_SEEDS)
+    with one_core():
+        return {
+            "evaluations": EVALUATIONS,
+            "seeds": seeds,
+            "published": [_published(*case, seeds) for case in REFERENCE],
+            "untuned_seeds": untuned_seeds,
+            "untuned": [_untuned(*case, untuned_seeds) for case in itertools.product(UNTUNED, TARGETS_PCT)],
+        }
+
+
+def _published(network: str, rule: str, objective: str, seeds: int) -> dict[str, Any]:
+    zones = {"name": "fixed", "path": "published"}
+    site = _site(network=network, partitioner=zones, siting={"dg": rule}, objective=objective)
+    violations, scores, seconds = _runs(site, "memetic", seeds)
+    values = scores * site.base.loss_kw if objective == "loss" else scores
+    reference = REFERENCE[network, rule, objective]
+    # Where the search beats the reference, its own best is the harder mark.
+    mark = min(reference, values.min())
+    median_gap_pct, worst_gap_pct = 100 * (np.array([np.median(values), values.max()]) / mark - 1)
+    median_target_pct, worst_target_pct = TARGETS_PCT[rule]
+    is_close = median_gap_pct <= median_target_pct and worst_gap_pct <= (worst_target_pct or np.inf)
+    return {
+        "feeder": network,
+        "rule": rule,
+        "objective": objective,
+        "reference": reference,
+        "best": float(values.min()),
+        "median": float(np.median(values)),
+        "worst": float(values.max()),
+        "median_gap_pct": float(median_gap_pct),
+        "worst_gap_pct": float(worst_gap_pct),
+        "median_target_pct": median_target_pct,
+        "worst_target_pct": worst_target_pct,
+        "feasible": int((violations == 0).sum()),
+        "search_s": float(np.median(seconds)),
+        "met": bool(is_close and not violations.any()),
+    }
+
+
+def _untuned(network: str, rule: str, seeds: int) -> dict[str, Any]:
+    """Default zones, sizes and limits. Runs rank by violation, then by F."""
+    site = _site(
+        network=matpower_case(network) if network.startswith("case") else network, siting={"dg": rule}
+    )
+    results = {name: _summary(site, name, seeds) for name in ("memetic", *RIVALS)}
+    medians = {name: (result["median_violation"], result["median"]) for name, result in results.items()}
+    best_rival = min(RIVALS, key=medians.__getitem__)
+    return {
+        "feeder": network,
+        "rule": rule,
+        "zones": len(site.candidates),
+        "optimisers": results,
+        "best_rival": best_rival,
+        "met": medians["memetic"] <= medians[best_rival],
+    }
+
+
+def _summary(site: Site, optimiser: str, seeds: int) -> dict[str, float]:
+    """The median is an actual run: the worse of the middle two."""
+    violations, scores, _ = _runs(site, optimiser, seeds)
+    order = np.lexsort([scores, violations])
+    return {
+        "best": float(scores[order[0]]),
+        "median": float(scores[order[seeds // 2]]),
+        "worst": float(scores[order[-1]]),
+        "median_violation": float(violations[order[seeds // 2]]),
+        "feasible": int((violations == 0).sum()),
+    }
+
+
+def _site(**options: Any) -> Site:
+    return gridsite.inspect(**options).study.site
+
+
+def _runs(site: Site, optimiser: str, seeds: int) -> np.ndarray:
+    """[violation, objective or seconds, seed]"""
+    runs = [
+        search(site, choose("optimiser", optimiser), seed, EVALUATIONS, no_progress) for seed in range(seeds)
+    ]
+    bests = [(run.improvements[-1], run.search.seconds) for run in runs]
+    return np.array([(best.violation, best.objective, seconds) for best, seconds in bests]).T
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(*map(int, sys.argv[1:])), indent=1))
