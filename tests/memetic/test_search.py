@@ -1,6 +1,7 @@
 """The memetic optimiser as a whole: its contract, and the plans it finds."""
 
 import itertools
+import math
 import pickle
 
 import numpy as np
@@ -179,6 +180,13 @@ HARD_CASES = {
         "objective": Formula(lambda plans, base: 1e5 - plans.station_kw),
     },
     "kink": {"objective": Formula(lambda plans, base: plans.loss_kw + 0.2 * abs(plans.dg_kva - 2500))},
+    "steps": {"objective": Formula(lambda plans, base: plans.loss_kw + 10 * np.ceil(plans.dg_kva / 500))},
+    "a root of zero": {
+        "network": "ieee69",
+        "objective": Formula(
+            lambda plans, base: plans.loss_kw + np.vectorize(math.sqrt)(plans.max_loading_pct)
+        ),
+    },
     "deviation": {
         "objective": Formula(lambda plans, base: np.maximum(1 - plans.v_min_pu, plans.v_max_pu - 1))
     },

@@ -16,6 +16,8 @@ TURNED = np.array([1, -1, -1, 1, 100, 1, 1, 1])
 NUDGE = 1e-6  # of a field's value
 REACH = np.array([0.4, 0.04, 0.02, 0.02, 0.4, 0.4, 0.4, 0.4])  # about how far one step can move each field
 TANGENT_POINTS = np.concatenate([[0], 0.25 ** np.arange(6), -(0.25 ** np.arange(6))])  # of the reach
+INNER = np.array([0, 2, 3, 4, 5, 6, 0, 8, 9, 10, 11, 12, 0])  # each point's neighbour on the way to 0
+JUMP = 1e-6
 BEND = 0.25  # a field is bent if its slope changes by this share within reach
 
 
@@ -37,15 +39,18 @@ class ScaledObjective:
     def tangents(self, outcome: Outcome, fields: list[int]) -> tuple[Floats, Floats]:
         """Heights and slopes [field, plan, tangent] of lines under the objective; the plan is at (0, 0).
 
-        Where the objective is not convex, the tangent at the plan itself stands in.
+        A jump upwards gets a ramp. Elsewhere that it is not convex, the tangent at the plan stands in.
         """
         offsets, scores, slopes = self._probe(outcome, fields, TANGENT_POINTS)
-        heights = scores - scores[:, :1] - slopes * offsets
-        is_under = np.isfinite(heights) & (heights < 0)
+        offsets, rises = offsets - offsets[:, :1], scores - scores[:, :1]
         own_slope = np.where(np.isfinite(slopes[:, :1]), slopes[:, :1], 0)
-        return np.where(is_under, heights, 0).swapaxes(1, 2), np.where(is_under, slopes, own_slope).swapaxes(
-            1, 2
-        )
+        chords = (rises - rises[:, INNER]) / (offsets - offsets[:, INNER])
+        has_jumped = (rises > slopes * offsets + JUMP) & (rises > own_slope * offsets + JUMP)
+        slopes = np.where(has_jumped, chords, slopes)
+        heights = rises - slopes * offsets
+        is_under = np.isfinite(heights) & (heights < JUMP)
+        heights, slopes = np.where(is_under, np.minimum(heights, 0), 0), np.where(is_under, slopes, own_slope)
+        return heights.swapaxes(1, 2), slopes.swapaxes(1, 2)
 
     def look_for_bends(self, outcome: Outcome) -> None:
         _, slopes = self.tangents(outcome, list(range(len(NAMES))))
@@ -57,6 +62,7 @@ class ScaledObjective:
         values = np.array([getattr(outcome, name) for name in NAMES])
         sizes = np.abs(values[fields, None]) + 1e-3
         offsets, nudges = sizes * (REACH[fields, None] * points)[:, :, None], sizes * NUDGE
+        offsets = np.maximum(offsets, 2 * nudges - values[fields, None])  # no field is ever negative
         moved = np.empty((len(NAMES), len(fields), 2, *offsets.shape[1:]))
         moved[:] = values[:, None, None, None]
         moved[fields, range(len(fields))] += offsets[:, None] + nudges[:, None] * [[[1]], [[-1]]]

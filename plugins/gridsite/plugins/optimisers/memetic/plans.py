@@ -69,8 +69,8 @@ class Layout:
     def random(self, count: int) -> Plans:
         places = self.by_rule(self.rng.integers(self.counts, size=(count, 2, self.zones)))
         shares = self.rng.random((count, 3, self.zones))
-        # Whole plans of small devices come up too, in case the feeder cannot carry large ones.
-        shares[:, :ANGLE] *= self.rng.random((count, 2, 1))
+        # Whole plans of small or of large devices come up too, so that the totals span their range.
+        shares[:, :ANGLE] **= 10 ** self.rng.uniform(-1, 1.3, (count, 2, 1))
         return self.plans(places, self.lower + shares * (self.upper - self.lower))
 
     def by_rule(self, places: Ints) -> Ints:
