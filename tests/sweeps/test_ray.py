@@ -43,14 +43,22 @@ def cluster(tmp_path_factory):
     if not (is_cut_off and Path("~/ray_bootstrap_config.yaml").expanduser().exists()):
         pytest.fail("Ray reaches outward, so these tests start it only under .ci/test-ray")
     node, server = tmp_path_factory.mktemp("node"), tmp_path_factory.mktemp("server")
-    head = [Path(sys.executable).with_name("ray"), "start", "--head", "--block", f"--port={RAY_PORT}"]
+    ray = Path(sys.executable).with_name("ray")
+    subprocess.run(
+        [ray, "get-auth-token", "--generate"], check=True, capture_output=True
+    )  # in the scratch HOME
+    head = [ray, "start", "--head", "--block", f"--port={RAY_PORT}"]
     head += ["--node-ip-address=127.0.0.1", "--num-cpus=2", "--include-dashboard=false"]
     head += ["--disable-usage-stats", "--object-store-memory=100000000"]
     mlflow = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", "sqlite:///server.db"]
     mlflow += ["--artifacts-destination", str(server / "files"), "--port", str(MLFLOW_PORT), "--workers", "1"]
-    with running(head, node, {}), running(mlflow, server, ENVIRONMENT | SERVER_ENVIRONMENT) as process:
+    with (
+        running(head, node, {}) as raylet,
+        running(mlflow, server, ENVIRONMENT | SERVER_ENVIRONMENT) as process,
+    ):
         assert wait_until_ready(process, MLFLOW_PORT), (server / "log.txt").read_text()
-        wait_for(lambda: "Ray runtime started" in (node / "log.txt").read_text())
+        wait_for(lambda: raylet.poll() is not None or "Ray runtime started" in (node / "log.txt").read_text())
+        assert raylet.poll() is None, (node / "log.txt").read_text()
         yield
     assert [path.name for path in node.iterdir()] == ["log.txt"]  # no job wrote to the node's own folder
 
@@ -78,7 +86,8 @@ def test_a_cluster_gives_the_serial_numbers_and_resumes(command, tmp_path):
 
 def test_failed_jobs_stop_nothing(tmp_path):
     sweep = ("run", "-m", *unruly(tmp_path), "optimiser.fate=die,raise,threads,fine", "hydra.sweep.dir=sweep")
-    done = gridsite_process(*sweep, "cluster=ray", "tracking.experiment=failing", cwd=tmp_path, env=ADDRESSES)
+    on_ray = ("cluster=ray", "+hydra.launcher.ray.remote.max_retries=1")
+    done = gridsite_process(*sweep, *on_ray, "tracking.experiment=failing", cwd=tmp_path, env=ADDRESSES)
     assert done.returncode == 1 and "2 of 4 jobs failed" in done.stderr, done.stderr
     assert len(results(Path("sweep"))) == 2 and Path("threads").read_text() == "1"
     statuses = [status for _, status in Index(ADDRESSES["MLFLOW_TRACKING_URI"], "failing").jobs]

@@ -47,7 +47,7 @@ class Tracker:
             self.fault = f"cannot read {listing(self.unreadable)} ({describe_fault(error)})"
             return
         with self._guarded():
-            is_new = self._store.log(entry, folder, job and self._group, job.key if job else "")
+            is_new = self._store.log(entry, folder, self._group if job else None, job.key if job else "")
             self.logged += is_new
             self.already_logged += not is_new
 

@@ -1,6 +1,7 @@
 """Jobs through any other Hydra launcher, such as Ray's. The driver follows them in the shared folder."""
 
 import os
+import re
 import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -36,7 +37,8 @@ def launch(
     launcher = Plugins.instance().instantiate_launcher(HydraContext(loader, Callbacks()), _task, config)
     overrides = {
         folder: [
-            *job.overrides,
+            # The launcher adds Hydra's own overrides again.
+            *(line for line in job.overrides if not re.match(r"[+~]*hydra[./]", line)),
             f"hydra.sweep.dir={quoted(_literal(root))}",
             f"hydra.sweep.subdir={quoted(_literal(folder.relative_to(root)))}",
         ]

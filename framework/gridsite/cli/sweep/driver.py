@@ -12,9 +12,9 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 from omegaconf import DictConfig
 
-from gridsite.cli.compose import Composer, output_folder, warn_of_ignored_keys
+from gridsite.cli.compose import Composer, as_options, output_folder, warn_of_ignored_keys
 from gridsite.cli.options import CommandOptions, split_options, tracking_failure, tracking_success
-from gridsite.cli.sweep.expansion import expand
+from gridsite.cli.sweep.expansion import Grid
 from gridsite.cli.sweep.planning import plan_jobs
 from gridsite.cli.sweep.pool import pool_of
 from gridsite.cli.sweep.resume import Layout, lay_out
@@ -32,13 +32,14 @@ from gridsite.tracking.tracker import Tracker
 def sweep(command: str, composer: Composer, overrides: list[str], arguments: list[str]) -> int:
     with progress_display() as progress, ExitStack() as stack:
         progress("Sweep", 0.0, "listing the jobs")
-        config, combinations = expand(composer, overrides)
+        grid = Grid(composer, overrides)
+        config = grid.config
         warn_of_ignored_keys(config)
-        _, own = split_options(command, combinations[0].options)
+        _, own = split_options(command, as_options(config))
         root = output_folder(config.hydra.sweep.dir)
-        workers = _local_workers(config, own, len(combinations))
+        workers = _local_workers(config, own, grid.size)
         pool = stack.enter_context(pool_of(workers)) if workers and workers > 1 else None
-        jobs = plan_jobs(command, combinations, progress)
+        jobs = plan_jobs(command, grid, progress)
 
         stack.enter_context(_claimed(root))
         record = _begin(root, command, arguments)

@@ -31,38 +31,41 @@ class Combination:
     subdir: str | None  # if the user set hydra.sweep.subdir
 
 
-def expand(composer: Composer, overrides: list[str]) -> tuple[DictConfig, list[Combination]]:
-    """The first job's configuration, which has the sweep's own settings, and every job."""
-    parse = functools.cache(OverridesParser.create(config_loader=composer.loader).parse_override)
-    is_group = functools.cache(lambda key: bool(composer.loader.get_group_options(key)))
-    given = [parse(override) for override in overrides]
-    preset = [parse(line) for line in _preset_lists(composer, given)]
-    # A later value of a key replaces an earlier one, so the command line wins over a preset.
-    lists = {override.get_key_element(): _values(override) for override in (*preset, *given)}
-    if (count := math.prod(len(values) for values in lists.values())) > MAX_JOBS:
-        raise InputError(f"the sweep has more than {MAX_JOBS:,} jobs, which is the limit")
-    if count == 0:
-        empty = next(key for key, values in lists.items() if not values)
-        raise InputError(f"the sweep has no jobs: the list for {empty} is empty")
+class Grid:
+    """Every combination of a sweep's lists. `config` is the first job's, and has the sweep's own settings."""
 
-    is_swept = [len(values) > 1 for values in lists.values()]
-    configs: dict[tuple[str, ...], DictConfig] = {}
-    combinations = []
-    for lines in itertools.product(*lists.values()):
-        swept = [parse(line) for line in itertools.compress(lines, is_swept)]
-        plain = [item for item in swept if _sets_a_value(item) and not is_group(item.key_or_group)]
-        shape = tuple(str(item.input_line) for item in swept if item not in plain)
-        if shape not in configs:
-            configs[shape] = composer.compose(list(lines))
-        config = configs[shape]
-        if not combinations:
-            first = copy.deepcopy(config)
-        for item in plain:
-            OmegaConf.update(config, item.key_or_group, item.value())
-        values = {item.key_or_group: _value_text(item) for item in swept}
-        subdir = _subdir(composer, config, list(lines), len(combinations))
-        combinations.append(Combination(list(lines), values, as_options(config), subdir))
-    return first, combinations
+    def __init__(self, composer: Composer, overrides: list[str]) -> None:
+        self._composer = composer
+        self._parse = functools.cache(OverridesParser.create(config_loader=composer.loader).parse_override)
+        given = [self._parse(override) for override in overrides]
+        preset = [self._parse(line) for line in _preset_lists(composer, given)]
+        # A later value of a key replaces an earlier one, so the command line wins over a preset.
+        lists = {override.get_key_element(): _values(override) for override in (*preset, *given)}
+        self.size = math.prod(len(values) for values in lists.values())
+        if self.size > MAX_JOBS:
+            raise InputError(f"the sweep has more than {MAX_JOBS:,} jobs, which is the limit")
+        if empty := [key for key, values in lists.items() if not values]:
+            raise InputError(f"the sweep has no jobs: the list for {empty[0]} is empty")
+        self._lists = list(lists.values())
+        self.config = composer.compose([values[0] for values in self._lists])
+
+    def combinations(self) -> Iterator[Combination]:
+        is_swept = [len(values) > 1 for values in self._lists]
+        is_group = functools.cache(lambda key: bool(self._composer.loader.get_group_options(key)))
+        configs: dict[tuple[str, ...], DictConfig] = {}
+        for number, lines in enumerate(map(list, itertools.product(*self._lists))):
+            swept = [self._parse(line) for line in itertools.compress(lines, is_swept)]
+            plain = [item for item in swept if _sets_a_value(item) and not is_group(item.key_or_group)]
+            shape = tuple(str(item.input_line) for item in swept if item not in plain)
+            if shape not in configs:
+                configs[shape] = self._composer.compose(lines) if number else copy.deepcopy(self.config)
+            config = configs[shape]
+            for item in plain:
+                OmegaConf.update(config, item.key_or_group, item.value())
+            values = {item.key_or_group: _value_text(item) for item in swept}
+            yield Combination(
+                lines, values, as_options(config), _subdir(self._composer, config, lines, number)
+            )
 
 
 def _preset_lists(composer: Composer, given: list[Override]) -> Iterator[str]:

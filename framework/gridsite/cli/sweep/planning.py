@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gridsite.cli.options import split_options
-from gridsite.cli.sweep.expansion import Combination
+from gridsite.cli.sweep.expansion import Combination, Grid
 from gridsite.cli.sweep.work import prepare_job
 from gridsite.errors import InputError, raise_faults
 from gridsite.files.sweep_folder import JobRecord
@@ -24,12 +24,12 @@ class PlannedJob:
     fault: Exception | None  # known before the job starts
 
 
-def plan_jobs(command: str, combinations: list[Combination], progress: Progress) -> list[PlannedJob]:
+def plan_jobs(command: str, grid: Grid, progress: Progress) -> list[PlannedJob]:
     """A combination that is listed twice runs once. If no job could start, that is bad input."""
     attempt = os.urandom(8).hex()
     jobs: dict[str, PlannedJob] = {}
-    for number, combination in enumerate(combinations):
-        progress("Checking the jobs", number / len(combinations), f"{number:,} of {len(combinations):,}")
+    for number, combination in enumerate(grid.combinations()):
+        progress("Checking the jobs", number / grid.size, f"{number:,} of {grid.size:,}")
         job = _planned(command, combination, attempt)
         jobs.setdefault(job.record.key, job)
     if all(isinstance(job.fault, InputError) for job in jobs.values()):

@@ -108,7 +108,8 @@ def _die_with(driver: int) -> None:
 def _warm_up(_: None) -> None:
     gc.disable()
     try:
-        importlib.import_module("gridsite.study.jobs")
+        for module in ("study.jobs", "study.record", "search.runner"):
+            importlib.import_module(f"gridsite.{module}")
     finally:
         gc.freeze()
         gc.enable()

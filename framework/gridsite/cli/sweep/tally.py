@@ -11,10 +11,10 @@ from rich.console import Console
 from gridsite.cli.exit_codes import BAD_INPUT, DONE, FAILED, NO_FEASIBLE_PLAN
 from gridsite.cli.sweep.resume import Layout
 from gridsite.cli.terminal import say, table
-from gridsite.tables.display import number
 from gridsite.errors import listing
 from gridsite.files.run_folder import read_result
 from gridsite.files.sweep_folder import ERROR_FILE, SUPERSEDED, JobRecord
+from gridsite.tables.display import number
 
 MAX_ROWS = 40
 MAX_WARNINGS = 10
