@@ -73,7 +73,7 @@ class Slopes:
         self.v_pu = np.sqrt(voltage.real**2 + voltage.imag**2)
         inverse_v = 1 / self.v_pu
         self.unit_pu = layout.unit_kva / BASE_KVA
-        self.unit_current: Floats = self.unit_pu * inverse_v
+        self.unit_current = self.unit_pu * inverse_v
         start, end = voltage.take(grid.from_bus, axis=1), voltage.take(grid.to_bus, axis=1)
         # Each current is seen from its own bus's voltage, which takes out transformers' phase shifts.
         phase = end * inverse_v.take(grid.to_bus, axis=1)
@@ -166,7 +166,7 @@ class Slopes:
     def _shared(self, buses: Ints) -> Complexes:
         """[plan, row, variable]"""
         shared = self.network.paths.shared(buses[:, :, None], self.device_buses[:, None])
-        return shared.take(self.device_of, axis=2)
+        return np.asarray(shared.take(self.device_of, axis=2))
 
 
 def _values(flows: Flows, v_pu: Floats, extreme: int, positions: Ints) -> Floats:
