@@ -7,6 +7,7 @@ import sqlite3
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ FLOWS_PER_RUN = 15_000
 TIMED_FLOWS = 100
 ROUNDS = 3
 
+BARE_SEARCHES = "import gridsite; print(sum(gridsite.run(optimiser='de').search.seconds for _ in range(60)))"
 FINISHED_JOBS = """
     SELECT count(*) FROM runs JOIN tags USING (run_uuid)
     WHERE key = 'mlflow.parentRunId' AND status = 'FINISHED' AND lifecycle_stage = 'active'"""
@@ -38,6 +40,7 @@ def measure(seeds: int = 30) -> dict[str, Any]:
         "one_worker": one,
         "two_workers": two,
         "speed_up": one["seconds"] / two["seconds"],
+        "machine_speed_up": _machine_speed_up(),
         "same_numbers": one_numbers == two_numbers,
         "pandapower_s": pandapower_s,
     }
@@ -59,6 +62,17 @@ def _sweep(seeds: int, workers: int) -> tuple[dict[str, float], dict[tuple[str, 
     return figures, {
         (r["search"]["optimiser"], r["search"]["seed"]): (r["plan"], r["metrics"]) for r in results
     }
+
+
+def _machine_speed_up() -> float:
+    """What two processes that share nothing gain here. It is well below 2 if the cores are hyperthreads."""
+
+    def searches_s(_: int) -> float:
+        return float(python_process("-c", BARE_SEARCHES, cwd=tempfile.gettempdir()))
+
+    alone_s = searches_s(0)
+    with ThreadPoolExecutor(2) as threads:
+        return sum(alone_s / together_s for together_s in threads.map(searches_s, range(2)))
 
 
 def _pandapower_flow_s() -> float:

@@ -47,7 +47,7 @@ def test_the_link_lands_on_the_runs_and_their_curves_overlay(link):
         page.get_by_placeholder("Search metric charts").fill("convergence/objective")
         page.locator(".ag-row", has_text="sweep trial").locator("button").last.click()
         page.get_by_role("link", name="de seed 1").wait_for()
-        page.wait_for_function(f"() => {CURVES}.length == 3")
+        page.wait_for_function(f"() => new Set({CURVES}.map(line => line.name)).size == 3")
 
         page.get_by_role("link", name="sweep trial").click()
         page.get_by_role("tab", name="Artifacts").click()

@@ -22,6 +22,7 @@ from typing import Any
 from gridsite.cli.sweep.work import has_ended, record_death, work
 
 PARENT_CHECK_INTERVAL_S = 0.2
+WORKER_NICENESS = 3  # or the driver falls behind with its logging, and ends the sweep on one core
 
 
 class Pool:
@@ -94,6 +95,8 @@ def _in_worker(driver: int, function: Any, argument: Any) -> Any:
 @functools.cache
 def _serve(driver: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the driver answers Ctrl-C, and stops its workers
+    if hasattr(os, "nice"):
+        os.nice(WORKER_NICENESS)
     if os.getppid() == driver or not sys.platform.startswith("win"):  # there a launcher may stand between
         threading.Thread(target=_die_with, args=(driver,), daemon=True).start()
 
