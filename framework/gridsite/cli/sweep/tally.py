@@ -1,5 +1,6 @@
 """How a sweep's jobs ended: its progress line, its summary and its exit code."""
 
+import re
 import shlex
 import statistics
 from dataclasses import dataclass, field
@@ -119,7 +120,7 @@ def _print_searches(out: Console, finished: list[Finished]) -> None:
         label = item.job.name.replace(f" seed {item.job.options['seed']}", "", 1)
         groups.setdefault(label, []).append(item)
     rows = []
-    for label, items in sorted(groups.items()):
+    for label, items in groups.items():
         losses = [item.figures["loss_kw"] for item in items if item.figures["feasible"]]
         best, median = (min(losses), statistics.median(losses)) if losses else (None, None)
         rows.append((label, len(items), len(losses), number(best, 3), number(median, 3)))
@@ -139,10 +140,12 @@ def _print_jobs(out: Console, finished: list[Finished]) -> None:
             (item.job.name, number(item.figures["loss_kw"], 3), number(item.figures["v_min_pu"], 5))
             for item in finished
         ]
-    _print_table(out, headers, sorted(rows))
+    _print_table(out, headers, rows)
 
 
 def _print_table(out: Console, headers: tuple[str, ...], rows: list[Any]) -> None:
+    """By name, with 50 before 100."""
+    rows = sorted(rows, key=lambda row: re.sub(r"(?<![\d.])\d+", lambda digits: digits[0].zfill(12), row[0]))
     out.print(table(headers, rows[:MAX_ROWS], numbers=range(1, len(headers))))
     if len(rows) > MAX_ROWS:
         say(out, f"... and {len(rows) - MAX_ROWS:,} more")
