@@ -5,9 +5,9 @@ import time
 from typing import Any
 
 import gridsite
+from support.feeders import PUBLISHED_ZONES
 
 CASES = [(network, rule) for network in ("ieee33", "ieee118") for rule in ("weakest", "free")]
-PUBLISHED_ZONES = {"name": "fixed", "path": "published"}
 
 
 def measure() -> dict[str, Any]:

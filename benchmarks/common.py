@@ -66,9 +66,10 @@ def one_core() -> Iterator[None]:
 
 
 def python_process(*arguments: str, cwd: str | Path) -> str:
-    return subprocess.run(
-        [sys.executable, *arguments], cwd=cwd, check=True, capture_output=True, text=True
-    ).stdout
+    done = subprocess.run([sys.executable, *arguments], cwd=cwd, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise RuntimeError(f"python {' '.join(arguments)} exited {done.returncode}:\n{done.stderr}")
+    return done.stdout
 
 
 def _seconds(call: Callable[[], object], repeats: int) -> float:

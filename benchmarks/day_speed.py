@@ -2,19 +2,13 @@
 
 import dataclasses
 import json
-import sys
 import time
 import timeit
 import tracemalloc
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-
-if not __package__:  # run as a file
-    sys.path.insert(0, str(Path(__file__).parents[1]))
-
 from power_grid_model import CalculationMethod
 
 import gridsite

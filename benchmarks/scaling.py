@@ -98,7 +98,7 @@ def _large_run(name: str) -> dict[str, Any]:
     network = synthetic_feeder(SIZES[-1]) if name == "synthetic" else matpower_case(name)
     options: dict[str, Any] = {"network": network, "objective": "loss"}
     if name == "case1197":
-        options["limits"] = {"v_min_pu": 0.9, "v_max_pu": 1.1}  # it starts at 0.92 pu on low-voltage laterals
+        options["limits"] = {"v_min_pu": 0.9}  # under the `weakest` rule no plan reaches 0.95 pu
     started = time.perf_counter()
     result = gridsite.run(**options)
     run_s = time.perf_counter() - started

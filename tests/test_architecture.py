@@ -29,7 +29,13 @@ LAYERS = [
     {"__init__", "__main__"},
 ]
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
-OWNER_OF_LIBRARY = {"hydra": "cli", "omegaconf": "cli", "rich": "cli", "mlflow": "tracking", "matplotlib": "report"}
+OWNER_OF_LIBRARY = {
+    "hydra": "cli",
+    "omegaconf": "cli",
+    "rich": "cli",
+    "mlflow": "tracking",
+    "matplotlib": "report",
+}
 
 
 def imports(node):
@@ -57,9 +63,15 @@ def faults(part, source):
 
 
 def test_imports_run_one_way():
-    files = {path: path.relative_to(FRAMEWORK).parts[0].removesuffix(".py") for path in FRAMEWORK.rglob("*.py")}
+    files = {
+        path: path.relative_to(FRAMEWORK).parts[0].removesuffix(".py") for path in FRAMEWORK.rglob("*.py")
+    }
     files |= dict.fromkeys(PLUGINS.rglob("*.py"), "plugins")
-    found = [(path.name, module) for path, part in files.items() for module in faults(part, path.read_text("utf-8"))]
+    found = [
+        (path.name, module)
+        for path, part in files.items()
+        for module in faults(part, path.read_text("utf-8"))
+    ]
     assert len(files) > 50
     assert found == []
 

@@ -86,6 +86,8 @@ def test_a_failed_report_loses_nothing(command, index, monkeypatch):
     [
         (["optimiser=sof"], "Did you mean sfo?"),
         (["sead=1"], "Did you mean seed?"),
+        (["day.fleet.penetration=5"], "Did you mean penetration_pct?"),
+        (["optimiser=pymoo", "optimiser.options.pop_size=5"], "'optimiser.options={pop_size:VALUE}'"),
         (["station.min_kw=9", "station.max_kw=1"], "reversed"),
         (["partitioner.zones=99"], "more zones than buses"),
         (["network=file"], "network.path is required"),

@@ -169,8 +169,13 @@ def _unknown_key(key: str, found: Registry) -> str:
         parameters = {choice: defaults(entry.schema) for choice, entry in found.entries[group].items()}
         if owners := [f"{group}={choice}" for choice, known in parameters.items() if name in known]:
             return f"unknown key {key} for the chosen {group}. It goes with {' or '.join(owners)}."
-        return f"unknown key {key}. {suggestion(name, set().union(*parameters.values()))}"
-    known = defaults(Settings) | defaults(CommandOptions)
-    if name and isinstance(known.get(group), dict):
-        return f"unknown key {key}. {suggestion(key, [f'{group}.{inner}' for inner in known[group]])}"
-    return f"unknown key {key}. {suggestion(group, [*known, 'experiment', 'cluster'])}"
+        level: Any = {group: {parameter: None for known in parameters.values() for parameter in known}}
+    else:
+        level = defaults(Settings) | defaults(CommandOptions) | dict.fromkeys(("experiment", "cluster"))
+    parts, prefix = key.split("."), ""
+    while len(parts) > 1 and parts[0] in level:
+        level, prefix, parts = level[parts[0]], f"{prefix}{parts[0]}.", parts[1:]
+        if not isinstance(level, dict):
+            whole = f"'{prefix[:-1]}={{{'.'.join(parts)}:VALUE}}'"
+            return f"unknown key {key}. If {prefix[:-1]} takes a mapping, give it whole: {whole}"
+    return f"unknown key {key}. {suggestion(parts[0], level)}"

@@ -6,26 +6,8 @@ from rich.console import Console
 
 from gridsite.cli.terminal import say, table
 from gridsite.day.notes import clock
+from gridsite.day.titles import BREACHES, FIGURES
 from gridsite.tables.display import counted, number
-
-FIGURES = (
-    ("Peak demand (kW)", "peak_kw", 0),
-    ("Time of peak", "peak_hour", 0),
-    ("Peak loss (kW)", "peak_loss_kw", 1),
-    ("Daily loss (kWh)", "energy_loss_kwh", 0),
-    ("Lowest voltage (pu)", "v_min_pu", 4),
-    ("Highest voltage (pu)", "v_max_pu", 4),
-    ("Highest loading (%)", "max_loading_pct", 1),
-    ("Charging (kWh)", "ev_kwh", 0),
-    ("Not delivered (kWh)", "undelivered_kwh", 1),
-    ("DG output (kWh)", "dg_kwh", 0),
-)
-LIMIT_TITLES = {
-    "v_min": "Lowest voltage",
-    "v_max": "Highest voltage",
-    "loading": "Highest loading",
-    "convergence": "Power flow converges",
-}
 
 
 def print_day(out: Console, result: dict[str, Any]) -> None:
@@ -38,7 +20,7 @@ def print_day(out: Console, result: dict[str, Any]) -> None:
     out.print(table(("", *cases), rows, numbers=range(1, len(cases) + 1)))
     say(out)
     broken = [
-        (name, LIMIT_TITLES[each["limit"]], number(each["chance_pct"], 1), each["place"], clock(each["hour"]))
+        (name, BREACHES[each["limit"]], number(each["chance_pct"], 1), each["place"], clock(each["hour"]))
         for name, case in cases.items()
         for each in case["violations"]
     ]

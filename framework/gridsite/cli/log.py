@@ -61,9 +61,8 @@ def _runs_by_sweep(root: Path) -> dict[Path | None, list[tuple[Path, JobRecord |
     """Each run or failed job under the folder of its sweep; single runs under None."""
     from gridsite.files.run_folder import find_run_folders
     from gridsite.files.sweep_folder import find_jobs, read_sweep, sweep_folder_of
-    from gridsite.tracking.location import is_store_copy
 
-    finished = [folder for folder in find_run_folders(root) if not is_store_copy(folder)]
+    finished = find_run_folders(root)
     jobs = dict(find_jobs(root))
     by_sweep: dict[Path | None, list[tuple[Path, JobRecord | None]]] = {}
     for folder in sorted({*finished, *(folder for folder, job in jobs.items() if job.error is not None)}):

@@ -3,7 +3,6 @@
 import csv
 import math
 import os
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,15 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridsite.errors import InputError
-from gridsite.files.run_folder import CONFIG_HEADER, find_run_folders, read_config, read_result
+from gridsite.files.run_folder import find_run_folders, read_config, read_result
 from gridsite.files.sweep_folder import SUPERSEDED, SWEEP_FILE, find_jobs
 from gridsite.model.arrays import Floats
 from gridsite.tables.display import flattened, option_text
 from gridsite.tables.own_csv import read_csv
 
 Document = dict[str, Any]
-
-_STORE_COPY = re.compile(r"(.*/)?[0-9a-f]{32}/artifacts")  # where MLflow keeps its copy of a run folder
 
 
 class Contestant(NamedTuple):
@@ -67,11 +64,8 @@ class Found:
 
 def read_runs(root: Path) -> Found:
     found, finished, jobs = Found(), set(find_run_folders(root)), dict(find_jobs(root))
-    begun = {path.parent for path in root.rglob("config.yaml") if _is_ours(path)}
-    for folder in sorted({*finished, *begun, *jobs}):
+    for folder in sorted({*find_run_folders(root, unfinished=True), *jobs}):
         name = folder.relative_to(root).as_posix()
-        if _STORE_COPY.fullmatch(name):
-            continue
         if f"/{SUPERSEDED}/" in f"/{name}" and (folder.parents[1] / SWEEP_FILE).exists():
             found.leave_out(name, "superseded: its sweep was run again with another configuration")
         elif folder in finished:
@@ -93,14 +87,6 @@ def _try_to_add(found: Found, folder: Path, name: str) -> None:
         found.leave_out(name, f"unreadable: {Path(error.filename or '').name}: {error.strerror}")
     except (LookupError, TypeError, ValueError, AttributeError, csv.Error):
         found.leave_out(name, "unreadable: its files are not as gridsite wrote them")
-
-
-def _is_ours(config: Path) -> bool:
-    try:
-        with config.open("rb") as stream:
-            return stream.read(len(CONFIG_HEADER)) == CONFIG_HEADER.encode()
-    except OSError:
-        return False
 
 
 def _add(found: Found, folder: Path, name: str) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -40,9 +41,7 @@ def check_run_folder(folder: Path) -> None:
     """Refuse a folder where a job would replace files that no job wrote."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: the run folder is a file")
-    config = folder / "config.yaml"
-    is_ours = config.is_file() and config.read_bytes().startswith(CONFIG_HEADER.encode())
-    if not is_ours and (clashing := run_files(folder)):
+    if not _was_begun(folder) and (clashing := run_files(folder)):
         names = listing([path.relative_to(folder) for path in clashing])
         raise InputError(
             f"{folder} is not a run folder, and a run would replace {names}. Choose another folder."
@@ -93,11 +92,26 @@ def read_config(folder: Path) -> dict[str, Any]:
     return config
 
 
-def find_run_folders(root: Path) -> list[Path]:
-    """Every whole run folder at or below `root`."""
+def find_run_folders(root: Path, *, unfinished: bool = False) -> list[Path]:
+    """Every whole run folder at or below `root`, and if asked, those that a job has only begun."""
     if not root.is_dir():
         raise InputError(f"{root}: there is no such folder")
-    return sorted(path.parent for path in root.rglob("result.json"))
+    folders = {path.parent for path in root.rglob("result.json")}
+    if unfinished:
+        folders |= {path.parent for path in root.rglob("config.yaml") if _was_begun(path.parent)}
+    return sorted(folder for folder in folders if folder == root or not _is_mlflow_copy(folder))
+
+
+def _was_begun(folder: Path) -> bool:
+    try:
+        with (folder / "config.yaml").open("rb") as stream:
+            return stream.readline() == CONFIG_HEADER.encode()
+    except OSError:
+        return False
+
+
+def _is_mlflow_copy(folder: Path) -> bool:
+    return folder.name == "artifacts" and bool(re.fullmatch(r"[0-9a-f]{32}", folder.parent.name))
 
 
 def _finite(value: Any) -> Any:

@@ -40,7 +40,7 @@ def all_in_range(buses: Array, bus_count: int) -> bool:
     outside = 0
     for row in range(buses.shape[0]):
         for device in range(buses.shape[1]):
-            outside += np.uint64(buses[row, device]) >= np.uint64(bus_count)
+            outside += int(np.uint64(buses[row, device]) >= np.uint64(bus_count))
     return outside == 0
 
 

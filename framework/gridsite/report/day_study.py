@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridsite.day.notes import clock
+from gridsite.day.titles import BREACHES, FIGURES
 from gridsite.report.canvas import BLUE, GREEN, GREY, LIMIT_LINE, ORANGE, Chart
 from gridsite.report.document import Block, Verdict
 from gridsite.report.plot import Plot, padded_range
@@ -27,24 +28,6 @@ CASES = {
     "coordinated": Case(
         "Coordinated", "charging also moves to hours of low demand", GREEN, (0, (5, 1, 1, 1))
     ),
-}
-FIGURES = (
-    ("Peak demand (kW)", "peak_kw", 0),
-    ("Time of peak", "peak_hour", 0),
-    ("Peak loss (kW)", "peak_loss_kw", 1),
-    ("Daily loss (kWh)", "energy_loss_kwh", 0),
-    ("Lowest voltage (pu)", "v_min_pu", 4),
-    ("Highest voltage (pu)", "v_max_pu", 4),
-    ("Highest loading (%)", "max_loading_pct", 1),
-    ("Charging (kWh)", "ev_kwh", 0),
-    ("Charge not delivered (kWh)", "undelivered_kwh", 1),
-    ("DG output (kWh)", "dg_kwh", 0),
-)
-BREACHES = {
-    "v_min": "Voltage too low",
-    "v_max": "Voltage too high",
-    "loading": "Overload",
-    "convergence": "Power flow diverges",
 }
 HOURS = {float(hour): f"{hour:02}:00" for hour in range(0, 25, 3)}
 

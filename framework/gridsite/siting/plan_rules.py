@@ -1,6 +1,6 @@
 """How a plan stands against the problem's own rules: size ranges, and one station and DG in each zone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from gridsite.errors import listing
 from gridsite.model.plan import Plan
@@ -61,5 +61,5 @@ def _sized(site: Site, plan: Plan) -> Iterator[tuple[str, tuple[float, float], l
     yield "dg.{}_pf", site.sizes.dg_pf, [(d.bus, d.power_factor) for d in dgs if d.s_kva]
 
 
-def _buses(buses: list[object]) -> str:
+def _buses(buses: Sequence[object]) -> str:
     return f"bus{'es' if len(buses) > 1 else ''} {listing(buses)}"

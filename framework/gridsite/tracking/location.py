@@ -73,11 +73,6 @@ def files_uri(database: Path) -> str:
     return database.with_name(f"{database.stem}-files").as_uri()
 
 
-def is_store_copy(folder: Path) -> bool:
-    """Whether this is where MLflow keeps its copy of a run folder."""
-    return folder.name == "artifacts" and bool(re.fullmatch(r"[0-9a-f]{32}", folder.parent.name))
-
-
 def without_password(text: str) -> str:
     return re.sub(r"(://[^/\s:@]*):[^/\s]*@", r"\1:***@", text)
 

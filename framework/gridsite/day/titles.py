@@ -1,0 +1,21 @@
+"""What the terminal and the report call the day's figures and broken limits."""
+
+# Title, key in result.json, decimals.
+FIGURES = (
+    ("Peak demand (kW)", "peak_kw", 0),
+    ("Time of peak", "peak_hour", 0),
+    ("Peak loss (kW)", "peak_loss_kw", 1),
+    ("Daily loss (kWh)", "energy_loss_kwh", 0),
+    ("Lowest voltage (pu)", "v_min_pu", 4),
+    ("Highest voltage (pu)", "v_max_pu", 4),
+    ("Highest loading (%)", "max_loading_pct", 1),
+    ("Charging (kWh)", "ev_kwh", 0),
+    ("Charge not delivered (kWh)", "undelivered_kwh", 1),
+    ("DG output (kWh)", "dg_kwh", 0),
+)
+BREACHES = {
+    "v_min": "Voltage too low",
+    "v_max": "Voltage too high",
+    "loading": "Overload",
+    "convergence": "Power flow diverges",
+}
