@@ -40,10 +40,10 @@ def resolve_sizes(
 ) -> Sizes:
     zone_count = len(candidates)
     zone_kw = feeder.gross_load_kw / zone_count
-    # A DG must sit at the far end under the `weakest` rule. Any other device can choose a stronger bus.
+    # A load too large for the far end collapses the voltage there, and a DG must sit there under `weakest`.
     distances_pu = [feeder.grid.tree.distance_pu[buses] for buses in candidates]
+    far_end_pu = statistics.median(zone.max() for zone in distances_pu)
     middle_pu = statistics.median(float(np.median(zone)) for zone in distances_pu)
-    dg_bus_pu = statistics.median(zone.max() for zone in distances_pu) if dg_rule == "weakest" else middle_pu
 
     def derived(what: str, shares: tuple[float, float], unit: str, z_pu: float) -> tuple[float, float]:
         shrink = min(1.0, MAX_VOLTAGE_SWING_PU / z_pu * BASE_KVA / (shares[1] * zone_kw))
@@ -66,10 +66,11 @@ def resolve_sizes(
             f"{station.charger_kw:g} kW at each station, so stations are {least_kw:g} to {most_kw:g} kW."
         )
     if least_kw is None or most_kw is None:
-        default = feeder.station_kw or derived("stations", STATION_SHARES, "kW", middle_pu)
+        default = feeder.station_kw or derived("stations", STATION_SHARES, "kW", far_end_pu)
         least_kw, most_kw = _filled(least_kw, most_kw, default)
     least_kva, most_kva = dg.min_kva, dg.max_kva
     if least_kva is None or most_kva is None:
+        dg_bus_pu = far_end_pu if dg_rule == "weakest" else middle_pu
         default = feeder.dg_kva or derived("DGs", DG_SHARES, "kVA", dg_bus_pu)
         least_kva, most_kva = _filled(least_kva, most_kva, default)
 
