@@ -1,7 +1,6 @@
 """Whole searches and the whole command, against solvers and habits that users have today. One core."""
 
 import json
-import statistics
 import tempfile
 import time
 from typing import Any
@@ -18,7 +17,8 @@ from gridsite.siting.problem import SitingProblem
 EVALUATIONS = 15_000
 OPTIMISERS = ("sfo", "po", "pso", "de", "memetic")
 PANDAPOWER_EVALUATIONS = 150
-ROUNDS = 5
+SEEDS = 5
+ROUNDS = 3
 
 
 def measure() -> dict[str, Any]:
@@ -30,20 +30,22 @@ def _searches(network: str) -> dict[str, Any]:
     """power-grid-model gets all the flows in one call, which suits it better than a search would."""
     feeder, batch = random_plans(network)
     flows = tuple(np.tile(part, (EVALUATIONS // BATCH, 1)) for part in batch)
-    pgm_s = min(side_by_side(peer_solvers.power_grid_model(feeder, flows), rounds=2).values())
+    pgm_s = min(side_by_side(peer_solvers.power_grid_model(feeder, flows), ROUNDS).values())
     flow = PowerFlow(feeder)
     flows_s = side_by_side({"ours": lambda: flow.solve(*batch)})["ours"] * EVALUATIONS / BATCH
-    seconds = {
-        name: statistics.median(
-            gridsite.run(network=network, optimiser=name, seed=seed).search.seconds for seed in range(ROUNDS)
-        )
-        for name in OPTIMISERS
-    }
+    rounds = [
+        [
+            [gridsite.run(network=network, optimiser=name, seed=seed).search.seconds for seed in range(SEEDS)]
+            for name in OPTIMISERS
+        ]
+        for _ in range(ROUNDS)
+    ]
+    seconds = dict(zip(OPTIMISERS, np.median(np.min(rounds, axis=0), axis=1).tolist(), strict=True))
     return {
         "feeder": network,
         "pgm_s": pgm_s,
         "flows_s": flows_s,
-        "pandapower_s": _stock_pso_on_pandapower_s(network),
+        "pandapower_s": min(_stock_pso_on_pandapower_s(network) for _ in range(ROUNDS)),
         "search_s": seconds,
     }
 

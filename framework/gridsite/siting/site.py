@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from gridsite.errors import PluginError
+from gridsite.flow.records import LOSS_KW, MAX_LOADING_PCT, SI_MIN, V_MAX_PU, V_MIN_PU
 from gridsite.flow.results import Flows, State
 from gridsite.flow.solver import PowerFlow
 from gridsite.host.choice import Choice
@@ -52,13 +53,11 @@ class Site:
         dg_kva = sum(device.s_kva for device in plan if device.kind == "dg")
         return outcome(flows, np.array([[total_kw(plan, "station")], [total_kw(plan, "dg")], [dg_kva]]))
 
+    @np.errstate(all="ignore")
     def score(self, plans: Outcome) -> Floats:
         """The objective plugin's verdict, checked. It costs no power flow."""
         try:
-            with np.errstate(all="ignore"):
-                scores = np.ascontiguousarray(
-                    self.objective.plugin.score(plans, self.base_outcome), dtype=float
-                )
+            scores = np.ascontiguousarray(self.objective.plugin.score(plans, self.base_outcome), dtype=float)
         except Exception:
             with self.objective.blamed():
                 raise
@@ -72,13 +71,6 @@ class Site:
 
 def outcome(flows: Flows, totals: Floats) -> Outcome:
     """`totals` is [station kW, DG kW or DG kVA, plan]."""
-    return Outcome(
-        flows.loss_kw,
-        flows.si_min,
-        flows.v_min_pu,
-        flows.v_max_pu,
-        flows.max_loading_pct,
-        totals[0],
-        totals[1],
-        totals[2],
-    )
+    rows = flows.summary[:, : flows.count]
+    figures = rows[LOSS_KW], rows[SI_MIN], rows[V_MIN_PU], rows[V_MAX_PU], rows[MAX_LOADING_PCT]
+    return Outcome(*figures, totals[0], totals[1], totals[2])
