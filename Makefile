@@ -5,7 +5,10 @@ BIN := $(VENV)/bin
 PINS := pyproject.toml constraints.txt
 
 # $(call install,VIRTUALENV,ARGUMENTS). uv is much quicker; pip is the fallback, as it alone reads pip.conf.
-install = $(1)/bin/uv pip install --quiet --python $(1)/bin/python $(2) || $(1)/bin/python -m pip install --quiet $(2)
+# Bytecode is compiled now, since Python may be set never to write it, and would then start slowly every time.
+install = ($(1)/bin/uv pip install --quiet --compile-bytecode --python $(1)/bin/python $(2) \
+	|| $(1)/bin/python -m pip install --quiet $(2)) \
+	&& $(1)/bin/python -m compileall -q framework plugins
 
 .PHONY: run test lint test-wheel test-browser test-ray bench reproduce pins clean
 .PRECIOUS: %/bin/uv

@@ -9,7 +9,6 @@ defaults:
   - _self_
   - experiment: null
   - cluster: null
-  - override hydra/help: gridsite
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 

@@ -15,10 +15,10 @@ from typing import Any
 import hydra
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.utils import create_config_search_path, get_args_parser
-from hydra.core.config_loader import ConfigLoader
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.object_type import ObjectType
 from hydra.core.utils import JobRuntime, setup_globals
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
@@ -50,7 +50,7 @@ class Composer:
         search_path = create_config_search_path(main_path)
         if flags.config_dir:
             search_path.prepend("command-line", _directory(flags.config_dir), SearchPathQuery("schema"))
-        self.loader: ConfigLoader = ConfigLoaderImpl(search_path)
+        self.loader = ConfigLoaderImpl(search_path)
         self._name = flags.config_name or CONFIG_NAME
 
     def compose(self, overrides: list[str]) -> DictConfig:
@@ -58,6 +58,11 @@ class Composer:
         HydraConfig.instance().set_config(config)  # for ${hydra:...}
         OmegaConf.set_readonly(config.hydra, False)
         return config
+
+    def choices(self) -> dict[str, list[str]]:
+        """The options of each group but Hydra's own."""
+        options = self.loader.repository.get_group_options
+        return {group: options(group) for group in options("", ObjectType.GROUP) if group != "hydra"}
 
 
 def read_flags(command: str, arguments: list[str]) -> argparse.Namespace:
@@ -73,11 +78,11 @@ def read_flags(command: str, arguments: list[str]) -> argparse.Namespace:
 
 
 def asks_for_information(flags: argparse.Namespace) -> bool:
-    return any((flags.help, flags.hydra_help, flags.cfg, flags.info, flags.shell_completion, flags.resolve))
+    return any((flags.hydra_help, flags.cfg, flags.info, flags.shell_completion, flags.resolve))
 
 
 def show_information(command: str, arguments: list[str], flags: argparse.Namespace) -> None:
-    """Let Hydra answer --help, --cfg and their like."""
+    """Let Hydra answer --cfg, --info and their like."""
     options = [word for word in arguments if word not in (*flags.overrides, "-m", "--multirun")]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises instead of printing and exiting
     own_arguments, sys.argv = sys.argv, [f"gridsite {command}", *prepared(flags.overrides), *options]

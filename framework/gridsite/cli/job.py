@@ -50,6 +50,11 @@ def _command(command: str, arguments: list[str]) -> int:
             compose.show_information(command, arguments, flags)
             return DONE
         composer = compose.Composer(flags)
+        if flags.help:
+            from gridsite.cli.job_help import job_help
+
+            print(job_help(command, composer, prepared(flags.overrides)))
+            return DONE
         config = None if flags.multirun else composer.compose(prepared(flags.overrides))
         if config is None or config.hydra.mode == compose.RunMode.MULTIRUN:
             from gridsite.cli.sweep.driver import sweep

@@ -65,12 +65,14 @@ def progress_display() -> Iterator[Progress]:
 
 class _ProgressLog:
     def __init__(self) -> None:
-        self._due = time.monotonic() + LOG_INTERVAL_S
+        self._task, self._due = "", 0.0
 
     def __call__(self, task: str, share_done: float, state: str) -> None:
-        if time.monotonic() > self._due:
-            self._due = time.monotonic() + LOG_INTERVAL_S
+        now = time.monotonic()
+        if task == self._task and now > self._due:
             print(f"{task}: {share_done:.0%}, {state}", file=sys.stderr, flush=True)
+        if task != self._task or now > self._due:
+            self._task, self._due = task, now + LOG_INTERVAL_S
 
 
 def _printable(text: str) -> str:
