@@ -141,3 +141,13 @@ def test_it_works_where_the_install_cannot_be_written_to(tmp_path, user_cache_is
     assert "210.998" in done.stdout
     if sys.platform == "linux":
         assert any(cache.rglob("*.nbi")) == user_cache_is_writable
+
+
+def test_running_again_clears_every_file_of_the_last_job_and_none_of_the_users():
+    plan = f"plan={PUBLISHED / 'ieee33_sfo.csv'}"
+    assert main(["day", plan, "day.days=2", "export=[matpower,opendss]", *QUIET]) == 0
+    Path("run/day_notes.csv").write_text("mine")
+    assert main(["inspect", *QUIET]) == 0
+    left = {path.name for path in Path("run").rglob("*.*")}
+    tables = {"zones.csv", "buses.csv", "branches.csv", "modularity.csv"}
+    assert left == {"result.json", "config.yaml", "day_notes.csv", *tables}

@@ -29,7 +29,7 @@ def _findings(site: Site, proof: Proof, assessment: Assessment, gap_pct: float |
         why = "breaks the size or siting rules" if assessment.metrics.feasible else "is not feasible"
         yield f"This plan {why}, so it is outside the problem and the bound does not cover it."
     else:
-        yield f"None is more than {math.ceil(gap_pct * 1000) / 1000:.3f} % below this plan's loss."
+        yield f"This plan's gap to that bound is {math.ceil(gap_pct * 1000) / 1000:.3f} %."
     if site.objective.name != "loss":
         yield f"The bound is on loss, not on the objective F ({site.objective.name})."
     loss_kw = math.inf if gap_pct is None else assessment.state.loss_kw

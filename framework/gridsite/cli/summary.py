@@ -126,7 +126,9 @@ def _print_limits(out: Console, result: Document) -> None:
         (check["title"], amount(check, "value"), amount(check, "limit"), check["place"], check["status"])
         for check in result["limits"]
     ]
-    out.print(table(("Constraint", "Value", "Limit", "Where", "Status"), rows, numbers=(1, 2)))
+    out.print(
+        table(("Constraint (sources aside)", "Value", "Limit", "Where", "Status"), rows, numbers=(1, 2))
+    )
     say(out)
     if result["sizes_at_bounds"]:
         say(out, f"Size bounds that bind: {'; '.join(result['sizes_at_bounds'])}.")

@@ -25,10 +25,12 @@ RUN_FILES = (
     "branches.csv",
     "modularity.csv",
     "convergence.csv",
-    "day_*.csv",
+    "day_series.csv",
+    "day_draws.csv",
+    "day_classes.csv",
     "figures/*.svg",
     "figures/*.png",
-    "export/feeder.*",
+    "export/planned_feeder.*",
     "config.yaml",
 )
 

@@ -43,7 +43,11 @@ def plan_verdict(result: Document) -> Verdict:
     if certificate := result.get("certificate"):
         details.append(certificate["statement"])
     elif "search" in result:
-        question = "how far this plan is from the least loss" if metrics["feasible"] else "whether one exists"
+        question = (
+            "how far this plan is from the least loss"
+            if metrics["feasible"]
+            else "whether any plan is feasible"
+        )
         details.append(f"No bound was computed; certify=true can prove {question}.")
 
     tone: Tone = "good" if metrics["feasible"] else "bad"
@@ -128,7 +132,8 @@ def limits_table(result: Document) -> TextTable:
             ("Highest loading", MISSING, MISSING, "no branch has a rating", Cell("Not checked", "warn"))
         )
     at_bounds = "; ".join(result["sizes_at_bounds"])
-    note = f"Sizes at their bounds: {at_bounds}." if at_bounds else ""
+    note = "Voltage limits do not apply to sources."
+    note += f" Sizes at their bounds: {at_bounds}." if at_bounds else ""
     return TextTable(("Constraint", "Value", "Limit", "Where", "Status"), rows, (1, 2), note)
 
 
