@@ -1,5 +1,6 @@
 """Terminal output. Nothing is read as markup, so users' text stays text."""
 
+import os
 import re
 import sys
 import time
@@ -27,8 +28,8 @@ def console(*, stderr: bool = False) -> Console:
 
 
 def say(out: Console, text: str = "", style: str | None = None) -> None:
-    """Print a line that the terminal wraps by itself, so that paths can be copied whole."""
-    out.print(_printable(text), style=style, soft_wrap=True)
+    """Wrap between words on a terminal. A line with a path stays one line, to be copied whole."""
+    out.print(_printable(text), style=style, soft_wrap=not out.is_terminal or os.sep in text)
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]], numbers: Sequence[int] = ()) -> Table:
