@@ -26,7 +26,7 @@ def require_formats(formats: Sequence[str]) -> None:
         f"no format {name!r}; choose from {', '.join(FORMATS)}" for name in formats if name not in FORMATS
     ]
     if "pandapower" in formats and find_spec("pandapower") is None:
-        faults.append("the pandapower format needs that package: pip install 'gridsite[pandapower]'")
+        faults.append("the pandapower format needs that package: pip install pandapower")
     raise_faults("export", faults)
 
 
