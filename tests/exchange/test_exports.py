@@ -184,5 +184,5 @@ def test_bad_requests_fail_before_anything_is_written(tmp_path, monkeypatch):
         export_plan(bundled("ieee33"), (Device("dg", 99, 1),), tmp_path, ["matpower"])
     assert not list(tmp_path.iterdir())
     monkeypatch.setattr(formats, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match=r"gridsite\[pandapower\]"):
+    with pytest.raises(InputError, match="pip install pandapower"):
         require_formats(["pandapower"])
