@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gridsite.flow.compiled import inlined
+from gridsite.flow.compiled import compiled, inlined
 from gridsite.flow.lanes import WIDTH, if_above, load, root, store
 from gridsite.flow.records import LOSS_KW, MAX_LOADING_PCT, SI_MIN, SOURCE_KW, V_MAX_PU, V_MIN_PU
 from gridsite.model.grid import BASE_KVA
@@ -22,6 +22,13 @@ NODE_SIZE = 6 * WIDTH
 
 # Every so many iterations, a candidate too slow to converge in time is given up, or it would delay its block.
 PACE_INTERVAL = 8
+
+
+@compiled
+def work_area(node_count: int) -> Array:
+    """Aligned so that each set of lanes fills one cache line."""
+    memory = np.empty(node_count * NODE_SIZE + WIDTH)
+    return memory[(WIDTH - memory.ctypes.data // 8 % WIDTH) % WIDTH :]
 
 
 @inlined

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from gridsite.flow.block import (
-    NODE_SIZE,
     PACE_INTERVAL,
     SECOND_PAIR,
     THIRD_PAIR,
@@ -22,6 +21,7 @@ from gridsite.flow.block import (
     get,
     put,
     set_demand,
+    work_area,
     write_summary,
 )
 from gridsite.flow.compiled import compiled, inlined
@@ -181,7 +181,7 @@ def solve_by_current(
     """
     if not all_in_range(buses, len(nodes)):
         return False
-    work = np.empty(len(nodes) * NODE_SIZE)
+    work = work_area(len(nodes))
     scales = np.ones(group_count * WIDTH)
     settled = tolerance_pu * tolerance_pu
     for first in range(start, stop, WIDTH):

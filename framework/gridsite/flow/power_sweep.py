@@ -20,13 +20,15 @@ from gridsite.flow.block import (
     get,
     put,
     set_demand,
+    work_area,
     write_summary,
 )
 from gridsite.flow.compiled import compiled, inlined
 from gridsite.flow.lanes import WIDTH, any_above, if_above, larger, load, smaller, spread, store
 
 POWER = SECOND_PAIR  # arriving at the node
-V_SQUARED, DROP = THIRD_PAIR, THIRD_PAIR + WIDTH
+DROP = POWER  # takes its place between the two passes, so that less of a large feeder leaves the cache
+V_SQUARED = THIRD_PAIR
 
 
 @inlined
@@ -62,7 +64,7 @@ def _sweep(
     step = spread(0.0)
     for slot in range(free_count - 1, -1, -1):
         node = nodes[np.uint64(slot)]
-        old, drop = get(work, slot, V_SQUARED)
+        old, drop = load(work, slot * NODE_SIZE + V_SQUARED), load(work, slot * NODE_SIZE + DROP)
         new = load(work, node.parent * NODE_SIZE + V_SQUARED) * node.parent_ratio_squared - drop
         new = if_above(last_step, settled, new, old)
         step = larger((new - old) * (new - old), step)
@@ -113,7 +115,7 @@ def solve_by_power(
     """As `solve_by_current`. Here `has_zip` must also be true if there are shunts."""
     if not all_in_range(buses, len(nodes)):
         return False
-    work = np.empty(len(nodes) * NODE_SIZE)
+    work = work_area(len(nodes))
     scales = np.ones(group_count * WIDTH)
     settled = tolerance_pu * tolerance_pu
     for first in range(start, stop, WIDTH):
