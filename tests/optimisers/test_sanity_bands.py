@@ -36,9 +36,8 @@ def median(option, make, variables, seeds):
 
 @pytest.mark.parametrize(("option", "on_sphere", "on_rastrigin"), EXPECTED, ids=str)
 def test_defaults_meet_their_bands(option, on_sphere, on_rastrigin):
-    seeds = 7 if option["name"] == "sfl" else 21  # its runs are slow, and its quartiles close together
-    assert 1 / 10 < median(option, sphere, 10, seeds) / on_sphere < 10
-    assert 1 / 2 < median(option, rastrigin, 10, seeds) / on_rastrigin < 2
+    assert 1 / 10 < median(option, sphere, 10, 21) / on_sphere < 10
+    assert 1 / 2 < median(option, rastrigin, 10, 21) / on_rastrigin < 2
 
 
 @pytest.mark.parametrize(("option", "variables", "on_sphere"), VARIANTS, ids=str)
