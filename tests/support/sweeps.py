@@ -31,7 +31,8 @@ class Unruly:
             time.sleep(300)
         if self.fate.startswith("threads"):
             from gridsite.flow.threads import thread_count
-            Path(self.fate).write_text(str(thread_count()))
+            # A file named just like an option would count as an input, and change the key of a retried job.
+            Path(f"{self.fate}.txt").write_text(str(thread_count()))
         algorithm = gridsite.optimiser("de")
         if self.fate == "interrupt" and not Path("mended").exists():
             def press_ctrl_c(running):
