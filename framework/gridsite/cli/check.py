@@ -9,9 +9,6 @@ respects constraints, and warns if it favours the origin. Exits 1 if a check fai
 
 
 def main(arguments: list[str]) -> int:
-    if {"-h", "--help"} & set(arguments):
-        print(f"{USAGE}\n\n{DESCRIPTION}")
-        return DONE
     keys = [argument.partition("=")[0].lstrip("+") for argument in arguments]
     if "optimiser" not in keys or {key.partition(".")[0] for key in keys} - {"optimiser", "plugin"}:
         raise InputError(USAGE)

@@ -8,16 +8,13 @@ from gridsite.cli.exit_codes import DONE
 from gridsite.errors import InputError
 
 USAGE = "usage: gridsite compare DIR"
-HELP = """Compares the optimisers of the run folders below DIR, for each problem and budget by itself.
+DESCRIPTION = """Compares the optimisers of the run folders below DIR, for each problem and budget by itself.
 Writes into DIR: comparison.json, comparison.csv, comparison_pairs.csv, comparison.tex, report.html
 and figures/."""
 ROOMY_WIDTH = 100
 
 
 def main(arguments: list[str]) -> int:
-    if {"-h", "--help"} & set(arguments):
-        print(f"{USAGE}\n\n{HELP}")
-        return DONE
     if len(arguments) != 1:
         raise InputError(USAGE)
     from gridsite.cli.terminal import console, say

@@ -18,9 +18,6 @@ MLFLOW_TRACKING_URI, or else outputs/mlflow.db."""
 
 
 def main(arguments: list[str]) -> int:
-    if {"-h", "--help"} & set(arguments):
-        print(f"{USAGE}\n\n{DESCRIPTION}")
-        return DONE
     folders = [argument for argument in arguments if not argument.startswith("tracking.")]
     if len(folders) != 1:
         raise InputError(USAGE)

@@ -74,8 +74,13 @@ def _dispatch(name: str, arguments: list[str]) -> int:
         )
         hint = f" Did you mean `gridsite {close[0]}`?" if close else ""
         raise InputError(f"unknown command {name}.{hint} The commands are: {', '.join(COMMANDS)}.")
-    module, _, function = COMMANDS[name].entry.partition(":")
-    return getattr(importlib.import_module(f"gridsite.cli.{module}"), function)(arguments)
+    module_name, _, function = COMMANDS[name].entry.partition(":")
+    module = importlib.import_module(f"gridsite.cli.{module_name}")
+    # Jobs have no fixed description: their help lists the keys of the choices given.
+    if {"-h", "--help"} & set(arguments) and hasattr(module, "DESCRIPTION"):
+        print(f"{module.USAGE}\n\n{module.DESCRIPTION}")
+        return DONE
+    return getattr(module, function)(arguments)
 
 
 def _help() -> str:

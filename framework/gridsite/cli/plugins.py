@@ -9,12 +9,10 @@ from gridsite.errors import InputError
 from gridsite.host.registry import registry
 
 USAGE = "usage: gridsite plugins [plugin=FILE]"
+DESCRIPTION = "Lists every plugin and where it came from. plugin=FILE adds a local .py file."
 
 
 def main(arguments: list[str]) -> int:
-    if {"-h", "--help"} & set(arguments):
-        print(f"{USAGE}\n\nLists every plugin and where it came from. plugin=FILE adds a local .py file.")
-        return DONE
     plugin_file = plugin_file_in(arguments)
     if len(arguments) > (plugin_file is not None):
         raise InputError(USAGE)

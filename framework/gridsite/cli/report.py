@@ -6,13 +6,10 @@ from gridsite.cli.exit_codes import DONE
 from gridsite.errors import InputError
 
 USAGE = "usage: gridsite report DIR"
-HELP = "Writes DIR/report.html for a run folder, and every figure as SVG and PNG in DIR/figures."
+DESCRIPTION = "Writes DIR/report.html for a run folder, and every figure as SVG and PNG in DIR/figures."
 
 
 def main(arguments: list[str]) -> int:
-    if {"-h", "--help"} & set(arguments):
-        print(f"{USAGE}\n\n{HELP}")
-        return DONE
     if len(arguments) != 1:
         raise InputError(USAGE)
     from gridsite.cli.terminal import console, say

@@ -16,10 +16,6 @@ MLFLOW_TRACKING_URI, or else outputs/mlflow.db."""
 
 
 def main(arguments: list[str]) -> int:
-    if {"-h", "--help"} & set(arguments):
-        print(f"{USAGE}\n\n{DESCRIPTION}")
-        return DONE
-
     from gridsite.cli.options import read_tracking
     from gridsite.cli.terminal import progress_display
     from gridsite.tracking import server
