@@ -14,10 +14,10 @@ from power_grid_model import CalculationMethod
 import gridsite
 from benchmarks import ROOT
 from benchmarks.common import one_core, side_by_side
+from benchmarks.peer_solvers import PGM_METHODS, pgm_voltages
 from gridsite.day.cases import CASES, flow_inputs, operation
 from gridsite.day.settings import DaySettings, FleetSettings
 from gridsite.day.simulation import Day, simulate
-from gridsite.flow.solver import MAX_ITERATIONS, SEARCH_TOLERANCE_PU
 from gridsite.flow.threads import thread_count
 from gridsite.model.arrays import Floats
 from gridsite.model.grid import BASE_KVA
@@ -60,10 +60,9 @@ def _against_peer(study: Study) -> dict[str, Any]:
     """Ours draws the days, charges the vehicles, solves and sums up. The peer is handed the flows."""
     day = study(DAYS)
     solve = _peer(day)
-    methods = (CalculationMethod.iterative_current, CalculationMethod.newton_raphson)
     # By CPU time, so that a busy machine cannot hand the peer its slower method.
     fastest = min(
-        methods,
+        PGM_METHODS,
         key=lambda method: min(timeit.repeat(lambda: solve(method, 2000), timer=time.process_time, number=1)),
     )
 
@@ -103,14 +102,7 @@ def _peer(day: Day) -> Callable[[CalculationMethod, int | None], Floats]:
     ]
     model, _ = pgm_model(dataclasses.replace(feeder, loads=loads))
 
-    return lambda method, flows: model.calculate_power_flow(
-        update_data={"sym_load": {"p_specified": p_w[:flows], "q_specified": q_var[:flows]}},
-        calculation_method=method,
-        error_tolerance=SEARCH_TOLERANCE_PU,
-        max_iterations=MAX_ITERATIONS,
-        output_component_types={"node": ["u_pu"]},
-        threading=-1,
-    )["node"]["u_pu"]
+    return lambda method, flows: pgm_voltages(model, method, p_w[:flows], q_var[:flows])
 
 
 def _memory(study: Study, days: int) -> dict[str, float]:

@@ -7,9 +7,10 @@ places the devices and works out loss, stability index and loading.
 import dataclasses
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-from power_grid_model import CalculationMethod
+from power_grid_model import CalculationMethod, PowerGridModel
 
 from benchmarks.common import Batch
 from gridsite import Feeder, Load
@@ -20,25 +21,27 @@ from support.peers import pgm_model
 
 Solve = Callable[[], Floats]
 
+PGM_METHODS = (CalculationMethod.iterative_current, CalculationMethod.newton_raphson)
+
 
 def power_grid_model(feeder: Feeder, batch: Batch) -> dict[str, Solve]:
     loaded, demand_kva = _demand_kva(feeder, batch)
     loads = [Load(feeder.bus_ids[bus], 1.0) for bus in loaded]
     model, _ = pgm_model(dataclasses.replace(feeder, loads=loads, generators=()))
-    update = {"sym_load": {"p_specified": demand_kva.real * 1e3, "q_specified": demand_kva.imag * 1e3}}
+    p_w, q_var = demand_kva.real * 1e3, demand_kva.imag * 1e3
+    return {method.name: partial(pgm_voltages, model, method, p_w, q_var) for method in PGM_METHODS}
 
-    def using(method: CalculationMethod) -> Solve:
-        return lambda: model.calculate_power_flow(
-            update_data=update,
-            calculation_method=method,
-            error_tolerance=SEARCH_TOLERANCE_PU,
-            max_iterations=MAX_ITERATIONS,
-            output_component_types={"node": ["u_pu"]},
-            threading=-1,
-        )["node"]["u_pu"]
 
-    methods = (CalculationMethod.iterative_current, CalculationMethod.newton_raphson)
-    return {method.name: using(method) for method in methods}
+def pgm_voltages(model: PowerGridModel, method: CalculationMethod, p_w: Floats, q_var: Floats) -> Floats:
+    """The powers are [flow, load]."""
+    return model.calculate_power_flow(
+        update_data={"sym_load": {"p_specified": p_w, "q_specified": q_var}},
+        calculation_method=method,
+        error_tolerance=SEARCH_TOLERANCE_PU,
+        max_iterations=MAX_ITERATIONS,
+        output_component_types={"node": ["u_pu"]},
+        threading=-1,
+    )["node"]["u_pu"]
 
 
 def lightsim2grid(feeder: Feeder, batch: Batch) -> dict[str, Solve]:
