@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import gridsite
 from gridsite.model.arrays import Floats, Ints
-from gridsite.siting.problem import SitingProblem
+from gridsite.planning.problem import SitingProblem
 
 BATCH = 30
 ROUND_S = 0.05

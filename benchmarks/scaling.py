@@ -14,7 +14,7 @@ from benchmarks import ROOT, peer_solvers
 from benchmarks.common import BATCH, matpower_case, one_core, python_process, side_by_side
 from gridsite import Branch, Bus, Feeder, Load, Source
 from gridsite.flow.solver import PowerFlow
-from gridsite.plugins.partitioners.ecs import Ecs
+from gridsite_plugins.partitioners.ecs import Ecs
 
 SIZES = (1000, 2000, 5000, 10_000)
 LARGE_FEEDERS = ("case533mt_hi", "case1197", "synthetic")

@@ -10,9 +10,9 @@ import numpy as np
 import gridsite
 from benchmarks.common import matpower_case, one_core
 from gridsite.host.choice import choose
+from gridsite.planning.site import Site
 from gridsite.progress import no_progress
 from gridsite.search.runner import search
-from gridsite.siting.site import Site
 
 EVALUATIONS = 15_000
 RIVALS = ("sfo", "po", "pso", "de", "clpso", "sfl")

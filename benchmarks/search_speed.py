@@ -12,7 +12,7 @@ from benchmarks import peer_solvers
 from benchmarks.common import BATCH, one_core, python_process, random_plans, side_by_side
 from gridsite.export.pandapower import pandapower_text
 from gridsite.flow.solver import PowerFlow
-from gridsite.siting.problem import SitingProblem
+from gridsite.planning.problem import SitingProblem
 
 EVALUATIONS = 15_000
 OPTIMISERS = ("sfo", "po", "pso", "de", "memetic")

@@ -4,13 +4,14 @@ import ast
 import re
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import gridsite
 
 ROOT = Path(__file__).parents[1]
 FRAMEWORK = ROOT / "framework" / "gridsite"
-PLUGINS = ROOT / "plugins" / "gridsite" / "plugins"
+PLUGINS = ROOT / "plugins" / "gridsite_plugins"
 
 # A part may import those on earlier rows. docs/architecture.md shows the same order.
 LAYERS = [
@@ -18,8 +19,8 @@ LAYERS = [
     {"model"},
     {"tables", "hooks"},
     {"host", "flow"},
-    {"siting"},
-    {"search", "bound", "day"},
+    {"planning"},
+    {"search", "certificates", "day"},
     {"files", "export"},
     {"compare"},
     {"report"},
@@ -35,6 +36,31 @@ OWNER_OF_LIBRARY = {
     "rich": "cli",
     "mlflow": "tracking",
     "matplotlib": "report",
+}
+
+# The only internals that a built-in plugin may import. Every other one makes do with `gridsite.__all__`.
+INTERNALS = {
+    "networks": {
+        "errors.listing",
+        "errors.raise_faults",
+        "flow.solver",
+        "host.parameters.suggestion",
+        "model.checks",
+        "model.elements.CONSTANT_POWER",
+        "model.elements.ZipShares",
+        "tables",
+    },
+    "optimisers/stock": {
+        "host.parameters.suggestion",
+        "search.array_algorithm.as_individuals",
+        "search.array_algorithm.budget_of",
+    },
+    "optimisers/memetic": {"flow", "model.grid", "planning", "search.array_algorithm"},
+    "optimisers/exact": {"certificates", "planning"},
+}
+INTERNAL_ATTRIBUTES = {name for name in dir(gridsite.Feeder) if name[0] != "_"} - {
+    *gridsite.Feeder.__dataclass_fields__,
+    *("bus_ids", "closed_branches", "graph", "index", "load_kw"),
 }
 
 
@@ -56,10 +82,69 @@ def faults(part, source):
         target = rest.partition(".")[0]
         if OWNER_OF_LIBRARY.get(library, part) != part:
             yield module
-        elif library == "gridsite" and target not in (part, "__version__"):
-            ceiling = LEVEL["compare"] if part == "plugins" else LEVEL[part]
-            if LEVEL.get(target, len(LAYERS)) >= ceiling:
-                yield module
+        elif part == "plugins":
+            continue
+        elif library == "gridsite_plugins" or (
+            library == "gridsite"
+            and target not in (part, "__version__")
+            and LEVEL.get(target, len(LAYERS)) >= LEVEL[part]
+        ):
+            yield module
+
+
+def internals_used(source):
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Attribute):
+            of_package = ast.unparse(node.value) == "gridsite" and node.attr not in gridsite.__all__
+            if of_package or node.attr in INTERNAL_ATTRIBUTES:
+                yield f"attribute {node.attr}"
+        elif isinstance(node, ast.Import | ast.ImportFrom):
+            for library, _, name in (module.partition(".") for module in imports(node)):
+                if library == "gridsite" and name and name not in gridsite.__all__:
+                    yield name
+
+
+def test_plugins_use_only_public_names_and_the_internals_listed_for_them():
+    unlisted, unused = [], {(owner, name) for owner, names in INTERNALS.items() for name in names}
+    for path in PLUGINS.rglob("*.py"):
+        owner = next((owner for owner in INTERNALS if path.is_relative_to(PLUGINS / owner)), None)
+        for used in internals_used(path.read_text("utf-8")):
+            listed = {(owner, name) for name in INTERNALS.get(owner, ()) if f"{used}.".startswith(f"{name}.")}
+            unused -= listed
+            if not (listed or (owner and used.startswith("attribute"))):
+                unlisted.append((path.name, used))
+    assert (unlisted, unused) == ([], set())
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "from gridsite.model.feeder import Feeder",
+        "import gridsite.flow.solver",
+        "if TYPE_CHECKING:\n    from gridsite.model.arrays import Floats",
+        "gridsite.planning",
+        "feeder.grid",
+    ],
+)
+def test_the_check_sees_an_internal(source):
+    assert len(list(internals_used(source))) == 1
+
+
+def test_no_plugin_modules_import_each_other_in_a_circle():
+    sources = {
+        ".".join(path.relative_to(PLUGINS.parent).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in PLUGINS.rglob("*.py")
+    }
+    graph = nx.DiGraph(
+        (module, name if name in sources else name.rpartition(".")[0])
+        for module, path in sources.items()
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for name in imports(node)
+        if name.startswith("gridsite_plugins")
+    )
+    assert graph.number_of_edges() > 100
+    assert list(nx.simple_cycles(graph)) == []
 
 
 def test_imports_run_one_way():
@@ -79,8 +164,8 @@ def test_imports_run_one_way():
 @pytest.mark.parametrize(
     ("part", "source"),
     [
-        ("flow", "from gridsite.siting.site import Site"),
-        ("cli", "def f():\n    import gridsite.plugins.optimisers.de"),
+        ("flow", "from gridsite.planning.site import Site"),
+        ("cli", "def f():\n    import gridsite_plugins.optimisers.de"),
         ("study", "import mlflow"),
         ("plugins", "from hydra import main"),
     ],
@@ -93,4 +178,4 @@ def test_the_public_api_is_exactly_what_the_manual_lists():
     table = (ROOT / "docs" / "python.md").read_text("utf-8").partition("## The public names")[2]
     first_cells = re.findall(r"^\| (`.*?) \|", table, re.M)
     assert {name for cell in first_cells for name in re.findall(r"`(\w+)", cell)} == set(gridsite.__all__)
-    assert all(callable(getattr(gridsite, name)) for name in gridsite.__all__)
+    assert all(getattr(gridsite, name) for name in gridsite.__all__)

@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gridsite.compare.comparison import compare_runs
     from gridsite.errors import GridsiteError, InputError, PluginError
+    from gridsite.files.zones_file import read_zones
     from gridsite.hooks import hookimpl
-    from gridsite.model.elements import Branch, Bus, Generator, Load, Shunt, Source
+    from gridsite.model.elements import Branch, Bus, BusId, Generator, Load, Shunt, Source
     from gridsite.model.feeder import Feeder
     from gridsite.model.plan import Device
     from gridsite.model.zones import Zones
+    from gridsite.planning.outcome import Outcome
     from gridsite.search.array_algorithm import ArrayAlgorithm
     from gridsite.search.points import Points
-    from gridsite.siting.outcome import Outcome
     from gridsite.study.jobs import evaluate, inspect, optimiser, run, simulate_day
     from gridsite.study.result import Result
 
@@ -26,6 +27,7 @@ __all__ = [
     "ArrayAlgorithm",
     "Branch",
     "Bus",
+    "BusId",
     "Device",
     "Feeder",
     "Generator",
@@ -44,6 +46,7 @@ __all__ = [
     "hookimpl",
     "inspect",
     "optimiser",
+    "read_zones",
     "run",
     "simulate_day",
 ]
@@ -51,14 +54,15 @@ __all__ = [
 _NAMES_IN_MODULE = {
     "compare.comparison": ("compare_runs",),
     "errors": ("GridsiteError", "InputError", "PluginError"),
+    "files.zones_file": ("read_zones",),
     "hooks": ("hookimpl",),
-    "model.elements": ("Branch", "Bus", "Generator", "Load", "Shunt", "Source"),
+    "model.elements": ("Branch", "Bus", "BusId", "Generator", "Load", "Shunt", "Source"),
     "model.feeder": ("Feeder",),
     "model.plan": ("Device",),
     "model.zones": ("Zones",),
     "search.array_algorithm": ("ArrayAlgorithm",),
     "search.points": ("Points",),
-    "siting.outcome": ("Outcome",),
+    "planning.outcome": ("Outcome",),
     "study.jobs": ("evaluate", "inspect", "optimiser", "run", "simulate_day"),
     "study.result": ("Result",),
 }

@@ -12,8 +12,8 @@ from gridsite.export import formats
 from gridsite.export.formats import export_plan, require_formats
 from gridsite.flow.solver import PowerFlow
 from gridsite.model.plan import Device
-from gridsite.plugins.networks.matpower import read_matpower
-from gridsite.plugins.networks.pandapower import from_net, read_pandapower
+from gridsite_plugins.networks.matpower import read_matpower
+from gridsite_plugins.networks.pandapower import from_net, read_pandapower
 from support import matpower, pandapower_nets
 from support.feeders import bundled, random_feeder
 

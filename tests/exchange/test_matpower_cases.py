@@ -12,8 +12,8 @@ from scipy.io import savemat
 
 from gridsite.errors import InputError
 from gridsite.flow.solver import PowerFlow
-from gridsite.plugins.networks.matpower import read_matpower
 from gridsite.tables.text import MAX_FILE_BYTES
+from gridsite_plugins.networks.matpower import read_matpower
 from support.matpower import CASES, DISTRIBUTION_CASES, matrices, solve
 
 with (Path(__file__).parents[1] / "data/reference/matpower.csv").open() as stream:
@@ -58,7 +58,7 @@ def test_mat_file_gives_the_same_feeder(tmp_path, struct_name, is_compressed):
 def test_mat_file_written_by_matlab_is_understood():
     from scipy.io import loadmat
 
-    from gridsite.plugins.networks.matpower.mat_file import read_mat_variables
+    from gridsite_plugins.networks.matpower.mat_file import read_mat_variables
 
     path = CASES.parent / "lib/t/soln9_opf.mat"
     expected = {name: value for name, value in loadmat(path).items() if not name.startswith("__")}

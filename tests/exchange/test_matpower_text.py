@@ -11,8 +11,8 @@ import pytest
 from gridsite import Generator, Load, Shunt, Source
 from gridsite.errors import InputError
 from gridsite.flow.solver import PowerFlow
-from gridsite.plugins.networks.matpower import is_matpower_text, read_matpower
-from gridsite.plugins.networks.matpower.script import read_script_variables
+from gridsite_plugins.networks.matpower import is_matpower_text, read_matpower
+from gridsite_plugins.networks.matpower.script import read_script_variables
 from support.matpower import CASES, matrices, solve
 
 CASE = """function mpc = small

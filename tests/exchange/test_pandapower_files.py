@@ -9,7 +9,7 @@ import pandapower as pp
 import pytest
 
 from gridsite.errors import InputError
-from gridsite.plugins.networks.pandapower import read_pandapower
+from gridsite_plugins.networks.pandapower import read_pandapower
 from support.pandapower_nets import substation
 
 
@@ -64,7 +64,7 @@ def test_modules_named_in_a_file_are_not_imported(text, tmp_path):
     saved["_object"] |= {"extra": named, "controller": frame(["object", "in_service"], [0], [[named, True]])}
     (tmp_path / "net.json").write_text(json.dumps(saved))
     script = (
-        "import sys, pathlib; from gridsite.plugins.networks.pandapower import read_pandapower;"
+        "import sys, pathlib; from gridsite_plugins.networks.pandapower import read_pandapower;"
         "print(read_pandapower(pathlib.Path('net.json')).warnings);"
         "print({'named_module', 'pandas'} & set(sys.modules))"
     )

@@ -10,7 +10,7 @@ import pytest
 
 from gridsite.errors import InputError
 from gridsite.flow.solver import PowerFlow
-from gridsite.plugins.networks.pandapower import from_net, read_pandapower
+from gridsite_plugins.networks.pandapower import from_net, read_pandapower
 from support.pandapower_nets import REFERENCE_NETS, solve, substation
 
 with (Path(__file__).parents[1] / "data/reference/pandapower.csv").open() as stream:

@@ -6,7 +6,7 @@ import pytest
 
 import gridsite
 from gridsite.export.formats import export_plan
-from gridsite.plugins.networks.pandapower import from_net
+from gridsite_plugins.networks.pandapower import from_net
 from support import pandapower_nets
 from support.matpower import CASES, matrices, solve
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from gridsite.plugins.networks.bundled import DATA
-from gridsite.plugins.networks.file import FeederFile
+from gridsite_plugins.networks.bundled import DATA
+from gridsite_plugins.networks.file import FeederFile
 from support.feeders import bundled
 from support.table_feeders import BUSES, KV, LINES, RADIAL, ROWS, TIES, electrical, read, said, text, workbook
 

@@ -6,7 +6,7 @@ import pytest
 
 from gridsite.errors import InputError
 from gridsite.host.parameters import build
-from gridsite.plugins.networks.objects import Frames, Graph, PandapowerNet
+from gridsite_plugins.networks.objects import Frames, Graph, PandapowerNet
 from support.table_feeders import BUSES, KV, LINES, RADIAL, ROWS, electrical
 
 LINE_COLUMNS = ["from_bus", "to_bus", "r_ohm", "x_ohm"]

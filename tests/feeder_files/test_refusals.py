@@ -3,7 +3,7 @@
 import pytest
 
 from gridsite.errors import InputError
-from gridsite.plugins.networks.file import FeederFile
+from gridsite_plugins.networks.file import FeederFile
 from support.table_feeders import BUSES, KV, LINES, ROWS, refusal, text, workbook
 
 HEADER = "from,to,r,x,p,q"
@@ -137,7 +137,7 @@ def test_missing_file_and_pickle(tmp_path):
 
 
 def test_too_many_buses(tmp_path, monkeypatch):
-    monkeypatch.setattr("gridsite.plugins.networks.tabular.assembly.MAX_BUSES", 32)
+    monkeypatch.setattr("gridsite_plugins.networks.tabular.assembly.MAX_BUSES", 32)
     assert "33 buses; the limit is 32" in refusal(tmp_path, CLEAN, kv=KV)
 
 

@@ -6,13 +6,13 @@ import pytest
 from scipy import sparse
 
 import gridsite
-from gridsite.plugins.optimisers.memetic import paths
-from gridsite.plugins.optimisers.memetic.meter import Meter
-from gridsite.plugins.optimisers.memetic.objective import HIGH_VOLTAGE, LOADING, LOW_SI, LOW_VOLTAGE
-from gridsite.plugins.optimisers.memetic.plans import Layout
-from gridsite.plugins.optimisers.memetic.quadratic import Programmes, solve
-from gridsite.plugins.optimisers.memetic.slopes import Network, Slopes
-from gridsite.siting.problem import SitingProblem
+from gridsite.planning.problem import SitingProblem
+from gridsite_plugins.optimisers.memetic import paths
+from gridsite_plugins.optimisers.memetic.meter import Meter
+from gridsite_plugins.optimisers.memetic.objective import HIGH_VOLTAGE, LOADING, LOW_SI, LOW_VOLTAGE
+from gridsite_plugins.optimisers.memetic.plans import Layout
+from gridsite_plugins.optimisers.memetic.quadratic import Programmes, solve
+from gridsite_plugins.optimisers.memetic.slopes import Network, Slopes
 from support.feeders import random_feeder
 
 

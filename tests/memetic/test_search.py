@@ -12,8 +12,8 @@ from scipy import optimize
 import gridsite
 from gridsite.conformance import check_optimiser
 from gridsite.flow.solver import PowerFlow
+from gridsite.planning.problem import SitingProblem
 from gridsite.search.probes import Sphere
-from gridsite.siting.problem import SitingProblem
 from support.feeders import PUBLISHED_ZONES, random_feeder
 
 FREE = {"dg": "free"}

@@ -182,7 +182,7 @@ def test_bad_parameters_are_refused_by_name(name, key, value):
 
 
 def test_entry_modules_do_not_import_pymoo():
-    imports = "; ".join(f"import gridsite.plugins.optimisers.{name}" for name in [*SIX, "stock"])
+    imports = "; ".join(f"import gridsite_plugins.optimisers.{name}" for name in [*SIX, "stock"])
     subprocess.run(
         [sys.executable, "-c", f"import sys; {imports}; sys.exit('pymoo' in sys.modules)"], check=True
     )

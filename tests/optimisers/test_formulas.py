@@ -9,11 +9,11 @@ import pytest
 from pytest import approx
 
 from gridsite.host.choice import choose
-from gridsite.plugins.optimisers.algorithms.frogs import TO_ANYWHERE, TO_BEST, TO_LOCAL_BEST
-from gridsite.plugins.optimisers.algorithms.puma import mirror_weights
-from gridsite.plugins.optimisers.algorithms.puma_scores import EXPLOIT, EXPLORE, Scoreboard, gain
-from gridsite.search.draws import crossover_draws, distinct, others
 from gridsite.search.points import Points
+from gridsite_plugins.optimisers.common.draws import crossover_draws, distinct, others
+from gridsite_plugins.optimisers.po.algorithm import mirror_weights
+from gridsite_plugins.optimisers.po.scores import EXPLOIT, EXPLORE, Scoreboard, gain
+from gridsite_plugins.optimisers.sfl.algorithm import TO_ANYWHERE, TO_BEST, TO_LOCAL_BEST
 from support.box_problems import Box
 
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from gridsite import Branch, Bus, Feeder, Generator, Load, Shunt, Source
 from gridsite.host.choice import choose
+from gridsite_plugins.partitioners import fixed
 
 PUBLISHED = Path(__file__).parents[1] / "data" / "published"
+ZONES_33 = Path(fixed.__file__).with_name("ieee33.csv")
 PUBLISHED_ZONES = {"name": "fixed", "path": "published"}
 
 

@@ -6,8 +6,8 @@ import pytest
 
 from gridsite.errors import InputError
 from gridsite.host.parameters import build
-from gridsite.plugins.networks.bundled import Ieee33BaranWu
-from gridsite.plugins.networks.file import FeederFile
+from gridsite_plugins.networks.bundled import Ieee33BaranWu
+from gridsite_plugins.networks.file import FeederFile
 
 KV = 12.66
 WITH_TIES = Ieee33BaranWu().load()

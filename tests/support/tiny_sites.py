@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 
 from gridsite import Branch, Zones
-from gridsite.siting.problem import SitingProblem
+from gridsite.planning.problem import SitingProblem
 from gridsite.study.prepare import prepare
 from gridsite.study.settings import read_settings
 from support.feeders import random_feeder

@@ -8,7 +8,7 @@ import yaml
 import gridsite
 from gridsite.cli import compose
 from gridsite.cli.sweep.expansion import Grid
-from gridsite.plugins.networks.bundled import DATA
+from support.feeders import ZONES_33
 from support.sweeps import QUICK, numbers, results, unruly, written_at
 
 ROOT = Path("sweep")
@@ -121,7 +121,7 @@ def test_a_changed_configuration_is_neither_reused_nor_pooled(command, index):
 
 
 def test_a_changed_input_file_is_noticed(command):
-    shutil.copy(DATA / "ieee33/zones.csv", "zones.csv")
+    shutil.copy(ZONES_33, "zones.csv")
     sweep = ("run", *UNTRACKED, *QUICK, "partitioner=fixed", "partitioner.path=zones.csv")
     command(*sweep, "seed=0,1")
     Path("zones.csv").write_text("bus,zone\n" + "".join(f"{bus},{1 + bus // 7}\n" for bus in range(1, 34)))

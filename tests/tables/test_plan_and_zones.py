@@ -11,9 +11,8 @@ from gridsite.files.zones_file import read_zones
 from gridsite.model.elements import Branch, Bus, Source
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Device
-from gridsite.plugins.networks.bundled import DATA
 from gridsite.tables.own_csv import write_csv
-from support.feeders import bundled
+from support.feeders import ZONES_33, bundled
 
 IDS = [1, "2", "=1+1", "Mill Lane", "007", "#4", "Total", "% x", "a: b", "50% load", "// y"]
 FEEDER = Feeder("f", [Bus(bus, 11) for bus in IDS], [Branch(1, bus, 1, 1) for bus in IDS[1:]], [Source(1)])
@@ -77,7 +76,7 @@ def test_published_plan_and_zones():
     feeder = bundled("ieee33")
     plan = read_plan(Path(__file__).parents[1] / "data/published/ieee33_po.csv", feeder)
     assert (len(plan), plan[0]) == (14, Device("station", 2, 250, 0))
-    assert read_zones(DATA / "ieee33/zones.csv", feeder)[0] == [1, 2, 3, 4, 5, 19, 23]
+    assert read_zones(ZONES_33, feeder)[0] == [1, 2, 3, 4, 5, 19, 23]
 
 
 def test_zones_follow_their_labels(tmp_path):

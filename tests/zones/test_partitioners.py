@@ -6,8 +6,8 @@ import pytest
 
 import gridsite
 from gridsite import InputError
-from gridsite.plugins.partitioners.coupling import Capacities, CouplingStrength, Distances
-from gridsite.plugins.partitioners.graph import BusGraph
+from gridsite_plugins.partitioners.common.coupling import Capacities, CouplingStrength, Distances
+from gridsite_plugins.partitioners.common.graph import BusGraph
 from support.feeders import PUBLISHED_ZONES, bundled, random_feeder
 
 ALGORITHMS = ["ecs", "topological", "kmeans"]

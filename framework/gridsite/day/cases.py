@@ -10,7 +10,7 @@ from gridsite.day.scenario import Draws, Scenario
 from gridsite.flow.results import Flows
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.plan import total_kw
-from gridsite.siting.settings import Limits
+from gridsite.planning.settings import Limits
 
 CASES = ("base", "ev", "ev_wind", "coordinated")
 SERIES = ("demand_kw", "ev_kw", "dg_kw", "loss_kw", "v_min_pu", "v_max_pu", "max_loading_pct")

@@ -14,9 +14,9 @@ from gridsite.day.settings import LOAD_CLASSES, DaySettings
 from gridsite.day.statistics import daily_figures, series_columns, summary
 from gridsite.flow.threads import map_on_threads, thread_count
 from gridsite.model.plan import Plan
+from gridsite.planning.settings import Limits
+from gridsite.planning.site import Site
 from gridsite.progress import Progress, no_progress
-from gridsite.siting.settings import Limits
-from gridsite.siting.site import Site
 from gridsite.tables.display import counted
 
 CHUNK_NUMBERS = 1_000_000  # about how many a thread works on at once

@@ -1,5 +1,6 @@
 """Reads zones that a user gives: a table of `bus,zone`."""
 
+import os
 import re
 from pathlib import Path
 
@@ -17,8 +18,9 @@ _COLUMNS = (
 )
 
 
-def read_zones(path: Path, feeder: Feeder) -> list[list[BusId]]:
+def read_zones(path: str | os.PathLike[str], feeder: Feeder) -> list[list[BusId]]:
     """Zones in the order of their labels, buses in the feeder's order. `path` may be a run folder."""
+    path = Path(path).expanduser()
     table = read_table(path / "zones.csv" if is_folder(path) else path, _COLUMNS, ids=feeder)
     zones: dict[str, list[BusId]] = {}
     for bus, label in zip(feeder_buses(table, feeder), table.ids("zone"), strict=True):

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 
+import networkx as nx
+
 from gridsite.errors import InputError, listing, raise_faults
 from gridsite.model.checks import feeder_faults
 from gridsite.model.elements import Branch, Bus, BusId, Generator, Load, Shunt, Source
-from gridsite.model.grid import Grid, per_unit_grid
+from gridsite.model.grid import BASE_KVA, Grid, per_unit_grid
 
 _ELEMENT_LISTS = ("buses", "branches", "sources", "loads", "generators", "shunts")
 
@@ -58,6 +59,21 @@ class Feeder:
             return self._positions[str(bus)]
         except KeyError:
             raise InputError(f"{self.name} has no supplied bus {bus}") from None
+
+    def graph(self) -> nx.MultiGraph:
+        """A new graph of the buses and closed branches.
+
+        Nodes are bus ids, depth first from the sources, in an order that depends on neither labels nor rows.
+        An edge's key is its place in `closed_branches`. It has `z_pu` on a base of 1 MVA, `rating_kva`
+        (infinite without a rating) and `is_switch`.
+        """
+        grid, ids, graph = self.grid, self.bus_ids, nx.MultiGraph()
+        graph.add_nodes_from(ids[bus] for bus in grid.tree.order)
+        columns = (grid.from_bus, grid.to_bus, grid.z_pu, grid.rating_pu * BASE_KVA, grid.is_switch)
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        for key, (start, end, z_pu, rating_kva, is_switch) in enumerate(rows):
+            graph.add_edge(ids[start], ids[end], key, z_pu=z_pu, rating_kva=rating_kva, is_switch=is_switch)
+        return graph
 
     @cached_property
     def bus_ids(self) -> tuple[BusId, ...]:
@@ -115,19 +131,10 @@ class Feeder:
 
 
 def _supplied_buses(branches: Sequence[Branch], sources: Sequence[Source]) -> set[str]:
-    neighbours = defaultdict(list)
-    for branch in branches:
-        if branch.closed:
-            neighbours[str(branch.from_bus)].append(str(branch.to_bus))
-            neighbours[str(branch.to_bus)].append(str(branch.from_bus))
-    waiting = [str(source.bus) for source in sources]
-    supplied = set(waiting)
-    while waiting:
-        for bus in neighbours[waiting.pop()]:
-            if bus not in supplied:
-                supplied.add(bus)
-                waiting.append(bus)
-    return supplied
+    graph = nx.Graph((str(branch.from_bus), str(branch.to_bus)) for branch in branches if branch.closed)
+    roots = [str(source.bus) for source in sources]
+    graph.add_nodes_from(roots)
+    return {bus for layer in nx.bfs_layers(graph, roots) for bus in layer}
 
 
 def _as_text(element: Bus | Branch | Source | Load | Generator | Shunt) -> str:

@@ -8,10 +8,10 @@ from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 
 from gridsite.model.arrays import Floats
+from gridsite.planning.ledger import BudgetSpent
+from gridsite.planning.problem import SitingProblem, Trials
+from gridsite.planning.site import Site
 from gridsite.search.runner import MAX_IDLE_STEPS
-from gridsite.siting.ledger import BudgetSpent
-from gridsite.siting.problem import SitingProblem, Trials
-from gridsite.siting.site import Site
 
 RUNAWAY_FACTOR = 2
 

@@ -10,10 +10,10 @@ from pymoo.core.algorithm import Algorithm
 from gridsite.errors import PluginError
 from gridsite.host.choice import Choice
 from gridsite.model.plan import Plan
+from gridsite.planning.ledger import Best, BudgetSpent
+from gridsite.planning.problem import SitingProblem
+from gridsite.planning.site import Site
 from gridsite.progress import Progress
-from gridsite.siting.ledger import Best, BudgetSpent
-from gridsite.siting.problem import SitingProblem
-from gridsite.siting.site import Site
 
 MAX_IDLE_STEPS = 1000
 PROGRESS_INTERVAL_S = 0.1

@@ -14,8 +14,8 @@ from gridsite.files.run_folder import read_result
 from gridsite.host.choice import choose
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Device, Plan
+from gridsite.planning.assessment import assess
 from gridsite.progress import Progress, no_progress
-from gridsite.siting.assessment import assess
 from gridsite.study.prepare import Study, prepare
 from gridsite.study.result import Result
 from gridsite.study.settings import read_settings
@@ -106,7 +106,7 @@ def _certified(result: Result, progress: Progress) -> Result:
     study = result.study
     if not study.settings.certify:
         return result
-    from gridsite.bound.certificate import certify
+    from gridsite.certificates.certificate import certify
 
     assert result.assessment is not None
     certificate = certify(study.site, result.plan, result.assessment, study.settings.certificate, progress)

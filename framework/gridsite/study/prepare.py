@@ -20,11 +20,11 @@ from gridsite.host.parameters import plain
 from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.model.feeder import Feeder
 from gridsite.model.zones import Zones, zone_faults
+from gridsite.planning.candidates import candidate_mask
+from gridsite.planning.ratings import with_ratings
+from gridsite.planning.site import Site
+from gridsite.planning.sizes import resolve_sizes
 from gridsite.progress import Progress, no_progress
-from gridsite.siting.candidates import candidate_mask
-from gridsite.siting.ratings import with_ratings
-from gridsite.siting.site import Site
-from gridsite.siting.sizes import resolve_sizes
 from gridsite.study.settings import Settings
 
 

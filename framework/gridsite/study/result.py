@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 from gridsite.model.elements import BusId
 from gridsite.model.plan import Plan
-from gridsite.siting.assessment import Assessment, BaseCase, Metrics, base_case
-from gridsite.siting.ledger import Best
+from gridsite.planning.assessment import Assessment, BaseCase, Metrics, base_case
+from gridsite.planning.ledger import Best
 from gridsite.study.prepare import Study
 
 if TYPE_CHECKING:
-    from gridsite.bound.certificate import Certificate
+    from gridsite.certificates.certificate import Certificate
     from gridsite.day.simulation import Day
     from gridsite.search.runner import Search
 

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from gridsite.bound.settings import CertificateSettings
+from gridsite.certificates.settings import CertificateSettings
 from gridsite.day.settings import DaySettings
 from gridsite.host.choice import Choice, choose
 from gridsite.host.parameters import build, plain
 from gridsite.host.registry import METHOD_OF_KIND
 from gridsite.model.feeder import Feeder
-from gridsite.siting.settings import DgSettings, Limits, SitingSettings, StationSettings, StressSettings
+from gridsite.planning.settings import DgSettings, Limits, SitingSettings, StationSettings, StressSettings
 
 DEFAULT_PLUGINS = {"network": "ieee33", "partitioner": "ecs", "optimiser": "memetic", "objective": "weighted"}
 

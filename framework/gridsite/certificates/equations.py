@@ -1,0 +1,158 @@
+"""The branch-flow equations of a region, with the current equation loosened to a cone."""
+
+import numpy as np
+
+from gridsite.certificates.conic import Affine, Builder
+from gridsite.certificates.devices import Devices
+from gridsite.certificates.envelope import Envelope
+from gridsite.certificates.network import Network
+from gridsite.certificates.region import Region
+from gridsite.model.arrays import Bools, Ints
+from gridsite.model.grid import BASE_KVA
+
+
+class Equations:
+    """`v2` is each bus's squared voltage; `p`, `q` and `i2` are each branch's flow and squared current."""
+
+    def __init__(self, network: Network, region: Region, ranges: Envelope) -> None:
+        self.network, self.region, self.ranges = network, region, ranges
+        self.builder = builder = Builder()
+        self.devices = Devices(builder, region)
+        scale, z = network.typical_flow, network.z
+        self.v2 = builder.variables(*ranges.v2.T)
+        self.p, self.q = (
+            builder.variables(least, most, scale) for least, most in ranges.flow.transpose(1, 2, 0)
+        )
+        self.i2 = builder.variables(ranges.i2[:, 0], ranges.i2[:, 1], scale**2)
+        self.near_v2 = self.v2[network.near] * network.near_ratio
+        self.far_v2 = self.v2[network.far] * network.far_ratio
+        self.loss = (z.real * self.i2 + network.end_y.real * (self.near_v2 + self.far_v2)).total()
+
+        drop = 2 * (z.real * self.p + z.imag * self.q) - np.abs(z) ** 2 * self.i2
+        builder.zero(self.near_v2 - drop - self.far_v2)
+        self._balance_buses()
+        self._tie_parallel_branches()
+        self.is_plain = plain = np.ones(len(z), dtype=bool)
+        plain[self._split_forks()] = False
+        self._current_cone(plain, self.p[plain], self.q[plain], self.i2[plain], self.near_v2[plain])
+
+    def impose_limits(self, margin: float) -> None:
+        """Limits that the envelope shows cannot bind are left out."""
+        network, builder, devices, site = self.network, self.builder, self.devices, self.network.site
+        least, most = (network.v2 * [1 + margin, 1 - margin]).T
+        builder.positive((self.v2 - least)[(self.ranges.v2[:, 0] <= least) & ~network.is_source])
+        builder.positive((most - self.v2)[(self.ranges.v2[:, 1] >= most) & ~network.is_source])
+
+        y, z, rated = network.end_y, network.z, np.isfinite(network.rating)
+        for ratio, bus, v2, p, q in (
+            (network.near_ratio, network.near, self.near_v2, self.p, self.q),
+            (
+                network.far_ratio,
+                network.far,
+                self.far_v2,
+                z.real * self.i2 - self.p,
+                z.imag * self.i2 - self.q,
+            ),
+        ):
+            most_i2 = network.rating**2 * (1 - margin) / ratio
+            reach = np.sqrt(self.ranges.i2[:, 1]) + np.abs(y) * np.sqrt(ratio * self.ranges.v2[bus, 1])
+            at_risk = rated & (reach**2 >= most_i2)
+            end_i2 = self.i2 + np.abs(y) ** 2 * v2 + 2 * (y.real * p - y.imag * q)
+            builder.positive(most_i2[at_risk] - end_i2[at_risk])
+            rated = rated & ((y != 0) | (network.far_ratio > network.near_ratio))
+
+        demand = devices.station_p.total() + self.loss + site.feeder.load_kw / BASE_KVA
+        builder.positive(site.limits.dg_share * (1 - margin) * demand - devices.dg_p.total())
+        # Without a price on its current, a branch could absorb any amount of reactive power.
+        lossless = z.real < 0.01 * np.abs(z.imag)
+        builder.positive((self.ranges.i2[:, 1] - self.i2)[lossless])
+
+    def cap_currents(self) -> None:
+        """Limit the loss that can be invented: a square lies below its secant."""
+        flow, (least_i2, _) = self.ranges.flow, self.ranges.i2.T
+        least_v2 = self.network.near_ratio * self.ranges.v2[self.network.near, 0]
+        secants = [
+            flow[:, k].sum(axis=1) * x - flow[:, k].prod(axis=1) for k, x in enumerate((self.p, self.q))
+        ]
+        product = least_v2 * self.i2 + least_i2 * (self.near_v2 - least_v2)
+        self.builder.positive(secants[0] + secants[1] - product)
+
+    def _current_cone(self, branches: Ints | Bools, p: Affine, q: Affine, i2: Affine, v2: Affine) -> None:
+        inverse = 1 / self.network.typical_flow[branches]
+        self.builder.product_cone(i2 * inverse**2, v2, p * inverse, q * inverse)
+
+    def _balance_buses(self) -> None:
+        network, devices, buses = self.network, self.devices, self.region.bus
+        count = len(network.parent)
+        varying = np.flatnonzero((network.current != 0) & ~network.is_source)
+        v = self._voltages(varying)
+        for part, flow, placed in (
+            (
+                np.real,
+                self.p,
+                [(buses[devices.stations], devices.station_p), (buses[devices.dgs], -devices.dg_p)],
+            ),
+            (np.imag, self.q, [(buses[devices.dgs], -devices.dg_q)]),
+        ):
+            drawn = [
+                (np.arange(count), part(network.admittance) * self.v2 + part(network.power)),
+                (varying, part(network.current[varying]) * v),
+                (network.near, flow),
+                (network.far, part(network.z) * self.i2 - flow),
+            ]
+            self.builder.zero_sums(np.flatnonzero(~network.is_source), count, drawn + placed)
+
+    def _voltages(self, buses: Ints) -> Affine:
+        """For constant-current loads: a voltage lies between the root of its square and the root's chord."""
+        least, most = np.sqrt(self.ranges.v2[buses].T)
+        v = self.builder.variables(least, most)
+        if len(buses):
+            self.builder.product_cone(self.v2[buses], Affine.constant(np.ones(len(buses))), v)
+            self.builder.positive((least + most) * v - self.v2[buses] - least * most)
+        return v
+
+    def _tie_parallel_branches(self) -> None:
+        """Branches between the same buses agree on V_near * conj(V_far), which is linear in the variables."""
+        network = self.network
+        if network.in_tree.all():
+            return
+        pairs = network.near * len(network.parent) + network.far
+        _, first, group = np.unique(pairs, return_index=True, return_inverse=True)
+        twins = np.flatnonzero(first[group] != np.arange(len(pairs)))
+        turn = network.near_tap * network.far_tap.conj()
+        per_flow = -turn * network.z.conj()
+        for part in (np.real, np.imag):
+            product = part(turn) * self.near_v2 + part(per_flow) * self.p + part(1j * per_flow) * self.q
+            self.builder.zero(product[twins] - product[first[group[twins]]])
+
+    def _split_forks(self) -> Ints:
+        """Tighten the branches that a DG may or may not be beyond, and return them.
+
+        The flow, current and voltage are each split into a part for "elsewhere" and a part for "beyond",
+        with a cone for each. The first part carries all the load that the DG would have relieved, so a
+        DG that is spread thinly no longer relieves every branch at once.
+        """
+        forks, ranges, builder, network = self.ranges.forks, self.ranges, self.builder, self.network
+        unrelieved = ranges.flow[forks.branch, :, 0] - ranges.demand[forks.device, :, 0]
+        is_dg = forks.device >= self.region.slots.zones
+        chosen = np.flatnonzero(is_dg & (unrelieved.max(axis=1) > 0))
+        branch, least_flow = forks.branch[chosen], unrelieved[chosen]
+        beyond = self.devices.share_between(forks.first[chosen], forks.stop[chosen])
+        elsewhere = 1.0 - beyond
+        scale, nothing = network.typical_flow[branch], np.zeros(len(branch))
+        most_v2 = ranges.v2[network.near[branch], 1] * network.near_ratio[branch]
+        p, q = (
+            builder.variables(least_flow[:, k].clip(None, 0), ranges.flow[branch, k, 1].clip(0), scale)
+            for k in range(2)
+        )
+        i2 = builder.variables(nothing, ranges.i2[branch, 1], scale**2)
+        v2 = builder.variables(nothing, most_v2)
+        builder.positive(p - least_flow[:, 0] * elsewhere)
+        builder.positive(q - least_flow[:, 1] * elsewhere)
+        builder.positive(most_v2 * elsewhere - v2)
+        builder.positive(most_v2 * beyond - self.near_v2[branch] + v2)
+        self._current_cone(branch, p, q, i2, v2)
+        self._current_cone(
+            branch, self.p[branch] - p, self.q[branch] - q, self.i2[branch] - i2, self.near_v2[branch] - v2
+        )
+        return branch

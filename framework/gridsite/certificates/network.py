@@ -1,0 +1,170 @@
+"""A site's feeder, laid out for the branch-flow equations."""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from gridsite.model.arrays import Bools, Complexes, Floats, Ints
+from gridsite.model.grid import BASE_KVA
+from gridsite.planning.site import Site
+
+CURRENT_SAFETY = 1.05  # covers the rounding of a factorisation with switches in it
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Buses are numbered depth first, so bus k feeds exactly the buses from k to `beyond[k]` - 1.
+
+    A branch runs from its lower-numbered end, `near`, to `far`. Its flow is what enters the series
+    impedance at the near end. Ranges are [item, least or most]. Everything is per unit.
+    """
+
+    site: Site
+    is_source: Bools
+    parent: Ints
+    feeding: Ints
+    beyond: Ints
+    v2: Floats  # the range of the squared voltage
+    power: Complexes  # drawn whatever the voltage
+    current: Complexes  # drawn in proportion to the voltage
+    admittance: Complexes  # drawn in proportion to its square, by loads, shunts and branch ends
+
+    near: Ints
+    far: Ints
+    near_tap: Complexes
+    far_tap: Complexes
+    z: Complexes
+    end_y: Complexes
+    rating: Floats
+    in_tree: Bools
+
+    @cached_property
+    def near_ratio(self) -> Floats:
+        """From the bus's squared voltage to that at the series impedance."""
+        return np.abs(self.near_tap) ** -2.0
+
+    @cached_property
+    def far_ratio(self) -> Floats:
+        return np.abs(self.far_tap) ** -2.0
+
+    @cached_property
+    def meeting(self) -> Ints:
+        """For each branch, the last bus that feeds both its ends; -1 if they have different sources."""
+        meeting = self.near.copy()
+        while (apart := (meeting >= 0) & (self.beyond[meeting] <= self.far)).any():
+            meeting[apart] = self.parent[meeting[apart]]
+        return meeting
+
+    @cached_property
+    def max_i2(self) -> Floats:
+        """No feasible plan has a larger squared current: it is the sum of all that could be drawn beyond."""
+        site, carried = self.site, self._max_drawn.copy()
+        devices = len(site.candidates) * self._max_device_power / site.limits.v_min_pu
+        max_i = np.zeros(len(self.z))
+        if not self.in_tree.all():
+            max_i[~self.in_tree] = _loop_currents(site, self._max_drawn[site.feeder.grid.tree.rank], devices)
+        for bus, tap in ((self.near, self.near_tap), (self.far, self.far_tap)):
+            np.add.at(carried, bus, max_i / np.abs(tap))
+        step = np.abs(self.far_tap / self.near_tap)[self.feeding]
+        carried = _fold_up(self.parent, carried, step)
+        carried += devices * _fold_up(self.parent, np.ones(len(carried)), step, max)
+        max_i[self.in_tree] = (carried[self.far] * np.abs(self.far_tap))[self.in_tree]
+        return (CURRENT_SAFETY * max_i) ** 2
+
+    @cached_property
+    def typical_flow(self) -> Floats:
+        """Each branch's variables are scaled by this, so that they are near 1 on a feeder of any size."""
+        site, total = self.site, self._max_drawn.sum()
+        device = min(self._max_device_power, total / len(site.candidates)) / 4
+        hosts = np.zeros(len(self.parent))
+        hosts[site.feeder.grid.tree.rank[np.concatenate(site.candidates)]] = 1
+        by_bus = _fold_up(self.parent, self._max_drawn) + device * _fold_up(self.parent, hosts, join=max)
+        base = np.abs(site.base.branch_powers_kva()[0]) / BASE_KVA
+        return np.maximum(np.where(self.in_tree, by_bus[self.far], device) + base, 1e-4 * total) / 3
+
+    @cached_property
+    def _max_drawn(self) -> Floats:
+        """The most current that each bus draws by itself."""
+        least_v, most_v = np.sqrt(self.v2.T)
+        return np.abs(self.power) / least_v + np.abs(self.current) + np.abs(self.admittance) * most_v
+
+    @property
+    def _max_device_power(self) -> float:
+        return (self.site.sizes.station_kw[1] + self.site.sizes.dg_kva[1]) / BASE_KVA
+
+
+def lay_out(site: Site) -> Network:
+    grid, limits = site.feeder.grid, site.limits
+    order, rank = grid.tree.order, grid.tree.rank
+    is_source, feeding = grid.is_source[order], grid.tree.feeding_branch[order]
+    parent = np.where(is_source, -1, rank[grid.tree.parent[order]])
+    beyond = np.arange(len(order)) + _fold_up(parent, np.ones(len(order))).astype(np.int64)
+    start, end = rank[grid.from_bus], rank[grid.to_bus]
+    near, far = np.minimum(start, end), np.maximum(start, end)
+    near_tap, far_tap = np.where(start < end, grid.tap, 1), np.where(start < end, 1, grid.tap)
+    source_v = np.abs(grid.source_v_pu[order, None])
+    admittance = (grid.load_pu[2] + grid.shunt_y_pu.conj())[order]
+    for bus, tap in ((near, near_tap), (far, far_tap)):
+        np.add.at(admittance, bus, grid.end_y_pu.conj() / np.abs(tap) ** 2)
+    return Network(
+        site=site,
+        is_source=is_source,
+        parent=parent,
+        feeding=feeding,
+        beyond=beyond,
+        v2=np.where(is_source[:, None], source_v, [limits.v_min_pu, limits.v_max_pu]) ** 2,
+        power=(grid.load_pu[0] - grid.generation_pu)[order],
+        current=grid.load_pu[1, order],
+        admittance=admittance,
+        near=near,
+        far=far,
+        near_tap=near_tap,
+        far_tap=far_tap,
+        z=grid.z_pu,
+        end_y=grid.end_y_pu,
+        rating=grid.rating_pu,
+        in_tree=np.isin(np.arange(len(near)), feeding),
+    )
+
+
+def _fold_up(
+    parent: Ints,
+    own: Floats,
+    step: Floats | None = None,
+    join: Callable[[float, float], float] = operator.add,
+) -> Floats:
+    """Each bus's own value, joined with those of the buses it feeds, each times its `step`."""
+    values, parents = own.tolist(), parent.tolist()
+    steps = [1.0] * len(own) if step is None else step.tolist()
+    for bus in reversed(range(len(values))):
+        if parents[bus] >= 0:
+            values[parents[bus]] = join(values[parents[bus]], values[bus] * steps[bus])
+    return np.array(values)
+
+
+def _loop_currents(site: Site, drawn: Floats, devices: float) -> Floats:
+    """The most current in each branch outside the tree, from the most that buses and devices can draw.
+
+    Branch currents are linear in the currents drawn, so this is superposition, with every term at its worst.
+    """
+    from scipy.sparse.linalg import splu
+
+    grid = site.feeder.grid
+    branches = np.tile(np.arange(len(grid.z_pu)), 2)
+    ends = np.concatenate([grid.from_bus, grid.to_bus])
+    drop = sparse.csr_matrix((np.concatenate([1 / grid.tap, -np.ones(len(grid.tap))]), (branches, ends)))
+    current = sparse.diags(1 / grid.z_pu) @ drop
+    y_bus = (drop.conj().T @ current).tocsr()[~grid.is_source]
+    factors = splu(y_bus[:, ~grid.is_source].tocsc())
+    no_load_v = grid.source_v_pu.copy()
+    no_load_v[~grid.is_source] = factors.solve(-(y_bus @ grid.source_v_pu))
+    most = []
+    for branch in grid.loop_branches:
+        row = current[branch].toarray().ravel()
+        shares = np.abs(factors.solve(row[~grid.is_source], trans="T"))
+        most.append(abs(row @ no_load_v) + shares @ drawn[~grid.is_source] + shares.max() * devices)
+    return np.array(most)

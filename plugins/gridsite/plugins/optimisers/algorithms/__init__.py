@@ -1,1 +1,0 @@
-"""The searches behind the entry modules. They import pymoo, so they load only when chosen."""

@@ -1,0 +1,101 @@
+"""`network=file`: the user's own feeder, with the reader chosen from the file."""
+
+import re
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Literal
+
+from gridsite import Feeder, InputError, hookimpl
+from gridsite.errors import listing
+from gridsite_plugins.networks.switching import switched
+from gridsite_plugins.networks.tabular.options import TableOptions
+
+Format = Literal["table", "matpower", "pandapower"]
+
+_FOR_EVERY_FORMAT = {"path", "format", "open", "source_pu"}
+_OTHER_FORMATS = {
+    ".p": "a pickle can run code, so it is never opened; save the net with pandapower.to_json",
+    ".dss": "OpenDSS scripts are not read; give tables, a MATPOWER case or pandapower JSON",
+    ".raw": "PSS/E files are not read; convert it with MATPOWER's psse2mpc",
+}
+_OTHER_FORMATS |= dict.fromkeys((".pkl", ".pickle"), _OTHER_FORMATS[".p"])
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeederFile(TableOptions):
+    """Your own feeder: tables (a file, workbook or folder), a MATPOWER case or pandapower JSON."""
+
+    path: str
+    format: Format | None = None
+    columns: tuple[str, ...] | str = ()
+    bus_columns: tuple[str, ...] | str = ()
+    tables: tuple[str | int, ...] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.path.strip():
+            raise ValueError("path is empty")
+
+    def load(self) -> Feeder:
+        path = Path(self.path)
+        path = path.expanduser() if self.path.startswith(("~/", "~\\")) else path
+        chosen = self.format or _format_of(path)
+        if chosen == "table":
+            return self._read_tables(path)
+        self._refuse_table_options(path, chosen)
+        if chosen == "matpower":
+            from gridsite_plugins.networks.matpower import read_matpower
+
+            return switched(read_matpower(path, self.kv), self)
+        from gridsite_plugins.networks.pandapower import read_pandapower
+
+        return switched(read_pandapower(path), self)
+
+    def _read_tables(self, path: Path) -> Feeder:
+        from gridsite_plugins.networks.tabular.assembly import assemble
+        from gridsite_plugins.networks.tabular.contents import Contents
+        from gridsite_plugins.networks.tabular.discovery import discover
+        from gridsite_plugins.networks.tabular.files import feeder_sheets
+
+        contents = Contents(str(path), path.resolve().name if path.is_dir() else path.stem)
+        sheets = feeder_sheets(path, [str(name) for name in self.tables], contents)
+        discover(sheets, _names(self.columns), _names(self.bus_columns), bool(self.tables), contents)
+        return assemble(contents, self)
+
+    def _refuse_table_options(self, path: Path, chosen: Format) -> None:
+        usable = _FOR_EVERY_FORMAT | ({"kv"} if chosen == "matpower" else set())
+        if unusable := [
+            f"network.{f.name}" for f in fields(self) if f.name not in usable and getattr(self, f.name)
+        ]:
+            raise InputError(f"{path}: a {chosen} file has no use for {listing(unusable)}; leave it out")
+
+
+@hookimpl
+def gridsite_networks() -> dict[str, type]:
+    return {"file": FeederFile}
+
+
+def _names(columns: tuple[str, ...] | str) -> list[str]:
+    return re.findall(r"[^\s,]+", columns) if isinstance(columns, str) else list(columns)
+
+
+def _format_of(path: Path) -> Format:
+    from gridsite.tables.text import decode, is_folder, read_bytes
+
+    if is_folder(path):
+        return "table"
+    content, suffix = read_bytes(path), path.suffix.lower()
+    if suffix in _OTHER_FORMATS:
+        raise InputError(f"{path}: {_OTHER_FORMATS[suffix]}")
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return "table"
+    if suffix == ".mat" or re.match(rb"MATLAB \d\.\d MAT-file", content):
+        return "matpower"
+    text = decode(content, path)
+    if suffix == ".json" or re.match(r'\s*\{\s*"', text):
+        return "pandapower"
+    if suffix != ".m" and ".bus" not in text:
+        return "table"
+    from gridsite_plugins.networks.matpower import is_matpower_text
+
+    return "matpower" if is_matpower_text(text) else "table"

@@ -1,0 +1,120 @@
+"""What joins the buses of a net: lines, transformers, impedances and switches."""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+
+from gridsite import Branch, Shunt
+from gridsite.errors import listing
+from gridsite_plugins.networks.pandapower.net import ElementFault, Net, Row
+from gridsite_plugins.networks.pandapower.stubs import stub_of
+from gridsite_plugins.networks.pandapower.transformers import transformer
+
+BRANCH_TABLES = ("switch", "line", "trafo", "impedance")
+
+_PLACEHOLDER_KA = 99.0
+_SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+
+
+class Branches:
+    """A branch that is out of service or switched out is kept as an open tie."""
+
+    def __init__(self, net: Net) -> None:
+        self.branches: list[Branch] = []
+        self._net = net
+        self._open_ends: dict[tuple[str, str], set[int]] = defaultdict(set)
+        self.stubs: dict[str, Shunt] = {}
+        net.each("switch", self._note_open_end)
+        net.each("line", lambda row: self._add(row, self._line(row)))
+        net.each("trafo", lambda row: self._add(row, transformer(net, row)))
+        net.each("impedance", lambda row: self._add(row, self._impedance(row)))
+        net.each("switch", self._add_coupler)
+        for table, index in self._open_ends:
+            if table != "trafo3w":
+                net.faults.append(f"an open switch belongs to {table} {index}, which does not exist")
+        if self.stubs:
+            net.assumptions.append(
+                f"Open at one end, yet drawing charging or no-load current: {listing(list(self.stubs))}."
+            )
+
+    def _note_open_end(self, row: Row) -> None:
+        if row.text("et") not in ("b", *_SWITCHED_TABLES):
+            raise ElementFault(f"et must be b, l, t or t3, not {row.text('et')[:40]!r}")
+        if row.text("et") != "b" and not row.flag("closed", default=True):
+            self._open_ends[_SWITCHED_TABLES[row.text("et")], str(row.whole("element"))].add(row.whole("bus"))
+
+    def _add(self, row: Row, branch: Branch) -> None:
+        ends = {int(branch.from_bus), int(branch.to_bus)}
+        switched = self._open_ends.pop((row.table, str(row.index)), set())
+        if switched - ends:
+            raise ElementFault(
+                f"its open switch is at bus {min(switched - ends)}, which is not one of its ends"
+            )
+        dead = ends - self._net.live
+        connected = ends - switched - dead
+        if not dead:
+            self.branches.append(replace(branch, closed=row.in_service and not switched))
+        # runpp keeps a line to a bus that is out of service energised, but not a transformer.
+        is_energised = row.in_service and len(connected) == 1 and (row.table == "line" or not dead - switched)
+        is_neglected = switched and self._net.options.flag("neglect_open_switch_branches")
+        if is_energised and len(ends) == 2 and (branch.g_us or branch.b_us) and not is_neglected:
+            self.stubs[f"{row.table} {row.index}"] = stub_of(branch, connected.pop(), self._net.kv)
+
+    def _line(self, row: Row) -> Branch:
+        net = self._net
+        start, end = net.bus(row, "from_bus"), net.bus(row, "to_bus")
+        km, parallel = row.number("length_km"), row.positive("parallel", 1.0)
+        if km < 0 or row.number("r_ohm_per_km") < 0:
+            raise ElementFault("its length or resistance is negative")
+        referred = (net.kv[end] / net.kv[start]) ** 2  # runpp takes the ohms at the voltage of the from bus
+        heating = 1.0
+        if net.options.flag("consider_line_temperature"):
+            alpha = row.number("alpha", 0.0 if "alpha" in row.cells else 0.004)
+            heating += alpha * (row.number("temperature_degree_celsius") - 20)
+        hertz = Row("net", "", net.settings).positive("f_hz", 50.0)
+        rated_ka = row.limit("max_i_ka", _PLACEHOLDER_KA)
+        return Branch(
+            start,
+            end,
+            r_ohm=row.number("r_ohm_per_km") * heating * km / parallel * referred,
+            x_ohm=row.number("x_ohm_per_km") * km / parallel * referred,
+            g_us=row.number("g_us_per_km", 0.0) * km * parallel / referred,
+            b_us=2e-3 * math.pi * hertz * row.number("c_nf_per_km", 0.0) * km * parallel / referred,
+            rating_kva=rated_ka and _kva(rated_ka * row.positive("df", 1.0) * parallel, net.kv[start]),
+        )
+
+    def _impedance(self, row: Row) -> Branch:
+        start, end = self._net.bus(row, "from_bus"), self._net.bus(row, "to_bus")
+        forward = [row.number("rft_pu"), row.number("xft_pu"), row.number("gf_pu", 0), row.number("bf_pu", 0)]
+        backward = [
+            row.number("rtf_pu"),
+            row.number("xtf_pu"),
+            row.number("gt_pu", 0),
+            row.number("bt_pu", 0),
+        ]
+        if forward != backward and row.in_service:
+            raise ElementFault("an impedance that differs by direction is not modelled")
+        base_ohm = self._net.kv[end] ** 2 / row.positive("sn_mva")
+        r, x, g, b = forward
+        return Branch(start, end, r * base_ohm, x * base_ohm, 2e6 * g / base_ohm, 2e6 * b / base_ohm)
+
+    def _add_coupler(self, row: Row) -> None:
+        if row.text("et") != "b":
+            return
+        net = self._net
+        start, end = net.bus(row), net.bus(row, "element")
+        if start != end and {start, end} <= net.live:
+            r_over_x = net.options.number("switch_rx_ratio", 2.0)
+            x_ohm = (
+                max(row.number("z_ohm", 0), 0) / math.hypot(1, r_over_x) * (net.kv[end] / net.kv[start]) ** 2
+            )
+            rated_ka = row.limit("in_ka", _PLACEHOLDER_KA)
+            rating_kva = rated_ka and _kva(rated_ka, net.kv[start])
+            closed = row.flag("closed", default=True)
+            self.branches.append(
+                Branch(start, end, r_over_x * x_ohm, x_ohm, rating_kva=rating_kva, closed=closed)
+            )
+
+
+def _kva(current_ka: float, kv: float) -> float:
+    return 1000 * math.sqrt(3) * kv * current_ka

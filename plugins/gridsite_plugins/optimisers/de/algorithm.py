@@ -1,0 +1,34 @@
+"""DE/rand/1/bin, a generation at once."""
+
+import numpy as np
+
+from gridsite import ArrayAlgorithm, Points
+from gridsite_plugins.arrays import Bools, Floats, Ints
+from gridsite_plugins.optimisers.common.draws import DrawnAhead, crossover_draws, others
+
+
+class DifferentialEvolution(ArrayAlgorithm):
+    def __init__(self, population: int, weight: float, crossover: float) -> None:
+        super().__init__(population)
+        self.weight, self.crossover = weight, crossover
+
+    def begin(self) -> None:
+        self.draws = DrawnAhead(self.draw, self.members.x.size)
+
+    def draw(self, count: int) -> tuple[Ints, Bools]:
+        crossed = crossover_draws(self.rng, (count, *self.members.x.shape)) < self.crossover
+        return others(self.rng, self.population, 3, count), crossed
+
+    def propose(self) -> Floats:
+        partners, crossed = next(self.draws)
+        x = self.members.x
+        picked = x.take(partners, axis=0)
+        donors = picked[0] + self.weight * (picked[1] - picked[2])
+        # A coordinate that leaves the box goes half way from its parent to the bound it crossed.
+        clipped = self.clip(donors)
+        np.putmask(donors, clipped != donors, (x + clipped) * 0.5)
+        return np.where(crossed, donors, x)
+
+    def accept(self, trials: Points) -> None:
+        # Winning ties lets the search cross the plateaus that whole bus numbers make.
+        self.members.keep_better(trials, ties=True)

@@ -1,0 +1,94 @@
+"""The memetic search as a pymoo algorithm."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from pymoo.core.algorithm import Algorithm
+from pymoo.core.population import Population
+from pymoo.core.problem import Problem
+from pymoo.util.display.single import SingleObjectiveOutput
+
+from gridsite import Points
+from gridsite.planning.ledger import BudgetSpent
+from gridsite.planning.problem import SitingProblem
+from gridsite.search.array_algorithm import as_individuals, budget_of
+from gridsite_plugins.optimisers.memetic.evolution import Evolution
+from gridsite_plugins.optimisers.memetic.meter import Meter
+from gridsite_plugins.optimisers.memetic.plans import Layout
+from gridsite_plugins.optimisers.memetic.polish import polish, shake
+from gridsite_plugins.optimisers.memetic.quadratic import load_solver
+
+POLISH_SHARE, MOST_POLISH_EVALUATIONS = 0.15, 4000
+EVALUATIONS_PER_GENERATION = 500  # about; it turns a termination in generations into a budget
+
+
+class MemeticSearch(Algorithm):
+    """It needs every bus's voltage, so it measures its own plans: `ask` gives None, `tell` does the work."""
+
+    def __init__(self, population: int) -> None:
+        super().__init__(output=SingleObjectiveOutput())
+        self.population = population
+        self.evolution: Evolution | None = None
+        self.is_polished = False
+        load_solver()
+
+    def _setup(self, problem: Problem, **kwargs: Any) -> None:
+        if not isinstance(problem, SitingProblem):
+            raise ValueError(
+                "memetic uses the feeder's structure, so it runs on the siting problem only. "
+                f"For {type(problem).__name__}, use another optimiser, such as de."
+            )
+        budget, ledger = budget_of(self.termination, EVALUATIONS_PER_GENERATION), problem.ledger
+        if ledger.budget is not None:
+            budget = min(budget, ledger.budget - ledger.evaluations)
+        if budget < 1:
+            raise ValueError("the problem's budget is already spent")
+        self.meter = Meter(problem, Layout(problem, self.random_state), budget)
+
+    def _initialize_advance(self, infills: Population | None = None, **kwargs: Any) -> None:
+        self._advance()
+
+    def _advance(self, infills: Population | None = None, **kwargs: Any) -> None:
+        meter = self.meter
+        reserve = min(POLISH_SHARE * meter.budget, MOST_POLISH_EVALUATIONS)
+        # Plans that diverge carry NaN through the arithmetic, and are sorted out at its end.
+        with suppress(BudgetSpent), np.errstate(all="ignore"):
+            if self.evolution is None:
+                self.evolution = Evolution(meter, self.population)
+            elif self.is_polished:
+                shake(meter)
+            elif meter.left - self.evolution.cost / 2 > reserve:
+                self.evolution.advance()
+            else:
+                self.is_polished = True
+                polish(self.evolution.sizer, self.evolution.elite)
+        self.evaluator.n_eval = meter.budget - meter.left
+        if not meter.left:
+            self.termination.terminate()
+
+    def _set_optimum(self) -> None:
+        """`opt` follows the meter."""
+
+    @property
+    def opt(self) -> Population | None:
+        if not self.is_initialized:
+            return None
+        return as_individuals(self.meter.best, self.meter.best.x, self.problem)
+
+    @opt.setter
+    def opt(self, individuals: Population | None) -> None:
+        """pymoo assigns to it; the search does not read it."""
+
+    @property
+    def pop(self) -> Population | None:
+        """A copy of the members, built only when someone looks."""
+        if self.evolution is None:
+            return self.opt
+        members = self.evolution.members
+        x = self.meter.layout.points(members["places"], members["sizes"])
+        return as_individuals(Points.scored(x, members["objective"], members["constraints"]), x, self.problem)
+
+    @pop.setter
+    def pop(self, individuals: Population | None) -> None:
+        """pymoo assigns to it; the search does not read it."""

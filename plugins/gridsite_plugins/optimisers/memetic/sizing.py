@@ -1,0 +1,73 @@
+"""Sizes the devices of placed plans by sequential quadratic programming."""
+
+import numpy as np
+
+from gridsite_plugins.arrays import Floats
+from gridsite_plugins.optimisers.memetic.meter import Meter
+from gridsite_plugins.optimisers.memetic.model import PENALTY, Model
+from gridsite_plugins.optimisers.memetic.objective import ScaledObjective
+from gridsite_plugins.optimisers.memetic.plans import Plans
+from gridsite_plugins.optimisers.memetic.slopes import Network, Slopes
+
+BACKTRACK = 0.3  # the share of a failed step that is tried next
+CAUTION = 0.01  # the first damping, as a share of the least penalty so far
+NOTABLE_SHARE = 1e-5  # of the merit's scale
+MOST_STRETCHES = 100
+
+
+class Sizer:
+    """With `exact`, slopes are measured by finite differences instead of estimated."""
+
+    def __init__(self, meter: Meter, objective: ScaledObjective) -> None:
+        self.meter, self.layout, self.objective = meter, meter.layout, objective
+        self.network = Network(objective.site.feeder.grid)
+
+    @property
+    def first_damping(self) -> float:
+        """None, unless no plan has met the limits yet: the penalty then dwarfs the curvature of the loss."""
+        return CAUTION * self._least_penalty
+
+    @property
+    def notable_gain(self) -> float:
+        return NOTABLE_SHARE * (1 + self._least_penalty)
+
+    @property
+    def _least_penalty(self) -> float:
+        return PENALTY * min(float(self.meter.best.violation[0]), 1.0)
+
+    def appraise(self, plans: Plans, *, exact: bool = False) -> Model:
+        """Measure the plans, and fill in their merit and their next step."""
+        layout = self.layout
+        trials = self.meter.measure(plans["places"], plans["sizes"], details=True)
+        plans["objective"], plans["constraints"] = trials.objective, trials.constraints
+        stretches = min(2 * layout.zones + 8, MOST_STRETCHES) * (4 if exact else 1)
+        slopes = Slopes(self.network, layout, plans, trials.flows, stretches)
+        model = Model(layout, self.objective, trials, slopes)
+        if exact:
+            slopes.measure(self.meter, plans)
+        model.fill(plans, can_be_met=not self.meter.best.violation[0])
+        is_lost = ~np.isfinite(plans["merit"] + plans["promise"])
+        if is_lost.any():  # it diverged, or has no score: try smaller devices
+            plans["merit"][is_lost], plans["promise"][is_lost] = np.inf, np.finfo(float).max
+            plans["step"][is_lost] = (layout.lower - plans["sizes"][is_lost]) * (1 - BACKTRACK)
+        return model
+
+    def step(self, plans: Plans, rivals: Floats | float, gain: float, *, exact: bool = False) -> None:
+        """One step for each plan that promises to improve by `gain` and to beat its rival's merit."""
+        rows = np.flatnonzero((plans["promise"] < rivals) & (plans["merit"] - plans["promise"] > gain))
+        if not len(rows):
+            return
+        old, new = plans[rows], plans[rows]
+        new["sizes"] = self.layout.clip(old["sizes"] + old["step"])
+        self.appraise(new, exact=exact)
+
+        expected, shortfall = old["merit"] - old["promise"], new["merit"] - old["promise"]
+        missed_curvature = 2 * shortfall / (old["step"] ** 2).sum(axis=(1, 2))
+        fell_short = (shortfall > expected / 2) & np.isfinite(missed_curvature)
+        damping = np.where(fell_short, old["damping"] + missed_curvature, old["damping"] / 4)
+        old["damping"] = new["damping"] = damping
+        old["step"] *= BACKTRACK
+        old["promise"] = old["merit"] - BACKTRACK * expected
+        has_failed = (new["merit"] >= old["merit"]) & np.isfinite(old["merit"])
+        new[has_failed] = old[has_failed]
+        plans[rows] = new

@@ -1,0 +1,124 @@
+"""Holds a stock pymoo algorithm to an exact budget, starting it afresh whenever it stops early."""
+
+import copy
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pymoo.util
+from pymoo.algorithms.base.local import LocalSearch
+from pymoo.core.algorithm import Algorithm
+from pymoo.core.problem import Problem
+from pymoo.util.display.single import SingleObjectiveOutput
+
+from gridsite import Points
+from gridsite.search.array_algorithm import as_individuals, budget_of
+from gridsite_plugins.arrays import Floats
+
+MAX_IDLE_STEPS = 100
+HUGE = 1e100  # stands in for infinity and NaN, on which NelderMead's test of convergence crashes
+
+
+class _Spent(BaseException):
+    """Unwinds the stock algorithm in mid-step. Not an Exception, so that it cannot be swallowed there."""
+
+
+@contextmanager
+def _as_fallback(rng: np.random.Generator) -> Iterator[None]:
+    """Make `rng` what pymoo's operators fall back on, in place of an unseeded generator.
+
+    SRES, PatternSearch and others call operators without passing their own, and so would ignore the seed.
+    """
+
+    def default_rng(seed: int | None) -> np.random.Generator:
+        return rng if seed is None else np.random.default_rng(seed)
+
+    pymoo.util.np = SimpleNamespace(random=SimpleNamespace(default_rng=default_rng))
+    try:
+        yield
+    finally:
+        pymoo.util.np = np
+
+
+class Metered(Problem):
+    """The problem as the stock algorithm sees it: evaluations are counted, cut short, and the best kept."""
+
+    def __init__(self, problem: Problem, budget: int) -> None:
+        super().__init__(
+            n_var=problem.n_var,
+            n_ieq_constr=problem.n_ieq_constr,
+            n_eq_constr=problem.n_eq_constr,
+            xl=problem.xl,
+            xu=problem.xu,
+        )
+        self.problem, self.budget, self.spent = problem, budget, 0
+        self.best: Points | None = None
+
+    def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        if self.spent >= self.budget:
+            raise _Spent
+        allowed = x[: self.budget - self.spent].clip(self.xl, self.xu)
+        results = self.problem.evaluate(allowed, return_as_dictionary=True)
+        self.spent += len(allowed)
+        trials = Points.scored(allowed, results["F"][:, 0], results.get("G"), results.get("H"))
+        leader = trials[[trials.score.argmin()]]
+        if self.best is None or leader.score < self.best.score:
+            self.best = leader
+        if len(allowed) < len(x):
+            raise _Spent
+        out.update({name: np.where(values < HUGE, values, HUGE) for name, values in results.items()})
+
+
+class Restarts(Algorithm):
+    """Steps with `next()` or `minimize`. It evaluates for itself, so it has no batch to ask for."""
+
+    def __init__(self, template: Algorithm) -> None:
+        super().__init__(output=SingleObjectiveOutput())
+        self.template = template
+        self.running: Algorithm | None = None
+        self.seeds: list[int] = []  # one for each start
+
+    def _setup(self, problem: Problem, **kwargs: Any) -> None:
+        self.metered = Metered(
+            problem, budget_of(self.termination, getattr(self.template, "pop_size", None) or 30)
+        )
+
+    def _initialize_advance(self, infills: None = None, **kwargs: Any) -> None:
+        self._advance()
+
+    def _advance(self, infills: None = None, **kwargs: Any) -> None:
+        try:
+            # The warnings are of infinite scores, which are expected.
+            with warnings.catch_warnings(action="ignore"), _as_fallback(self.random_state):
+                self._step()
+        except _Spent:
+            self.running = None
+        self.evaluator.n_eval = self.metered.spent
+        if self.metered.spent >= self.metered.budget:
+            self.termination.terminate()
+
+    def _step(self) -> None:
+        """Run until something has been evaluated."""
+        spent = self.metered.spent
+        for _ in range(MAX_IDLE_STEPS):
+            if self.running is None or not self.running.has_next():
+                self.running = self._start()
+            self.running.next()
+            if self.metered.spent > spent:
+                return
+        raise RuntimeError(f"{type(self.template).__name__} has stopped proposing points")
+
+    def _start(self) -> Algorithm:
+        self.seeds.append(int(self.random_state.integers(1, 2**31)))  # CMA-ES reads 0 as "use the clock"
+        algorithm = copy.deepcopy(self.template)
+        if not isinstance(algorithm, LocalSearch):  # which keeps its own test of convergence
+            algorithm.termination = ("n_eval", self.metered.budget - self.metered.spent)
+        return algorithm.setup(self.metered, seed=self.seeds[-1])
+
+    def _set_optimum(self) -> None:
+        best = self.metered.best
+        assert best is not None
+        self.pop = self.opt = as_individuals(best, best.x, self.problem)

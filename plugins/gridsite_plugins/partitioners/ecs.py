@@ -1,0 +1,34 @@
+"""The study's zones: Newman's fast algorithm on electrical coupling strength."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gridsite import BusId, Feeder, Zones, hookimpl
+from gridsite_plugins.partitioners.common.coupling import CouplingStrength, Measure
+from gridsite_plugins.partitioners.common.graph import BusGraph
+from gridsite_plugins.partitioners.common.newman import check_counts, newman_zones
+
+
+@dataclass(frozen=True)
+class Ecs:
+    """Highest modularity on electrical coupling strength."""
+
+    zones: int | None = None
+    min_buses: int = 2
+    alpha: float = 0.5
+    distance: Measure = "reactance"
+
+    def __post_init__(self) -> None:
+        check_counts(self.zones, self.min_buses)
+        if not 0 <= self.alpha <= 1:
+            raise ValueError(f"alpha must be from 0 to 1, not {self.alpha:g}")
+
+    def partition(self, feeder: Feeder, candidates: Sequence[BusId]) -> Zones:
+        graph = BusGraph(feeder)
+        coupling = CouplingStrength(graph, self.distance, self.alpha)
+        return newman_zones(graph, coupling.row, candidates, self.zones, self.min_buses)
+
+
+@hookimpl
+def gridsite_partitioners() -> dict[str, type]:
+    return {"ecs": Ecs}

@@ -1,0 +1,38 @@
+"""Newman's fast algorithm on plain adjacency."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridsite import BusId, Feeder, Zones, hookimpl
+from gridsite_plugins.arrays import Floats
+from gridsite_plugins.partitioners.common.graph import BusGraph
+from gridsite_plugins.partitioners.common.newman import check_counts, newman_zones
+
+
+@dataclass(frozen=True)
+class Topological:
+    """Highest modularity on the branches alone, ignoring their impedance."""
+
+    zones: int | None = None
+    min_buses: int = 2
+
+    def __post_init__(self) -> None:
+        check_counts(self.zones, self.min_buses)
+
+    def partition(self, feeder: Feeder, candidates: Sequence[BusId]) -> Zones:
+        graph = BusGraph(feeder)
+        neighbours = graph.neighbours()
+
+        def adjacency(bus: int) -> Floats:
+            row = np.zeros(graph.count)
+            row[neighbours[bus]] = 1
+            return row
+
+        return newman_zones(graph, adjacency, candidates, self.zones, self.min_buses)
+
+
+@hookimpl
+def gridsite_partitioners() -> dict[str, type]:
+    return {"topological": Topological}
