@@ -216,3 +216,10 @@ def test_a_solve_on_a_thread_gives_the_same_bound(monkeypatch):
     direct = gridsite.run(**EXACT).certificate
     monkeypatch.setattr(solver, "MIN_ROWS_FOR_THREAD", 0)
     assert gridsite.run(**EXACT).certificate.loss_bound_kw == direct.loss_bound_kw
+
+
+def test_a_day_is_certified_when_asked():
+    options = {"partitioner": PUBLISHED_ZONES, "certify": True}
+    day = gridsite.simulate_day(PUBLISHED / "ieee33_de.csv", day={"days": 2}, **options)
+    alone = gridsite.evaluate(PUBLISHED / "ieee33_de.csv", **options)
+    assert day.to_dict()["certificate"]["gap_pct"] == alone.certificate.gap_pct > 40

@@ -4,7 +4,7 @@ import pytest
 
 import gridsite
 from gridsite.cli.main import main
-from gridsite.host.registry import registry
+from gridsite.host import registry
 
 PLUGIN = """
 from dataclasses import dataclass
@@ -66,8 +66,8 @@ def test_a_faulty_package_is_named_and_stops_nothing(tmp_path, monkeypatch, caps
     (metadata / "entry_points.txt").write_text(f"[gridsite]\nanvil = {tmp_path.name}\n")
     (tmp_path / f"{tmp_path.name}.py").write_text(source)
     monkeypatch.syspath_prepend(tmp_path)
-    registry.cache_clear()
-    request.addfinalizer(registry.cache_clear)
+    registry._loaded.cache_clear()
+    request.addfinalizer(registry._loaded.cache_clear)
 
     assert main(["plugins"]) == 0
     message = capsys.readouterr().err

@@ -36,6 +36,8 @@ def print_result(out: Console, result: Document) -> None:
         from gridsite.cli.day_summary import print_day
 
         print_day(out, result)
+        if certificate := result.get("certificate"):
+            say(out, certificate["statement"])
     elif "plan" in result:
         _print_verdict(out, result)
 

@@ -1,7 +1,4 @@
-"""What both sweeps share: the work area for a block of WIDTH candidates, its demand, and its summary.
-
-numba's cache watches only the file of the compiled function, so touch the sweeps after changing this one.
-"""
+"""What both sweeps share: the work area for a block of WIDTH candidates, its demand, and its summary."""
 
 from typing import Any
 

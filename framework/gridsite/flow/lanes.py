@@ -2,7 +2,6 @@
 
 Loops over 30 candidates are too short for LLVM to vectorise well by itself: it spends as long on alias
 checks and remainders as on arithmetic. With this type the kernel reads like scalar code and needs neither.
-numba's cache watches only the file of the compiled function, so touch the sweeps after changing this one.
 """
 
 import operator

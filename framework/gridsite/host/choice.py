@@ -1,18 +1,28 @@
 """A plugin chosen by the user, with its parameters set."""
 
+import copy
 import dataclasses
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from gridsite.errors import GridsiteError, InputError, PluginError
+from gridsite.host.identity import fingerprint
 from gridsite.host.parameters import build, plain
 from gridsite.host.registry import METHOD_OF_KIND, registry
+
+COMPARED_KINDS = ("objective", "optimiser")  # a network or a partitioner is known by what it returns
+UNIDENTIFIED = "unidentified"
 
 
 @dataclass(frozen=True)
 class Choice:
+    """Two runs have the same plugin only if `as_options()` and `origin` are both equal."""
+
     kind: str
     name: str
     plugin: Any
@@ -20,6 +30,10 @@ class Choice:
 
     def __str__(self) -> str:
         return f"{self.kind} {self.name} ({self.origin})"
+
+    @property
+    def is_identified(self) -> bool:
+        return f", {UNIDENTIFIED} " not in self.origin
 
     def as_options(self) -> dict[str, Any]:
         if dataclasses.is_dataclass(self.plugin):
@@ -49,10 +63,47 @@ def choose(kind: str, option: Any, plugin_file: str | None = None) -> Choice:
         parameters = {key: value for key, value in option.items() if key != "name"}
         choice = Choice(kind, entry.name, None, entry.origin)
         with choice.blamed():
-            return dataclasses.replace(choice, plugin=build(entry.schema, parameters, kind))
+            choice = dataclasses.replace(choice, plugin=build(entry.schema, parameters, kind))
+        return choice if _is_plain(parameters) else _identified(choice, parameters)
+    if kind == "optimiser" and any(
+        base.__module__ == "pymoo.core.algorithm" for base in type(option).__mro__
+    ):
+        if option.problem is not None:
+            raise InputError(
+                f"optimiser: this {type(option).__name__} has been set up already; give a new one"
+            )
+        return _identified(
+            Choice(kind, type(option).__name__, _GivenAlgorithm(option), "Python object"), option
+        )
     if callable(getattr(option, METHOD_OF_KIND[kind], None)):
-        return Choice(kind, type(option).__name__, option, "Python object")
+        return _identified(Choice(kind, type(option).__name__, option, "Python object"), option)
     raise InputError(
         f"{kind} must be a name, a dict with a name, or an object with a method "
         f"{METHOD_OF_KIND[kind]}(), not {option!r}"
     )
+
+
+class _GivenAlgorithm:
+    """Each search gets a copy, as under pymoo's `minimize`, so one object serves many runs."""
+
+    def __init__(self, algorithm: Any) -> None:
+        self._algorithm = algorithm
+
+    def algorithm(self) -> Any:
+        return copy.deepcopy(self._algorithm)
+
+
+def _identified(choice: Choice, content: object) -> Choice:
+    """Adds what the recorded options cannot show. What cannot be read gets a mark that no other run has."""
+    if choice.kind not in COMPARED_KINDS:
+        return choice
+    mark = fingerprint(content) or f"{UNIDENTIFIED} {os.urandom(6).hex()}"
+    return dataclasses.replace(choice, origin=f"{choice.origin}, {mark}")
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether config.yaml shows all of it."""
+    if type(value) in (dict, list, tuple):
+        return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
+    is_array = isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject
+    return is_array or value is None or isinstance(value, int | float | str | os.PathLike)

@@ -97,8 +97,11 @@ def _convert(value: Any, hint: Any, key: str) -> Any:
         return build(origin, value, key)
     elif origin in (list, tuple, Sequence):
         if isinstance(value, Iterable) and not isinstance(value, str | Mapping):
-            items = [_convert(item, arguments[0] if arguments else Any, key) for item in value]
-            return items if origin is list else tuple(items)
+            items = list(value)
+            hints = arguments if _is_fixed_tuple(hint) else (arguments[:1] or (Any,)) * len(items)
+            if len(hints) == len(items):
+                items = [_convert(item, item_hint, key) for item, item_hint in zip(items, hints, strict=True)]
+                return items if origin is list else tuple(items)
     elif origin in (dict, Mapping):
         if isinstance(value, Mapping):
             item_hint = arguments[1] if arguments else Any
@@ -116,8 +119,14 @@ def _convert(value: Any, hint: Any, key: str) -> Any:
     raise InputError(f"{key} must be {_describe(hint)}, not {value!r}")
 
 
+def _is_fixed_tuple(hint: Any) -> bool:
+    return typing.get_origin(hint) is tuple and typing.get_args(hint)[-1:] not in ((), (...,))
+
+
 def _describe(hint: Any) -> str:
     origin, arguments = typing.get_origin(hint) or hint, typing.get_args(hint)
+    if _is_fixed_tuple(hint):
+        return f"a list of {len(arguments)} values"
     if origin is Literal:
         return " or ".join(str(option) for option in arguments)
     if origin in (types.UnionType, typing.Union):

@@ -94,9 +94,18 @@ class Registry:
                 self.entries[kind][name] = Entry(kind, name, schema, origin)
 
 
-@functools.cache
 def registry(plugin_file: str | None = None) -> Registry:
-    """The installed plugins, and the one in `plugin_file`, which must load without fault."""
+    """The installed plugins, and the one in `plugin_file` as it is now, which must load without fault."""
+    if plugin_file is None:
+        return _loaded()
+    path = Path(plugin_file).expanduser().resolve()
+    if path.suffix != ".py" or not path.is_file():
+        raise InputError(f"plugin={plugin_file}: there is no such .py file")
+    return _loaded(path, path.read_bytes())
+
+
+@functools.cache
+def _loaded(path: Path | None = None, source: bytes = b"") -> Registry:
     found = Registry()
     points = [
         (f"{point.dist.name} {point.dist.version}" if point.dist else "unknown", point)
@@ -105,13 +114,10 @@ def registry(plugin_file: str | None = None) -> Registry:
     # Ours go first, so that installing a package can never change what a built-in name means.
     for origin, point in sorted(points, key=lambda pair: (not pair[0].startswith("gridsite "), pair[0])):
         found.add(point.name, origin, point.load)
-    if plugin_file is not None:
-        path = Path(plugin_file).expanduser().resolve()
-        if path.suffix != ".py" or not path.is_file():
-            raise InputError(f"plugin={plugin_file}: there is no such .py file")
-        digest = hashlib.sha256(path.read_bytes()).hexdigest()[:12]
+    if path is not None:
+        digest = hashlib.sha256(source).hexdigest()[:12]
         earlier_faults = len(found.faults)
-        found.add(path.stem, f"file {path.name} {digest}", lambda: _import_file(path, digest))
+        found.add(path.stem, f"file {path.name} {digest}", lambda: _import_file(path, source, digest))
         if found.faults[earlier_faults:]:
             raise PluginError("\n".join(found.faults[earlier_faults:]))
     return found
@@ -128,9 +134,9 @@ def _check_choice(kind: str, name: object, schema: object) -> None:
         raise PluginError(f"{kind} {name} has a parameter called name, which is reserved")
 
 
-def _import_file(path: Path, digest: str) -> ModuleType:
-    spec = importlib.util.spec_from_file_location(f"gridsite_plugin_{digest}", path)
-    assert spec is not None and spec.loader is not None
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+def _import_file(path: Path, source: bytes, digest: str) -> ModuleType:
+    """From the very bytes that were hashed: Python's own cache misses an edit made within a second."""
+    module = sys.modules[f"gridsite_plugin_{digest}"] = ModuleType(f"gridsite_plugin_{digest}")
+    module.__file__ = str(path)
+    exec(compile(source, path, "exec", dont_inherit=True), vars(module))
     return module

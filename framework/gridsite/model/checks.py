@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence, Sized
 from typing import TYPE_CHECKING
 
 from gridsite.model.elements import Branch, Generator, Load, Shunt, Source
@@ -40,6 +40,9 @@ def feeder_faults(feeder: Feeder) -> Iterator[str]:
         if str(element.bus) not in uses:
             yield f"{place}: there is no such bus"
         yield from (f"{place}: {fault}" for fault in _value_faults(element))
+    for name in ("station_kw", "dg_kva"):
+        if (sizes := getattr(feeder, name)) is not None and not _is_range(sizes):
+            yield f"{name} must be two sizes, the least and then the most, not {sizes}"
     if not feeder.sources:
         yield "there is no source"
     sources = Counter(str(source.bus) for source in feeder.sources)
@@ -51,6 +54,10 @@ def _are_numbers(*values: float) -> bool:
         return all(math.isfinite(value) and abs(value) < MAX_MAGNITUDE for value in values)
     except TypeError:
         return False
+
+
+def _is_range(sizes: Sequence[float]) -> bool:
+    return isinstance(sizes, Sized) and len(sizes) == 2 and _are_numbers(*sizes) and 0 <= sizes[0] <= sizes[1]
 
 
 def _branch_faults(branch: Branch, known: Counter[str]) -> Iterator[str]:

@@ -63,12 +63,13 @@ def _answer(run: SavedRun) -> list[Section]:
     if "day" not in result:
         opening = Section("", [answer.plan_verdict(result), warnings])
         return [opening, plan, Section("Before and after", [effect]), Section("Limits", [limits])]
+    statement = result.get("certificate", {}).get("statement")
     return [
         Section("", [day_study.verdict(result["day"]), warnings]),
         Section("The day in figures", day_study.tables(result["day"])),
         Section("Through the day", day_study.charts(run)),
         plan,
-        Section("The plan at nominal load and full output", [effect, limits]),
+        Section("The plan at nominal load and full output", [effect, limits, statement]),
     ]
 
 

@@ -95,7 +95,7 @@ def day_study(study: Study, plan: PlanOrFile, progress: Progress = no_progress) 
     result = _assessed_as_given("day", study, plan)
     settings = study.settings
     day = simulate(study.site, study.zones.members, result.plan, settings.day, settings.seed, progress)
-    return dataclasses.replace(result, day=day)
+    return _certified(dataclasses.replace(result, day=day), progress)
 
 
 def _assessed(command: str, study: Study, plan: Plan) -> Result:

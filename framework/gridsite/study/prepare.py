@@ -69,6 +69,12 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
     feeder = with_ratings(_load(settings.network), settings.limits)
     assumptions, warnings = list(feeder.assumptions), list(feeder.warnings)
     is_candidate = candidate_mask(feeder, settings.siting, assumptions)
+    warnings += [
+        f"The {choice.kind} {choice.name} holds something that cannot be read, such as an open file, so a "
+        "comparison will not pool this run with any other. A plugin file or package does not have this limit."
+        for choice in (settings.objective, settings.optimiser)
+        if not choice.is_identified
+    ]
     progress("Base case", 0.0, "solving; the first run also compiles the power flow")
     flow = PowerFlow(feeder)
     base = _solve_base_case(flow)
