@@ -15,12 +15,12 @@ from threadpoolctl import threadpool_limits
 
 import gridsite
 from gridsite.model.arrays import Floats, Ints
-from gridsite.planning.problem import SitingProblem
+from gridsite.planning.problem import PlanningProblem
 
 BATCH = 30
 ROUND_S = 0.05
 
-Batch = tuple[Ints, Floats, Floats]
+Batch = tuple[Ints, Floats, Floats]  # as the solver takes it, with one state
 
 
 def matpower_case(name: str) -> Path:
@@ -31,14 +31,13 @@ def matpower_case(name: str) -> Path:
 
 def random_plans(network: Any, count: int = BATCH) -> tuple[gridsite.Feeder, Batch]:
     """Uniformly drawn plans of the default siting problem, as a search starts with. None diverges."""
-    site = gridsite.inspect(network=network).study.site
-    problem = SitingProblem(site)
+    case = gridsite.inspect(network=network).study.case
+    problem = PlanningProblem(case)
     points = np.random.default_rng(0).random((4 * count, problem.n_var))
-    points = points[problem.measure(points, details=True).flows.converged][:count]
+    points = points[problem.measure(points, details=True).evaluation.flows.converged[:, 0]][:count]
     assert len(points) == count
-    demands = [site.flow.demand_of(problem.plan(point)) for point in points]
-    buses, p_kw, q_kvar = (np.concatenate(part) for part in zip(*demands, strict=True))
-    return site.feeder, (buses, p_kw, q_kvar)
+    plans = case.space.decode(points)
+    return case.feeder, (plans.bus, plans.p_kw[:, None], plans.q_kvar[:, None])
 
 
 def side_by_side(calls: Mapping[str, Callable[[], object]], rounds: int = 9) -> dict[str, float]:

@@ -37,7 +37,7 @@ def measure() -> dict[str, Any]:
     def study(days: int, cases: Sequence[str] = ("ev_wind",), threads: int = 1, v2g: bool = False) -> Day:
         settings = DaySettings(days=days, fleet=FleetSettings(v2g=v2g))
         return simulate(
-            result.study.site, result.zones, result.plan, settings, 0, cases=cases, threads=threads
+            result.study.case, result.zones, result.plan, settings, 0, cases=cases, threads=threads
         )
 
     with one_core():
@@ -66,7 +66,7 @@ def _against_peer(study: Study) -> dict[str, Any]:
         key=lambda method: min(timeit.repeat(lambda: solve(method, 2000), timer=time.process_time, number=1)),
     )
 
-    v_pu = solve(fastest, None)[:, ~day.scenario.flow.feeder.grid.is_source]
+    v_pu = solve(fastest, None)[:, ~day.scenario.solver.feeder.grid.is_source]
     difference_pu = max(
         float(np.abs(day.records["ev_wind"].named(name).T.ravel() - theirs).max())
         for name, theirs in (("v_min_pu", v_pu.min(axis=1)), ("v_max_pu", v_pu.max(axis=1)))
@@ -86,7 +86,7 @@ def _against_peer(study: Study) -> dict[str, Any]:
 
 def _peer(day: Day) -> Callable[[CalculationMethod, int | None], Floats]:
     """With as few loads as it can have: a bus's devices are folded into its constant-power term."""
-    scenario, feeder = day.scenario, day.scenario.flow.feeder
+    scenario, feeder = day.scenario, day.scenario.solver.feeder
     asked = operation(scenario, scenario.draw(range(DAYS)), "ev_wind")
     buses, p_kw, q_kvar, load_scale = flow_inputs(scenario, asked)
     has_term = feeder.grid.load_pu != 0
@@ -94,7 +94,7 @@ def _peer(day: Day) -> Callable[[CalculationMethod, int | None], Floats]:
     part, bus = np.nonzero(has_term)
     demand_va = load_scale[:, scenario.bus_class[bus]] * feeder.grid.load_pu[part, bus] * (BASE_KVA * 1e3)
     for device, at in enumerate(buses[0]):
-        demand_va[:, np.flatnonzero(bus == at)[0]] += 1e3 * (p_kw[:, device] + 1j * q_kvar[:, device])
+        demand_va[:, np.flatnonzero(bus == at)[0]] += 1e3 * (p_kw[0, :, device] + 1j * q_kvar[0, :, device])
     p_w, q_var = demand_va.real.copy(), demand_va.imag.copy()
     shares = [tuple(row) for row in np.eye(3)[part].tolist()]
     loads = [

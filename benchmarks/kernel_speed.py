@@ -13,14 +13,14 @@ import numpy as np
 
 from benchmarks import ROOT, peer_solvers
 from benchmarks.common import BATCH, matpower_case, one_core, random_plans, side_by_side
-from gridsite.flow.solver import PowerFlow
+from gridsite.flow.solver import solver_for
 
 AGREEMENT_PU = 1e-6
 
 # numba shows the machine code only of what it has just compiled, so this runs with an empty cache.
 PRINT_ASSEMBLY = """
 import gridsite
-from gridsite.flow.solver import solve_by_current, solve_by_power
+from gridsite.flow.balanced import solve_by_current, solve_by_power
 gridsite.run(optimiser="de", budget={"evaluations": 30})
 for sweep in (solve_by_current, solve_by_power):
     print(sweep.inspect_asm(sweep.signatures[0]))
@@ -36,9 +36,9 @@ def measure() -> dict[str, Any]:
 
 def _compare(network: Any) -> dict[str, Any]:
     feeder, batch = random_plans(network)
-    flow = PowerFlow(feeder, threads=1)
-    v_pu = flow.solve(*batch, details=True).v_pu
-    assert np.abs(flow.solve(*batch).v_min_pu - v_pu.min(axis=1)).max() < AGREEMENT_PU
+    flow = solver_for(feeder, threads=1)
+    v_pu = flow.solve(*batch, details=True).v_pu[:, 0]
+    assert np.abs(flow.solve(*batch).v_min_pu[:, 0] - v_pu.min(axis=1)).max() < AGREEMENT_PU
     peers = {
         "pgm": peer_solvers.power_grid_model(feeder, batch),
         "lightsim": peer_solvers.lightsim2grid(feeder, batch),

@@ -14,7 +14,7 @@ from power_grid_model import CalculationMethod, PowerGridModel
 
 from benchmarks.common import Batch
 from gridsite import Feeder, Load
-from gridsite.flow.solver import MAX_ITERATIONS, SEARCH_TOLERANCE_PU
+from gridsite.flow.balanced import MAX_ITERATIONS, SEARCH_TOLERANCE_PU
 from gridsite.model.arrays import Complexes, Floats
 from gridsite.model.grid import BASE_KVA
 from support.peers import pgm_model
@@ -90,7 +90,7 @@ def _demand_kva(feeder: Feeder, batch: Batch) -> tuple[list[int], Complexes]:
     """The buses that ever have demand, and that demand as [candidate, such bus]."""
     buses, p_kw, q_kvar = batch
     demand = np.tile((feeder.grid.load_pu[0] - feeder.grid.generation_pu) * BASE_KVA, (len(p_kw), 1))
-    np.add.at(demand, (np.arange(len(p_kw))[:, None], buses), p_kw + 1j * q_kvar)
+    np.add.at(demand, (np.arange(len(p_kw))[:, None], buses), (p_kw + 1j * q_kvar)[:, 0])
     loaded = np.flatnonzero(demand.any(axis=0))
     return loaded.tolist(), np.ascontiguousarray(demand[:, loaded])
 

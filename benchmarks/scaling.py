@@ -13,7 +13,7 @@ import gridsite
 from benchmarks import ROOT, peer_solvers
 from benchmarks.common import BATCH, matpower_case, one_core, python_process, side_by_side
 from gridsite import Branch, Bus, Feeder, Load, Source
-from gridsite.flow.solver import PowerFlow
+from gridsite.flow.solver import solver_for
 from gridsite_plugins.partitioners.ecs import Ecs
 
 SIZES = (1000, 2000, 5000, 10_000)
@@ -60,18 +60,18 @@ def synthetic_feeder(buses: int) -> Feeder:
 
 def _batch(feeder: Feeder) -> tuple[Any, Any, Any]:
     rng = np.random.default_rng(0)
-    p_kw = rng.uniform(-300, 100, (BATCH, 40))
-    return rng.integers(1, len(feeder.buses), p_kw.shape), p_kw, 0.4 * p_kw
+    p_kw = rng.uniform(-300, 100, (BATCH, 1, 40))
+    return rng.integers(1, len(feeder.buses), (BATCH, 40)), p_kw, 0.4 * p_kw
 
 
 def _growth(buses: int) -> dict[str, float]:
     feeder = synthetic_feeder(buses)
-    batch, flow = _batch(feeder), PowerFlow(feeder)
+    batch, flow = _batch(feeder), solver_for(feeder)
     peer = peer_solvers.power_grid_model(feeder, batch)["iterative_current"]
-    assert np.abs(peer().min(axis=1) - flow.solve(*batch).v_min_pu).max() < 1e-6
+    assert np.abs(peer().min(axis=1) - flow.solve(*batch).v_min_pu[:, 0]).max() < 1e-6
     seconds = side_by_side({"ours": lambda: flow.solve(*batch), "pgm": peer}, rounds=5)
     tracemalloc.start()
-    PowerFlow(feeder).solve(*batch)
+    solver_for(feeder).solve(*batch)
     _, peak_bytes = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     started = time.perf_counter()
@@ -88,7 +88,7 @@ def _growth(buses: int) -> dict[str, float]:
 
 def _threads() -> dict[str, float]:
     feeder = synthetic_feeder(SIZES[-1])
-    batch, one, two = _batch(feeder), PowerFlow(feeder, threads=1), PowerFlow(feeder, threads=2)
+    batch, one, two = _batch(feeder), solver_for(feeder, threads=1), solver_for(feeder, threads=2)
     assert np.array_equal(one.solve(*batch).loss_kw, two.solve(*batch).loss_kw)
     seconds = side_by_side({"one": lambda: one.solve(*batch), "two": lambda: two.solve(*batch)})
     return {"buses": SIZES[-1], "speed_up": seconds["one"] / seconds["two"]}
@@ -108,7 +108,7 @@ def _large_run(name: str) -> dict[str, Any]:
     plain_de = gridsite.run(optimiser="de", **options).metrics
     return {
         "feeder": name,
-        "buses": len(result.study.site.feeder.buses),
+        "buses": len(result.study.case.feeder.buses),
         "zones": len(result.zones),
         "variables": result.search.variables,
         "search_s": result.search.seconds,

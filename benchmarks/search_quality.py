@@ -10,7 +10,7 @@ import numpy as np
 import gridsite
 from benchmarks.common import matpower_case, one_core
 from gridsite.host.choice import choose
-from gridsite.planning.site import Site
+from gridsite.planning.case import PlanningCase
 from gridsite.progress import no_progress
 from gridsite.search.runner import search
 
@@ -48,9 +48,9 @@ def measure(seeds: int = 30) -> dict[str, Any]:
 
 def _published(network: str, rule: str, objective: str, seeds: int) -> dict[str, Any]:
     zones = {"name": "fixed", "path": "published"}
-    site = _site(network=network, partitioner=zones, siting={"dg": rule}, objective=objective)
-    violations, scores, seconds = _runs(site, "memetic", seeds)
-    values = scores * site.base.loss_kw if objective == "loss" else scores
+    case = _case(network=network, partitioner=zones, siting={"dg": rule}, objective=objective)
+    violations, scores, seconds = _runs(case, "memetic", seeds)
+    values = scores * case.base.loss_kw if objective == "loss" else scores
     reference = REFERENCE[network, rule, objective]
     # Where the search beats the reference, its own best is the harder mark.
     mark = min(reference, values.min())
@@ -77,25 +77,25 @@ def _published(network: str, rule: str, objective: str, seeds: int) -> dict[str,
 
 def _untuned(network: str, rule: str, seeds: int) -> dict[str, Any]:
     """Default zones, sizes and limits. Runs rank by violation, then by F."""
-    site = _site(
+    case = _case(
         network=matpower_case(network) if network.startswith("case") else network, siting={"dg": rule}
     )
-    results = {name: _summary(site, name, seeds) for name in ("memetic", *RIVALS)}
+    results = {name: _summary(case, name, seeds) for name in ("memetic", *RIVALS)}
     medians = {name: (result["median_violation"], result["median"]) for name, result in results.items()}
     best_rival = min(RIVALS, key=medians.__getitem__)
     return {
         "feeder": network,
         "rule": rule,
-        "zones": len(site.candidates),
+        "zones": len({pool.zone for pool in case.space.pools}),
         "optimisers": results,
         "best_rival": best_rival,
         "met": medians["memetic"] <= medians[best_rival],
     }
 
 
-def _summary(site: Site, optimiser: str, seeds: int) -> dict[str, float]:
+def _summary(case: PlanningCase, optimiser: str, seeds: int) -> dict[str, float]:
     """The median is an actual run: the worse of the middle two."""
-    violations, scores, _ = _runs(site, optimiser, seeds)
+    violations, scores, _ = _runs(case, optimiser, seeds)
     order = np.lexsort([scores, violations])
     return {
         "best": float(scores[order[0]]),
@@ -106,14 +106,14 @@ def _summary(site: Site, optimiser: str, seeds: int) -> dict[str, float]:
     }
 
 
-def _site(**options: Any) -> Site:
-    return gridsite.inspect(**options).study.site
+def _case(**options: Any) -> PlanningCase:
+    return gridsite.inspect(**options).study.case
 
 
-def _runs(site: Site, optimiser: str, seeds: int) -> np.ndarray:
+def _runs(case: PlanningCase, optimiser: str, seeds: int) -> np.ndarray:
     """[violation, objective or seconds, seed]"""
     runs = [
-        search(site, choose("optimiser", optimiser), seed, EVALUATIONS, no_progress) for seed in range(seeds)
+        search(case, choose("optimiser", optimiser), seed, EVALUATIONS, no_progress) for seed in range(seeds)
     ]
     bests = [(run.improvements[-1], run.search.seconds) for run in runs]
     return np.array([(best.violation, best.objective, seconds) for best, seconds in bests]).T

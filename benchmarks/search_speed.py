@@ -11,8 +11,8 @@ import gridsite
 from benchmarks import peer_solvers
 from benchmarks.common import BATCH, one_core, python_process, random_plans, side_by_side
 from gridsite.export.pandapower import pandapower_text
-from gridsite.flow.solver import PowerFlow
-from gridsite.planning.problem import SitingProblem
+from gridsite.flow.solver import solver_for
+from gridsite.planning.problem import PlanningProblem
 
 EVALUATIONS = 15_000
 OPTIMISERS = ("sfo", "po", "pso", "de", "memetic")
@@ -29,9 +29,9 @@ def measure() -> dict[str, Any]:
 def _searches(network: str) -> dict[str, Any]:
     """power-grid-model gets all the flows in one call, which suits it better than a search would."""
     feeder, batch = random_plans(network)
-    flows = tuple(np.tile(part, (EVALUATIONS // BATCH, 1)) for part in batch)
+    flows = tuple(np.concatenate([part] * (EVALUATIONS // BATCH)) for part in batch)
     pgm_s = min(side_by_side(peer_solvers.power_grid_model(feeder, flows), ROUNDS).values())
-    flow = PowerFlow(feeder)
+    flow = solver_for(feeder)
     flows_s = side_by_side({"ours": lambda: flow.solve(*batch)})["ours"] * EVALUATIONS / BATCH
     rounds = [
         [
@@ -57,14 +57,15 @@ def _stock_pso_on_pandapower_s(network: str) -> float:
     from pymoo.core.problem import ElementwiseProblem
     from pymoo.optimize import minimize
 
-    site = gridsite.inspect(network=network).study.site
-    ours = SitingProblem(site)
-    net = pandapower.from_json_string(pandapower_text(site.feeder, ()))
+    case = gridsite.inspect(network=network).study.case
+    ours = PlanningProblem(case)
+    net = pandapower.from_json_string(pandapower_text(case.feeder, {}))
     devices = pandapower.create_sgens(net, net.bus.index, p_mw=0.0)
     pandapower.runpp(net)
 
     def loss_kw(point: Any) -> float:
-        buses, p_kw, q_kvar = (part[0] for part in site.flow.demand_of(ours.plan(point)))
+        plan = case.space.decode(point[None])
+        buses, p_kw, q_kvar = (plan.bus[0], plan.p_kw[0], plan.q_kvar[0])
         for column, demand in (("p_mw", p_kw), ("q_mvar", q_kvar)):
             net.sgen.loc[devices, column] = -np.bincount(buses, demand, len(devices)) / 1e3
         pandapower.runpp(net, init="results", recycle={"bus_pq": True, "trafo": False, "gen": False})
@@ -75,7 +76,7 @@ def _stock_pso_on_pandapower_s(network: str) -> float:
             out["F"] = loss_kw(x)
 
     middle = np.full(ours.n_var, 0.5)
-    assert np.isclose(loss_kw(middle), site.flow.state(ours.plan(middle)).loss_kw, rtol=1e-5)
+    assert np.isclose(loss_kw(middle), case.verify(ours.plan(middle)).flows.snapshot().loss_kw, rtol=1e-5)
     started = time.perf_counter()
     problem = OnPandapower(n_var=ours.n_var, n_obj=1, xl=0.0, xu=1.0)
     done = minimize(problem, PSO(pop_size=BATCH), ("n_eval", PANDAPOWER_EVALUATIONS), seed=0)

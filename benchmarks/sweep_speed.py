@@ -17,7 +17,7 @@ import numpy as np
 from benchmarks.common import python_process, random_plans
 from gridsite.export.pandapower import pandapower_text
 from gridsite.files.run_folder import find_run_folders, read_result
-from gridsite.flow.solver import PowerFlow
+from gridsite.flow.solver import solver_for
 
 OPTIMISERS = ("sfo", "po", "pso", "de", "clpso", "sfl")
 FLOWS_PER_RUN = 15_000
@@ -80,8 +80,8 @@ def _pandapower_flow_s() -> float:
     import pandapower
 
     feeder, batch = random_plans("ieee33", TIMED_FLOWS)
-    our_loss_kw = PowerFlow(feeder).solve(*batch).loss_kw
-    net = pandapower.from_json_string(pandapower_text(feeder, ()))
+    our_loss_kw = solver_for(feeder).solve(*batch).loss_kw[:, 0]
+    net = pandapower.from_json_string(pandapower_text(feeder, {}))
     devices = pandapower.create_sgens(net, net.bus.index, p_mw=0.0)
     recycled = {"init": "results", "recycle": {"bus_pq": True, "trafo": False, "gen": False}}
 
@@ -89,7 +89,7 @@ def _pandapower_flow_s() -> float:
         pandapower.runpp(net, **{key: value for key, value in options.items() if key not in recycled})
         total_s = 0.0
         for buses, p_kw, q_kvar, loss_kw in zip(*batch, our_loss_kw, strict=True):
-            for column, demand in (("p_mw", p_kw), ("q_mvar", q_kvar)):
+            for column, demand in (("p_mw", p_kw[0]), ("q_mvar", q_kvar[0])):
                 net.sgen.loc[devices, column] = -np.bincount(buses, demand, len(devices)) / 1e3
             started = time.perf_counter()
             pandapower.runpp(net, **options)

@@ -55,8 +55,31 @@ INTERNALS = {
         "search.array_algorithm.as_individuals",
         "search.array_algorithm.budget_of",
     },
-    "optimisers/memetic": {"flow", "model.grid", "planning", "search.array_algorithm"},
-    "optimisers/exact": {"certificates", "planning"},
+    "optimisers/memetic": {
+        "flow.compiled",
+        "flow.results.Flows",
+        "model.arrays.read_only",
+        "model.grid",
+        "planning.batch",
+        "planning.budget",
+        "planning.case",
+        "planning.figures",
+        "planning.limits.Limit",
+        "planning.problem",
+        "planning.space.Design",
+        "search.array_algorithm.as_individuals",
+        "search.array_algorithm.budget_of",
+    },
+    "optimisers/exact": {
+        "certificates.certificate",
+        "certificates.envelope.load_sweep",
+        "certificates.proof",
+        "certificates.settings.CertificateSettings",
+        "planning.assessment.assess",
+        "planning.budget.BudgetedProblem",
+        "planning.problem.PlanningProblem",
+        "progress.no_progress",
+    },
 }
 INTERNAL_ATTRIBUTES = {name for name in dir(gridsite.Feeder) if name[0] != "_"} - {
     *gridsite.Feeder.__dataclass_fields__,
@@ -164,7 +187,7 @@ def test_imports_run_one_way():
 @pytest.mark.parametrize(
     ("part", "source"),
     [
-        ("flow", "from gridsite.planning.site import Site"),
+        ("flow", "from gridsite.planning.case import PlanningCase"),
         ("cli", "def f():\n    import gridsite_plugins.optimisers.de"),
         ("study", "import mlflow"),
         ("plugins", "from hydra import main"),

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from gridsite.errors import GridsiteError, InputError, PluginError
     from gridsite.files.zones_file import read_zones
     from gridsite.hooks import hookimpl
+    from gridsite.model.device_kind import DeviceKind
     from gridsite.model.elements import Branch, Bus, BusId, Generator, Load, Shunt, Source
     from gridsite.model.feeder import Feeder
     from gridsite.model.plan import Device
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from gridsite.planning.outcome import Outcome
     from gridsite.search.array_algorithm import ArrayAlgorithm
     from gridsite.search.points import Points
-    from gridsite.study.jobs import evaluate, inspect, optimiser, run, simulate_day
+    from gridsite.study.jobs import evaluate, inspect, optimiser, problem, run, simulate_day
     from gridsite.study.result import Result
 
 __version__ = "0.1.0"
@@ -29,6 +30,7 @@ __all__ = [
     "Bus",
     "BusId",
     "Device",
+    "DeviceKind",
     "Feeder",
     "Generator",
     "GridsiteError",
@@ -46,6 +48,7 @@ __all__ = [
     "hookimpl",
     "inspect",
     "optimiser",
+    "problem",
     "read_zones",
     "run",
     "simulate_day",
@@ -56,6 +59,7 @@ _NAMES_IN_MODULE = {
     "errors": ("GridsiteError", "InputError", "PluginError"),
     "files.zones_file": ("read_zones",),
     "hooks": ("hookimpl",),
+    "model.device_kind": ("DeviceKind",),
     "model.elements": ("Branch", "Bus", "BusId", "Generator", "Load", "Shunt", "Source"),
     "model.feeder": ("Feeder",),
     "model.plan": ("Device",),
@@ -63,7 +67,7 @@ _NAMES_IN_MODULE = {
     "search.array_algorithm": ("ArrayAlgorithm",),
     "search.points": ("Points",),
     "planning.outcome": ("Outcome",),
-    "study.jobs": ("evaluate", "inspect", "optimiser", "run", "simulate_day"),
+    "study.jobs": ("evaluate", "inspect", "optimiser", "problem", "run", "simulate_day"),
     "study.result": ("Result",),
 }
 

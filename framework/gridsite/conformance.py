@@ -10,7 +10,7 @@ from pymoo.core.algorithm import Algorithm
 
 from gridsite.host.choice import Choice, choose
 from gridsite.model.arrays import Floats
-from gridsite.search.probes import HollowSphere, RecordedSiting, Sphere, points_asked
+from gridsite.search.probes import HollowSphere, RecordedPlanning, Sphere, points_asked
 from gridsite.study.prepare import prepare
 from gridsite.study.settings import read_settings
 
@@ -140,14 +140,14 @@ class _SitingBench(_Bench):
 
     def __init__(self, choice: Choice) -> None:
         super().__init__(choice)
-        self.site = prepare(read_settings({**SMALL_STUDY, "optimiser": choice})).site
+        self.case = prepare(read_settings({**SMALL_STUDY, "optimiser": choice})).case
 
     def problem(self, budget: int) -> Any:
-        return RecordedSiting(self.site, budget if self.is_budgeted else None)
+        return RecordedPlanning(self.case, budget if self.is_budgeted else None)
 
     def constraints(self) -> Verdict:
         problem, algorithm, _ = self.first_run
-        if problem.ledger.best is None or problem.ledger.best.violation:
+        if not problem.improvements or problem.best.violation:
             return "fail", "it found no feasible plan, though there are many"
         if algorithm.opt is None:
             return "pass", "its best plan is feasible"

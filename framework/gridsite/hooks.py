@@ -1,8 +1,9 @@
-"""The four hooks, and what a plugin of each kind must do.
+"""The five hooks, and what a plugin of each kind must do.
 
 A hook returns a mapping from names to dataclasses. A dataclass's fields are the plugin's typed
-parameters (`optimiser.population=40`), the first line of its docstring is its help, and it has the one
-method of its protocol below. It refuses a bad parameter by raising ValueError in `__post_init__`.
+parameters (`optimiser.population=40`), and the first line of its docstring is its help. It has the one
+method of its protocol below, or for a kind of device it subclasses DeviceKind. It refuses a bad parameter by
+raising ValueError in `__post_init__`.
 Hooks are called once, at start-up, so a plugin imports heavy libraries inside its method.
 """
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from pymoo.core.algorithm import Algorithm
 
     from gridsite.model.arrays import Floats
+    from gridsite.model.device_kind import DeviceKind
     from gridsite.model.elements import BusId
     from gridsite.model.feeder import Feeder
     from gridsite.model.zones import Zones
@@ -33,7 +35,7 @@ class NetworkSource(Protocol):
 
 class Partitioner(Protocol):
     def partition(self, feeder: Feeder, candidates: Sequence[BusId]) -> Zones:
-        """Put every bus in exactly one zone. Only `candidates` may host a station or a DG."""
+        """Put every bus in exactly one zone. Only `candidates` may host a device."""
 
 
 class Optimiser(Protocol):
@@ -67,4 +69,10 @@ def gridsite_optimisers() -> Mapping[str, type[Optimiser]]:
 @hookspec
 def gridsite_objectives() -> Mapping[str, type[Objective]]:
     """The choices this plugin adds to `objective=`."""
+    raise NotImplementedError
+
+
+@hookspec
+def gridsite_devices() -> Mapping[str, type[DeviceKind]]:
+    """The kinds of device that this plugin adds under `add.NAME`."""
     raise NotImplementedError

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gridsite
-from support.tiny_sites import brute_force_kw, site_of, tiny_feeder, tiny_options
+from support.tiny_cases import MIXES, brute_force_kw, case_of, tiny_feeder, tiny_options
 
 RULES = ["weakest", "free"]
 EVERYTHING = {"taps": True, "shunts": True, "rated": True, "switches": True, "twins": True}
@@ -20,7 +20,7 @@ FEATURES = {
 
 
 def solve_and_compare(options):
-    optimum_kw = brute_force_kw(site_of(options))
+    optimum_kw = brute_force_kw(case_of(options))
     result = gridsite.run(**options)
     certificate = result.certificate
     assert result.metrics.feasible and not result.assessment.departures
@@ -77,10 +77,21 @@ def test_a_cap_that_only_invented_loss_could_meet_is_proved_impossible():
     feeder = tiny_feeder(8)
     share = 0.97 * 2 * 1400 * 0.8 / (feeder.load_kw + 2 * 500)
     options = tiny_options(feeder, dg={"min_kva": 1400, "max_kva": 1500}, limits={"dg_share": share})
-    assert brute_force_kw(site_of(options)) == np.inf
+    assert brute_force_kw(case_of(options)) == np.inf
     assert gridsite.run(**options).certificate.status == "infeasible"
 
 
 def test_a_placement_left_by_dropping_buses_is_sized():
     """Here the optimum is reached without a split, and no rounding leads to it."""
     assert solve_and_compare(tiny_options(tiny_feeder(247), "free")).certificate.status == "closed"
+
+
+@pytest.mark.parametrize("features", ["plain", "taps and shunts"])
+@pytest.mark.parametrize("mix", MIXES)
+def test_any_devices_close_at_the_optimum(mix, features):
+    options = tiny_options(tiny_feeder(4, **FEATURES[features]), **MIXES[mix])
+    exact = solve_and_compare(options)
+    assert exact.certificate.status == "closed"
+    default = gridsite.run(**options | {"optimiser": "memetic", "budget": {"evaluations": 3000}}).metrics
+    assert default.feasible
+    assert exact.certificate.loss_bound_kw <= default.loss_kw <= exact.metrics.loss_kw * (1 + 1e-5)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,7 +20,7 @@ from gridsite.study.jobs import evaluate_study, run_study
 from gridsite.study.prepare import prepare
 from gridsite.study.settings import read_settings
 from support.feeders import PUBLISHED, PUBLISHED_ZONES, random_feeder
-from support.tiny_sites import tiny_feeder, tiny_options
+from support.tiny_cases import tiny_feeder, tiny_options
 
 EXACT = {"optimiser": "exact", "objective": "loss", "partitioner": PUBLISHED_ZONES}
 IMPOSSIBLE = {"limits": {"v_min_pu": 0.995}}
@@ -223,3 +224,50 @@ def test_a_day_is_certified_when_asked():
     day = gridsite.simulate_day(PUBLISHED / "ieee33_de.csv", day={"days": 2}, **options)
     alone = gridsite.evaluate(PUBLISHED / "ieee33_de.csv", **options)
     assert day.to_dict()["certificate"]["gap_pct"] == alone.certificate.gap_pct > 40
+
+
+def test_an_objective_that_is_only_called_loss_is_not_taken_for_it():
+    class loss:
+        def score(self, plans, base):
+            return -plans.station_kw
+
+    with pytest.raises(InputError, match=r"needs objective=loss, not objective loss \(Python object"):
+        gridsite.run(optimiser="exact", objective=loss())
+    certificate = gridsite.run(
+        **tiny_options(tiny_feeder(0), optimiser="de", objective=loss(), certify=True)
+    ).certificate
+    assert "on loss, not on the objective" in certificate.statement
+
+
+COUNT_COMPILED = """
+import sys, time, gridsite
+from numba.core.dispatcher import Dispatcher
+compiled, on_the_clock = Dispatcher.compile, []
+
+def noted(dispatcher, signature):
+    frame = sys._getframe()
+    while frame := frame.f_back:
+        if "started" in frame.f_locals and "gridsite" in frame.f_code.co_filename:
+            on_the_clock.append(dispatcher.py_func.__name__)
+    return compiled(dispatcher, signature)
+
+Dispatcher.compile = noted
+sys.path.insert(0, sys.argv[2])
+from support.feeders import random_feeder
+devices = {"station": {"count": 1}, "dg": {"count": 1}, "limits": {"v_min_pu": 0.8}}
+loose = {"certificate": {"gap_pct": 50}}
+if sys.argv[1] == "exact":
+    loose = {"optimiser": {"name": "exact", "gap_pct": 50}}
+gridsite.run(network=random_feeder(0, 320), objective="loss", certify=True, **devices, **loose)
+print(on_the_clock)
+"""
+
+
+@pytest.mark.parametrize("optimiser", ["exact", "memetic"])
+def test_nothing_is_compiled_or_loaded_while_a_clock_runs(optimiser):
+    assert (
+        subprocess.check_output(
+            [sys.executable, "-c", COUNT_COMPILED, optimiser, Path(__file__).parents[1]], text=True
+        ).strip()
+        == "[]"
+    )

@@ -51,12 +51,12 @@ def snapshot(feeder, scenario, asked, day, step):
 def test_zip_flows_agree_with_power_grid_model(network):
     result = gridsite.evaluate(CROWDED, network=NETWORKS[network])
     classes = {"commercial": {"buses": [7, 8]}, "industrial": {"buses": [12]}, "residential": {"buses": [18]}}
-    day, feeder = day_of(result, days=1, load=classes), result.study.site.feeder
+    day, feeder = day_of(result, days=1, load=classes), result.study.case.feeder
     scenario, crowded_steps = day.scenario, 0
     for case in CASES:
         asked, record = operation(scenario, scenario.draw([0]), case), day.records[case]
         buses, p_kw, q_kvar, load_scale = flow_inputs(scenario, asked)
-        v_pu = scenario.flow.solve(buses, p_kw, q_kvar, load_scale=load_scale, details=True).v_pu
+        v_pu = scenario.solver.solve(buses, p_kw, q_kvar, load_scale=load_scale, details=True).v_pu[0]
         for step in range(3, 96, 9):
             static, plan = snapshot(feeder, scenario, asked, 0, step)
             crowded_steps += sum(device.bus == 18 and device.p_kw > 1 for device in plan) == 3
@@ -80,10 +80,8 @@ def test_power_balances_at_every_step(seed):
     for case in CASES[1:]:
         asked = operation(scenario, scenario.draw([0, 1]), case)
         buses, p_kw, q_kvar, scale = flow_inputs(scenario, asked)
-        re, im = scenario.flow.solve(
-            buses, p_kw, q_kvar, load_scale=scale, details=True, tight=True
-        ).voltage_parts_pu
-        voltage, v_pu = re + 1j * im, np.hypot(re, im)
+        flows = scenario.solver.solve(buses, p_kw, q_kvar, scale, details=True, tight=True)
+        voltage, v_pu = flows.voltage_pu[0], flows.v_pu[0]
         start, end = voltage[:, grid.from_bus] / grid.tap, voltage[:, grid.to_bus]
         current = (start - end) / grid.z_pu
         sent_kw = 1000 * (
@@ -105,7 +103,7 @@ def test_violations_name_the_place_and_hour_that_the_peer_finds():
     result = gridsite.evaluate(
         ieee33_sfo().plan, limits={"v_max_pu": 1.02, "v_min_pu": 0.999, "rating_a": 60}
     )
-    day, feeder = day_of(result, days=1, step_minutes=60, dg={"output": "constant"}), result.study.site.feeder
+    day, feeder = day_of(result, days=1, step_minutes=60, dg={"output": "constant"}), result.study.case.feeder
     asked = operation(day.scenario, day.scenario.draw([0]), "ev_wind")
     peers = [pgm_solve(*snapshot(feeder, day.scenario, asked, 0, step)) for step in range(24)]
     v_pu = np.array([peer["node"]["u_pu"] for peer in peers])

@@ -10,12 +10,12 @@ from gridsite import Branch, Bus, Feeder, Generator, Load, Shunt, Source
 from gridsite.errors import InputError
 from gridsite.export import formats
 from gridsite.export.formats import export_plan, require_formats
-from gridsite.flow.solver import PowerFlow
+from gridsite.flow.solver import solver_for
 from gridsite.model.plan import Device
 from gridsite_plugins.networks.matpower import read_matpower
 from gridsite_plugins.networks.pandapower import from_net, read_pandapower
 from support import matpower, pandapower_nets
-from support.feeders import bundled, random_feeder
+from support.feeders import KINDS, bundled, random_feeder, solved
 
 NAMES = [
     "Main St. 1",
@@ -112,30 +112,33 @@ def planned(request):
     plan = (
         Device("station", first, kw, kw / 4),
         Device("dg", second, 2 * kw, kw),
+        Device("capacitor", second, 0, kw),
+        Device("statcom", first, 0, -kw / 2),
+        Device("wind", second, kw, -kw / 4),
         Device("dg", first, kw / 2),
     )
-    state = PowerFlow(feeder).state(plan)
+    state = solved(feeder, plan)
     assert state.converged
     return feeder, plan, state
 
 
 def test_pandapower_solves_its_export(planned, tmp_path):
     feeder, plan, state = planned
-    (path,) = export_plan(feeder, plan, tmp_path, ["pandapower"])
+    (path,) = export_plan(feeder, plan, KINDS, tmp_path, ["pandapower"])
     net = pp.from_json(path)
     loss_kw, v_pu = pandapower_nets.solve(net)
     by_name = {net.bus.name[index]: v for index, v in v_pu.items()}
     assert loss_kw == pytest.approx(state.loss_kw, rel=1e-4)
     assert [by_name[str(bus)] for bus in feeder.bus_ids] == pytest.approx(state.v_pu, abs=1e-5)
-    assert list(net.sgen.name[-2:]) == ["dg_1", "dg_2"]
-    again = PowerFlow(read_pandapower(path)).state()
+    assert list(net.sgen.name[-5:]) == ["dg_1", "capacitor_1", "statcom_1", "wind_1", "dg_2"]
+    again = solver_for(read_pandapower(path)).base_case()
     assert again.loss_kw == pytest.approx(state.loss_kw, rel=1e-4)
     assert (again.max_loading_pct or 0) == pytest.approx(state.max_loading_pct or 0, rel=1e-2)
 
 
 def test_opendss_solves_its_export(planned, tmp_path):
     feeder, plan, state = planned
-    (path,) = export_plan(feeder, plan, tmp_path, ["opendss"])
+    (path,) = export_plan(feeder, plan, KINDS, tmp_path, ["opendss"])
     text = path.read_text(encoding="utf-8")
     dss.Text.Commands(text)
     assert dss.Solution.Converged()
@@ -151,10 +154,10 @@ def test_opendss_solves_its_export(planned, tmp_path):
 
 def test_matpower_export_solves_and_reads_back(planned, tmp_path):
     feeder, plan, state = planned
-    (path,) = export_plan(feeder, plan, tmp_path, ["matpower"])
+    (path,) = export_plan(feeder, plan, KINDS, tmp_path, ["matpower"])
     grid, squared = feeder.grid, state.v_pu**2
     core_kw = 1000 * grid.end_y_pu.real @ (squared[grid.from_bus] / abs(grid.tap) ** 2 + squared[grid.to_bus])
-    again = PowerFlow(read_matpower(path, None)).state()
+    again = solver_for(read_matpower(path, None)).base_case()
     for loss_kw, v_pu in (matpower.solve(matpower.matrices(path)), (again.loss_kw, again.v_pu)):
         assert loss_kw + core_kw == pytest.approx(state.loss_kw, rel=1e-4)
         assert v_pu == pytest.approx(state.v_pu, abs=1e-5)
@@ -162,8 +165,10 @@ def test_matpower_export_solves_and_reads_back(planned, tmp_path):
 
 def test_matpower_keeps_whole_ids_and_names_the_others(tmp_path):
     case18 = FEEDERS["case18"]()
-    assert read_matpower(*export_plan(case18, (), tmp_path, ["matpower"]), None).bus_ids == case18.bus_ids
-    (path,) = export_plan(awkward(), (), tmp_path, ["matpower"])
+    assert (
+        read_matpower(*export_plan(case18, (), KINDS, tmp_path, ["matpower"]), None).bus_ids == case18.bus_ids
+    )
+    (path,) = export_plan(awkward(), (), KINDS, tmp_path, ["matpower"])
     cells = path.read_text(encoding="utf-8").partition("mpc.bus_name = {\n")[2].splitlines()[:-1]
     assert [
         cell[2:-2].replace("''", "'").encode("latin-1").decode("unicode_escape") for cell in cells
@@ -172,16 +177,16 @@ def test_matpower_keeps_whole_ids_and_names_the_others(tmp_path):
 
 def test_a_feeder_that_does_not_converge_is_still_written(tmp_path):
     feeder = replace(shifted_ring(0), loads=[Load(2, 1e6)])
-    paths = export_plan(feeder, (), tmp_path / "new folder", ["matpower", "opendss", "matpower"])
+    paths = export_plan(feeder, (), KINDS, tmp_path / "new folder", ["matpower", "opendss", "matpower"])
     assert sorted(paths) == sorted((tmp_path / "new folder").iterdir())
     assert read_matpower(paths[0], None).load_kw == 1e6
 
 
 def test_bad_requests_fail_before_anything_is_written(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="no format 'cim'; choose from pandapower, matpower, opendss"):
-        export_plan(bundled("ieee33"), (), tmp_path, ["matpower", "cim"])
+        export_plan(bundled("ieee33"), (), KINDS, tmp_path, ["matpower", "cim"])
     with pytest.raises(InputError, match="no supplied bus 99"):
-        export_plan(bundled("ieee33"), (Device("dg", 99, 1),), tmp_path, ["matpower"])
+        export_plan(bundled("ieee33"), (Device("dg", 99, 1),), KINDS, tmp_path, ["matpower"])
     assert not list(tmp_path.iterdir())
     monkeypatch.setattr(formats, "find_spec", lambda name: None)
     with pytest.raises(InputError, match="pip install pandapower"):

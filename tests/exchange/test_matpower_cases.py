@@ -11,7 +11,7 @@ import pytest
 from scipy.io import savemat
 
 from gridsite.errors import InputError
-from gridsite.flow.solver import PowerFlow
+from gridsite.flow.solver import solver_for
 from gridsite.tables.text import MAX_FILE_BYTES
 from gridsite_plugins.networks.matpower import read_matpower
 from support.matpower import CASES, DISTRIBUTION_CASES, matrices, solve
@@ -23,7 +23,7 @@ with (Path(__file__).parents[1] / "data/reference/matpower.csv").open() as strea
 @pytest.mark.parametrize("row", REFERENCE, ids=lambda row: row["case"])
 def test_matches_matpower(row):
     feeder = read_matpower(CASES / f"{row['case']}.m", None)
-    state = PowerFlow(feeder).state()
+    state = solver_for(feeder).base_case()
     assert len(feeder.buses) == int(row["buses"])
     assert feeder.load_kw == pytest.approx(float(row["load_kw"]), abs=1e-3)
     assert state.loss_kw == pytest.approx(float(row["loss_kw"]), rel=1e-4)
@@ -33,7 +33,7 @@ def test_matches_matpower(row):
 
 @pytest.mark.parametrize("name", DISTRIBUTION_CASES)
 def test_every_distribution_case_matches_an_independent_solve(name):
-    state = PowerFlow(read_matpower(CASES / f"{name}.m", None)).state()
+    state = solver_for(read_matpower(CASES / f"{name}.m", None)).base_case()
     loss_kw, v_pu = solve(matrices(CASES / f"{name}.m"))
     assert state.loss_kw == pytest.approx(loss_kw, rel=1e-6)
     assert state.v_pu == pytest.approx(v_pu, abs=1e-7)
@@ -75,7 +75,7 @@ def test_mat_file_written_by_pandapower_keeps_its_iron_loss(tmp_path):
     net = pandapower_nets.substation()
     loss_kw, _ = pandapower_nets.solve(net)
     to_mpc(net, tmp_path / "case.mat")
-    assert PowerFlow(read_matpower(tmp_path / "case.mat", None)).state().loss_kw == pytest.approx(
+    assert solver_for(read_matpower(tmp_path / "case.mat", None)).base_case().loss_kw == pytest.approx(
         loss_kw, rel=1e-6
     )
 

@@ -10,7 +10,7 @@ import pytest
 
 from gridsite import Generator, Load, Shunt, Source
 from gridsite.errors import InputError
-from gridsite.flow.solver import PowerFlow
+from gridsite.flow.solver import solver_for
 from gridsite_plugins.networks.matpower import is_matpower_text, read_matpower
 from gridsite_plugins.networks.matpower.script import read_script_variables
 from support.matpower import CASES, matrices, solve
@@ -53,7 +53,7 @@ def test_each_column_becomes_its_element(read, tmp_path):
     case = matrices(tmp_path / "small.m")
     case["bus"][1:, 8] = -30
     loss_kw, v_pu = solve(case)
-    state = PowerFlow(feeder).state()
+    state = solver_for(feeder).base_case()
     assert state.loss_kw == pytest.approx(loss_kw, rel=1e-8)
     assert state.v_pu == pytest.approx(v_pu, abs=1e-9)
 
@@ -197,7 +197,7 @@ def test_base_kv_of_zero_is_assumed_aloud_and_changes_nothing(read, kv, taken):
     feeder = read(CASE + "mpc.bus(:, 10) = 0;", kv)
     assert {bus.kv for bus in feeder.buses} == {taken}
     assert f"taken as {taken} kV" in feeder.assumptions[-1]
-    assert PowerFlow(feeder).state().loss_kw == pytest.approx(PowerFlow(read(CASE)).state().loss_kw)
+    assert solver_for(feeder).base_case().loss_kw == pytest.approx(solver_for(read(CASE)).base_case().loss_kw)
 
 
 @pytest.mark.parametrize(

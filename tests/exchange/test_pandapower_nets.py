@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from gridsite.errors import InputError
-from gridsite.flow.solver import PowerFlow
+from gridsite.flow.solver import solver_for
 from gridsite_plugins.networks.pandapower import from_net, read_pandapower
 from support.pandapower_nets import REFERENCE_NETS, solve, substation
 
@@ -19,7 +19,7 @@ with (Path(__file__).parents[1] / "data/reference/pandapower.csv").open() as str
 
 def assert_agrees(net):
     feeder = from_net(net)
-    state = PowerFlow(feeder).state()
+    state = solver_for(feeder).base_case()
     loss_kw, v_pu = solve(net, tolerance_mva=1e-10, max_iteration=30)
     assert state.loss_kw == pytest.approx(loss_kw, rel=1e-5)
     assert dict(zip(feeder.bus_ids, state.v_pu, strict=True)) == pytest.approx(v_pu, abs=1e-6)
@@ -32,7 +32,7 @@ def test_reference_nets(row, tmp_path):
     net.pop("profiles", None)  # a year of time series: slow to save
     pp.to_json(net, tmp_path / "net.json")
     for feeder in (read_pandapower(tmp_path / "net.json"), from_net(net)):
-        state = PowerFlow(feeder).state()
+        state = solver_for(feeder).base_case()
         assert len(feeder.buses) == int(row["buses"])
         assert feeder.load_kw == pytest.approx(float(row["load_kw"]), abs=0.1)
         assert state.loss_kw == pytest.approx(float(row["loss_kw"]), rel=1e-4)
@@ -164,7 +164,7 @@ def test_switch_with_impedance():
     net = substation()
     pp.create_switch(net, 20, 22, "b", z_ohm=1.5)
     feeder = from_net(net)
-    v_pu = dict(zip(feeder.bus_ids, PowerFlow(feeder).state().v_pu, strict=True))
+    v_pu = dict(zip(feeder.bus_ids, solver_for(feeder).base_case().v_pu, strict=True))
     assert v_pu == pytest.approx(solve(net)[1], abs=1e-7)
 
 

@@ -8,6 +8,7 @@ import gridsite
 from gridsite.export.formats import export_plan
 from gridsite_plugins.networks.pandapower import from_net
 from support import pandapower_nets
+from support.feeders import KINDS
 from support.matpower import CASES, matrices, solve
 
 CASE_NAMES = (
@@ -21,7 +22,7 @@ QUICK = {"budget": {"evaluations": 1000}}
 def test_run_on_a_matpower_case(name, tmp_path):
     result = gridsite.run(network={"name": "file", "path": str(CASES / f"{name}.m")}, **QUICK)
     assert len(result.plan) == 2 * len(result.zones)
-    (path,) = export_plan(result.study.site.feeder, result.plan, tmp_path, ["matpower"])
+    (path,) = export_plan(result.study.case.feeder, result.plan, KINDS, tmp_path, ["matpower"])
     loss_kw, v_pu = solve(matrices(path))
     assert result.metrics.loss_kw == pytest.approx(loss_kw, rel=1e-4)
     assert result.metrics.v_min_pu == pytest.approx(v_pu.min(), abs=1e-5)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from gridsite.flow.solver import PowerFlow
+from gridsite.flow.solver import solver_for
 from gridsite.model.elements import Generator, Shunt
 from support.table_feeders import BUSES, KV, LINES, RADIAL, ROWS, TIES, electrical, read, refusal, said, text
 
@@ -14,7 +14,7 @@ LINE_TABLE = text("from,to,r_ohm,x_ohm", LINES)
 
 
 def loss_kw(feeder):
-    return PowerFlow(feeder).state(()).loss_kw
+    return solver_for(feeder).base_case().loss_kw
 
 
 def one_line(folder, headings, *cells):

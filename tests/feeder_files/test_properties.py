@@ -5,7 +5,7 @@ import random
 import pytest
 
 from gridsite.errors import InputError
-from gridsite.flow.solver import PowerFlow
+from gridsite.flow.solver import solver_for
 from support.feeders import random_feeder
 from support.table_feeders import ROWS, read, text, workbook
 
@@ -31,7 +31,7 @@ def test_labels_order_direction_and_base_do_not_change_the_result(tmp_path, seed
 
     again = read(tmp_path, files, kv=12.66, base_mva=mva)
 
-    expected, found = PowerFlow(feeder).state(()), PowerFlow(again).state(())
+    expected, found = solver_for(feeder).base_case(), solver_for(again).base_case()
     assert found.loss_kw == pytest.approx(expected.loss_kw, rel=1e-8)
     assert found.v_pu[[again.index(label[bus]) for bus in feeder.bus_ids]] == pytest.approx(
         expected.v_pu, abs=1e-9

@@ -4,16 +4,18 @@ import numpy as np
 import pytest
 
 from gridsite import Branch, Bus, Device, Feeder, Generator, Load, Shunt, Source
-from gridsite.flow import solver
-from gridsite.flow.solver import PowerFlow
-from support.feeders import bundled, random_feeder
+from gridsite.flow import balanced
+from gridsite.flow.solver import solver_for
+from gridsite.planning.batch import batch_of
+from support.feeders import KINDS, bundled, random_feeder, solved
 from support.peers import pgm_loss_kw, pgm_solve
 
 
 def random_batch(feeder, count, seed=0, devices=6):
     rng = np.random.default_rng(seed)
     p_kw = rng.uniform(-0.15, 0.15, (count, devices)) * feeder.load_kw
-    return rng.integers(len(feeder.buses), size=p_kw.shape), p_kw, p_kw * rng.random(p_kw.shape)
+    buses = rng.integers(len(feeder.buses), size=p_kw.shape)
+    return buses, p_kw[:, None], (p_kw * rng.random(p_kw.shape))[:, None]
 
 
 @pytest.mark.parametrize(
@@ -27,7 +29,7 @@ def random_batch(feeder, count, seed=0, devices=6):
 )
 def test_base_cases_match_published_values(name, load_kw, loss_kw, v_min_pu, bus, si_min, loading_pct):
     feeder = bundled(name)
-    state = PowerFlow(feeder).state()
+    state = solver_for(feeder).base_case()
     assert feeder.load_kw == pytest.approx(load_kw)
     assert state.loss_kw == pytest.approx(loss_kw, abs=5e-4)
     assert state.v_pu.min() == pytest.approx(v_min_pu, abs=5e-6)
@@ -49,7 +51,7 @@ def test_agrees_with_power_grid_model(seed):
         rated=True,
     )
     plan = (Device("station", 9, 300), Device("dg", 9, 500, 200), Device("dg", 6, 400, 100))
-    state, peer = PowerFlow(feeder).state(plan), pgm_solve(feeder, plan)
+    state, peer = solved(feeder, plan), pgm_solve(feeder, plan)
     assert np.abs(state.voltage_pu - peer["node"]["u_pu"] * np.exp(1j * peer["node"]["u_angle"])).max() < 1e-9
     assert state.loss_kw == pytest.approx(pgm_loss_kw(peer), rel=1e-7)
     branches = peer["generic_branch"]
@@ -66,7 +68,7 @@ def test_agrees_with_power_grid_model(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_stability_index_follows_its_definition(seed):
     feeder = random_feeder(seed, 25, taps=True)
-    state, flows = PowerFlow(feeder).state(), pgm_solve(feeder)["generic_branch"]
+    state, flows = solver_for(feeder).base_case(), pgm_solve(feeder)["generic_branch"]
     for branch, flow in zip(feeder.branches, flows, strict=True):
         r, x = branch.r_ohm / 12.66**2, branch.x_ohm / 12.66**2
         v_from, v_to = state.v_pu[branch.from_bus - 1], state.v_pu[branch.to_bus - 1]
@@ -89,14 +91,15 @@ def test_summaries_at_the_search_tolerance_agree_with_power_grid_model(seed):
         feeder, shunts=[Shunt(7, 3, -250)] * (seed % 5 == 0), generators=[Generator(1, 90)]
     )
     plan = (Device("station", 9, 300), Device("dg", 12, 2500, 900))
-    flow, peer = PowerFlow(feeder), pgm_solve(feeder, plan)
-    flows = flow.solve(*flow.demand_of(plan))
+    flow, peer = solver_for(feeder), pgm_solve(feeder, plan)
+    batch = batch_of(plan, feeder, KINDS)
+    flows = flow.solve(batch.bus, batch.p_kw[None], batch.q_kvar[None])
     v_pu = peer["node"]["u_pu"][len(feeder.sources) :]
-    assert (flows.v_min_pu[0], flows.v_max_pu[0]) == pytest.approx((v_pu.min(), v_pu.max()), abs=1e-8)
-    assert flows.loss_kw[0] == pytest.approx(pgm_loss_kw(peer), rel=1e-6)
-    state = flow.state(plan)
+    assert (flows.v_min_pu[0, 0], flows.v_max_pu[0, 0]) == pytest.approx((v_pu.min(), v_pu.max()), abs=1e-8)
+    assert flows.loss_kw[0, 0] == pytest.approx(pgm_loss_kw(peer), rel=1e-6)
+    state = solved(feeder, plan)
     for figure in ("source_kw", "si_min", "max_loading_pct"):
-        assert getattr(flows, figure)[0] == pytest.approx(getattr(state, figure), rel=1e-6)
+        assert getattr(flows, figure)[0, 0] == pytest.approx(getattr(state, figure), rel=1e-6)
 
 
 @pytest.mark.parametrize("details", [False, True])
@@ -104,9 +107,9 @@ def test_a_candidate_does_not_depend_on_its_batch_or_on_threads(monkeypatch, det
     feeder = random_feeder(1, 40, taps=True, zip_loads=True)
     buses, p_kw, q_kvar = random_batch(feeder, 37)
     p_kw[5] = 1e6
-    together = PowerFlow(feeder, threads=1).solve(buses, p_kw, q_kvar, details=details)
-    monkeypatch.setattr(solver, "MIN_WORK_FOR_THREADS", 0)
-    flow = PowerFlow(feeder, threads=3)
+    together = solver_for(feeder, threads=1).solve(buses, p_kw, q_kvar, details=details)
+    monkeypatch.setattr(balanced, "MIN_WORK_FOR_THREADS", 0)
+    flow = solver_for(feeder, threads=3)
     threaded = flow.solve(buses, p_kw, q_kvar, details=details)
     alone = [flow.solve(buses[[i]], p_kw[[i]], q_kvar[[i]], details=details).loss_kw[0] for i in range(37)]
     np.testing.assert_array_equal(together.loss_kw, alone)
@@ -117,9 +120,9 @@ def test_a_candidate_does_not_depend_on_its_batch_or_on_threads(monkeypatch, det
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_sweeps_never_settle_on_different_solutions_under_extreme_demand(seed):
-    flow = PowerFlow(random_feeder(seed, 20))
+    flow = solver_for(random_feeder(seed, 20))
     buses, p_kw, q_kvar = random_batch(flow.feeder, 4000, seed, devices=2)
-    scale = np.geomspace(1, 3000, 4000)[:, None]
+    scale = np.geomspace(1, 3000, 4000)[:, None, None]
     quick, tight = (flow.solve(buses, p_kw * scale, q_kvar * scale, tight=tight) for tight in (False, True))
     both = quick.converged & tight.converged
     assert 1000 < both.sum() < 4000
@@ -130,8 +133,10 @@ def test_the_sweeps_never_settle_on_different_solutions_under_extreme_demand(see
 
 @pytest.mark.parametrize("p_kw", [1e5, 1e300, -1e9, np.nan, np.inf])
 def test_a_diverging_candidate_is_marked(p_kw):
-    flows = PowerFlow(bundled("ieee33")).solve(np.array([[17]]), np.array([[10.0], [p_kw]]), np.zeros((2, 1)))
-    assert flows.converged.tolist() == [True, False]
+    flows = solver_for(bundled("ieee33")).solve(
+        np.array([[17]]), np.array([[[10.0], [p_kw]]]), np.zeros((1, 2, 1))
+    )
+    assert flows.converged.tolist() == [[True, False]]
 
 
 def test_scaling_load_groups_equals_scaling_the_loads():
@@ -143,8 +148,8 @@ def test_scaling_load_groups_equals_scaling_the_loads():
         for factor in [scale[group[load.bus - 1]]]
     ]
     batch = random_batch(feeder, 11)
-    scaled = PowerFlow(feeder, group).solve(*batch, load_scale=np.tile(scale, (11, 1)))
-    rewritten = PowerFlow(dataclasses.replace(feeder, loads=loads)).solve(*batch)
+    scaled = solver_for(feeder, group).solve(*batch, load_scale=scale[None])
+    rewritten = solver_for(dataclasses.replace(feeder, loads=loads)).solve(*batch)
     np.testing.assert_allclose(scaled.source_kw, rewritten.source_kw, rtol=1e-12)
 
 
@@ -152,12 +157,12 @@ def test_a_zero_impedance_branch_joins_its_buses():
     loads = [Load("c", 900, 300), Load("d", 500, 100)]
     buses = [Bus(name, 11) for name in "abcd"]
     branches = [Branch("a", "b", 1, 2), Branch("b", "c", 0, 0, rating_kva=2000), Branch("c", "d", 2, 1)]
-    switched = PowerFlow(Feeder("switched", buses, branches, [Source("a")], loads)).state()
+    switched = solver_for(Feeder("switched", buses, branches, [Source("a")], loads)).base_case()
     del buses[1]
     merged = Feeder(
         "merged", buses, [Branch("a", "c", 1, 2, rating_kva=2000), branches[2]], [Source("a")], loads
     )
-    expected = PowerFlow(merged).state()
+    expected = solver_for(merged).base_case()
     np.testing.assert_allclose(switched.v_pu, expected.v_pu[[0, 1, 1, 2]], atol=1e-8)
     assert switched.loss_kw == pytest.approx(expected.loss_kw, rel=1e-8)
     assert switched.max_loading_pct == pytest.approx(expected.max_loading_pct, rel=1e-6)
@@ -168,10 +173,10 @@ def test_closing_every_tie_gives_the_known_meshed_loss():
     meshed = dataclasses.replace(
         feeder, branches=[dataclasses.replace(b, closed=True) for b in feeder.branches]
     )
-    assert PowerFlow(meshed).state().loss_kw == pytest.approx(123.29, abs=0.005)
+    assert solver_for(meshed).base_case().loss_kw == pytest.approx(123.29, abs=0.005)
 
 
 @pytest.mark.parametrize("bus", [-1, 33])
 def test_a_bus_position_out_of_range_is_refused(bus):
     with pytest.raises(IndexError):
-        PowerFlow(bundled("ieee33")).solve(np.array([[bus]]), np.ones((1, 1)), np.ones((1, 1)))
+        solver_for(bundled("ieee33")).solve(np.array([[bus]]), np.ones((1, 1, 1)), np.ones((1, 1, 1)))

@@ -6,14 +6,15 @@ import pytest
 from scipy import sparse
 
 import gridsite
-from gridsite.planning.problem import SitingProblem
+from gridsite.planning.figures import LOADING, SI_MIN, V_MAX, V_MIN
+from gridsite.planning.problem import PlanningProblem
 from gridsite_plugins.optimisers.memetic import paths
-from gridsite_plugins.optimisers.memetic.meter import Meter
-from gridsite_plugins.optimisers.memetic.objective import HIGH_VOLTAGE, LOADING, LOW_SI, LOW_VOLTAGE
-from gridsite_plugins.optimisers.memetic.plans import Layout
+from gridsite_plugins.optimisers.memetic.genome import Genome
+from gridsite_plugins.optimisers.memetic.measurer import Measurer
 from gridsite_plugins.optimisers.memetic.quadratic import Programmes, solve
-from gridsite_plugins.optimisers.memetic.slopes import Network, Slopes
+from gridsite_plugins.optimisers.memetic.slopes import Slopes, StaticData
 from support.feeders import random_feeder
+from support.tiny_cases import in_three_states
 
 
 def random_programme(rng):
@@ -90,17 +91,20 @@ def test_paths_give_the_inverse_of_the_admittance_matrix(loops, sources, tabled_
 
 
 @pytest.mark.parametrize("features", [{}, {"loops": 3, "sources": 2}, {"taps": True, "shunts": True}])
-def test_estimated_slopes_are_within_a_tenth_of_measured_ones(features):
-    site = gridsite.inspect(network=random_feeder(1, 25, rated=True, **features)).study.site
-    problem = SitingProblem(site)
-    layout = Layout(problem, np.random.default_rng(0))
-    meter, plans = Meter(problem, layout, 1000), layout.random(3)
-    flows = meter.measure(plans["places"], plans["sizes"], details=True).flows
-    slopes = Slopes(Network(site.feeder.grid), layout, plans, flows, stretches=25)
-    for extreme in (LOW_SI, LOW_VOLTAGE, HIGH_VOLTAGE, LOADING):
+@pytest.mark.parametrize("has_states", [False, True])
+def test_estimated_slopes_are_within_a_tenth_of_measured_ones(features, has_states):
+    case = gridsite.inspect(
+        network=random_feeder(1, 25, rated=True, **features), add={"wind": {"count": 2}}
+    ).study.case
+    case = in_three_states(case) if has_states else case
+    genome = Genome(case, np.random.default_rng(0))
+    measurer, plans = Measurer(PlanningProblem(case), genome, 1000), genome.random(3)
+    measured = measurer.measure(plans["places"], plans["sizes"], details=True).evaluation
+    slopes = Slopes(StaticData(case), genome, plans, measured, stretches=25)
+    for extreme in (SI_MIN, V_MIN, V_MAX, LOADING):
         slopes.watch(extreme)
     arrays = [slopes.loss_kw, *(watched.slopes for watched in slopes.watched.values())]
     estimates = [array.copy() for array in arrays]
-    slopes.measure(meter, plans)
+    slopes.measure(measurer, plans)
     for estimated, measured in zip(estimates, arrays, strict=True):
         assert 0 < np.linalg.norm(estimated - measured) < 0.1 * np.linalg.norm(measured)

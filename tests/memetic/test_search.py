@@ -1,6 +1,5 @@
 """The memetic optimiser as a whole: its contract, and the plans it finds."""
 
-import itertools
 import math
 import pickle
 
@@ -11,10 +10,13 @@ from scipy import optimize
 
 import gridsite
 from gridsite.conformance import check_optimiser
-from gridsite.flow.solver import PowerFlow
-from gridsite.planning.problem import SitingProblem
+from gridsite.flow.balanced import BalancedSolver
+from gridsite.planning.budget import BudgetedProblem
+from gridsite.planning.problem import PlanningProblem
+from gridsite.planning.space import Design
 from gridsite.search.probes import Sphere
 from support.feeders import PUBLISHED_ZONES, random_feeder
+from support.tiny_cases import in_three_states, placements_of, variables_of_buses
 
 FREE = {"dg": "free"}
 
@@ -24,20 +26,20 @@ class Formula:
         self.score = score
 
 
-def site_of(**options):
-    return gridsite.inspect(**options).study.site
+def case_of(**options):
+    return gridsite.inspect(**options).study.case
 
 
-def best_of(site, budget, seed=0, optimiser="memetic"):
-    problem = SitingProblem(site)  # without a budget of its own, so it would let an overrun through
+def best_of(case, budget, seed=0, optimiser="memetic"):
+    problem = BudgetedProblem(PlanningProblem(case))  # without a budget, so it would let an overrun through
     minimize(problem, gridsite.optimiser(optimiser), ("n_eval", budget), seed=seed)
-    assert problem.ledger.evaluations == budget
-    return problem.ledger.best
+    assert problem.evaluations == budget
+    return problem.best
 
 
 @pytest.fixture(scope="module")
-def site():
-    return site_of()
+def case():
+    return case_of()
 
 
 def test_it_conforms():
@@ -45,21 +47,21 @@ def test_it_conforms():
 
 
 @pytest.mark.parametrize("budget", [1, 2, 4, 5, 6, 9, 23, 67, 211, 601, 1301])
-def test_every_power_flow_counts_and_the_budget_is_spent(site, budget, monkeypatch):
-    assert site.base_outcome  # solved once for the site, not by the search
-    solve, solved = PowerFlow.solve, []
+def test_every_power_flow_counts_and_the_budget_is_spent(case, budget, monkeypatch):
+    assert case.bare  # solved once for the case, not by the search
+    solve, solved = BalancedSolver.solve, []
 
     def counted(self, buses, p_kw, *arguments, **options):
         solved.append(len(p_kw))
         return solve(self, buses, p_kw, *arguments, **options)
 
-    monkeypatch.setattr(PowerFlow, "solve", counted)
-    best_of(site, budget)
+    monkeypatch.setattr(BalancedSolver, "solve", counted)
+    best_of(case, budget)
     assert sum(solved) == budget
 
 
-def test_minimize_reports_the_best_plan_measured(site):
-    problem, sizes = SitingProblem(site), []
+def test_minimize_reports_the_best_plan_measured(case):
+    problem, sizes = BudgetedProblem(PlanningProblem(case)), []
     result = minimize(
         problem,
         gridsite.optimiser("memetic", population=3),
@@ -68,23 +70,25 @@ def test_minimize_reports_the_best_plan_measured(site):
         callback=lambda algorithm: sizes.append(len(algorithm.pop)),
     )
     assert result.algorithm.evaluator.n_eval == 2000
-    assert result.F[0] == problem.ledger.best.objective
-    assert np.array_equal(result.X, problem.ledger.best.point)
+    assert result.F[0] == problem.best.objective
+    assert np.array_equal(result.X, problem.best.point)
     assert set(sizes) == {3}
 
 
-def test_it_keeps_to_the_problems_own_smaller_budget(site):
-    problem = SitingProblem(site, 300)
+def test_it_keeps_to_the_problems_own_smaller_budget(case):
+    problem = BudgetedProblem(PlanningProblem(case), 300)
     minimize(problem, gridsite.optimiser("memetic"), ("n_eval", 5000), seed=0)
-    assert problem.ledger.evaluations == 300
+    assert problem.evaluations == 300
 
 
-def test_ask_and_tell_and_a_checkpoint_repeat_the_run(site):
-    algorithm = gridsite.optimiser("memetic").setup(SitingProblem(site), termination=("n_eval", 500), seed=3)
+def test_ask_and_tell_and_a_checkpoint_repeat_the_run(case):
+    algorithm = gridsite.optimiser("memetic").setup(
+        PlanningProblem(case), termination=("n_eval", 500), seed=3
+    )
     for _ in range(4):
         algorithm.tell(algorithm.ask())
     resumed = pickle.loads(pickle.dumps(algorithm))
-    assert np.array_equal(resumed.run().X, best_of(site, 500, seed=3).point)
+    assert np.array_equal(resumed.run().X, best_of(case, 500, seed=3).point)
 
 
 def test_it_refuses_another_problem():
@@ -98,10 +102,10 @@ def test_it_refuses_another_problem():
         ("ieee33", "weakest", "loss", 20.157),
         ("ieee33", "weakest", "weighted", 0.398893),
         ("ieee33", "free", "loss", 18.099),
-        ("ieee33", "free", "weighted", 0.394102),
+        ("ieee33", "free", "weighted", 0.394035),
         ("ieee118", "weakest", "loss", 328.348),
         ("ieee118", "weakest", "weighted", 0.466374),
-        ("ieee118", "free", "loss", 224.6),
+        ("ieee118", "free", "loss", 222.056),
         ("ieee118", "free", "weighted", 0.420068),
     ],
 )
@@ -113,20 +117,18 @@ def test_it_reaches_the_best_known_values(network, rule, objective, known):
         assert (metrics.loss_kw if objective == "loss" else metrics.objective) < known * 1.0005
 
 
-def brute_force(site):
+def brute_force(case):
     """The least feasible objective over every placement, each sized by SciPy's SLSQP."""
-    problem = SitingProblem(site)
-    columns = np.arange(problem.n_var).reshape(len(site.candidates), -1)
-    bus_columns, size_columns = np.delete(columns, [1, 2, 3], axis=1), columns[:, 1:4].ravel()
-    counts = np.repeat([len(buses) for buses in site.candidates], bus_columns.shape[1])
+    problem = BudgetedProblem(PlanningProblem(case))
+    size_columns = np.flatnonzero(~variables_of_buses(case.space))
     point = np.zeros((1, problem.n_var))
 
     def measured(sizes):
         point[0, size_columns] = sizes
         return problem.measure(point)
 
-    for places in itertools.product(*map(range, counts)):
-        point[0, bus_columns.ravel()] = (np.array(places) + 0.5) / counts
+    for places in placements_of(case.space):
+        point[:] = case.space.encode(Design(places, *np.zeros((2, len(places)))))
         optimize.minimize(
             lambda sizes: measured(sizes).objective[0],
             np.full(len(size_columns), 0.3),
@@ -135,8 +137,8 @@ def brute_force(site):
             constraints={"type": "ineq", "fun": lambda sizes: -measured(sizes).constraints[0] - 1e-9},
             options={"ftol": 1e-10},
         )
-    assert problem.ledger.best.violation == 0
-    return problem.ledger.best.objective
+    assert problem.best.violation == 0
+    return problem.best.objective
 
 
 @pytest.mark.parametrize(
@@ -149,7 +151,7 @@ def brute_force(site):
     ],
 )
 def test_it_matches_brute_force(seed, rule, zones, objective, features):
-    tiny = site_of(
+    tiny = case_of(
         network=random_feeder(seed, 7, **features),
         partitioner={"name": "topological", "zones": zones},
         siting={"dg": rule},
@@ -190,6 +192,29 @@ HARD_CASES = {
     "deviation": {
         "objective": Formula(lambda plans, base: np.maximum(1 - plans.v_min_pu, plans.v_max_pu - 1))
     },
+    "sum of deviations": {"objective": Formula(lambda plans, base: np.abs(plans.v_pu - 1).sum(axis=(1, 2)))},
+    "sum of squared loadings": {
+        "siting": FREE,
+        "objective": Formula(lambda plans, base: (plans.loading_pct**2).sum(axis=(1, 2))),
+    },
+    "land by bus": {
+        "siting": FREE,
+        "objective": Formula(lambda plans, base: plans.loss_kw + (plans.device_bus * 7 % 11).sum(axis=1)),
+    },
+    "a price for each site and kVA": {
+        "dg": {"count": 5, "min_kva": 0},
+        "objective": Formula(
+            lambda plans, base: (
+                plans.loss_kw + (12 * (plans.device_kva > 0) + 0.01 * plans.device_kva).sum(axis=1)
+            )
+        ),
+    },
+    "steps under the cap": {"station": {"step_kw": 50, "total_kw": 2400}, "dg": {"step_kva": 100}},
+    "every kind": {
+        "station": {"count": 4, "total_kw": 1500},
+        "dg": {"count": 1},
+        "add": {name: {"count": 1} for name in ("wind", "pv", "fuel_cell", "statcom", "capacitor")},
+    },
     "no score in places": {
         "objective": Formula(lambda plans, base: plans.loss_kw - np.log(3000 - plans.dg_kw))
     },
@@ -198,11 +223,22 @@ HARD_CASES = {
 
 @pytest.mark.parametrize("options", HARD_CASES.values(), ids=HARD_CASES)
 def test_it_does_as_well_as_rivals_with_three_times_its_budget(options):
-    hard = site_of(**options)
+    hard = case_of(**options)
     ours = best_of(hard, 5000)
     for name in ("de", "pso"):
         rival = best_of(hard, 15_000, optimiser=name)
         assert ours.violation <= rival.violation * (1 + 1e-6)
+        assert rival.violation or ours.objective <= rival.objective * (1 + 1e-6)
+
+
+def test_it_plans_for_several_states_as_well_as_rivals_with_three_times_its_budget():
+    added = {"wind": {"count": 2, "max_kva": 3000}, "statcom": {"count": 2}}
+    limits = {"dg_share": None, "v_max_pu": 1.01}
+    case = in_three_states(case_of(objective="loss", dg={"count": 0}, add=added, limits=limits))
+    ours = best_of(case, 5000)
+    assert ours.violation == 0
+    for name in ("de", "pso"):
+        rival = best_of(case, 15_000, optimiser=name)
         assert rival.violation or ours.objective <= rival.objective * (1 + 1e-6)
 
 
@@ -222,10 +258,10 @@ def test_an_objective_with_a_known_minimum_is_met_exactly():
     ids=["every plan diverges", "no plan has a score"],
 )
 def test_it_survives_without_any_usable_plan(options):
-    assert best_of(site_of(**options), 700).violation == np.inf
+    assert best_of(case_of(**options), 700).violation == np.inf
 
 
 def test_many_zones_take_turns():
-    large = site_of(network=random_feeder(0, 280), partitioner={"name": "topological", "zones": 90})
+    large = case_of(network=random_feeder(0, 280), partitioner={"name": "topological", "zones": 90})
     ours, rival = best_of(large, 150), best_of(large, 3000, optimiser="po")
     assert (ours.violation, ours.objective) < (rival.violation, rival.objective)

@@ -7,26 +7,26 @@ import pytest
 import gridsite
 from gridsite import Branch, Bus, Device, Feeder, InputError, Load, Source
 from gridsite.planning.assessment import assess
-from gridsite.planning.ledger import BudgetSpent
-from gridsite.planning.problem import SitingProblem
+from gridsite.planning.budget import BudgetedProblem, BudgetSpent
+from gridsite.planning.problem import PlanningProblem
 from support.feeders import PUBLISHED, bundled, random_feeder
 from support.peers import pgm_loss_kw, pgm_solve
 
 
-def site_of(**options):
-    return gridsite.inspect(**options).study.site
+def case_of(**options):
+    return gridsite.inspect(**options).study.case
 
 
 def candidates_of(feeder, **options):
-    return {feeder.bus_ids[bus] for zone in site_of(network=feeder, **options).candidates for bus in zone}
+    return {feeder.bus_ids[bus] for bus in case_of(network=feeder, **options).space.candidates}
 
 
 @pytest.mark.parametrize("rule", ["weakest", "free"])
 @pytest.mark.parametrize("seed", range(4))
 def test_any_point_is_a_legal_plan_scored_as_another_solver_scores_it(rule, seed):
     feeder = random_feeder(seed, 30, loops=seed % 2, taps=True, shunts=True, rated=True)
-    site = site_of(network=feeder, siting={"dg": rule}, objective="loss", limits={"v_min_pu": 0.94})
-    problem = SitingProblem(site)
+    case = case_of(network=feeder, siting={"dg": rule}, objective="loss", limits={"v_min_pu": 0.94})
+    problem = PlanningProblem(case)
     points = np.random.default_rng(seed).uniform(-0.1, 1.1, (10, problem.n_var))
     trials = problem.measure(points)
     for point, objective, constraints in zip(points, trials.objective, trials.constraints, strict=True):
@@ -34,22 +34,20 @@ def test_any_point_is_a_legal_plan_scored_as_another_solver_scores_it(rule, seed
         peer = pgm_solve(feeder, plan)
         loss_kw, v_pu = pgm_loss_kw(peer), peer["node"]["u_pu"][1:]
         dg_kw, station_kw = (sum(d.p_kw for d in plan if d.kind == kind) for kind in ("dg", "station"))
-        assert objective == pytest.approx(loss_kw / site.base.loss_kw, rel=1e-6)
+        assert objective == pytest.approx(loss_kw / case.base.loss_kw, rel=1e-6)
         expected = [
             0.94 - v_pu.min(),
             v_pu.max() - 1.05,
             dg_kw / (feeder.load_kw + station_kw + loss_kw) - 0.6,
         ]
         np.testing.assert_allclose(constraints[[0, 1, 3]], expected, atol=1e-6)
-        assessment = assess(site, plan, 20)
+        assessment = assess(case, plan, 20)
         assert assessment.departures == []
         assert assessment.metrics.feasible == (constraints <= 0).all()
-        again = problem.plan(problem.point(plan))
-        assert [(d.bus, pytest.approx(d.p_kw)) for d in again] == [(d.bus, d.p_kw) for d in plan]
 
 
 def test_the_weakest_rule_steps_aside_for_the_station():
-    problem = SitingProblem(site_of())
+    problem = PlanningProblem(case_of())
     for position in np.linspace(0, 1, 13):
         plan = problem.plan(np.full(problem.n_var, position))
         station, dg = (device.bus for device in plan if device.bus in range(13, 19))
@@ -57,21 +55,21 @@ def test_the_weakest_rule_steps_aside_for_the_station():
 
 
 def test_a_diverged_or_nan_candidate_is_infeasible_and_never_best():
-    problem = SitingProblem(site_of(station={"max_kw": 1e6}))
+    problem = BudgetedProblem(gridsite.problem(station={"max_kw": 1e6}))
     points = np.array([[1.0], [np.nan], [0.0]]) * np.ones(problem.n_var)
     trials = problem.measure(points)
     assert np.isposinf(trials.objective[:2]).all()
     assert np.isposinf(trials.constraints[:2]).all()
-    assert problem.ledger.best.evaluations == 3
+    assert problem.best.evaluations == 3
 
 
 def test_the_problem_holds_any_algorithm_to_the_budget():
-    problem = SitingProblem(site_of(), budget=50)
+    problem = BudgetedProblem(gridsite.problem(), budget=50)
     points = np.random.default_rng(0).random((30, problem.n_var))
     problem.evaluate(points)
     with pytest.raises(BudgetSpent):
         copy.deepcopy(problem).evaluate(points)
-    assert problem.ledger.evaluations == 50
+    assert problem.evaluations == 50
 
 
 def test_hosting_capacity_stops_at_a_rating_as_another_solver_sees_it():
@@ -107,7 +105,9 @@ def test_an_infeasible_search_says_where_by_how_much_and_its_advice_works():
 
 
 def test_stations_are_sized_from_a_fleet():
-    assert site_of(station={"vehicles": 264}).sizes.station_kw == pytest.approx((38 * 6.6, 76 * 6.6))
+    assert case_of(station={"vehicles": 264}).space.widest_kva("station") == pytest.approx(
+        (38 * 6.6, 76 * 6.6)
+    )
 
 
 def test_excluded_buses_host_nothing():

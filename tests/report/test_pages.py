@@ -74,7 +74,7 @@ def test_the_page_needs_nothing_else_and_its_ids_do_not_clash(saved):
 def test_the_voltage_curves_are_the_solved_voltages(result, saved):
     with house_style():
         before, after = profiles.voltage_profile(read_run(saved)).figure.axes[0].lines[:2]
-    for line, state in ((before, result.study.site.base), (after, result.assessment.state)):
+    for line, state in ((before, result.study.case.base), (after, result.assessment.snapshot)):
         assert line.get_ydata()[np.isfinite(line.get_ydata())] == pytest.approx(state.v_pu)
 
 

@@ -1,16 +1,32 @@
 """Feeders for tests: the bundled ones, and seeded random ones."""
 
+import dataclasses
 from pathlib import Path
 
 import numpy as np
 
 from gridsite import Branch, Bus, Feeder, Generator, Load, Shunt, Source
+from gridsite.flow.solver import solver_for
 from gridsite.host.choice import choose
+from gridsite.study.settings import read_settings
 from gridsite_plugins.partitioners import fixed
 
 PUBLISHED = Path(__file__).parents[1] / "data" / "published"
 ZONES_33 = Path(fixed.__file__).with_name("ieee33.csv")
 PUBLISHED_ZONES = {"name": "fixed", "path": "published"}
+
+
+KINDS = read_settings({}).kinds
+
+
+def solved(feeder, plan):
+    """The plan's devices as loads and generators of the feeder itself."""
+    loads = [Load(d.bus, d.p_kw, d.q_kvar) for d in plan if d.kind == "station"]
+    units = [Generator(d.bus, d.p_kw, d.q_kvar) for d in plan if d.kind != "station"]
+    planned = dataclasses.replace(
+        feeder, loads=[*feeder.loads, *loads], generators=[*feeder.generators, *units]
+    )
+    return solver_for(planned).base_case()
 
 
 def bundled(name):

@@ -7,7 +7,7 @@ import yaml
 
 import gridsite
 from gridsite.cli import compose
-from gridsite.cli.sweep.expansion import Grid
+from gridsite.cli.sweep.expansion import JobGrid
 from support.feeders import ZONES_33
 from support.sweeps import QUICK, numbers, results, unruly, written_at
 
@@ -19,7 +19,7 @@ PLAN = "kind,bus,p_kw,q_kvar\nstation,2,{},0\ndg,30,900,500\n"
 
 def expanded(*overrides):
     with compose.plugins_offered([]):
-        return list(Grid(compose.Composer(compose.read_flags("run", [])), list(overrides)).combinations())
+        return list(JobGrid(compose.Composer(compose.read_flags("run", [])), list(overrides)).combinations())
 
 
 def test_a_sweep_is_one_group_with_the_numbers_of_single_runs(command, index):

@@ -12,7 +12,7 @@ from gridsite.model.elements import Branch, Bus, Source
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Device
 from gridsite.tables.own_csv import write_csv
-from support.feeders import ZONES_33, bundled
+from support.feeders import KINDS, ZONES_33, bundled
 
 IDS = [1, "2", "=1+1", "Mill Lane", "007", "#4", "Total", "% x", "a: b", "50% load", "// y"]
 FEEDER = Feeder("f", [Bus(bus, 11) for bus in IDS], [Branch(1, bus, 1, 1) for bus in IDS[1:]], [Source(1)])
@@ -33,26 +33,26 @@ def saved(folder, content, name="file.csv"):
     ],
 )
 def test_plan_forms(tmp_path, content):
-    assert read_plan(saved(tmp_path, content), FEEDER) == PLAN
+    assert read_plan(saved(tmp_path, content), FEEDER, KINDS) == PLAN
 
 
 def test_plan_of_a_run_folder(tmp_path):
     devices = [{"kind": d.kind, "bus": d.bus, "p_kw": d.p_kw, "q_kvar": d.q_kvar} for d in PLAN]
     result = saved(tmp_path, json.dumps({"plan": devices}), "result.json")
-    assert read_plan(result, FEEDER) == read_plan(tmp_path, FEEDER) == PLAN
+    assert read_plan(result, FEEDER, KINDS) == read_plan(tmp_path, FEEDER, KINDS) == PLAN
 
 
 def test_awkward_ids_come_back_from_our_own_files(tmp_path):
     write_csv(tmp_path / "plan.csv", {"kind": ["dg"] * len(IDS), "bus": IDS, "p_kw": [1.0] * len(IDS)})
     write_csv(tmp_path / "zones.csv", {"bus": IDS, "zone": [1] * len(IDS)})
-    assert [device.bus for device in read_plan(tmp_path, FEEDER)] == IDS
+    assert [device.bus for device in read_plan(tmp_path, FEEDER, KINDS)] == IDS
     assert read_zones(tmp_path, FEEDER) == [IDS]
 
 
 def test_every_fault_of_a_plan_is_listed(tmp_path):
     content = "kind,bus,p_kw,q_kvar\nbattery,2,1,0\ndg,9,1,0\ndg,2,-1,0\ndg,2,x,0\ndg\n"
     with pytest.raises(InputError, match="5 faults") as error:
-        read_plan(saved(tmp_path, content), FEEDER)
+        read_plan(saved(tmp_path, content), FEEDER, KINDS)
     assert all(f"line {number}" in str(error.value) for number in range(2, 7))
 
 
@@ -69,12 +69,12 @@ def test_every_fault_of_a_plan_is_listed(tmp_path):
 )
 def test_bad_plans(tmp_path, name, content, cause):
     with pytest.raises(InputError, match=cause):
-        read_plan(saved(tmp_path, content, name), FEEDER)
+        read_plan(saved(tmp_path, content, name), FEEDER, KINDS)
 
 
 def test_published_plan_and_zones():
     feeder = bundled("ieee33")
-    plan = read_plan(Path(__file__).parents[1] / "data/published/ieee33_po.csv", feeder)
+    plan = read_plan(Path(__file__).parents[1] / "data/published/ieee33_po.csv", feeder, KINDS)
     assert (len(plan), plan[0]) == (14, Device("station", 2, 250, 0))
     assert read_zones(ZONES_33, feeder)[0] == [1, 2, 3, 4, 5, 19, 23]
 

@@ -1,1 +1,1 @@
-"""A proven lower bound on loss, by branch and bound on a cone relaxation."""
+"""Proves a lower bound on the loss, by branch and bound on a cone relaxation of the power flow."""

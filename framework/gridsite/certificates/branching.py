@@ -4,48 +4,53 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridsite.certificates.network import Network
-from gridsite.certificates.region import DG_ANGLE, DG_SIZE, Region
-from gridsite.certificates.relaxation import Point
-from gridsite.model.arrays import Floats, Ints
+from gridsite.certificates.feeder_tree import FeederTree
+from gridsite.certificates.region import ANGLE, SIZE, Region
+from gridsite.certificates.relaxation import RelaxedPlan
+from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.model.grid import BASE_KVA
 
 WHOLE = 1e-3  # a share this close to 0 or 1 is not a fraction
 MAX_COMPARED_FORKS = 200
 NARROWEST_SHARE = 2.0**-8  # of a size's whole range
+OFF_STEP = 1e-4  # of a step: less is the solver's tolerance
 RECOVERED = 0.9  # of the excess current: a split still pays a little where the relaxation already sees it
 
 
 @dataclass(frozen=True, eq=False)
 class Split:
     parts: list[Region]
-    device: int | None = None
+    slot: int | None = None
     promise_kw: float = 0.0
 
 
 class Branching:
     """Learns, device by device, how much of the rise that a split promises it brings."""
 
-    def __init__(self, network: Network, whole: Region) -> None:
-        self._network, self._whole = network, whole
-        self._promised_kw, self._brought_kw = np.zeros((2, 2 * whole.slots.zones))
+    def __init__(self, network: FeederTree, whole: Region) -> None:
+        self._network, self._whole_spans = network, _spans(whole)
+        self._promised_kw, self._brought_kw = np.zeros((2, len(whole.limits)))
 
-    def split(self, region: Region, point: Point | None) -> Split | None:
+    def split(self, region: Region, point: RelaxedPlan | None) -> Split | None:
         """None if no split could raise the bound."""
         if point is None:
             return None if region.is_placement else _bisect_buses(region)
-        if split := self._at_a_fork(region, point) or self._under_the_arc(region, point):
+        if (
+            split := self._at_a_fork(region, point)
+            or self._under_the_arc(region, point)
+            or _between_steps(region, point)
+        ):
             return split
         if not region.is_placement:
             return _settle_a_device(region, point)
         return self._widest_size(region) if point.is_loose else None
 
     def learn(self, split: Split, rises_kw: list[float]) -> None:
-        if split.device is not None and rises_kw:
-            self._promised_kw[split.device] += split.promise_kw
-            self._brought_kw[split.device] += np.sqrt(np.clip(rises_kw, 1e-9, None)).mean() ** 2
+        if split.slot is not None and rises_kw:
+            self._promised_kw[split.slot] += split.promise_kw
+            self._brought_kw[split.slot] += np.sqrt(np.clip(rises_kw, 1e-9, None)).mean() ** 2
 
-    def _at_a_fork(self, region: Region, point: Point) -> Split | None:
+    def _at_a_fork(self, region: Region, point: RelaxedPlan) -> Split | None:
         """Sharing a device between the two sides of a branch hides the loss of the flow's variance."""
         forks = point.forks
         totals = np.cumsum(np.column_stack([point.share, point.power]), axis=0)
@@ -63,32 +68,48 @@ class Branching:
         prior_kw = self._promised_kw.mean() / 20 + 1e-12
         usual = (self._brought_kw.sum() + prior_kw) / (self._promised_kw.sum() + prior_kw)
         trust = (self._brought_kw + usual * prior_kw) / (self._promised_kw + prior_kw)
-        by_device_kw = np.bincount(forks.device, hidden_kw, len(trust))
-        device = int((by_device_kw * trust).argmax())
-        own = np.flatnonzero(is_shared & (forks.device == device))
+        by_device_kw = np.bincount(forks.slot, hidden_kw, len(trust))
+        slot = int((by_device_kw * trust).argmax())
+        own = np.flatnonzero(is_shared & (forks.slot == slot))
         own = own[np.argsort(-hidden_kw[own])[:MAX_COMPARED_FORKS]]
         fork = own[(_explained(share[own], forks.first[own], forks.stop[own]) @ hidden_kw[own]).argmax()]
-        parts = _parts(region, device, np.arange(forks.first[fork], forks.stop[fork]))
-        return Split(parts, device, float(by_device_kw[device]))
+        parts = _parts(region, slot, np.arange(forks.first[fork], forks.stop[fork]))
+        return Split(parts, slot, float(by_device_kw[slot]))
 
-    def _under_the_arc(self, region: Region, point: Point) -> Split | None:
-        """A DG below its least size is near the chord of its angles. Half the range has a closer chord."""
-        zones = region.slots.zones
-        size = np.hypot(*np.add.reduceat(point.power, region.starts[:-1])[zones:].T)
-        shortfall = region.ranges[:, DG_SIZE, 0] * (1 - 1e-4) - size
-        shortfall[self._widths(region)[:, DG_ANGLE] <= NARROWEST_SHARE] = 0
-        zone = int(shortfall.argmax())
-        return Split(list(region.halves(zone, DG_ANGLE))) if shortfall[zone] > 0 else None
+    def _under_the_arc(self, region: Region, point: RelaxedPlan) -> Split | None:
+        """A device below its least size is near the chord of its angles. Half of them have a closer one."""
+        shortfall = region.hull(region.ranges)[:, SIZE, 0] * (1 - 1e-4) - point.sizes(region)[0]
+        shortfall[~self._is_wide(region)[:, ANGLE]] = 0
+        slot = int(shortfall.argmax())
+        return _halved(region, slot, ANGLE) if shortfall[slot] > 0 else None
 
     def _widest_size(self, region: Region) -> Split | None:
         """Narrower sizes narrow the envelope, which leaves less room to invent loss."""
-        spans = np.ptp(region.ranges, axis=2) * (self._widths(region) > NARROWEST_SHARE)
-        spans[:, DG_ANGLE] *= region.ranges[:, DG_SIZE, 1]
-        zone, size = divmod(int(spans.argmax()), spans.shape[1])
-        return Split(list(region.halves(zone, size))) if spans[zone, size] > 0 else None
+        spans = _spans(region) * self._is_wide(region)
+        spans[:, ANGLE] *= region.ranges[:, SIZE, 1]
+        slot, which = divmod(int(spans.argmax()), spans.shape[1])
+        return _halved(region, slot, which) if spans[slot, which] > 0 else None
 
-    def _widths(self, region: Region) -> Floats:
-        return np.ptp(region.ranges, axis=2) / np.ptp(self._whole.ranges, axis=2).clip(1e-300)
+    def _is_wide(self, region: Region) -> Bools:
+        return _spans(region) > NARROWEST_SHARE * self._whole_spans
+
+
+def _spans(region: Region) -> Floats:
+    """[slot, SIZE or ANGLE]"""
+    return np.ptp(region.hull(region.ranges), axis=2)
+
+
+def _halved(region: Region, slot: int, which: int) -> Split:
+    return Split(region.either_side(slot, which, region.hull(region.ranges)[slot, which].mean()))
+
+
+def _between_steps(region: Region, point: RelaxedPlan) -> Split | None:
+    step_kva, (size_kva, _) = region.options.space.step_kva, point.sizes(region)
+    least, most = region.hull(region.ranges)[:, SIZE].T
+    steps = size_kva.clip(least, most) / np.where(step_kva > 0, step_kva, np.inf)
+    off_step = np.abs(steps - steps.round())
+    slot = int(np.where(off_step > OFF_STEP, off_step * step_kva, -1).argmax())
+    return Split(region.either_side(slot, SIZE, size_kva[slot])) if off_step[slot] > OFF_STEP else None
 
 
 def _explained(share: Floats, first: Ints, stop: Ints) -> Floats:
@@ -101,19 +122,19 @@ def _explained(share: Floats, first: Ints, stop: Ints) -> Floats:
 
 def _bisect_buses(region: Region) -> Split:
     starts = region.starts
-    device = int(np.diff(starts).argmax())
-    return Split(_parts(region, device, np.arange(starts[device], starts[device : device + 2].sum() // 2)))
+    slot = int(np.diff(starts).argmax())
+    return Split(_parts(region, slot, np.arange(starts[slot], starts[slot : slot + 2].sum() // 2)))
 
 
-def _settle_a_device(region: Region, point: Point) -> Split:
+def _settle_a_device(region: Region, point: RelaxedPlan) -> Split:
     starts = region.starts
-    device = int(np.diff(starts).argmax())
-    favourite = starts[device] + point.share[starts[device] : starts[device + 1]].argmax()
-    return Split(_parts(region, device, np.array([favourite])))
+    slot = int(np.diff(starts).argmax())
+    favourite = starts[slot] + point.share[starts[slot] : starts[slot + 1]].argmax()
+    return Split(_parts(region, slot, np.array([favourite])))
 
 
-def _parts(region: Region, device: int, slots: Ints) -> list[Region]:
-    """The plans with the device at one of these slots, and those with it elsewhere."""
-    elsewhere = region.device == device
-    elsewhere[slots] = False
-    return [part for part in (region.without(elsewhere), region.without(slots)) if part is not None]
+def _parts(region: Region, slot: int, options: Ints) -> list[Region]:
+    """The plans with the device at one of these options, and those with it elsewhere."""
+    elsewhere = region.slot == slot
+    elsewhere[options] = False
+    return [part for part in (region.without(elsewhere), region.without(options)) if part is not None]

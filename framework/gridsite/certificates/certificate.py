@@ -8,8 +8,9 @@ from gridsite.certificates.settings import CertificateSettings
 from gridsite.certificates.statement import statement
 from gridsite.model.plan import Plan
 from gridsite.planning.assessment import Assessment
-from gridsite.planning.problem import SitingProblem
-from gridsite.planning.site import Site
+from gridsite.planning.budget import BudgetedProblem
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.problem import PlanningProblem
 from gridsite.progress import Progress, no_progress
 
 
@@ -31,7 +32,7 @@ class Certificate:
 
 
 def certify(
-    site: Site,
+    case: PlanningCase,
     plan: Plan,
     assessment: Assessment,
     settings: CertificateSettings,
@@ -39,11 +40,15 @@ def certify(
 ) -> Certificate:
     """Ctrl-C returns the bound reached."""
     loss_kw = _covered_loss_kw(assessment)
-    proof = prove(SitingProblem(site, progress=progress), settings, math.inf if loss_kw is None else loss_kw)
-    return certificate_of(site, proof, assessment, "certificate")
+    proof = prove(
+        BudgetedProblem(PlanningProblem(case), progress=progress),
+        settings,
+        math.inf if loss_kw is None else loss_kw,
+    )
+    return certificate_of(case, proof, assessment, "certificate")
 
 
-def certificate_of(site: Site, proof: Proof, assessment: Assessment, keys: str) -> Certificate:
+def certificate_of(case: PlanningCase, proof: Proof, assessment: Assessment, keys: str) -> Certificate:
     """`keys` is the config group that has the time limit."""
     loss_kw, bound_kw, gap_pct = _covered_loss_kw(assessment), proof.bound_kw, None
     if loss_kw is not None and bound_kw is not None:
@@ -56,7 +61,7 @@ def certificate_of(site: Site, proof: Proof, assessment: Assessment, keys: str) 
         nodes=proof.nodes,
         seconds=proof.seconds,
         interrupted=proof.status == "interrupted",
-        statement=statement(site, proof, assessment, gap_pct, keys),
+        statement=statement(case, proof, assessment, gap_pct, keys),
     )
 
 

@@ -53,6 +53,10 @@ class Affine:
 
     __radd__, __rmul__ = __add__, __mul__
 
+    def followed_by(self, other: Affine) -> Affine:
+        """One row of both. They must have as many terms."""
+        return Affine(np.hstack([self.columns, other.columns]), np.hstack([self.weights, other.weights]))
+
     def total(self) -> Affine:
         """The sum of the row, as a row of one."""
         return Affine(self.columns.reshape(-1, 1), self.weights.reshape(-1, 1))
@@ -89,6 +93,11 @@ class _Rows:
         self.count += count
         return np.arange(self.count - count, self.count)
 
+    def add_sums(self, wanted: Ints, count: int, parts: Sequence[tuple[Ints, Affine]]) -> None:
+        row_of = np.full(count, -1)
+        row_of[wanted] = self.reserve(len(wanted))
+        self.entries += [(row_of[places], value) for places, value in parts]
+
 
 class Builder:
     def __init__(self) -> None:
@@ -112,9 +121,10 @@ class Builder:
 
     def zero_sums(self, wanted: Ints, count: int, parts: Sequence[tuple[Ints, Affine]]) -> None:
         """Each part adds its expressions to some of `count` sums. The `wanted` sums must be zero."""
-        row_of = np.full(count, -1)
-        row_of[wanted] = self._zeros.reserve(len(wanted))
-        self._zeros.entries += [(row_of[places], value) for places, value in parts]
+        self._zeros.add_sums(wanted, count, parts)
+
+    def positive_sums(self, count: int, parts: Sequence[tuple[Ints, Affine]]) -> None:
+        self._positives.add_sums(np.arange(count), count, parts)
 
     def positive(self, value: Affine) -> Ints:
         """Returns the places of these rows among the positive ones."""

@@ -5,10 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from gridsite.certificates.network import Network
-from gridsite.certificates.region import DG_ANGLE, DG_SIZE, STATION_SIZE, Region
+from gridsite.certificates.devices import power_ranges
+from gridsite.certificates.feeder_tree import FeederTree
+from gridsite.certificates.region import Region
 from gridsite.flow.compiled import compiled, inlined
-from gridsite.model.arrays import Complexes, Floats, Ints
+from gridsite.model.arrays import Complexes, Floats, Ints, read_only
 
 SWEEPS = 3
 PADDING = 1e-9  # keeps rounding from making a range too narrow
@@ -16,9 +17,9 @@ PADDING = 1e-9  # keeps rounding from making a range too narrow
 
 @dataclass(frozen=True, eq=False)
 class Forks:
-    """The branches that a device may or may not be beyond. Slots `first` to `stop` - 1 are beyond."""
+    """The branches that a device may or may not be beyond. Options `first` to `stop` - 1 are beyond."""
 
-    device: Ints
+    slot: Ints
     branch: Ints
     first: Ints
     stop: Ints
@@ -31,11 +32,11 @@ class Envelope:
     flow: Floats  # [branch, P or Q, :]
     i2: Floats
     v2: Floats
-    demand: Floats  # [device, P or Q, :]; negative for a DG
+    demand: Floats  # [slot, P or Q, :]; negative for one that injects
     forks: Forks
 
 
-def envelope(network: Network, region: Region) -> Envelope | None:
+def envelope(network: FeederTree, region: Region) -> Envelope | None:
     """None if the ranges prove that the region has no feasible plan."""
     demand = _demand_ranges(region)
     beyond_demand, forks = _devices_beyond(network, region, demand)
@@ -52,33 +53,53 @@ def envelope(network: Network, region: Region) -> Envelope | None:
     return Envelope(flow, i2, v2, demand, forks)
 
 
+def load_sweep() -> None:
+    """Compile it, or read it from the cache."""
+    no_buses, nothing, no_ranges, no_flows = (
+        np.empty(0, dtype=np.int64),
+        np.empty(0),
+        np.empty((0, 2)),
+        np.empty((0, 2, 2)),
+    )
+    _sweep(
+        no_buses,
+        no_buses,
+        read_only(np.empty(0, dtype=complex)),
+        nothing,
+        nothing,
+        no_flows,
+        no_flows,
+        no_flows,
+        no_ranges,
+        no_ranges,
+    )
+
+
 def _demand_ranges(region: Region) -> Floats:
-    station, size, angle = (region.ranges[:, part] for part in (STATION_SIZE, DG_SIZE, DG_ANGLE))
-    stations = np.stack([station, 0 * station], axis=1)
-    dgs = np.stack([size * np.cos(angle[:, ::-1]), size * np.sin(angle)], axis=1)
-    return np.concatenate([stations, -dgs[:, :, ::-1]])
+    sign = region.options.space.lineup.sign
+    return np.sort(sign[:, None, None] * region.hull(power_ranges(region)), axis=2)
 
 
-def _devices_beyond(network: Network, region: Region, demand: Floats) -> tuple[Floats, Forks]:
+def _devices_beyond(network: FeederTree, region: Region, demand: Floats) -> tuple[Floats, Forks]:
     """The range of what all devices together draw at each bus and beyond it."""
     count = len(network.parent)
     total, found = np.zeros((count, 2, 2)), []
     fed = np.flatnonzero(~network.is_source)
     beyond, buses, starts = network.beyond[fed], region.bus, region.starts
     or_nothing = np.stack([demand[:, :, 0].clip(None, 0), demand[:, :, 1].clip(0)], axis=2)
-    for device, (start, end) in enumerate(pairwise(starts)):
+    for slot, (start, end) in enumerate(pairwise(starts)):
         above = np.flatnonzero((fed <= buses[end - 1]) & (beyond > buses[start]))
         first, stop = start + np.searchsorted(buses[start:end], [fed[above], beyond[above]])
         is_sure = stop - first == end - start
         is_fork = (stop > first) & ~is_sure
-        total[fed[above[is_sure]]] += demand[device]
-        total[fed[above[is_fork]]] += or_nothing[device]
-        rows = np.array([np.full(len(above), device), network.feeding[fed[above]], first, stop])
+        total[fed[above[is_sure]]] += demand[slot]
+        total[fed[above[is_fork]]] += or_nothing[slot]
+        rows = np.array([np.full(len(above), slot), network.feeding[fed[above]], first, stop])
         found.append(rows[:, is_fork])
     return total, Forks(*np.concatenate(found, axis=1))
 
 
-def _drawn(network: Network, v2: Floats, flow: Floats, i2: Floats) -> Floats:
+def _drawn(network: FeederTree, v2: Floats, flow: Floats, i2: Floats) -> Floats:
     """The range of what each bus draws, leaving out devices and the branches of the tree."""
     drawn = _times(network.power, np.ones_like(v2))
     drawn += _times(network.current, np.sqrt(v2)) + _times(network.admittance, v2)

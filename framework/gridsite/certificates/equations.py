@@ -1,20 +1,30 @@
-"""The branch-flow equations of a region, with the current equation loosened to a cone."""
+"""The branch-flow equations of a region, with the current equation loosened to a cone.
+
+For a branch of impedance r + jx that carries P + jQ, with squared voltages v and squared current l:
+
+    v_far = v_near - 2 (r P + x Q) + (r² + x²) l,        l v_near >= P² + Q²
+
+These are Baran and Wu's equations (1989), relaxed as by Farivar and Low (2013).
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from gridsite.certificates.conic import Affine, Builder
 from gridsite.certificates.devices import Devices
 from gridsite.certificates.envelope import Envelope
-from gridsite.certificates.network import Network
+from gridsite.certificates.feeder_tree import FeederTree
 from gridsite.certificates.region import Region
-from gridsite.model.arrays import Bools, Ints
+from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.model.grid import BASE_KVA
+from gridsite.planning.batch import GENERATOR, STATION
 
 
 class Equations:
     """`v2` is each bus's squared voltage; `p`, `q` and `i2` are each branch's flow and squared current."""
 
-    def __init__(self, network: Network, region: Region, ranges: Envelope) -> None:
+    def __init__(self, network: FeederTree, region: Region, ranges: Envelope) -> None:
         self.network, self.region, self.ranges = network, region, ranges
         self.builder = builder = Builder()
         self.devices = Devices(builder, region)
@@ -38,8 +48,9 @@ class Equations:
 
     def impose_limits(self, margin: float) -> None:
         """Limits that the envelope shows cannot bind are left out."""
-        network, builder, devices, site = self.network, self.builder, self.devices, self.network.site
-        least, most = (network.v2 * [1 + margin, 1 - margin]).T
+        network, builder = self.network, self.builder
+        limits = network.case.limits
+        least, most = limits.v_min.bound**2 * (1 + margin), limits.v_max.bound**2 * (1 - margin)
         builder.positive((self.v2 - least)[(self.ranges.v2[:, 0] <= least) & ~network.is_source])
         builder.positive((most - self.v2)[(self.ranges.v2[:, 1] >= most) & ~network.is_source])
 
@@ -61,11 +72,9 @@ class Equations:
             builder.positive(most_i2[at_risk] - end_i2[at_risk])
             rated = rated & ((y != 0) | (network.far_ratio > network.near_ratio))
 
-        demand = devices.station_p.total() + self.loss + site.feeder.load_kw / BASE_KVA
-        builder.positive(site.limits.dg_share * (1 - margin) * demand - devices.dg_p.total())
+        self._limit_totals(margin)
         # Without a price on its current, a branch could absorb any amount of reactive power.
-        lossless = z.real < 0.01 * np.abs(z.imag)
-        builder.positive((self.ranges.i2[:, 1] - self.i2)[lossless])
+        builder.positive((self.ranges.i2[:, 1] - self.i2)[network.is_lossless])
 
     def cap_currents(self) -> None:
         """Limit the loss that can be invented: a square lies below its secant."""
@@ -77,6 +86,22 @@ class Equations:
         product = least_v2 * self.i2 + least_i2 * (self.near_v2 - least_v2)
         self.builder.positive(secants[0] + secants[1] - product)
 
+    def _limit_totals(self, margin: float) -> None:
+        case, p = self.network.case, self.devices.p
+        limits, roles = case.limits, case.space.lineup.roles[self.region.slot]
+        if limits.dg_share:
+            demand = p[roles < GENERATOR].total() + self.loss + case.feeder.load_kw / BASE_KVA
+            self.builder.positive(
+                limits.dg_share.bound / 100 * (1 - margin) * demand - p[roles >= GENERATOR].total()
+            )
+        if limits.station_total:
+            total, is_station = limits.station_total, case.space.lineup.roles == STATION
+            least_kw = total.bound * (1 - total.slack)
+            if not case.space.step_kva[is_station].any():  # whole steps leave no room for a margin
+                most_kw = self.ranges.demand[is_station, 0, 1].sum() * BASE_KVA
+                least_kw = max(min(least_kw * (1 + margin), most_kw), least_kw)
+            self.builder.positive(p[roles == STATION].total() - least_kw / BASE_KVA)
+
     def _current_cone(self, branches: Ints | Bools, p: Affine, q: Affine, i2: Affine, v2: Affine) -> None:
         inverse = 1 / self.network.typical_flow[branches]
         self.builder.product_cone(i2 * inverse**2, v2, p * inverse, q * inverse)
@@ -86,21 +111,16 @@ class Equations:
         count = len(network.parent)
         varying = np.flatnonzero((network.current != 0) & ~network.is_source)
         v = self._voltages(varying)
-        for part, flow, placed in (
-            (
-                np.real,
-                self.p,
-                [(buses[devices.stations], devices.station_p), (buses[devices.dgs], -devices.dg_p)],
-            ),
-            (np.imag, self.q, [(buses[devices.dgs], -devices.dg_q)]),
-        ):
+        sign = self.region.options.space.lineup.sign[self.region.slot]
+        for part, flow, placed in ((np.real, self.p, devices.p), (np.imag, self.q, devices.q)):
             drawn = [
                 (np.arange(count), part(network.admittance) * self.v2 + part(network.power)),
                 (varying, part(network.current[varying]) * v),
+                (buses, sign * placed),
                 (network.near, flow),
                 (network.far, part(network.z) * self.i2 - flow),
             ]
-            self.builder.zero_sums(np.flatnonzero(~network.is_source), count, drawn + placed)
+            self.builder.zero_sums(np.flatnonzero(~network.is_source), count, drawn)
 
     def _voltages(self, buses: Ints) -> Affine:
         """For constant-current loads: a voltage lies between the root of its square and the root's chord."""
@@ -126,19 +146,44 @@ class Equations:
             self.builder.zero(product[twins] - product[first[group[twins]]])
 
     def _split_forks(self) -> Ints:
-        """Tighten the branches that a DG may or may not be beyond, and return them.
+        """Tighten the branches that devices which inject may or may not be beyond, and return them.
 
-        The flow, current and voltage are each split into a part for "elsewhere" and a part for "beyond",
-        with a cone for each. The first part carries all the load that the DG would have relieved, so a
-        DG that is spread thinly no longer relieves every branch at once.
+        That is done for each such kind, and for all of them together.
         """
-        forks, ranges, builder, network = self.ranges.forks, self.ranges, self.builder, self.network
-        unrelieved = ranges.flow[forks.branch, :, 0] - ranges.demand[forks.device, :, 0]
-        is_dg = forks.device >= self.region.slots.zones
-        chosen = np.flatnonzero(is_dg & (unrelieved.max(axis=1) > 0))
-        branch, least_flow = forks.branch[chosen], unrelieved[chosen]
-        beyond = self.devices.share_between(forks.first[chosen], forks.stop[chosen])
-        elsewhere = 1.0 - beyond
+        lineup = self.region.options.space.lineup
+        injects = lineup.sign < 0
+        groups = [lineup.names == name for name in np.unique(lineup.names[injects])]
+        split = [part for group in groups + [injects] * (len(groups) > 1) for part in self._split_for(group)]
+        return np.concatenate([np.empty(0, dtype=np.int64), *split])
+
+    def _split_for(self, is_member: Bools) -> Iterator[Ints]:
+        """The chance that no member is beyond a branch is at least 1 less the sum of their shares there."""
+        forks, ranges = self.ranges.forks, self.ranges
+        own = np.flatnonzero(is_member[forks.slot])
+        unrelieved = ranges.flow[:, :, 0].copy()
+        np.subtract.at(unrelieved, forks.branch[own], ranges.demand[forks.slot[own], :, 0].clip(None, 0))
+        own = own[unrelieved[forks.branch[own]].max(axis=1, initial=0) > 0]
+        is_alone = np.bincount(forks.branch[own], minlength=1)[forks.branch[own]] == 1
+        alone, together = own[is_alone], own[~is_alone]
+
+        beyond = self.devices.share_between(forks.first[alone], forks.stop[alone])
+        yield self._split(forks.branch[alone], unrelieved[forks.branch[alone]], 1.0 - beyond)
+        if len(together):
+            branches, row = np.unique(forks.branch[together], return_inverse=True)
+            elsewhere = self.builder.variables(np.zeros(len(branches)), np.ones(len(branches)))
+            beyond = self.devices.share_between(forks.first[together], forks.stop[together])
+            self.builder.positive_sums(
+                len(branches), [(np.arange(len(branches)), elsewhere - 1.0), (row, beyond)]
+            )
+            yield self._split(branches, unrelieved[branches], elsewhere)
+
+    def _split(self, branch: Ints, least_flow: Floats, elsewhere: Affine) -> Ints:
+        """The flow, current and voltage each get a part for "elsewhere" and a part for "beyond", with a cone.
+
+        The first part carries all the load that the devices would have relieved, so one that is spread
+        thinly no longer relieves every branch at once.
+        """
+        ranges, builder, network, beyond = self.ranges, self.builder, self.network, 1.0 - elsewhere
         scale, nothing = network.typical_flow[branch], np.zeros(len(branch))
         most_v2 = ranges.v2[network.near[branch], 1] * network.near_ratio[branch]
         p, q = (

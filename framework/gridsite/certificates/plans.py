@@ -1,18 +1,17 @@
-"""Turns points of the relaxation into plans, and keeps the least loss that the AC power flow confirms."""
+"""Turns solutions of the relaxation into plans, and keeps the least loss that the AC power flow confirms."""
 
-import dataclasses
 import math
 
 import numpy as np
 
 from gridsite.certificates.moves import moved
-from gridsite.certificates.region import Region
-from gridsite.certificates.relaxation import Point, Relaxation
-from gridsite.model.arrays import Floats, Ints
-from gridsite.model.grid import BASE_KVA
-from gridsite.model.plan import Device
-from gridsite.planning.limit_checks import check_limits
-from gridsite.planning.problem import SitingProblem
+from gridsite.certificates.region import ANGLE, FIRST, RIVAL, SECOND, SIZE, Region
+from gridsite.certificates.relaxation import Relaxation, RelaxedPlan
+from gridsite.planning.budget import BudgetedProblem
+from gridsite.planning.encoding import NONE
+from gridsite.planning.figures import LOSS
+from gridsite.planning.limit_checks import holds
+from gridsite.planning.space import Design
 
 MARGIN = 2e-6  # inside every limit, to cover the solver's tolerance and the problem's own margin
 PROMISING = 1.005  # a rounded plan is worth sizing if its loss is within this factor of the best
@@ -21,88 +20,98 @@ MAX_PASSES = 4
 
 
 class PlanFinder:
-    """Every plan goes through `problem.measure`, so the problem's ledger has the best."""
+    """Every plan goes through `problem.measure`, so the problem has the best."""
 
-    def __init__(self, problem: SitingProblem, relaxation: Relaxation, whole: Region) -> None:
+    def __init__(self, problem: BudgetedProblem, relaxation: Relaxation, whole: Region) -> None:
         self.loss_kw = math.inf
         self._problem, self._relaxation, self._whole = problem, relaxation, whole
+        self._space = problem.case.space
         self._rounded: set[bytes] = set()
         self._sized: set[bytes] = set()
 
-    def round(self, region: Region, point: Point) -> None:
+    def round(self, region: Region, point: RelaxedPlan) -> None:
         """Put each device where its share is largest, move devices while that pays, and size the result."""
-        placement = _heaviest(region, point)
-        encoded = self._encoded(placement, region, point)
+        design = self._heaviest(region, point)
         if region.is_placement:
-            self._offer(encoded)
-            self._size(encoded)
-        elif self._is_new(self._rounded, encoded):
-            self._improve(encoded)
+            self._offer(design)
+            self._size(self._in_whole_steps(self._placement(design), design))
+        elif _is_new(self._rounded, self._placement(design)):
+            self._improve(design)
 
-    def _offer(self, encoded: Floats) -> tuple[float, bool]:
-        """The loss of a point of the problem, and whether it is feasible."""
-        trials = self._problem.measure(encoded[None])
-        loss_kw, is_feasible = float(trials.outcome.loss_kw[0]), bool(trials.constraints.max() <= 0)
+    def _offer(self, design: Design) -> tuple[float, bool]:
+        """The loss of a plan, and whether it is feasible."""
+        points = self._space.encode(design)
+        trials = self._problem.measure(points)
+        loss_kw, is_feasible = float(trials.evaluation.figures[LOSS, 0]), not trials.violation
         if is_feasible and loss_kw < self.loss_kw:
-            site, plan = self._problem.site, self._problem.plan(encoded)
-            state = site.flow.state(plan)
-            if all(check.status != "broken" for check in check_limits(site, plan, state)):
-                self.loss_kw = min(self.loss_kw, state.loss_kw)
+            verified = self._problem.case.verify(self._problem.plan(points))
+            if holds(verified):
+                self.loss_kw = min(self.loss_kw, float(verified.figures[LOSS, 0]))
         return loss_kw, is_feasible
 
-    def _improve(self, encoded: Floats) -> None:
+    def _improve(self, design: Design) -> None:
         for _pass in range(MAX_PASSES):
-            encoded = moved(self._problem, encoded, self._relaxation.deadline)
-            loss_kw, _ = self._offer(encoded)
-            if not loss_kw < PROMISING * self.loss_kw or (sized := self._size(encoded)) is None:
+            design = moved(self._problem, design, self._relaxation.deadline)
+            loss_kw, _ = self._offer(design)
+            if (
+                not loss_kw < PROMISING * self.loss_kw
+                or (sized := self._size(self._placement(design))) is None
+            ):
                 return
-            encoded = sized
+            design = sized
 
-    def _size(self, encoded: Floats) -> Floats | None:
-        """The same buses with their best sizes. None if they were sized before, or cannot beat the best."""
-        if not self._is_new(self._sized, encoded):
+    def _size(self, placement: Region) -> Design | None:
+        """A placement with its best sizes. None if it was sized before, or cannot beat the best plan."""
+        if not _is_new(self._sized, placement):
             return None
-        slots = self._whole.slots
-        placement = dataclasses.replace(self._whole, allowed=slots.bus == self._buses(encoded)[slots.device])
         point = self._relaxation.solve(placement, margin=MARGIN).point
         if point is None or point.loss_kw >= self.loss_kw:
             return None
-        encoded = self._encoded(placement, placement, point)
-        loss_kw, is_feasible = self._offer(encoded)
+        design = self._heaviest(placement, point)
+        if np.ptp(placement.ranges[self._space.step_kva > 0, SIZE], axis=1).any():
+            return self._size(self._in_whole_steps(placement, design))
+        loss_kw, is_feasible = self._offer(design)
         if not (is_feasible and loss_kw <= EXACT * point.loss_kw):
             from gridsite.certificates.polish import polished
 
-            encoded = polished(self._problem, encoded, self._relaxation.deadline)
-            self._offer(encoded)
-        return encoded
+            design = polished(self._problem, placement, design, self._relaxation.deadline)
+            self._offer(design)
+        return design
 
-    def _is_new(self, seen: set[bytes], encoded: Floats) -> bool:
-        count = len(seen)
-        seen.add(self._buses(encoded).tobytes())
-        return len(seen) > count
+    def _heaviest(self, region: Region, point: RelaxedPlan) -> Design:
+        options, share = region.options, point.share.copy()
+        tie, part = options.tie[region.allowed], options.part[region.allowed]
+        of_tie = np.zeros((len(self._space) + 1, 3))
+        np.add.at(of_tie, (tie, part), share)
+        # The DG's share decides, as the station's is spread.
+        share[(tie != NONE) & (part == RIVAL) & (of_tie[tie, SECOND] < of_tie[tie, FIRST])] -= 1
+        chosen = np.lexsort((share, region.slot))[region.starts[1:] - 1]
+        size_kva, angle_rad = point.sizes(region)
+        places = self._space.settled(options.place[region.allowed][chosen])
+        return Design(places, size_kva, angle_rad.clip(*region.ranges[chosen, ANGLE].T))
 
-    def _buses(self, encoded: Floats) -> Ints:
-        feeder = self._problem.site.feeder
-        return feeder.grid.tree.rank[[feeder.index(device.bus) for device in self._problem.plan(encoded)]]
-
-    def _encoded(self, placement: Region, region: Region, point: Point) -> Floats:
-        feeder, zones = self._problem.site.feeder, region.slots.zones
-        buses = feeder.grid.tree.order[placement.bus]
-        power_kva = np.add.reduceat(point.power, region.starts[:-1]).clip(0) * BASE_KVA
-        plan = tuple(
-            Device("station" if device < zones else "dg", feeder.bus_ids[bus], p_kw, q_kvar)
-            for device, (bus, (p_kw, q_kvar)) in enumerate(zip(buses, power_kva.tolist(), strict=True))
+    def _placement(self, design: Design) -> Region:
+        """The region of the plans with these buses, and with reactive power on the same side."""
+        options, ranks = self._whole.options, self._problem.case.feeder.grid.tree.rank
+        buses = ranks[self._space.buses(design.places)]
+        in_order = np.lexsort((buses, self._space.pool_of))
+        angle = design.angle_rad[in_order][options.slot]
+        low, high = options.ranges[:, ANGLE].T
+        misfit = np.where(
+            options.bus == buses[in_order][options.slot], np.maximum(low - angle, angle - high), np.inf
         )
-        return self._problem.point(plan)
+        firsts = np.searchsorted(options.slot, np.arange(len(buses)))
+        allowed = np.isin(np.arange(len(misfit)), np.lexsort((misfit, options.slot))[firsts])
+        return Region(options, allowed, self._whole.limits)
+
+    def _in_whole_steps(self, placement: Region, design: Design) -> Region:
+        """With each stepped size held at the design's, whose buses must be in the region's order."""
+        stepped = np.flatnonzero(self._space.step_kva)
+        size_kva = self._space.decode(self._space.encode(design)).size_kva[0, stepped]
+        return placement.within(stepped, SIZE, size_kva, size_kva) or placement
 
 
-def _heaviest(region: Region, point: Point) -> Region:
-    share = np.full(len(region.allowed), -2.0)
-    share[region.allowed] = point.share
-    station, second, usual = region.slots.ties.T
-    share[station[share[second] < share[usual]]] -= 1  # the DG's share decides, as the station's is spread
-    chosen = np.lexsort((share[region.allowed], region.device))[region.starts[1:] - 1]
-    allowed = np.zeros_like(region.allowed)
-    allowed[np.flatnonzero(region.allowed)[chosen]] = True
-    allowed[second], allowed[usual] = allowed[station], ~allowed[station]
-    return dataclasses.replace(region, allowed=allowed)
+def _is_new(seen: set[bytes], region: Region) -> bool:
+    count = len(seen)
+    seen.add(np.flatnonzero(region.allowed).tobytes() + region.limits.tobytes())
+    return len(seen) > count

@@ -6,9 +6,11 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import minimize
 
+from gridsite.certificates.region import Region
 from gridsite.model.arrays import Floats
-from gridsite.planning.batch import DG_PF, DG_SIZE, STATION_SIZE
-from gridsite.planning.problem import CONSTRAINTS, SitingProblem
+from gridsite.planning.budget import BudgetedProblem
+from gridsite.planning.figures import LOSS
+from gridsite.planning.space import Design
 
 STEP = 1e-4
 MARGIN = 1e-6
@@ -21,14 +23,21 @@ class _Stop(Exception):
     pass
 
 
-def polished(problem: SitingProblem, start: Floats, deadline: float) -> Floats:
-    """A point with the same buses and locally best sizes. It is not yet known to be feasible."""
-    by_zone = np.arange(len(start)).reshape(-1, problem.variables_per_zone)
-    sizes = by_zone[:, [STATION_SIZE, DG_SIZE, DG_PF]].ravel()
+def polished(problem: BudgetedProblem, placement: Region, design: Design, deadline: float) -> Design:
+    """The same buses with locally best sizes and angles. The plan is not yet known to be feasible."""
+    least, most = placement.ranges.T.reshape(2, -1)
+    sizes = np.flatnonzero(least < most)
+    if not 0 < len(sizes) <= MAX_SIZES:
+        return design
+    span = np.where(least < most, most - least, 1)
+    start = ((np.concatenate(design[1:]) - least) / span).clip(0, 1) * (least < most)
     point = start.copy()
-    if len(sizes) > MAX_SIZES:
-        return point
-    first = _loss_and_room(problem, start[None])[0]
+
+    def designs(points: Floats) -> Design:
+        places = np.broadcast_to(design.places, (*points.shape[:-1], len(design.places)))
+        return Design(places, *np.split(least + points * span, 2, axis=-1))
+
+    first = _loss_and_room(problem, designs(start[None]))[0]
     rows = np.concatenate([[0], 1 + np.argsort(first[1:])[:MAX_WATCHED_LIMITS]])
     scale = np.where(rows == 0, 1 / (abs(first[0]) + 1e-12), 1)
     known: dict[bytes, tuple[Floats, Floats]] = {}
@@ -39,7 +48,7 @@ def polished(problem: SitingProblem, start: Floats, deadline: float) -> Floats:
             points[:, sizes] = x
             steps = np.where(x > 0.5, -STEP, STEP)
             points[1 + np.arange(len(sizes)), sizes] += steps
-            values = _loss_and_room(problem, points)[:, rows] * scale
+            values = _loss_and_room(problem, designs(points))[:, rows] * scale
             if not np.isfinite(values).all() or time.perf_counter() > deadline:
                 raise _Stop
             point[sizes] = x
@@ -60,19 +69,12 @@ def polished(problem: SitingProblem, start: Floats, deadline: float) -> Floats:
             },
             options={"maxiter": MAX_ITERATIONS, "ftol": 1e-7},
         )
-    return point
+    return designs(point)
 
 
-def _loss_and_room(problem: SitingProblem, points: Floats) -> Floats:
-    """[point, loss and then the room left by each limit]. Bus by bus, because a minimum is not smooth."""
-    trials, limits, grid = (
-        problem.measure(points, details=True),
-        problem.site.limits,
-        problem.site.feeder.grid,
-    )
-    v_pu = trials.flows.v_pu[:, ~grid.is_source]
-    loading = trials.flows.loading_pct[:, np.isfinite(grid.rating_pu)] / 100
-    dg_room = -trials.constraints[:, CONSTRAINTS.index("dg_share")]
-    return np.column_stack(
-        [trials.outcome.loss_kw, dg_room, v_pu - limits.v_min_pu, limits.v_max_pu - v_pu, 1 - loading]
-    )
+def _loss_and_room(problem: BudgetedProblem, designs: Design) -> Floats:
+    """[plan, loss and then the room left by each limit]. Place by place, because a minimum is not smooth."""
+    trials, limits = problem.measure(problem.case.space.encode(designs), details=True), problem.case.limits
+    by_place = [limit.excess(limit.by_place(trials.evaluation.flows))[:, 0] for limit in limits.of_network]
+    excess = np.column_stack([trials.constraints[:, len(by_place) :], *by_place])
+    return np.column_stack([trials.evaluation.figures[LOSS], np.minimum(-excess, 1)])

@@ -1,4 +1,12 @@
-"""A part of the space of plans: the buses left to each device, and the range of each size."""
+"""A part of the design space: the options left to each slot, and the range of its size and angle.
+
+A region is split by dividing one slot's options or one of its ranges, and `narrowed` then drops what the
+siting rules exclude. There are two rules:
+
+- Slots of one pool are alike, so only plans with their buses in rising order are kept. That also keeps the
+  buses apart, and cuts the N! copies of each plan down to one.
+- Under `weakest`, a DG is at its second bus exactly when a station is at its first: a tie.
+"""
 
 from __future__ import annotations
 
@@ -9,86 +17,154 @@ from functools import cached_property
 import numpy as np
 
 from gridsite.model.arrays import Bools, Floats, Ints
-from gridsite.model.grid import BASE_KVA
-from gridsite.planning.site import Site
+from gridsite.model.device_kind import angle_ranges_rad
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.encoding import NONE
+from gridsite.planning.space import DesignSpace
 
-STATION_SIZE, DG_SIZE, DG_ANGLE = range(3)
+SIZE, ANGLE = range(2)  # in kVA and radians
+RIVAL, FIRST, SECOND = range(3)  # an option's part in a tie
 
 
 @dataclass(frozen=True, eq=False)
-class Slots:
-    """Every pairing of a device with a bus, sorted by device and then by bus, numbered depth first.
+class Options:
+    """Every slot with each bus and range of angles; by slot, then by bus, numbered depth first."""
 
-    Devices are the zones' stations, then their DGs. Each row of `ties` has a station's slot, the slot
-    that its DG takes with it, and the slot that the DG takes otherwise.
-    """
-
-    zones: int
-    device: Ints
+    space: DesignSpace
+    slot: Ints
     bus: Ints
-    ties: Ints
+    place: Ints  # as the design space counts
+    ranges: Floats  # [option, SIZE or ANGLE, least or most]
+    tie: Ints  # the slot of the DG whose tie it is part of, or NONE
+    part: Ints
+
+    @cached_property
+    def followers(self) -> Ints:
+        """The slots that are of the same pool as the one before."""
+        return 1 + np.flatnonzero(np.diff(self.space.pool_of) == 0)
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    slots: Slots
+    """Arrays other than `allowed` and `limits` follow the allowed options, unless they say otherwise."""
+
+    options: Options
     allowed: Bools
-    ranges: Floats  # [zone, STATION_SIZE or DG_SIZE or DG_ANGLE, least or most], per unit and radians
-
-    @property
-    def device(self) -> Ints:
-        return self.slots.device[self.allowed]
-
-    @property
-    def bus(self) -> Ints:
-        return self.slots.bus[self.allowed]
-
-    @property
-    def starts(self) -> Ints:
-        """Where each device begins among the allowed slots, and where the last one ends."""
-        return np.searchsorted(self.device, np.arange(2 * self.slots.zones + 1))
+    limits: Floats  # [slot, SIZE or ANGLE, least or most]
 
     @cached_property
+    def slot(self) -> Ints:
+        return self.options.slot[self.allowed]
+
+    @cached_property
+    def bus(self) -> Ints:
+        return self.options.bus[self.allowed]
+
+    @cached_property
+    def starts(self) -> Ints:
+        """Where each slot's options begin, and where the last one's end."""
+        return np.searchsorted(self.slot, np.arange(len(self.limits) + 1))
+
+    @cached_property
+    def ranges(self) -> Floats:
+        """[option, SIZE or ANGLE, least or most]: its own, within its slot's limits."""
+        own, limits = self.options.ranges[self.allowed], self.limits[self.slot]
+        return np.stack([np.maximum(own, limits)[..., 0], np.minimum(own, limits)[..., 1]], axis=2)
+
+    @property
     def is_placement(self) -> bool:
-        """Each device has one bus left."""
-        return int(self.allowed.sum()) == 2 * self.slots.zones
+        """Each slot has one option left."""
+        return len(self.slot) == len(self.limits)
+
+    def hull(self, ranges: Floats) -> Floats:
+        """From [option, ..., least or most] to the same for each slot."""
+        first = self.starts[:-1]
+        return np.stack(
+            [np.minimum.reduceat(ranges[..., 0], first), np.maximum.reduceat(ranges[..., 1], first)], axis=-1
+        )
 
     def without(self, dropped: Ints | Bools) -> Region | None:
-        """Drop some of the allowed slots, and what the ties drop with them. None if no plan is left."""
         allowed = self.allowed.copy()
         allowed[np.flatnonzero(allowed)[dropped]] = False
-        device = self.slots.device
-        station, moved, usual = self.slots.ties.T
-        allowed[station] &= allowed[moved]
-        only_there = allowed[station[~allowed[usual]]]
-        allowed[np.isin(device, device[station[~allowed[usual]]])] = False
-        allowed[station[~allowed[usual]]] = only_there
-        counts = np.bincount(device[allowed], minlength=2 * self.slots.zones)
-        allowed[moved] = allowed[station]
-        allowed[usual] &= counts[device[station]] > allowed[station]
-        is_empty = not np.bincount(device[allowed], minlength=len(counts)).all()
+        return self._narrowed(allowed)
+
+    def within(
+        self, slot: Ints | int, which: int, least: Floats | float, most: Floats | float
+    ) -> Region | None:
+        """With a size or an angle held to a range."""
+        limits = self.limits.copy()
+        limits[slot, which, 0] = np.maximum(limits[slot, which, 0], least)
+        limits[slot, which, 1] = np.minimum(limits[slot, which, 1], most)
+        region = dataclasses.replace(self, limits=limits)
+        return region.without(np.flatnonzero((region.ranges[..., 0] > region.ranges[..., 1]).any(axis=1)))
+
+    def either_side(self, slot: int, which: int, value: float) -> list[Region]:
+        """Split at a value. A size in whole steps is split between two of them."""
+        below = above = value
+        if which == SIZE and (step := self.options.space.step_kva[slot]):
+            below, above = step * np.floor(value / step), step * (np.floor(value / step) + 1)
+        parts = (self.within(slot, which, -np.inf, below), self.within(slot, which, above, np.inf))
+        return [part for part in parts if part is not None]
+
+    def _narrowed(self, allowed: Bools) -> Region | None:
+        """None if no plan is left."""
+        count = -1
+        while count != (count := int(allowed.sum())):
+            _keep_ties(self.options, allowed)
+            _keep_order(self.options, allowed)
+        is_empty = not np.bincount(self.options.slot[allowed], minlength=len(self.limits)).all()
         return None if is_empty else dataclasses.replace(self, allowed=allowed)
 
-    def halves(self, zone: int, size: int) -> tuple[Region, Region]:
-        low, high = self.ranges.copy(), self.ranges.copy()
-        low[zone, size, 1] = high[zone, size, 0] = self.ranges[zone, size].mean()
-        return dataclasses.replace(self, ranges=low), dataclasses.replace(self, ranges=high)
+
+def whole_region(case: PlanningCase) -> Region:
+    space, rank = case.space, case.feeder.grid.tree.rank
+    tie_of_rival = np.full(len(space.option_bus) + 1, NONE)  # the last place is for slots without a rival
+    tie_of_rival[space.rival] = np.arange(len(space))
+    parts = []
+    for slot, kind in enumerate(space.lineup.kinds):
+        angles = np.array(angle_ranges_rad(kind))
+        own = space.first_option[slot] + np.arange(space.option_count[slot])
+        place = rank[space.option_bus[own]].argsort().repeat(len(angles))
+        own, is_ruled = own[place], space.rival[slot] != NONE
+        ranges = np.stack([space.option_kva[own], np.resize(angles, (len(own), 2))], axis=1)
+        tie = np.full(len(own), slot) if is_ruled else tie_of_rival[own]
+        part = FIRST + place if is_ruled else np.full(len(own), RIVAL)
+        parts.append((np.full(len(own), slot), rank[space.option_bus[own]], place, ranges, tie, part))
+    options = Options(space, *(np.concatenate(column) for column in zip(*parts, strict=True)))
+    limits = np.tile([-np.inf, np.inf], (len(space), 2, 1))
+    region = Region(options, np.ones(len(options.slot), dtype=bool), limits).without(
+        np.array([], dtype=np.int64)
+    )
+    assert region is not None, "every design space has a plan"
+    return region
 
 
-def whole_region(site: Site) -> Region:
-    rank, zones = site.feeder.grid.tree.rank, len(site.candidates)
-    stations = [np.sort(rank[buses]) for buses in site.candidates]
-    is_free = site.dg_rule == "free"
-    dgs = stations if is_free else [np.unique(rank[pair]) for pair in site.weakest]
-    device = np.repeat(np.arange(2 * zones), [len(buses) for buses in (*stations, *dgs)])
-    bus = np.concatenate([*stations, *dgs])
-    slot_of = {pair: slot for slot, pair in enumerate(zip(device.tolist(), bus.tolist(), strict=True))}
-    ties = [
-        (slot_of[zone, weakest], slot_of[zones + zone, second], slot_of[zones + zone, weakest])
-        for zone, (weakest, second) in enumerate([] if is_free else rank[site.weakest].tolist())
-        if weakest != second
+def _keep_ties(options: Options, allowed: Bools) -> None:
+    tied = np.flatnonzero(options.tie != NONE)
+    if not len(tied):
+        return
+    slots = len(options.space)
+    tie, part, slot = options.tie[tied], options.part[tied], options.slot[tied]
+    left = np.zeros((slots, 3), dtype=np.int64)
+    np.add.at(left, (tie, part), allowed[tied])
+    is_live_rival = (part == RIVAL) & allowed[tied]
+    is_forced = is_live_rival & (np.bincount(options.slot, allowed, slots)[slot] == 1)
+    is_needed = is_live_rival & (left[tie, FIRST] == 0) & (left[tie, RIVAL] == 1)
+    if is_needed.any():
+        allowed[
+            np.isin(options.slot, slot[is_needed]) & ~np.isin(np.arange(len(allowed)), tied[is_needed])
+        ] = False
+    allowed[tied[(part == RIVAL) & (left[tie, SECOND] == 0)]] = False
+    allowed[tied[(part == SECOND) & (left[tie, RIVAL] == 0)]] = False
+    allowed[tied[(part == FIRST) & np.isin(tie, tie[is_forced])]] = False
+
+
+def _keep_order(options: Options, allowed: Bools) -> None:
+    starts = np.searchsorted(options.slot, np.arange(len(options.space) + 1))
+    pairs = [
+        (slice(*starts[slot - 1 : slot + 1]), slice(*starts[slot : slot + 2])) for slot in options.followers
     ]
-    sizes = site.sizes
-    ranges = [*(np.array([sizes.station_kw, sizes.dg_kva]) / BASE_KVA), np.arccos(sizes.dg_pf[::-1])]
-    slots = Slots(zones, device, bus, np.array(ties, dtype=np.int64).reshape(-1, 3))
-    return Region(slots, np.ones(len(bus), dtype=bool), np.tile(ranges, (zones, 1, 1)))
+    for earlier, later in pairs:
+        allowed[later] &= options.bus[later] > options.bus[earlier][allowed[earlier]].min(initial=2**62)
+    for earlier, later in reversed(pairs):
+        allowed[earlier] &= options.bus[earlier] < options.bus[later][allowed[later]].max(initial=-1)

@@ -12,30 +12,37 @@ import numpy as np
 from gridsite.certificates import solver
 from gridsite.certificates.envelope import Forks, envelope
 from gridsite.certificates.equations import Equations
-from gridsite.certificates.network import lay_out
+from gridsite.certificates.feeder_tree import lay_out
+from gridsite.certificates.loss_ranges import within_loss
 from gridsite.certificates.region import Region
 from gridsite.model.arrays import Bools, Floats
 from gridsite.model.grid import BASE_KVA
-from gridsite.planning.site import Site
+from gridsite.planning.case import PlanningCase
 
 INVENTED_SHARE = 3e-4  # of the loss: less than this is the solver's tolerance
+WORTH_NARROWING, LOSS_ALLOWANCE = 0.8, 0.01
 COST_SCALE = 10.0  # the cost of the base case; a good plan then costs about 1
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
-    """Where the relaxation is least. It need not be a plan. `share` and `power` follow the allowed slots."""
+class RelaxedPlan:
+    """Where the relaxation is least, which need not be a plan. Arrays follow the allowed options."""
 
     loss_kw: float
     share: Floats
-    power: Floats  # [slot, P or Q], per unit, positive for stations and DGs alike
+    power: Floats  # [option, P or Q], per unit, with each kind's own sign
     forks: Forks
     excess_i2: Floats  # for each fork: the squared current that the flow does not account for
     invents_loss: bool
     is_loose: bool  # narrower sizes would tighten the relaxation here
 
-    def within(self, kept: Bools) -> Point:
-        """The point on fewer slots. The rest had no share to speak of."""
+    def sizes(self, region: Region) -> tuple[Floats, Floats]:
+        """Each slot's size in kVA and its angle, as if all its power were at one bus."""
+        p, q = np.add.reduceat(self.power, region.starts[:-1]).T
+        return np.hypot(p, q) * BASE_KVA, np.arctan2(q, p.clip(0))
+
+    def within(self, kept: Bools) -> RelaxedPlan:
+        """The point on fewer options. The rest had no share to speak of."""
         place = np.concatenate([[0], np.cumsum(kept)])
         forks = dataclasses.replace(self.forks, first=place[self.forks.first], stop=place[self.forks.stop])
         return dataclasses.replace(self, share=self.share[kept], power=self.power[kept], forks=forks)
@@ -46,19 +53,24 @@ class Relaxed:
     """`bound_kw` is +inf for a region without a feasible plan, and -inf when nothing was proved."""
 
     bound_kw: float
-    point: Point | None = None
-    slot_bounds_kw: Floats | None = None  # for the plans that use each allowed slot
+    point: RelaxedPlan | None = None
+    option_bounds_kw: Floats | None = None  # for the plans that use each allowed option
 
 
 class Relaxation:
-    def __init__(self, site: Site, deadline: float) -> None:
+    def __init__(self, case: PlanningCase, deadline: float) -> None:
         self.deadline = deadline
-        self.network = network = lay_out(site)
-        ends = ((network.near, network.near_ratio), (network.far, network.far_ratio))
-        iron = [((network.end_y.real * ratio)[:, None] * network.v2[bus]).min(axis=1) for bus, ratio in ends]
-        self.plain_bound_kw = float(np.sum(iron)) * BASE_KVA  # what holds before any solve
-        self._scale_kw = site.base.loss_kw / COST_SCALE
+        self.network = self._any_loss = lay_out(case)
+        self.plain_bound_kw = self.network.least_iron_loss * BASE_KVA  # what holds before any solve
+        self._covered_kw = math.inf
+        self._scale_kw = case.base.loss_kw / COST_SCALE
         self._caps_currents = False
+
+    def cover_only(self, loss_kw: float) -> None:
+        """From now on, bounds need hold only for plans that lose no more than this."""
+        if loss_kw < WORTH_NARROWING * self._covered_kw:
+            self._covered_kw = loss_kw
+            self.network = within_loss(self._any_loss, loss_kw + LOSS_ALLOWANCE * abs(loss_kw))
 
     def solve(self, region: Region, margin: float = 0.0) -> Relaxed:
         """With a `margin` inside the limits, only the point is of use."""
@@ -84,14 +96,12 @@ class Relaxation:
         point = None if solution.x is None else self._point(equations, solution.x)
         if solution.duals is None:
             return Relaxed(solution.bound, point)
-        slot_bounds = solution.bound + equations.devices.extra_costs(programme, solution.duals)
-        return Relaxed(solution.bound * self._scale_kw, point, slot_bounds * self._scale_kw)
+        option_bounds = solution.bound + equations.devices.extra_costs(programme, solution.duals)
+        return Relaxed(solution.bound * self._scale_kw, point, option_bounds * self._scale_kw)
 
-    def _point(self, equations: Equations, x: Floats) -> Point:
+    def _point(self, equations: Equations, x: Floats) -> RelaxedPlan:
         network, devices, forks = self.network, equations.devices, equations.ranges.forks
-        power = np.zeros((len(devices.share), 2))
-        power[devices.stations, 0] = devices.station_p.at(x)
-        power[devices.dgs] = np.column_stack([devices.dg_p.at(x), devices.dg_q.at(x)])
+        power = np.column_stack([devices.p.at(x), devices.q.at(x)])
         loss = float(equations.loss.at(x)[0])
         p, q, i2, v2 = (part.at(x) for part in (equations.p, equations.q, equations.i2, equations.near_v2))
         excess_i2 = i2 - (p * p + q * q) / v2.clip(1e-6)
@@ -99,4 +109,6 @@ class Relaxation:
         invents_loss = bool(invented > INVENTED_SHARE * abs(loss))
         is_loose = bool((invents_loss or network.current.any()) and network.in_tree.all())
         share = devices.share.at(x).clip(0, 1)
-        return Point(loss * BASE_KVA, share, power, forks, excess_i2[forks.branch], invents_loss, is_loose)
+        return RelaxedPlan(
+            loss * BASE_KVA, share, power, forks, excess_i2[forks.branch], invents_loss, is_loose
+        )

@@ -11,9 +11,9 @@ import numpy as np
 from gridsite.certificates.branching import Branching
 from gridsite.certificates.plans import PlanFinder
 from gridsite.certificates.region import Region, whole_region
-from gridsite.certificates.relaxation import Point, Relaxation, Relaxed
+from gridsite.certificates.relaxation import Relaxation, Relaxed, RelaxedPlan
 from gridsite.certificates.settings import CertificateSettings
-from gridsite.planning.problem import SitingProblem
+from gridsite.planning.budget import BudgetedProblem
 
 PROGRESS_INTERVAL_S = 0.1
 
@@ -22,7 +22,7 @@ class _Node(NamedTuple):
     bound_kw: float
     number: int
     region: Region
-    point: Point | None
+    point: RelaxedPlan | None
 
 
 class Tree:
@@ -32,11 +32,11 @@ class Tree:
     """
 
     def __init__(
-        self, problem: SitingProblem, settings: CertificateSettings, started: float, known_kw: float
+        self, problem: BudgetedProblem, settings: CertificateSettings, started: float, known_kw: float
     ) -> None:
         self._problem, self._settings, self._started, self._known_kw = problem, settings, started, known_kw
-        self._whole = whole_region(problem.site)
-        self._relaxation = Relaxation(problem.site, started + settings.time_limit_s)
+        self._whole = whole_region(problem.case)
+        self._relaxation = Relaxation(problem.case, started + settings.time_limit_s)
         self._branching = Branching(self._relaxation.network, self._whole)
         self.plans = PlanFinder(problem, self._relaxation, self._whole)
         self.nodes = 0
@@ -92,6 +92,7 @@ class Tree:
 
     def _visit(self, region: Region) -> float:
         """Bound a part of the region in hand, and keep what is left of it."""
+        self._relaxation.cover_only(self.best_kw)
         relaxed = self._relaxation.solve(region)
         self.nodes += 1
         bound_kw, point = max(self._in_hand_kw, relaxed.bound_kw), relaxed.point
@@ -106,11 +107,11 @@ class Tree:
         return bound_kw
 
     def _keep(self, bound_kw: float, region: Region, relaxed: Relaxed) -> None:
-        """Open the region, without the slots whose own bounds are high enough."""
+        """Open the region, without the options whose own bounds are high enough."""
         left: Region | None = region
-        point, slot_kw = relaxed.point, relaxed.slot_bounds_kw
-        if point and slot_kw is not None and (dropped := slot_kw >= self._enough(self.best_kw)).any():
-            self._aside_kw = min(self._aside_kw, float(slot_kw[dropped].min()))
+        point, option_kw = relaxed.point, relaxed.option_bounds_kw
+        if point and option_kw is not None and (dropped := option_kw >= self._enough(self.best_kw)).any():
+            self._aside_kw = min(self._aside_kw, float(option_kw[dropped].min()))
             if left := region.without(dropped):
                 point = point.within(left.allowed[region.allowed])
         if left and left.is_placement and not region.is_placement:

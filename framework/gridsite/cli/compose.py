@@ -31,7 +31,7 @@ from gridsite.cli.overrides import QUOTING_HINT, plugin_file_in, prepared
 from gridsite.errors import InputError
 from gridsite.host.parameters import defaults, suggestion
 from gridsite.host.registry import METHOD_OF_KIND, Registry, registry
-from gridsite.study.settings import Settings
+from gridsite.study.settings import Settings, default_options
 
 CONFIG_PATH = "pkg://gridsite.conf"
 CONFIG_NAME = "config"
@@ -127,16 +127,15 @@ def warn_of_ignored_keys(config: DictConfig) -> None:
 @contextmanager
 def plugins_offered(overrides: list[str]) -> Iterator[None]:
     """In the block Hydra knows every plugin, and its errors become InputErrors."""
-    found = registry(plugin_file_in(overrides))
+    plugin_file = plugin_file_in(overrides)
+    found = registry(plugin_file)
     for fault in found.faults:
         print(f"Warning: {fault}", file=sys.stderr)
     store = ConfigStore.instance()
-    store.store(
-        "defaults", {key: value for key, value in defaults(Settings).items() if key not in METHOD_OF_KIND}
-    )
-    for kind, entries in found.entries.items():
+    store.store("defaults", default_options(plugin_file))
+    for kind in METHOD_OF_KIND:
         store.repo.pop(kind, None)  # an earlier command in this process may have had a plugin file
-        for name, entry in entries.items():
+        for name, entry in found.entries[kind].items():
             store.store(name, {"name": name, **defaults(entry.schema)}, group=kind)
     try:
         yield
@@ -170,13 +169,14 @@ def _explained(error: Exception, found: Registry) -> str:
 
 def _unknown_key(key: str, found: Registry) -> str:
     group, _, name = key.partition(".")
-    if group in found.entries:
+    if group in METHOD_OF_KIND:
         parameters = {choice: defaults(entry.schema) for choice, entry in found.entries[group].items()}
         if owners := [f"{group}={choice}" for choice, known in parameters.items() if name in known]:
             return f"unknown key {key} for the chosen {group}. It goes with {' or '.join(owners)}."
         level: Any = {group: {parameter: None for known in parameters.values() for parameter in known}}
     else:
         level = defaults(Settings) | defaults(CommandOptions) | dict.fromkeys(("experiment", "cluster"))
+        level["add"] = {kind: defaults(entry.schema) for kind, entry in found.entries["device"].items()}
     parts, prefix = key.split("."), ""
     while len(parts) > 1 and parts[0] in level:
         level, prefix, parts = level[parts[0]], f"{prefix}{parts[0]}.", parts[1:]

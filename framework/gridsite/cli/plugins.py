@@ -18,7 +18,7 @@ def main(arguments: list[str]) -> int:
         raise InputError(USAGE)
     found = registry(plugin_file)
     rows = [
-        (f"{kind}={name}", entry.origin, entry.summary)
+        (f"add.{name}" if kind == "device" else f"{kind}={name}", entry.origin, entry.summary)
         for kind, entries in found.entries.items()
         for name, entry in entries.items()
     ]

@@ -6,7 +6,15 @@ from rich.console import Console
 
 from gridsite.cli.terminal import say, table
 from gridsite.errors import listing
-from gridsite.tables.display import number
+from gridsite.report.devices import (
+    asked_for,
+    follows_dg_rule,
+    limits_in_words,
+    plan_table,
+    short_title,
+    size_range,
+)
+from gridsite.tables.display import counted, number
 
 Document = dict[str, Any]
 
@@ -49,11 +57,10 @@ def _print_feeder(out: Console, result: Document) -> None:
     say(out, f"{feeder['name']}: {feeder['buses']:,} buses at {voltages} kV, load {load_kw:,.1f} kW", "bold")
     modularity = "" if problem["modularity"] is None else f", modularity {problem['modularity']:.4f}"
     say(out, f"Zones: {len(result['zones'])} ({problem['partitioner']}{modularity})")
-    station, dg, pf = ("{:g} to {:g}".format(*problem[key]) for key in ("station_kw", "dg_kva", "dg_pf"))
-    say(
-        out,
-        f"Sizes: stations {station} kW; DGs {dg} kVA at power factor {pf}; siting.dg={problem['dg_rule']}",
-    )
+    sizes = [f"{_how_many(kind)} {size_range(kind)}" for kind in asked_for(problem)] + [
+        f"siting.dg={problem['dg_rule']}"
+    ] * follows_dg_rule(problem)
+    say(out, f"Sizes: {'; '.join(sizes) or 'no device is asked for'}")
     if search := result.get("search"):
         say(
             out,
@@ -76,7 +83,7 @@ def _print_base_case(out: Console, result: Document) -> None:
         ("Total load", f"{base['load_kw']:,.1f} kW, {feeder['load_kvar']:,.1f} kvar"),
         ("Existing generation", f"{feeder['generation_kw']:,.1f} kW"),
         ("Candidate buses", f"{problem['candidates']:,}"),
-        ("Limits", "{:g} to {:g} pu; DG share {:.0%}".format(*problem["v_pu"], problem["dg_share"])),
+        ("Limits", "; ".join(["{:g} to {:g} pu".format(*problem["v_pu"]), *limits_in_words(problem)])),
         *((title, _figure(base, key, decimals)) for title, key, decimals in FIGURES),
     ]
     out.print(table(("Base case", ""), facts))
@@ -105,18 +112,12 @@ def _print_figures(out: Console, result: Document) -> None:
 
 
 def _print_plan(out: Console, result: Document) -> None:
-    zone_of = {bus: zone for zone, buses in enumerate(result["zones"], 1) for bus in buses}
-    rows = []
-    for zone in range(1, len(result["zones"]) + 1):
-        here = [device for device in result["plan"] if zone_of[device["bus"]] == zone]
-        if here:
-            stations, dgs = (
-                [device for device in here if device["kind"] == kind] for kind in ("station", "dg")
-            )
-            rows.append((zone, *_cells(stations, "p_kw"), *_cells(dgs, "p_kw", "q_kvar")))
-    metrics = result["metrics"]
-    rows.append(("Total", "", number(metrics["station_kw"], 1), "", number(metrics["dg_kw"], 1), ""))
-    out.print(table(("Zone", "Station bus", "kW", "DG bus", "kW", "kvar"), rows, numbers=range(6)))
+    plan = plan_table(result)
+    out.print(
+        table(plan.headers, plan.rows, numbers=list(plan.numbers))
+        if result["plan"]
+        else "The plan has no device."
+    )
     say(out)
 
 
@@ -169,9 +170,12 @@ def _figure(condition: Document, key: str, decimals: int) -> str:
     return f"{text} (bus {condition['v_min_bus']})" if key == "v_min_pu" and condition[key] else text
 
 
-def _cells(devices: list[Document], *keys: str) -> list[str]:
-    powers = ["\n".join(number(device[key], 1) for device in devices) for key in keys]
-    return ["\n".join(str(device["bus"]) for device in devices), *powers]
+def _how_many(kind: Document) -> str:
+    return (
+        f"{short_title(kind)}s"
+        if kind["count"] == "per_zone"
+        else counted(kind["count"], short_title(kind)) + " of"
+    )
 
 
 def _counted(labels: list[str], prefix: str = "") -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from gridsite.compare import findings
 from gridsite.compare.naming import contestant_labels, group_names
 from gridsite.compare.ranks import friedman, holm, signed_rank
-from gridsite.compare.runs import Contestant, Document, Found, Run, read_runs
+from gridsite.compare.runs import Contestant, Document, Run, StoredRuns, read_runs
 from gridsite.compare.summary import convergence, summarise
 from gridsite.errors import InputError, raise_faults
 
@@ -60,7 +60,7 @@ def _grouped(runs: Sequence[Run]) -> list[list[Run]]:
 
 
 def _group(
-    name: str, runs: Sequence[Run], labels: Mapping[Contestant, str], found: Found
+    name: str, runs: Sequence[Run], labels: Mapping[Contestant, str], found: StoredRuns
 ) -> tuple[Document, list[Document]]:
     bound_kw = found.bounds_kw.get(runs[0].constraints_hash)
     by_label: dict[str, list[Run]] = defaultdict(list)

@@ -6,7 +6,7 @@ from typing import Any
 from gridsite.compare.runs import Contestant, Document
 from gridsite.tables.display import counted, option_text
 
-ALWAYS_NAMED = ("feeder", "objective", "zones", "dg_rule")
+ALWAYS_NAMED = ("feeder", "objective", "zones", "dg_rule", "devices")
 
 
 def contestant_labels(contestants: Iterable[Contestant]) -> dict[Contestant, str]:
@@ -24,12 +24,13 @@ def group_names(
 ) -> list[str]:
     names = []
     for problem, budget in zip(problems, budgets, strict=True):
-        alike = [other for other in problems if all(other[key] == problem[key] for key in ALWAYS_NAMED)]
+        alike = [
+            other for other in problems if all(other.get(key) == problem.get(key) for key in ALWAYS_NAMED)
+        ]
         parts = [
             problem["feeder"],
             f"objective={problem['objective']}",
-            f"siting.dg={problem['dg_rule']}",
-            counted(problem["zones"], "zone"),
+            *_shape(problem),
             *_apart(problem, alike),
             "no budget" if budget is None else counted(budget, "evaluation"),
         ]
@@ -37,6 +38,16 @@ def group_names(
     return [
         name if names.count(name) == 1 else f"{name}, problem {digest[:8]}"
         for name, digest in zip(names, hashes, strict=True)
+    ]
+
+
+def _shape(problem: Document) -> list[str]:
+    """The rule and the zones are named only if some device follows them."""
+    devices = problem.get("devices")
+    return [
+        *([devices] if devices else []),
+        *[f"siting.dg={problem['dg_rule']}"] * (not devices or "per_zone dg" in devices.split(" + ")),
+        *[counted(problem["zones"], "zone")] * (not devices or "per_zone" in devices),
     ]
 
 

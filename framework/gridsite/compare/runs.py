@@ -52,7 +52,7 @@ class Run:
 
 
 @dataclass
-class Found:
+class StoredRuns:
     runs: list[Run] = field(default_factory=list)
     bounds_kw: dict[str, float] = field(default_factory=dict)  # the highest, by constraints hash
     impossible: set[str] = field(default_factory=set)  # constraints proven to have no feasible plan
@@ -62,8 +62,8 @@ class Found:
         self.left_out.append({"folder": folder, "reason": reason})
 
 
-def read_runs(root: Path) -> Found:
-    found, finished, jobs = Found(), set(find_run_folders(root)), dict(find_jobs(root))
+def read_runs(root: Path) -> StoredRuns:
+    found, finished, jobs = StoredRuns(), set(find_run_folders(root)), dict(find_jobs(root))
     for folder in sorted({*find_run_folders(root, unfinished=True), *jobs}):
         name = folder.relative_to(root).as_posix()
         if f"/{SUPERSEDED}/" in f"/{name}" and (folder.parents[1] / SWEEP_FILE).exists():
@@ -78,7 +78,7 @@ def read_runs(root: Path) -> Found:
     return found
 
 
-def _try_to_add(found: Found, folder: Path, name: str) -> None:
+def _try_to_add(found: StoredRuns, folder: Path, name: str) -> None:
     try:
         _add(found, folder, name)
     except InputError as error:
@@ -89,7 +89,7 @@ def _try_to_add(found: Found, folder: Path, name: str) -> None:
         found.leave_out(name, "unreadable: its files are not as gridsite wrote them")
 
 
-def _add(found: Found, folder: Path, name: str) -> None:
+def _add(found: StoredRuns, folder: Path, name: str) -> None:
     result = read_result(folder)
     bound_kw, constraints = (
         result.get("certificate", {}).get("loss_bound_kw"),
@@ -150,11 +150,27 @@ def _problem(result: Document, config: Document) -> Document:
         "zones": len(result["zones"]),
         **{key: problem[key] for key in ("dg_rule", "partitioner", "candidates", "station_kw", "dg_kva")},
         **{key: problem[key] for key in ("dg_pf", "v_pu", "dg_share")},
+        **_devices(problem),
         **flattened(objective, "objective."),
     }
 
 
-def _drop_repeats(found: Found) -> None:
+def _devices(problem: Document) -> Document:
+    """Only what sets it apart from one station and one DG in each zone."""
+    kinds = [kind for kind in problem["devices"] if kind["count"] != 0]
+    counts = [f"{kind['count']} {kind['kind']}" for kind in kinds]
+    facts = {"devices": " + ".join(counts)} if counts != ["per_zone station", "per_zone dg"] else {}
+    for kind in kinds:
+        keys = (
+            ("step_kva", "absorb")
+            if kind["kind"] in ("station", "dg")
+            else ("size_kva", "step_kva", "pf", "absorb")
+        )
+        facts |= {f"{kind['kind']}.{key}": kind[key] for key in keys if kind[key]}
+    return facts | ({"station.total_kw": total_kw} if (total_kw := problem.get("station_total_kw")) else {})
+
+
+def _drop_repeats(found: StoredRuns) -> None:
     """A seed counts once. The newest run is kept, since keeping the best would favour whoever ran twice."""
     newest: dict[object, Run] = {}
     for run in sorted(found.runs, key=lambda run: run.created, reverse=True):

@@ -7,10 +7,8 @@ import numpy as np
 
 from gridsite.day.charging import charge_on_arrival
 from gridsite.day.scenario import Draws, Scenario
-from gridsite.flow.results import Flows
 from gridsite.model.arrays import Floats, Ints
-from gridsite.model.plan import total_kw
-from gridsite.planning.settings import Limits
+from gridsite.planning.limits import Limits
 
 CASES = ("base", "ev", "ev_wind", "coordinated")
 SERIES = ("demand_kw", "ev_kw", "dg_kw", "loss_kw", "v_min_pu", "v_max_pu", "max_loading_pct")
@@ -25,6 +23,7 @@ class Operation(NamedTuple):
     output_pu: Floats  # [day, step]
     station_kw: Floats  # [day, step, station]
     undelivered_kwh: Floats  # [day]
+    steady_pu: float = 1.0  # of the devices that are neither stations nor generators
 
 
 class Record(NamedTuple):
@@ -62,7 +61,7 @@ def operation(scenario: Scenario, draws: Draws, case: str) -> Operation:
     if case == "base":
         days = days if len(scenario.load_days) > 1 else 1  # one will do for all if they are alike
         idle_kw = np.zeros((days, steps, len(scenario.stations)))
-        return Operation(load_pu[:days], np.zeros((days, steps)), idle_kw, np.zeros(days))
+        return Operation(load_pu[:days], np.zeros((days, steps)), idle_kw, np.zeros(days), 0.0)
     if case == "coordinated":
         from gridsite.day.valleys import fill_valleys
 
@@ -74,53 +73,52 @@ def operation(scenario: Scenario, draws: Draws, case: str) -> Operation:
 
 
 def flow_inputs(scenario: Scenario, asked: Operation) -> tuple[Ints, Floats, Floats, Floats]:
-    """Buses, P, Q and load scales for the power flow, with a row for each day and step."""
-    rows, stations = asked.output_pu.size, len(scenario.stations)
-    buses, planned_kw, planned_kvar = scenario.flow.demand_of((*scenario.stations, *scenario.dgs))
-    p_kw, q_kvar = (asked.output_pu.reshape(rows, 1) * planned for planned in (planned_kw, planned_kvar))
+    """Buses, P, Q and load scales for the solver: one plan, with a state for each day and step."""
+    rows, stations, planned = asked.output_pu.size, len(scenario.stations), scenario.devices
+    steady = slice(stations + len(scenario.dgs), None)
+    p_kw, q_kvar = (asked.output_pu.reshape(rows, 1) * rated for rated in (planned.p_kw, planned.q_kvar))
     p_kw[:, :stations] = station_kw = asked.station_kw.reshape(rows, stations)
-    q_kvar[:, :stations] = station_kw * (planned_kvar[:, :stations] / planned_kw[:, :stations])
+    q_kvar[:, :stations] = station_kw * (planned.q_kvar[:, :stations] / planned.p_kw[:, :stations])
+    p_kw[:, steady] = asked.steady_pu * planned.p_kw[:, steady]
+    q_kvar[:, steady] = asked.steady_pu * planned.q_kvar[:, steady]
     load_scale = asked.load_pu.reshape(rows, -1)[:, : scenario.bus_class.max() + 1]
-    return buses, p_kw, q_kvar, np.ascontiguousarray(load_scale)
+    return planned.bus, p_kw[None], q_kvar[None], np.ascontiguousarray(load_scale)
 
 
 def excesses(series: Floats, limits: Limits) -> list[Floats]:
     """For each of LIMITS, a number that is above 0 where it is broken, and greatest where that is worst."""
     named = dict(zip(SERIES, series, strict=True))
-    return [
-        np.fmax(limits.v_min_pu - named["v_min_pu"], 0),
-        np.fmax(named["v_max_pu"] - limits.v_max_pu, 0),
-        np.fmax(named["max_loading_pct"] - 100, 0),
-        np.isnan(named["loss_kw"]).astype(float),
-    ]
+    broken = [np.fmax(limit.excess(named[limit.figure]), 0) for limit in limits.of_network]
+    return [*broken, np.isnan(named["loss_kw"]).astype(float)]
 
 
 def _solve(scenario: Scenario, limits: Limits, asked: Operation) -> Record:
     days, steps = asked.output_pu.shape
     buses, p_kw, q_kvar, load_scale = flow_inputs(scenario, asked)
-    flows = scenario.flow.solve(buses, p_kw, q_kvar, load_scale=load_scale)
-    ev_kw, dg_kw = asked.station_kw.sum(axis=2), asked.output_pu * total_kw(scenario.dgs, "dg")
-    figures = (flows.loss_kw, flows.v_min_pu, flows.v_max_pu, flows.max_loading_pct)
-    series = np.stack([flows.source_kw, ev_kw.ravel(), dg_kw.ravel(), *figures]).reshape(-1, days, steps)
+    flows = scenario.solver.solve(buses, p_kw, q_kvar, load_scale)
+    ev_kw, dg_kw = asked.station_kw.sum(axis=2), asked.output_pu * scenario.dg_kw
+    figures = (
+        flows.source_kw,
+        ev_kw,
+        dg_kw,
+        flows.loss_kw,
+        flows.v_min_pu,
+        flows.v_max_pu,
+        flows.max_loading_pct,
+    )
+    series = np.stack([figure.reshape(days, steps) for figure in figures])
 
     worst_step, worst_place = np.full((2, len(LIMITS), days), UNBROKEN)
-    for index, (limit, excess) in enumerate(zip(LIMITS, excesses(series, limits), strict=True)):
+    for index, excess in enumerate(excesses(series, limits)):
         broken = np.flatnonzero(excess.max(axis=1) > 0)
         worst_step[index, broken] = excess[broken].argmax(axis=1)
-        if len(broken) and limit != "convergence":
-            rows = broken * steps + worst_step[index, broken]
-            worst = scenario.flow.solve(
-                buses, p_kw[rows], q_kvar[rows], load_scale=load_scale[rows], details=True
-            )
-            worst_place[index, broken] = _worst_place(scenario, limit, worst)
-    scheduled_kw = scenario.net_kw(asked.load_pu, asked.output_pu) + ev_kw
+        if len(broken) and index < len(limits.of_network):
+            limit, rows = limits.of_network[index], broken * steps + worst_step[index, broken]
+            powers = (p_kw.take(rows, axis=1), q_kvar.take(rows, axis=1))
+            worst = scenario.solver.solve(buses, *powers, load_scale[rows], details=True)
+            worst_place[index, broken] = limit.excess(limit.by_place(worst)[0]).argmax(axis=1)
+    steady_kw = asked.steady_pu * scenario.devices.p_kw[0, len(scenario.stations) + len(scenario.dgs) :].sum()
+    scheduled_kw = scenario.net_kw(asked.load_pu, asked.output_pu) + steady_kw + ev_kw
     return Record(
         series.transpose(0, 2, 1), scheduled_kw.max(axis=1), asked.undelivered_kwh, worst_step, worst_place
     )
-
-
-def _worst_place(scenario: Scenario, limit: str, flows: Flows) -> Ints:
-    if limit == "loading":
-        return flows.loading_pct.argmax(axis=1)
-    badness = flows.v_pu if limit == "v_max" else -flows.v_pu
-    return np.where(scenario.flow.feeder.grid.is_source, -np.inf, badness).argmax(axis=1)

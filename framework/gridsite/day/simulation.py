@@ -14,8 +14,8 @@ from gridsite.day.settings import LOAD_CLASSES, DaySettings
 from gridsite.day.statistics import daily_figures, series_columns, summary
 from gridsite.flow.threads import map_on_threads, thread_count
 from gridsite.model.plan import Plan
-from gridsite.planning.settings import Limits
-from gridsite.planning.site import Site
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.limits import Limits
 from gridsite.progress import Progress, no_progress
 from gridsite.tables.display import counted
 
@@ -35,7 +35,7 @@ class Day:
     records: Mapping[str, Record]
 
     def tables(self) -> dict[str, Mapping[str, Any]]:
-        feeder = self.scenario.flow.feeder
+        feeder = self.scenario.solver.feeder
         series = {case: series_columns(record, feeder, self.limits) for case, record in self.records.items()}
         draws = {
             case: {
@@ -54,7 +54,7 @@ class Day:
 
 
 def simulate(
-    site: Site,
+    planning: PlanningCase,
     zones: Members,
     plan: Plan,
     settings: DaySettings,
@@ -68,22 +68,22 @@ def simulate(
     """Results depend on neither `threads` nor `chunk_days`."""
     progress("Days", 0.0, "drawing; the first run also compiles the charging rules")
     notes, threads = Notes(), threads or thread_count()
-    scenario = make_scenario(site.feeder, zones, plan, settings, seed, notes)
+    scenario = make_scenario(planning, zones, plan, settings, seed, notes)
     records = {case: Record.empty(settings.days, settings.steps) for case in cases}
     days, size = range(settings.days), chunk_days or _chunk_days(scenario, threads)
     for start in days[:: size * threads]:
         batch = days[start : start + size * threads]
         chunks = [batch[first : first + size] for first in range(0, len(batch), size)]
-        map_on_threads(lambda chunk: solve_days(scenario, site.limits, chunk, records), chunks)
+        map_on_threads(lambda chunk: solve_days(scenario, planning.limits, chunk, records), chunks)
         progress("Days", batch.stop / len(days), f"{batch.stop:,} of {len(days):,}")
-    summaries = {case: summary(record, site.feeder) for case, record in records.items()}
+    summaries = {case: summary(record, planning.feeder, planning.limits) for case, record in records.items()}
     warnings = [*notes.warnings, *_shortfall(records), *_divergence(records)]
-    return Day(summaries, notes.assumptions, warnings, scenario, site.limits, records)
+    return Day(summaries, notes.assumptions, warnings, scenario, planning.limits, records)
 
 
 def _chunk_days(scenario: Scenario, threads: int) -> int:
     """Small enough to bound memory, and of a size that gives every thread the same number of chunks."""
-    settings, devices = scenario.settings, len(scenario.stations) + len(scenario.dgs)
+    settings, devices = scenario.settings, scenario.devices.bus.size
     numbers_a_day = (
         settings.steps * (4 * devices + 30) + 25 * len(scenario.fleet.station) + 8 * len(scenario.bus_class)
     )

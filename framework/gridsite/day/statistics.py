@@ -11,7 +11,7 @@ import numpy as np
 from gridsite.day.cases import LIMITS, SERIES, UNBROKEN, Record, excesses
 from gridsite.model.arrays import Floats
 from gridsite.model.feeder import Feeder
-from gridsite.planning.settings import Limits
+from gridsite.planning.limits import Limits
 
 PERCENTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95}
 
@@ -38,7 +38,7 @@ def daily_figures(record: Record, feeder: Feeder) -> dict[str, Floats]:
     }
 
 
-def summary(record: Record, feeder: Feeder) -> dict[str, Any]:
+def summary(record: Record, feeder: Feeder, limits: Limits) -> dict[str, Any]:
     """A case as result.json has it."""
     figures: dict[str, Any] = {}
     for name, values in daily_figures(record, feeder).items():
@@ -51,7 +51,7 @@ def summary(record: Record, feeder: Feeder) -> dict[str, Any]:
         "days": is_broken.shape[1],
         "violation_pct": 100 * float(is_broken.any(axis=0).mean()),
         "violations": [
-            _violation(record, feeder, index) for index, days in enumerate(is_broken) if days.any()
+            _violation(record, feeder, limits, index) for index, days in enumerate(is_broken) if days.any()
         ],
     }
 
@@ -83,7 +83,7 @@ def _percentiles(name: str, values: Floats) -> dict[str, float]:
     return found
 
 
-def _violation(record: Record, feeder: Feeder, index: int) -> dict[str, Any]:
+def _violation(record: Record, feeder: Feeder, limits: Limits, index: int) -> dict[str, Any]:
     """The place that is worst on most days, and the hour at which it most often is."""
     limit, steps, places = LIMITS[index], record.worst_step[index], record.worst_place[index]
     is_broken = steps != UNBROKEN
@@ -92,12 +92,7 @@ def _violation(record: Record, feeder: Feeder, index: int) -> dict[str, Any]:
     else:
         position = np.bincount(places[is_broken]).argmax()
         there = places == position
-        is_branch = limit == "loading"
-        place = (
-            f"branch {feeder.closed_branches[position].label}"
-            if is_branch
-            else f"bus {feeder.bus_ids[position]}"
-        )
+        place = limits.of_network[index].place_name(feeder, int(position))
     hour = float(np.bincount(steps[there]).argmax() * 24 / record.series.shape[1])
     return {"limit": limit, "chance_pct": 100 * float(is_broken.mean()), "place": place, "hour": hour}
 

@@ -1,14 +1,21 @@
 """What the export formats share: the power base, bus numbers, and users' text made harmless."""
 
+import dataclasses
 import math
 import re
+from collections import Counter
+from collections.abc import Mapping
 
 from gridsite.model.arrays import Complexes
-from gridsite.model.elements import Branch, BusId
+from gridsite.model.device_kind import DeviceKind
+from gridsite.model.elements import Branch, BusId, Generator, Load
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Plan
 
 FILE_STEM = "planned_feeder"
+
+Additions = Mapping[str, Load | Generator]
+"""A plan as elements of a feeder, by name."""
 
 # Other solvers cannot reach their tolerance across less than this, on a base near the feeder's load.
 LEAST_IMPEDANCE_PU = 1e-6
@@ -63,13 +70,15 @@ def bus_numbers(feeder: Feeder, first: int) -> dict[str, int]:
     return {bus: number for number, bus in enumerate(ids, first)}
 
 
-def starting_voltages_pu(feeder: Feeder, plan: Plan) -> Complexes:
+def starting_voltages_pu(feeder: Feeder, plan: Additions) -> Complexes:
     """The solution, or failing that the unloaded tree. A flat start can fail across a shift or a tap."""
-    from gridsite.flow.solver import PowerFlow
+    from gridsite.flow.solver import solver_for
 
-    grid, state = feeder.grid, PowerFlow(feeder).state(plan)
-    if state.converged:
-        return state.voltage_pu
+    loads = [*feeder.loads, *(part for part in plan.values() if isinstance(part, Load))]
+    generators = [*feeder.generators, *(part for part in plan.values() if isinstance(part, Generator))]
+    grid, planned = feeder.grid, dataclasses.replace(feeder, loads=loads, generators=generators)
+    if (solved := solver_for(planned).base_case()).converged:
+        return solved.voltage_pu
     voltage = grid.source_v_pu.copy()
     for bus in grid.tree.order[~grid.is_source[grid.tree.order]]:
         branch = grid.tree.feeding_branch[bus]
@@ -87,14 +96,18 @@ def one_line(text: object) -> str:
     )
 
 
-def device_names(plan: Plan) -> list[str]:
-    """`station_1`, `dg_1`, `station_2` and so on, in the order of the plan."""
-    counts = {"station": 0, "dg": 0}
-    names = []
+def additions(plan: Plan, kinds: Mapping[str, DeviceKind]) -> Additions:
+    """`station_1`, `dg_1`, `station_2` and so on. Whatever injects is a generator of constant P and Q."""
+    counts: Counter[str] = Counter()
+    parts = {}
     for device in plan:
-        counts[device.kind] += 1
-        names.append(f"{device.kind}_{counts[device.kind]}")
-    return names
+        # OpenDSS ignores case, and the feeder's own elements are named load_1, generator_1 and shunt_1.
+        stem = device.kind.lower()
+        stem = f"new_{stem}" if stem in ("load", "generator", "shunt") else stem
+        counts[stem] += 1
+        element = Load if kinds[device.kind].draws else Generator
+        parts[f"{stem}_{counts[stem]}"] = element(device.bus, device.p_kw, device.q_kvar)
+    return parts
 
 
 def digits(value: float) -> str:

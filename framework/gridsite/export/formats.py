@@ -1,14 +1,15 @@
 """The export formats, by name."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
 from gridsite.errors import raise_faults
-from gridsite.export.common import FILE_STEM
+from gridsite.export.common import FILE_STEM, additions
 from gridsite.export.matpower import matpower_text
 from gridsite.export.opendss import opendss_text
 from gridsite.export.pandapower import pandapower_text
+from gridsite.model.device_kind import DeviceKind
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Plan
 from gridsite.tables.atomic import write_atomically
@@ -30,7 +31,9 @@ def require_formats(formats: Sequence[str]) -> None:
     raise_faults("export", faults)
 
 
-def export_plan(feeder: Feeder, plan: Plan, folder: Path, formats: Sequence[str]) -> list[Path]:
+def export_plan(
+    feeder: Feeder, plan: Plan, kinds: Mapping[str, DeviceKind], folder: Path, formats: Sequence[str]
+) -> list[Path]:
     """Write one file in `folder` for each format, and return their paths."""
     require_formats(formats)
     raise_faults(
@@ -41,5 +44,5 @@ def export_plan(feeder: Feeder, plan: Plan, folder: Path, formats: Sequence[str]
     for name in dict.fromkeys(formats):
         suffix, text_of = FORMATS[name]
         paths.append(folder / f"{FILE_STEM}{suffix}")
-        write_atomically(paths[-1], text_of(feeder, plan))
+        write_atomically(paths[-1], text_of(feeder, additions(plan, kinds)))
     return paths

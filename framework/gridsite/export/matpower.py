@@ -6,17 +6,16 @@ import numpy as np
 
 from gridsite.export.common import (
     FILE_STEM,
+    Additions,
     Scale,
     bus_numbers,
-    device_names,
     digits,
     one_line,
     starting_voltages_pu,
 )
-from gridsite.model.elements import Generator
+from gridsite.model.elements import Generator, Load
 from gridsite.model.feeder import Feeder
 from gridsite.model.grid import BASE_KVA
-from gridsite.model.plan import Plan
 
 _HEADINGS = {
     "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
@@ -27,7 +26,7 @@ _UNUSED_GEN_COLUMNS = [0] * 11
 _SOURCE_LIMIT_MVA = 9999
 
 
-def matpower_text(feeder: Feeder, plan: Plan) -> str:
+def matpower_text(feeder: Feeder, plan: Additions) -> str:
     scale, numbers = Scale(feeder), bus_numbers(feeder, first=1)
     lines = [
         f"function mpc = {FILE_STEM}",
@@ -45,10 +44,10 @@ def matpower_text(feeder: Feeder, plan: Plan) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _notes(feeder: Feeder, plan: Plan, numbers: dict[str, int]) -> Iterator[str]:
+def _notes(feeder: Feeder, plan: Additions, numbers: dict[str, int]) -> Iterator[str]:
     yield f"Feeder {one_line(feeder.name)} with its plan, written by gridsite."
-    yield "Stations are part of Pd and Qd. DGs are generators at load buses."
-    for name, device in zip(device_names(plan), plan, strict=True):
+    yield "Stations are part of Pd and Qd. Devices that inject, capacitors too, are generators at load buses."
+    for name, device in plan.items():
         yield f"  {name} at bus {numbers[str(device.bus)]}: {device.p_kw:.3f} kW, {device.q_kvar:.3f} kvar"
     if any(branch.g_us for branch in feeder.closed_branches):
         yield "Branch conductance, such as iron loss, is part of Gs: MATPOWER does not count it as loss."
@@ -61,16 +60,18 @@ def _matrix(name: str, rows: Iterable[Sequence[float]]) -> list[str]:
     return ["", "%\t" + _HEADINGS[name].replace(" ", "\t"), f"mpc.{name} = [", *body, "];"]
 
 
-def _generation(feeder: Feeder, plan: Plan) -> list[Generator]:
-    return [*feeder.generators, *(Generator(d.bus, d.p_kw, d.q_kvar) for d in plan if d.kind == "dg")]
+def _generation(feeder: Feeder, plan: Additions) -> list[Generator]:
+    return [*feeder.generators, *(part for part in plan.values() if isinstance(part, Generator))]
 
 
-def _bus_rows(feeder: Feeder, plan: Plan, scale: Scale, numbers: dict[str, int]) -> Iterator[list[float]]:
+def _bus_rows(
+    feeder: Feeder, plan: Additions, scale: Scale, numbers: dict[str, int]
+) -> Iterator[list[float]]:
     grid, voltage = feeder.grid, starting_voltages_pu(feeder, plan)
     demand_kva = (grid.load_pu[0] + grid.load_pu[1] * np.abs(voltage)) * BASE_KVA
     shunt_kva = (grid.load_pu[2] + grid.shunt_y_pu.conj()) * BASE_KVA
-    for device in plan:
-        if device.kind == "station":
+    for device in plan.values():
+        if isinstance(device, Load):
             demand_kva[feeder.index(device.bus)] += complex(device.p_kw, device.q_kvar)
     for generator in _generation(feeder, plan):
         if grid.is_source[place := feeder.index(generator.bus)]:  # a second generator would share the slack
@@ -84,7 +85,9 @@ def _bus_rows(feeder: Feeder, plan: Plan, scale: Scale, numbers: dict[str, int])
         yield [number, 3 if is_source else 1, *powers, 1, abs(v), np.angle(v, deg=True), kv, 1, 1.1, 0.9]
 
 
-def _gen_rows(feeder: Feeder, plan: Plan, scale: Scale, numbers: dict[str, int]) -> Iterator[list[float]]:
+def _gen_rows(
+    feeder: Feeder, plan: Additions, scale: Scale, numbers: dict[str, int]
+) -> Iterator[list[float]]:
     most, base = _SOURCE_LIMIT_MVA, scale.base_mva
     for source in feeder.sources:
         yield [

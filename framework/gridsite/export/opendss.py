@@ -7,18 +7,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from gridsite.export.common import FILE_STEM, LEAST_IMPEDANCE_PU, Scale, device_names, digits, one_line
+from gridsite.export.common import FILE_STEM, LEAST_IMPEDANCE_PU, Additions, Scale, digits, one_line
 from gridsite.model.arrays import Floats
 from gridsite.model.elements import CONSTANT_POWER, Branch, BusId, Load
 from gridsite.model.feeder import Feeder
-from gridsite.model.plan import Plan
 
 # Outside these limits, which default to 0.95 and 1.05, OpenDSS turns a load into an impedance.
 _ANY_VOLTAGE = "vminpu=0.01 vmaxpu=10"
 _SAME_ANGLE_DEG = 1e-9
 
 
-def opendss_text(feeder: Feeder, plan: Plan) -> str:
+def opendss_text(feeder: Feeder, plan: Additions) -> str:
     return "\n".join(_Script(feeder).lines(plan)) + "\n"
 
 
@@ -27,7 +26,7 @@ class _Script:
         self._feeder, self._scale = feeder, Scale(feeder)
         self._names, self._lag_deg = _bus_names(feeder), _lags_deg(feeder)
 
-    def lines(self, plan: Plan) -> Iterator[str]:
+    def lines(self, plan: Additions) -> Iterator[str]:
         feeder = self._feeder
         yield f"! Feeder {one_line(feeder.name)} with its plan, written by gridsite."
         if self._lag_deg.any():
@@ -50,9 +49,9 @@ class _Script:
         for number, unit in enumerate(feeder.generators, 1):
             yield self._generator(f"generator_{number}", unit.bus, unit.p_kw, unit.q_kvar)
         yield "\n! The plan"
-        for name, device in zip(device_names(plan), plan, strict=True):
-            if device.kind == "station":
-                yield self._load(name, Load(device.bus, device.p_kw, device.q_kvar))
+        for name, device in plan.items():
+            if isinstance(device, Load):
+                yield self._load(name, device)
             else:
                 yield self._generator(name, device.bus, device.p_kw, device.q_kvar)
         yield ""

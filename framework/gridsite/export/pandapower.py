@@ -9,22 +9,21 @@ import numpy as np
 
 from gridsite.export.common import (
     LEAST_IMPEDANCE_PU,
+    Additions,
     Scale,
     bus_numbers,
-    device_names,
     one_line,
     starting_voltages_pu,
 )
-from gridsite.model.elements import CONSTANT_POWER, Branch, BusId, Generator, Load
+from gridsite.model.elements import CONSTANT_POWER, Branch, BusId, Load
 from gridsite.model.feeder import Feeder
-from gridsite.model.plan import Plan
 
 HERTZ = 50.0
 STIFF_TAP_PU = 1e-3  # pandapower's flat start can diverge across a tap with less impedance than this
 UNRATED = 99_999.0  # kA or MVA: pandapower needs a rating, and its own converters mark a missing one so
 
 
-def pandapower_text(feeder: Feeder, plan: Plan) -> str:
+def pandapower_text(feeder: Feeder, plan: Additions) -> str:
     import pandapower
 
     tables = _Tables(feeder, plan)
@@ -55,7 +54,7 @@ def pandapower_text(feeder: Feeder, plan: Plan) -> str:
 class _Tables:
     """The arguments of pandapower's `create_` functions, one row for each element."""
 
-    def __init__(self, feeder: Feeder, plan: Plan) -> None:
+    def __init__(self, feeder: Feeder, plan: Additions) -> None:
         self.scale = Scale(feeder)
         self.rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self.places: list[str | None] = []
@@ -145,14 +144,14 @@ class _Tables:
         power = {"p_mw": power_kva.real / 1000, "q_mvar": power_kva.imag / 1000}
         self._add("shunts", buses=self.number(bus), name=name, vn_kv=self.scale.kv(bus), **power)
 
-    def _injections(self, feeder: Feeder, plan: Plan) -> None:
+    def _injections(self, feeder: Feeder, plan: Additions) -> None:
         loads = [("load", part) for load in feeder.loads for part in _allowed_parts(load)]
         generators = [("generator", generator) for generator in feeder.generators]
-        for name, device in zip(device_names(plan), plan, strict=True):
-            if device.kind == "station":
-                loads.append((name, Load(device.bus, device.p_kw, device.q_kvar)))
+        for name, device in plan.items():
+            if isinstance(device, Load):
+                loads.append((name, device))
             else:
-                generators.append((name, Generator(device.bus, device.p_kw, device.q_kvar)))
+                generators.append((name, device))
         uses = Counter(self.number(load.bus) for _, load in loads)
         uses.update(self.number(generator.bus) for _, generator in generators)
         uses.update(

@@ -2,11 +2,13 @@
 
 import json
 import math
+from collections.abc import Collection
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from gridsite.errors import InputError
 from gridsite.files.bus_column import feeder_buses
+from gridsite.host.parameters import suggestion
 from gridsite.model.checks import MAX_MAGNITUDE
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Device, Plan
@@ -30,14 +32,20 @@ _COLUMNS = (
     Column("p_kw", "p power active_power real_power size_kw size_mw kw mw", ACTIVE_POWER_KW),
     Column("q_kvar", "q reactive_power kvar mvar", REACTIVE_POWER_KVAR, required=False),
 )
-_KINDS: dict[str, Literal["station", "dg"]] = {
+_OTHER_NAMES = {
     **dict.fromkeys(("station", "chargingstation", "evcs", "cs", "ev", "charger"), "station"),
     **dict.fromkeys(("dg", "generator", "distributedgenerator", "gen"), "dg"),
+    **dict.fromkeys(("cap", "capacitorbank", "shuntcapacitor"), "capacitor"),
+    **dict.fromkeys(("solar", "photovoltaic", "pvplant"), "pv"),
+    **dict.fromkeys(("windturbine", "wt"), "wind"),
+    "dstatcom": "statcom",
 }
 
 
-def read_plan(path: Path, feeder: Feeder) -> Plan:
-    """The devices in the file's order, at the feeder's own bus ids."""
+def read_plan(path: Path, feeder: Feeder, kinds: Collection[str]) -> Plan:
+    """The devices in the file's order, at the feeder's own bus ids. `kinds` are the known names."""
+    names = {word: kind for word, kind in _OTHER_NAMES.items() if kind in kinds}
+    names |= {heading_key(kind): kind for kind in kinds}
     if is_folder(path):
         path = _plan_in_folder(path)
     table = _result_table(path) if path.suffix.lower() == ".json" else read_table(path, _COLUMNS, ids=feeder)
@@ -55,7 +63,7 @@ def read_plan(path: Path, feeder: Feeder) -> Plan:
     table.faults += [
         f"{table.sheet.place(row)}: {shown(row.wording)} has no bus or power"
         for row in table.skipped
-        if heading_key(str(row.cells[0])) in _KINDS
+        if heading_key(str(row.cells[0])) in names
     ]
     devices = []
     for index, (word, bus, p_kw, q_kvar) in enumerate(zip(*columns, strict=True)):
@@ -65,10 +73,10 @@ def read_plan(path: Path, feeder: Feeder) -> Plan:
             table.fault(index, "p_kw", "negative power; it is positive both for a station and for a DG")
         if math.hypot(p_kw, q_kvar) > MAX_MAGNITUDE:
             table.fault(index, None, "the power is too large to be meant")
-        if kind := _KINDS.get(heading_key(word)):
+        if kind := word if word in kinds else names.get(heading_key(word)):
             devices.append((kind, bus, p_kw, q_kvar))
         elif word:
-            table.fault(index, "kind", f"{shown(word)} is neither station nor dg")
+            table.fault(index, "kind", f"{shown(word)} is not a kind of device. {suggestion(word, kinds)}")
     table.check()
     return tuple(Device(*device) for device in devices)
 

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -80,6 +81,8 @@ def read_result(folder: Path) -> dict[str, Any]:
     version = result.get("format_version") if isinstance(result, dict) else None
     if version != FORMAT_VERSION:
         raise InputError(f"{path} has format_version {version}; this gridsite reads {FORMAT_VERSION}")
+    with suppress(LookupError, TypeError):  # a damaged file is reported by whatever needs the part
+        result["problem"].setdefault("devices", _kinds_of_first_release(result["problem"]))
     return result
 
 
@@ -102,6 +105,17 @@ def find_run_folders(root: Path, *, unfinished: bool = False) -> list[Path]:
     if unfinished:
         folders |= {path.parent for path in root.rglob("config.yaml") if _was_begun(path.parent)}
     return sorted(folder for folder in folders if folder == root or not _is_mlflow_copy(folder))
+
+
+def _kinds_of_first_release(problem: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """It had one station and one DG in each zone, and did not list them."""
+    shared = {"count": "per_zone", "step_kva": None, "absorb": False}
+    station = {"kind": "station", "title": "charging station", "role": "station", "pf": [1.0, 1.0]}
+    dg = {"kind": "dg", "title": "distributed generator", "role": "generator", "pf": problem["dg_pf"]}
+    return [
+        station | shared | {"size_kva": problem["station_kw"]},
+        dg | shared | {"size_kva": problem["dg_kva"]},
+    ]
 
 
 def _was_begun(folder: Path) -> bool:

@@ -50,23 +50,28 @@ def all_in_range(buses: Array, bus_count: int) -> bool:
 
 @inlined
 def set_demand(work: Array, scales: Array, nodes: Array, slot_of_bus: Array, batch: Any, first: int) -> None:
+    """Candidate k is plan k // states in state k % states."""
     buses, p_kw, q_kvar, load_scale = batch
-    used = min(WIDTH, len(p_kw) - first)
-    for lane in range(used):
-        for group in range(load_scale.shape[1]):
-            scales[group * WIDTH + lane] = load_scale[first + lane, group]
+    plans, states, devices = p_kw.shape
+    used = min(WIDTH, plans * states - first)
+    for group in range(load_scale.shape[1]):
+        for lane in range(used):
+            scales[group * WIDTH + lane] = load_scale[(first + lane) % states, group]
     for slot in range(len(nodes)):
         node = nodes[slot]
         scale = load(scales, node.load_group * WIDTH)
         p, q = scale * node.load.real - node.generation.real, scale * node.load.imag - node.generation.imag
         put(work, slot, DEMAND, p, q)
     # Unsigned positions spare numba's check for negative ones.
+    plan, state = np.uint64(first // states), np.uint64(first % states)
     for lane in range(used):
-        row, bus_row = np.uint64(first + lane), np.uint64(min(first + lane, len(buses) - 1))
-        for device in range(p_kw.shape[1]):
-            at = slot_of_bus[np.uint64(buses[bus_row, device])] * NODE_SIZE + DEMAND + lane
-            work[np.uint64(at)] += p_kw[row, device] * (1 / BASE_KVA)
-            work[np.uint64(at + WIDTH)] += q_kvar[row, device] * (1 / BASE_KVA)
+        for device in range(devices):
+            at = slot_of_bus[np.uint64(buses[plan, device])] * NODE_SIZE + DEMAND + lane
+            work[np.uint64(at)] += p_kw[plan, state, device] * (1 / BASE_KVA)
+            work[np.uint64(at + WIDTH)] += q_kvar[plan, state, device] * (1 / BASE_KVA)
+        state += np.uint64(1)
+        if state == np.uint64(states):
+            plan, state = plan + np.uint64(1), np.uint64(0)
 
 
 @inlined

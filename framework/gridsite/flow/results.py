@@ -1,4 +1,6 @@
-"""What a power flow returns: a batch of summaries, or one state in full."""
+"""What a power flow returns: a batch of summaries, or one flow in full."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,22 +9,22 @@ from typing import Any
 import numpy as np
 
 from gridsite.flow import records
-from gridsite.model.arrays import Bools, Complexes, Floats
+from gridsite.model.arrays import Bools, Complexes, Floats, read_only
 from gridsite.model.grid import BASE_KVA, Grid
 
 
 def _summary_row(row: int) -> Any:
-    return property(lambda flows: flows.summary[row, : flows.count])
+    return property(lambda flows: flows._by_flow(flows.summary[row]))
 
 
 class Flows:
-    """Arrays with one value for each candidate; NaN where it did not converge.
+    """Read-only arrays of [plan, state]; NaN where the flow did not converge.
 
     `v_min_pu` and `v_max_pu` leave out the sources, which no plan can change. The per-bus and per-branch
-    arrays exist only if details were asked for, and mean nothing for a candidate that did not converge.
+    arrays exist only if details were asked for, and mean nothing for a flow that did not converge.
     """
 
-    __slots__ = ("_by_branch", "_by_bus", "count", "summary")
+    __slots__ = ("_by_branch", "_by_bus", "grid", "shape", "summary")
 
     loss_kw: Floats = _summary_row(records.LOSS_KW)
     source_kw: Floats = _summary_row(records.SOURCE_KW)
@@ -31,40 +33,61 @@ class Flows:
     si_min: Floats = _summary_row(records.SI_MIN)
     max_loading_pct: Floats = _summary_row(records.MAX_LOADING_PCT)  # 0 without ratings
 
-    def __init__(self, count: int, summary: Floats, by_bus: Floats, by_branch: Floats) -> None:
-        """The arrays as a sweep wrote them: candidates last, and padded."""
-        self.count = count
-        self.summary = summary
-        self._by_bus = by_bus
-        self._by_branch = by_branch
+    def __init__(
+        self, grid: Grid, shape: tuple[int, int], summary: Floats, by_bus: Floats, by_branch: Floats
+    ) -> None:
+        """The arrays as a sweep wrote them: flows last, plan by plan, and padded."""
+        self.grid, self.shape, self.summary = grid, shape, summary
+        self._by_bus, self._by_branch = by_bus, by_branch
 
     @property
-    def voltage_parts_pu(self) -> Floats:
-        """[real or imaginary, candidate, bus]"""
-        return self._by_bus[:2, :, : self.count].transpose(0, 2, 1)
-
-    @property
-    def si(self) -> Floats:
-        """[candidate, bus], NaN at sources."""
-        return self._by_bus[2, :, : self.count].T
-
-    @property
-    def loading_pct(self) -> Floats:
-        """[candidate, closed branch]"""
-        return self._by_branch[:, : self.count].T
+    def has_details(self) -> bool:
+        return bool(self._by_bus.size)
 
     @property
     def converged(self) -> Bools:
         return ~np.isnan(self.loss_kw)
 
     @property
+    def voltage_pu(self) -> Complexes:
+        """[plan, state, bus]"""
+        voltage = np.empty((*self.shape, self._by_bus.shape[1]), dtype=complex)
+        voltage.real, voltage.imag = self._by_flow(self._by_bus[0]), self._by_flow(self._by_bus[1])
+        return voltage
+
+    @property
     def v_pu(self) -> Floats:
-        re, im = self.voltage_parts_pu
+        """[plan, state, bus]"""
+        re, im = self._by_flow(self._by_bus[0]), self._by_flow(self._by_bus[1])
         return np.sqrt(re * re + im * im)
+
+    @property
+    def si(self) -> Floats:
+        """[plan, state, bus], NaN at sources."""
+        return self._by_flow(self._by_bus[2])
+
+    @property
+    def loading_pct(self) -> Floats:
+        """[plan, state, closed branch]"""
+        return self._by_flow(self._by_branch)
+
+    def snapshot(self, plan: int = 0, state: int = 0) -> Snapshot:
+        return Snapshot(
+            grid=self.grid,
+            loss_kw=float(self.loss_kw[plan, state]),
+            source_kw=float(self.source_kw[plan, state]),
+            voltage_pu=self.voltage_pu[plan, state],
+            si=self.si[plan, state].copy(),
+            loading_pct=self.loading_pct[plan, state].copy(),
+        )
+
+    def _by_flow(self, values: Floats) -> Floats:
+        plans, states = self.shape
+        return read_only(values.T[: plans * states].reshape(plans, states, *values.shape[:-1]))
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class Snapshot:
     """One power flow, bus by bus and branch by branch."""
 
     grid: Grid
@@ -85,10 +108,6 @@ class State:
     @property
     def si_min(self) -> float:
         return float(np.nanmin(self.si))
-
-    @property
-    def voltage_deviation_pu(self) -> float:
-        return float(np.abs(1 - self.v_pu).max())
 
     @property
     def max_loading_pct(self) -> float | None:

@@ -1,119 +1,39 @@
-"""The power flow of one feeder, for batches of candidates."""
+"""What every power flow offers, and the one place that chooses it for a feeder."""
 
-from functools import partial
+from typing import Protocol
 
-import numpy as np
-
-from gridsite.flow.current_sweep import solve_by_current
-from gridsite.flow.factors import factorise
-from gridsite.flow.lanes import WIDTH
-from gridsite.flow.power_sweep import solve_by_power
-from gridsite.flow.records import SUMMARY_ROWS
-from gridsite.flow.results import Flows, State
-from gridsite.flow.threads import map_on_threads, thread_count
+from gridsite.flow.balanced import BalancedSolver
+from gridsite.flow.results import Flows, Snapshot
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.feeder import Feeder
-from gridsite.model.plan import Plan
-
-SEARCH_TOLERANCE_PU = 1e-8
-TIGHT_TOLERANCE_PU = 1e-12
-MAX_ITERATIONS = 100
-MAX_TIGHT_ITERATIONS = 1000
-
-# Below this many buses times candidates, waking a thread takes longer than the work it saves.
-MIN_WORK_FOR_THREADS = 60_000
-
-_SEARCH_ACCURACY = (SEARCH_TOLERANCE_PU, MAX_ITERATIONS)
-_TIGHT_ACCURACY = (TIGHT_TOLERANCE_PU, MAX_TIGHT_ITERATIONS)
-_UNSCALED = np.empty((0, 0))
-_NO_BUS_DETAILS = np.empty((3, 0, 0))
-_NO_BRANCH_DETAILS = np.empty((0, 0))
 
 
-class PowerFlow:
-    """Factorises once, then solves any number of batches. Safe to share between threads.
-
-    `load_group` gives each bus a group (0, 1, ...) whose loads `solve` can scale together.
-    `threads` defaults to the cores available; results do not depend on it.
-    """
-
-    def __init__(self, feeder: Feeder, load_group: Ints | None = None, threads: int | None = None) -> None:
-        self.feeder = feeder
-        self._threads = threads or thread_count()
-        self._group_count = 1 if load_group is None else int(load_group.max()) + 1
-        grid = feeder.grid
-        factors = factorise(grid, load_group)
-        self._bus_count = len(feeder.buses)
-        self._links_and_branches = (factors.links, factors.branches)
-        shared = (factors.nodes, factors.slot_of_bus, factors.free_count, self._group_count)
-        self._for_current_sweep = (*shared, factors.has_zip)
-        self._power_sweep = None
-        if not (len(grid.loop_branches) or grid.end_y_pu.any()):
-            varies = factors.has_zip or bool(grid.shunt_y_pu.any())
-            self._power_sweep = partial(solve_by_power, *shared, varies, *_SEARCH_ACCURACY)
+class Solver(Protocol):
+    feeder: Feeder
 
     def solve(
         self,
         buses: Ints,
         p_kw: Floats,
         q_kvar: Floats,
-        *,
         load_scale: Floats | None = None,
+        *,
         details: bool = False,
         tight: bool = False,
     ) -> Flows:
-        """Add constant-power demand to the feeder, one row for each candidate; generation is negative.
+        """The feeder with constant-power demand added, for each plan in each state. Generation is negative.
 
-        `buses` holds bus positions, as [candidate, device] or as one row for all. `p_kw` and `q_kvar`
-        are [candidate, device]; `load_scale` is [candidate, load group]. All are C-contiguous.
+        `buses` is [plan, device], as positions; `p_kw` and `q_kvar` are [plan, state, device]; `load_scale`
+        is [state, load group], and 1 if not given. All are C-contiguous.
         """
-        count, devices = p_kw.shape
-        if q_kvar.shape != p_kw.shape or buses.shape not in ((count, devices), (1, devices)):
-            raise ValueError(f"shapes differ: buses {buses.shape}, p_kw {p_kw.shape}, q_kvar {q_kvar.shape}")
-        if load_scale is None:
-            load_scale = _UNSCALED
-        elif load_scale.shape != (count, self._group_count):
-            raise ValueError(f"load_scale must be {(count, self._group_count)}, not {load_scale.shape}")
 
-        padded = -(-count // WIDTH) * WIDTH
-        summary, by_bus, by_branch = np.empty((SUMMARY_ROWS, padded)), _NO_BUS_DETAILS, _NO_BRANCH_DETAILS
-        sweep = self._power_sweep
-        if sweep is None or details or tight:
-            if details:
-                by_bus = np.empty((3, self._bus_count, padded))
-                by_branch = np.empty((len(self.feeder.closed_branches), padded))
-            network = (*self._links_and_branches, by_bus, by_branch, *self._for_current_sweep)
-            sweep = partial(solve_by_current, *network, *(_TIGHT_ACCURACY if tight else _SEARCH_ACCURACY))
+    def base_case(self) -> Snapshot:
+        """The feeder alone at nominal load, to the tight tolerance."""
 
-        if self._bus_count * count < MIN_WORK_FOR_THREADS or self._threads == 1:
-            in_range = sweep(buses, p_kw, q_kvar, load_scale, summary, 0, count)
-        else:
-            solve_part = partial(sweep, buses, p_kw, q_kvar, load_scale, summary)
-            share = -(-padded // (WIDTH * self._threads)) * WIDTH
-            starts = range(0, count, share)
-            in_range = all(map_on_threads(lambda start: solve_part(start, min(start + share, count)), starts))
-        if not in_range:
-            raise IndexError(f"bus positions must be from 0 to {self._bus_count - 1}")
-        return Flows(count, summary, by_bus, by_branch)
 
-    def demand_of(self, plan: Plan) -> tuple[Ints, Floats, Floats]:
-        """A plan as one candidate for `solve`."""
-        signs = np.array([[1.0 if device.kind == "station" else -1.0 for device in plan]])
-        return (
-            np.array([[self.feeder.index(device.bus) for device in plan]], dtype=np.int64),
-            signs * [device.p_kw for device in plan],
-            signs * [device.q_kvar for device in plan],
-        )
+def solver_for(feeder: Feeder, load_group: Ints | None = None, threads: int | None = None) -> Solver:
+    """`load_group` gives each bus a group (0, 1, ...) whose loads scale together.
 
-    def state(self, plan: Plan = ()) -> State:
-        """The feeder with this plan, at the tight tolerance."""
-        flows = self.solve(*self.demand_of(plan), details=True, tight=True)
-        re, im = flows.voltage_parts_pu[:, 0]
-        return State(
-            grid=self.feeder.grid,
-            loss_kw=float(flows.loss_kw[0]),
-            source_kw=float(flows.source_kw[0]),
-            voltage_pu=re + 1j * im,
-            si=flows.si[0].copy(),
-            loading_pct=flows.loading_pct[0].copy(),
-        )
+    `threads` defaults to the cores available; results do not depend on it.
+    """
+    return BalancedSolver(feeder, load_group, threads)

@@ -5,7 +5,6 @@ import functools
 import hashlib
 import importlib.metadata
 import importlib.util
-import re
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -17,6 +16,8 @@ import pluggy
 from gridsite import hooks
 from gridsite.errors import InputError, PluginError
 from gridsite.host.parameters import suggestion
+from gridsite.model.device_kind import DeviceKind
+from gridsite.model.plan import NAME
 
 METHOD_OF_KIND = {
     "network": "load",
@@ -24,6 +25,7 @@ METHOD_OF_KIND = {
     "optimiser": "algorithm",
     "objective": "score",
 }
+KINDS = (*METHOD_OF_KIND, "device")  # a job chooses one of each of the first, and any number of devices
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Registry:
     """A plugin that fails is noted in `faults`, and the others still load."""
 
     def __init__(self) -> None:
-        self.entries: dict[str, dict[str, Entry]] = {kind: {} for kind in METHOD_OF_KIND}
+        self.entries: dict[str, dict[str, Entry]] = {kind: {} for kind in KINDS}
         self.faults: list[str] = []
         self._manager = pluggy.PluginManager("gridsite")
         self._manager.add_hookspecs(hooks)
@@ -55,7 +57,7 @@ class Registry:
             plugin = load()
             self._manager.register(plugin, name=label)
             callers = {caller.name for caller in self._manager.get_hookcallers(plugin) or ()}
-            known = {f"gridsite_{kind}s": kind for kind in METHOD_OF_KIND}
+            known = {f"gridsite_{kind}s": kind for kind in KINDS}
             if not callers:
                 raise PluginError("it has no function marked with @gridsite.hookimpl")
             for hook in sorted(callers):
@@ -124,14 +126,34 @@ def _loaded(path: Path | None = None, source: bytes = b"") -> Registry:
 
 
 def _check_choice(kind: str, name: object, schema: object) -> None:
-    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][\w-]*", name, re.ASCII)):
+    if not (isinstance(name, str) and NAME.fullmatch(name)):
         raise PluginError(f"the {kind} name {name!r} must be a letter followed by letters, digits, _ or -")
     if not (isinstance(schema, type) and dataclasses.is_dataclass(schema)):
         raise PluginError(f"{kind} {name} must be a dataclass")
-    if not callable(getattr(schema, METHOD_OF_KIND[kind], None)):
+    if kind == "device":
+        _check_device(name, schema)
+    elif not callable(getattr(schema, METHOD_OF_KIND[kind], None)):
         raise PluginError(f"{kind} {name} has no method {METHOD_OF_KIND[kind]}()")
     if any(field.name == "name" for field in dataclasses.fields(schema)):
         raise PluginError(f"{kind} {name} has a parameter called name, which is reserved")
+
+
+def _check_device(name: str, schema: type) -> None:
+    if name in ("station", "dg"):
+        raise PluginError(f"the device name {name} is gridsite's own. Rename yours.")
+    if not issubclass(schema, DeviceKind):
+        raise PluginError(f"device {name} must be a subclass of gridsite.DeviceKind")
+    default, fields = schema(), {field.name: field.default for field in dataclasses.fields(schema)}
+    # Python would pass over this slip in silence, and leave the base class's default in force.
+    if lost := [key for key in vars(schema) if key in fields and vars(schema)[key] != fields[key]]:
+        raise PluginError(
+            f"device {name} sets {lost[0]}, which needs a type annotation and @dataclass(frozen=True)"
+        )
+    least, most = schema.size_shares
+    if not (0 <= least <= most and most > 0):
+        raise PluginError(f"device {name}: size_shares must be the least and the most share, such as (0, 2)")
+    if default.count != 0:
+        raise PluginError(f"device {name} must keep count=0, so that installing it changes no other job")
 
 
 def _import_file(path: Path, source: bytes, digest: str) -> ModuleType:

@@ -1,28 +1,32 @@
-"""A plan: where the stations and generators go, and how large they are."""
+"""A plan: which devices go where, and how large they are."""
 
 import math
+import re
 from dataclasses import dataclass
-from typing import Literal
 
 from gridsite.errors import InputError
 from gridsite.model.elements import BusId
 
+NAME = re.compile(r"[A-Za-z][\w-]*", re.ASCII)  # of a kind of device, or of any other choice
+
 
 @dataclass(frozen=True, slots=True)
 class Device:
-    """A charging station or a distributed generator.
+    """A charging station, a generator or any other kind of device, at its rated output.
 
-    Powers are positive for a station drawing and for a DG injecting.
+    Powers are positive for a station drawing, and for a generator or a capacitor injecting.
     """
 
-    kind: Literal["station", "dg"]
+    kind: str
     bus: BusId
     p_kw: float
     q_kvar: float = 0.0
 
     def __post_init__(self) -> None:
-        if self.kind not in ("station", "dg"):
-            raise InputError(f"device at bus {self.bus}: the kind must be station or dg, not {self.kind!r}")
+        if not (isinstance(self.kind, str) and NAME.fullmatch(self.kind)):
+            raise InputError(
+                f"device at bus {self.bus}: the kind must be a name such as station or dg, not {self.kind!r}"
+            )
         if not (math.isfinite(self.s_kva) and self.p_kw >= 0):
             raise InputError(f"{self.kind} at bus {self.bus}: its power must be finite, and p_kw at least 0")
 
@@ -36,7 +40,3 @@ class Device:
 
 
 Plan = tuple[Device, ...]
-
-
-def total_kw(plan: Plan, kind: Literal["station", "dg"]) -> float:
-    return math.fsum(device.p_kw for device in plan if device.kind == kind)

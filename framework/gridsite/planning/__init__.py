@@ -1,1 +1,1 @@
-"""The siting problem and the assessment of a plan."""
+"""The planning problem: what may be built, the limits, and how plans are evaluated and judged."""

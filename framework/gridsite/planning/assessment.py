@@ -3,14 +3,13 @@
 import math
 from dataclasses import dataclass
 
-from gridsite.flow.results import State
+from gridsite.flow.results import Snapshot
 from gridsite.model.elements import BusId
-from gridsite.model.feeder import Feeder
-from gridsite.model.plan import Plan, total_kw
-from gridsite.planning.limit_checks import LimitCheck, check_limits
+from gridsite.model.plan import Plan
+from gridsite.planning.case import Evaluation, PlanningCase
+from gridsite.planning.limit_checks import LimitCheck, check_limits, holds
 from gridsite.planning.plan_rules import departures, sizes_at_bounds
-from gridsite.planning.site import Site
-from gridsite.planning.stress import Stress, stress
+from gridsite.planning.stress import Stress, stress, stress_figures
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Metrics(Condition):
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    state: State
+    snapshot: Snapshot  # of the first state
     metrics: Metrics
     checks: list[LimitCheck]
     sizes_at_bounds: list[str]
@@ -50,35 +49,34 @@ class Assessment:
     stress: Stress
 
 
-def base_case(site: Site) -> BaseCase:
-    return BaseCase(**vars(_condition(site.feeder, site.base)), load_kw=site.feeder.load_kw)
+def base_case(case: PlanningCase) -> BaseCase:
+    return BaseCase(**vars(_condition(case.bare)), load_kw=case.feeder.load_kw)
 
 
-def assess(site: Site, plan: Plan, station_growth_pct: float) -> Assessment:
-    state = site.flow.state(plan)
-    checks = check_limits(site, plan, state)
-    stressed = stress(site, plan, state, station_growth_pct)
-    score = float(site.score(site.outcome_of(plan))[0])
+def assess(case: PlanningCase, plan: Plan, station_growth_pct: float) -> Assessment:
+    verified = case.verify(plan)
+    outcome, stressed = verified.outcome(), stress(verified, station_growth_pct)
+    score = float(case.score(outcome)[0])
     metrics = Metrics(
-        **vars(_condition(site.feeder, state)),
-        objective=score if state.converged and math.isfinite(score) else None,
-        feasible=all(check.status != "broken" for check in checks),
-        station_kw=total_kw(plan, "station"),
-        dg_kw=total_kw(plan, "dg"),
+        **vars(_condition(verified)),
+        objective=score if verified.flows.converged.all() and math.isfinite(score) else None,
+        feasible=holds(verified),
+        station_kw=float(outcome.station_kw[0]),
+        dg_kw=float(outcome.dg_kw[0]),
         hosting_capacity_pct=stressed.hosting.growth_pct if stressed.hosting else None,
     )
-    return Assessment(state, metrics, checks, sizes_at_bounds(site, plan), departures(site, plan), stressed)
+    rules = (sizes_at_bounds(case, plan), departures(case, plan))
+    return Assessment(verified.flows.snapshot(), metrics, check_limits(verified), *rules, stressed)
 
 
-def _condition(feeder: Feeder, state: State) -> Condition:
-    if not state.converged:
+def _condition(verified: Evaluation) -> Condition:
+    if not verified.flows.converged.all():
         return Condition()
+    v_pu = verified.flows.v_pu[0]
     return Condition(
-        loss_kw=state.loss_kw,
-        v_min_pu=float(state.v_pu.min()),
-        v_min_bus=feeder.bus_ids[state.v_pu.argmin()],
-        v_max_pu=float(state.v_pu.max()),
-        si_min=state.si_min,
-        max_loading_pct=state.max_loading_pct,
-        voltage_deviation_pu=state.voltage_deviation_pu,
+        loss_kw=float(verified.figure("loss_kw")[0]),
+        v_min_pu=float(v_pu.min()),
+        v_min_bus=verified.case.feeder.bus_ids[v_pu.min(axis=0).argmin()],
+        v_max_pu=float(v_pu.max()),
+        **vars(stress_figures(verified)),
     )

@@ -1,94 +1,59 @@
-"""The arithmetic around each batch of power flows, compiled because it runs as often as they do."""
+"""A batch of plans as arrays. All its plans have the same kinds of device in the same order."""
 
-import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, get_args
 
 import numpy as np
 
-from gridsite.flow.compiled import compiled
 from gridsite.model.arrays import Floats, Ints
+from gridsite.model.device_kind import DeviceKind, Role, role_of
+from gridsite.model.feeder import Feeder
+from gridsite.model.plan import Device, Plan
 
-# A zone's variables, each from 0 to 1. DG_BUS exists only under the `free` rule.
-STATION_BUS, STATION_SIZE, DG_SIZE, DG_PF, DG_BUS = range(5)
-
-# The search keeps this far inside every limit, so that its winner still holds at the tight tolerance.
-MARGIN = 1e-7
-
-
-@compiled
-def decode(
-    points: Floats,
-    candidates: Ints,
-    counts: Ints,
-    weakest: Ints,
-    sizes: Floats,
-    buses: Ints,
-    power: Floats,
-    totals: Floats,
-) -> None:
-    """Fill `buses` [plan, device], `power` [P or Q, plan, device] and `totals`. Stations come first."""
-    zones = len(counts)
-    per_zone = points.shape[1] // zones
-    unit = np.zeros(5)
-    for plan in range(len(points)):
-        station_total_kw = dg_total_kw = dg_total_kva = 0.0
-        for zone in range(zones):
-            poison = 0.0  # a NaN variable makes the whole flow fail
-            for variable in range(per_zone):
-                value = points[plan, zone * per_zone + variable]
-                unit[variable] = min(value, 1.0) if value > 0 else 0.0
-                if value != value:
-                    poison = value
-            last = counts[zone] - 1
-            station_bus = candidates[zone, min(int(unit[STATION_BUS] * counts[zone]), last)]
-            if per_zone > DG_BUS:
-                dg_bus = candidates[zone, min(int(unit[DG_BUS] * counts[zone]), last)]
-            else:
-                dg_bus = weakest[zone, 1 if station_bus == weakest[zone, 0] else 0]
-            station_kw = min(sizes[0, 0] + unit[STATION_SIZE] * (sizes[0, 1] - sizes[0, 0]), sizes[0, 1])
-            dg_kva = min(sizes[1, 0] + unit[DG_SIZE] * (sizes[1, 1] - sizes[1, 0]), sizes[1, 1])
-            pf = min(sizes[2, 0] + unit[DG_PF] * (sizes[2, 1] - sizes[2, 0]), sizes[2, 1])
-            buses[plan, zone], buses[plan, zones + zone] = station_bus, dg_bus
-            power[0, plan, zone], power[1, plan, zone] = station_kw + poison, 0.0
-            power[0, plan, zones + zone] = -dg_kva * pf
-            power[1, plan, zones + zone] = -dg_kva * math.sqrt(1 - pf * pf)
-            station_total_kw += station_kw
-            dg_total_kw += dg_kva * pf
-            dg_total_kva += dg_kva
-        totals[0, plan], totals[1, plan], totals[2, plan] = station_total_kw, dg_total_kw, dg_total_kva
+STATION, LOAD, GENERATOR, COMPENSATOR = range(len(get_args(Role)))
 
 
-@compiled
-def judge(
-    scores: Floats,
-    summary: tuple[Floats, Floats, Floats, Floats],
-    totals: Floats,
-    bounds: tuple[float, float, float, float],
-    objective: Floats,
-    constraints: Floats,
-) -> tuple[int, float]:
-    """Fill `objective` and `constraints`, with infinity for a plan that diverged or has no finite score.
+class Lineup:
+    """The kind of each device. `sign` turns a device's own powers into demand, and back."""
 
-    Returns the position and the violation of the best plan: least violation, then least objective.
-    """
-    loss_kw, v_min_pu, v_max_pu, loading_pct = summary
-    v_floor_pu, v_ceiling_pu, dg_share, load_kw = bounds
-    best, least_violation = 0, np.inf
-    for plan in range(len(scores)):
-        usable = math.isfinite(loss_kw[plan]) and math.isfinite(scores[plan])
-        objective[plan] = scores[plan] if usable else np.inf
-        demand_kw = max(load_kw + totals[0, plan] + loss_kw[plan], 1e-9)
-        excesses = (
-            v_floor_pu - v_min_pu[plan] + MARGIN,
-            v_max_pu[plan] - v_ceiling_pu + MARGIN,
-            loading_pct[plan] / 100 - 1 + MARGIN,
-            totals[1, plan] / demand_kw * (1 + MARGIN) - dg_share,
+    def __init__(self, names: Sequence[str], kinds: Mapping[str, DeviceKind]) -> None:
+        self.names = np.array(names, dtype=str)
+        self.kinds = [kinds[name] for name in names]
+        self.roles = np.array([get_args(Role).index(role_of(kind)) for kind in self.kinds], dtype=np.int64)
+        self.sign = np.array([1.0 if kind.draws else -1.0 for kind in self.kinds])
+
+
+class Batch(NamedTuple):
+    """Arrays are [plan, device], at rated output. `p_kw` and `q_kvar` are demand: generation is negative."""
+
+    lineup: Lineup
+    bus: Ints  # positions in the feeder
+    size_kva: Floats
+    p_kw: Floats
+    q_kvar: Floats
+
+    def plan(self, feeder: Feeder, row: int = 0) -> Plan:
+        """A device sized zero is left out."""
+        p_kw, q_kvar = (self.lineup.sign * power[row] + 0.0 for power in (self.p_kw, self.q_kvar))
+        columns = (self.lineup.names, self.bus[row], p_kw, q_kvar)
+        return tuple(
+            Device(name, feeder.bus_ids[bus], p, q)
+            for name, bus, p, q in zip(*(column.tolist() for column in columns), strict=True)
+            if p or q
         )
-        violation = 0.0
-        for index in range(len(excesses)):
-            constraints[plan, index] = excesses[index] if usable else np.inf
-            violation += max(constraints[plan, index], 0.0)
-        if violation < least_violation or (
-            violation == least_violation and objective[plan] < objective[best]
-        ):
-            best, least_violation = plan, violation
-    return best, least_violation
+
+    def scaled(self, factors: Floats) -> "Batch":
+        """One plan, repeated with each row of `factors` [plan, device]."""
+        scaled = (factors * values for values in (self.size_kva, self.p_kw, self.q_kvar))
+        return Batch(self.lineup, self.bus.repeat(len(factors), axis=0), *scaled)
+
+
+def batch_of(plan: Plan, feeder: Feeder, kinds: Mapping[str, DeviceKind]) -> Batch:
+    lineup = Lineup([device.kind for device in plan], kinds)
+    return Batch(
+        lineup,
+        np.array([[feeder.index(device.bus) for device in plan]], dtype=np.int64),
+        np.array([[device.s_kva for device in plan]], dtype=float),
+        lineup.sign[None] * [device.p_kw for device in plan],
+        lineup.sign[None] * [device.q_kvar for device in plan],
+    )

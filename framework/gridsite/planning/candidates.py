@@ -1,9 +1,12 @@
-"""The buses that may host a station or a DG."""
+"""The buses that may host a device."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from gridsite.errors import InputError, listing, raise_faults
 from gridsite.model.arrays import Bools
+from gridsite.model.elements import BusId
 from gridsite.model.feeder import Feeder
 from gridsite.model.grid import Grid
 from gridsite.planning.settings import SitingSettings
@@ -13,26 +16,36 @@ MAX_SUBSTATION_BUSES = 3
 
 
 def candidate_mask(feeder: Feeder, siting: SitingSettings, assumptions: list[str]) -> Bools:
+    """For every kind that has no list of its own."""
+    if siting.candidates is not None:
+        return own_candidates(feeder, "siting.candidates", siting.candidates, siting)
     grid = feeder.grid
-    for key, buses in (("siting.candidates", siting.candidates or ()), ("siting.exclude", siting.exclude)):
-        raise_faults(key, [f"{feeder.name} has no supplied bus {bus}" for bus in buses if bus not in feeder])
-    if siting.candidates is None:
-        supply_side = _supply_side(grid)
-        allowed = ~supply_side & ~_bare_secondaries(grid, supply_side)
-        if left_out := [feeder.bus_ids[bus] for bus in np.flatnonzero(~allowed & ~grid.is_source)]:
-            assumptions.append(
-                f"Buses on the supply side, or alone behind a customer's transformer, are not candidates: "
-                f"{listing(left_out)}. List buses in siting.candidates to choose otherwise."
-            )
-    else:
-        sources = [bus for bus in siting.candidates if grid.is_source[feeder.index(bus)]]
-        raise_faults("siting.candidates", [f"bus {bus} is a source" for bus in sources])
-        allowed = np.zeros(len(feeder.buses), dtype=bool)
-        allowed[[feeder.index(bus) for bus in siting.candidates]] = True
-    allowed[[feeder.index(bus) for bus in siting.exclude]] = False
+    supply_side = _supply_side(grid)
+    allowed = ~supply_side & ~_bare_secondaries(grid, supply_side)
+    if left_out := [feeder.bus_ids[bus] for bus in np.flatnonzero(~allowed & ~grid.is_source)]:
+        assumptions.append(
+            f"Buses on the supply side, or alone behind a customer's transformer, are not candidates: "
+            f"{listing(left_out)}. List buses in siting.candidates to choose otherwise."
+        )
+    return _less_excluded(feeder, allowed, "siting.candidates", siting)
+
+
+def own_candidates(feeder: Feeder, key: str, buses: Sequence[BusId], siting: SitingSettings) -> Bools:
+    allowed = _mask(feeder, key, buses)
+    raise_faults(key, [f"bus {bus} is a source" for bus in buses if feeder.grid.is_source[feeder.index(bus)]])
+    return _less_excluded(feeder, allowed, key, siting)
+
+
+def _less_excluded(feeder: Feeder, allowed: Bools, key: str, siting: SitingSettings) -> Bools:
+    allowed = allowed & ~_mask(feeder, "siting.exclude", siting.exclude)
     if not allowed.any():
-        raise InputError("no bus is left to host a station; see siting.candidates and siting.exclude")
+        raise InputError(f"no bus is left to host a device; see {key} and siting.exclude")
     return allowed
+
+
+def _mask(feeder: Feeder, key: str, buses: Sequence[BusId]) -> Bools:
+    raise_faults(key, [f"{feeder.name} has no supplied bus {bus}" for bus in buses if bus not in feeder])
+    return np.isin(np.arange(len(feeder.buses)), [feeder.index(bus) for bus in buses])
 
 
 def _bare_secondaries(grid: Grid, supply_side: Bools) -> Bools:

@@ -1,16 +1,25 @@
 """What an objective sees of a batch of plans."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gridsite.model.arrays import Floats
+from gridsite.model.arrays import Floats, Ints, read_only
+from gridsite.model.feeder import Feeder
 
 
-@dataclass(eq=False, slots=True)
+class Details(Protocol):
+    def detail(self, name: str) -> Any:
+        """The attribute of an Outcome with this name. It may take a power flow."""
+
+
+@dataclass(frozen=True, eq=False)
 class Outcome:
-    """Arrays with one value for each plan. Voltages leave out the sources, which no plan can change.
+    """Read-only arrays with one value for each plan. The extremes of voltage leave out the sources.
 
+    Loss is the mean over the states, and the extremes are the worst of any state.
     A plan whose power flow diverged has NaN here, and is infeasible whatever it scores.
     """
 
@@ -20,9 +29,51 @@ class Outcome:
     v_max_pu: Floats
     max_loading_pct: Floats  # 0 without ratings
     station_kw: Floats  # all stations together
-    dg_kw: Floats
+    dg_kw: Floats  # all planned generators together, at their rated output
     dg_kva: Floats
+    _details: Details | None = field(default=None, repr=False)
 
     @property
     def voltage_deviation_pu(self) -> Floats:
-        return np.maximum(1 - self.v_min_pu, self.v_max_pu - 1)
+        """The largest |1 − V| of any bus but the sources, which no plan can change."""
+        return read_only(np.maximum(1 - self.v_min_pu, self.v_max_pu - 1))
+
+    @property
+    def feeder(self) -> Feeder:
+        return self._read("feeder")
+
+    @property
+    def hours(self) -> Floats:
+        """[state]"""
+        return self._read("hours")
+
+    @property
+    def v_pu(self) -> Floats:
+        """[plan, state, bus], in the order of `feeder.bus_ids`. Reading it takes a fuller power flow."""
+        return self._read("v_pu")
+
+    @property
+    def loading_pct(self) -> Floats:
+        """[plan, state, branch], in the order of `feeder.closed_branches`. The same applies."""
+        return self._read("loading_pct")
+
+    @property
+    def device_kind(self) -> NDArray[np.str_]:
+        """[device]"""
+        return self._read("device_kind")
+
+    @property
+    def device_bus(self) -> Ints:
+        """[plan, device], as positions in `feeder.bus_ids`."""
+        return self._read("device_bus")
+
+    @property
+    def device_kva(self) -> Floats:
+        """[plan, device]: the rated size. A device of size 0 is not built."""
+        return self._read("device_kva")
+
+    def _read(self, name: str) -> Any:
+        if self._details is None:
+            raise AttributeError(f"an Outcome that is made by hand has no {name}")
+        value = self._details.detail(name)
+        return read_only(value.view()) if isinstance(value, np.ndarray) else value

@@ -1,65 +1,160 @@
-"""How a plan stands against the problem's own rules: size ranges, and one station and DG in each zone."""
+"""How a given plan stands against the design space: its counts, buses, sizes and power factors."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from gridsite.errors import listing
-from gridsite.model.plan import Plan
-from gridsite.planning.site import Site
+from gridsite.model.device_kind import PER_ZONE
+from gridsite.model.plan import Device, Plan
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.encoding import NONE
+from gridsite.planning.keys import group_key, size_key
 
 AT_BOUND_SHARE = 1e-3  # of the range
 ROUNDING_SHARE = 1e-5  # of the bound: plan files are often rounded
 
 
-def sizes_at_bounds(site: Site, plan: Plan) -> list[str]:
+class _Seat(NamedTuple):
+    """A device of the plan, and the pool that has its bus among its candidates, or else NONE."""
+
+    device: Device
+    pool: int
+    sizes_kva: Sequence[float]
+
+
+def sizes_at_bounds(case: PlanningCase, plan: Plan) -> list[str]:
     """The size bounds that bind, such as "station.min_kw=250 at buses 8, 13"."""
-    found = []
-    for key, bounds, values in _sized(site, plan):
-        for end, bound in zip(("min", "max"), bounds, strict=True):
-            near = AT_BOUND_SHARE * (bounds[1] - bounds[0])
-            if buses := [bus for bus, value in values if abs(value - bound) < near]:
-                found.append(f"{key.format(end)}={bound:g} at {_buses(buses)}")
-    return found
-
-
-def departures(site: Site, plan: Plan) -> list[str]:
-    """Why a given plan is not one that a search could have returned. Empty if it is."""
-    found = []
-    for key, (least, most), values in _sized(site, plan):
-        if low := [bus for bus, value in values if value < least * (1 - ROUNDING_SHARE)]:
-            found.append(f"below {key.format('min')}={least:g} at {_buses(low)}")
-        if high := [bus for bus, value in values if value > most * (1 + ROUNDING_SHARE)]:
-            found.append(f"above {key.format('max')}={most:g} at {_buses(high)}")
-    if reactive := [d.bus for d in plan if (d.q_kvar != 0 if d.kind == "station" else d.q_kvar < 0)]:
-        found.append(f"reactive power is drawn, or a station supplies it, at {_buses(reactive)}")
-
-    zone_of = {int(bus): zone for zone, buses in enumerate(site.candidates) for bus in buses}
-    stations, dgs = (
-        sorted(
-            (zone_of.get(site.feeder.index(d.bus), -1), site.feeder.index(d.bus))
-            for d in plan
-            if d.kind == kind
-        )
-        for kind in ("station", "dg")
+    return _by_finding(
+        (f"{key}={bound:g}", bus)
+        for keys, (least, most), value, bus in _ranged(case, _seats(case, plan))
+        for key, bound in zip(keys, (least, most), strict=True)
+        if abs(value - bound) < AT_BOUND_SHARE * (most - least)
     )
-    if any([zone for zone, _ in placed] != list(range(len(site.candidates))) for placed in (stations, dgs)):
-        found.append("it does not have one station and one DG on the candidates of each zone")
-    elif site.dg_rule == "weakest" and (
-        elsewhere := [
-            site.feeder.bus_ids[dg]
-            for (_, station), (_, dg), pair in zip(stations, dgs, site.weakest, strict=True)
-            if dg != pair[int(station == pair[0])]
-        ]
-    ):
-        found.append(f"the DG is not where siting.dg=weakest puts it, at {_buses(elsewhere)}")
-    return found
 
 
-def _sized(site: Site, plan: Plan) -> Iterator[tuple[str, tuple[float, float], list[tuple[object, float]]]]:
-    dgs = [device for device in plan if device.kind == "dg"]
-    yield "station.{}_kw", site.sizes.station_kw, [(d.bus, d.p_kw) for d in plan if d.kind == "station"]
-    yield "dg.{}_kva", site.sizes.dg_kva, [(d.bus, d.s_kva) for d in dgs]
-    yield "dg.{}_pf", site.sizes.dg_pf, [(d.bus, d.power_factor) for d in dgs if d.s_kva]
+def departures(case: PlanningCase, plan: Plan) -> list[str]:
+    """Why a given plan is not one that a search could have returned. Empty if it is."""
+    seats = _seats(case, plan)
+    found = _by_finding(_size_faults(case, seats))
+    miscounted = list(_count_faults(case, seats))
+    return found + (miscounted or _by_finding(_rule_faults(case, seats)))
 
 
-def _buses(buses: Sequence[object]) -> str:
-    return f"bus{'es' if len(buses) > 1 else ''} {listing(buses)}"
+def _seats(case: PlanningCase, plan: Plan) -> list[_Seat]:
+    """A device off the candidates is held to the widest sizes of its kind, if that has any."""
+    seats = []
+    for name in case.space.kinds:
+        pools = {index: pool for index, pool in enumerate(case.space.pools) if pool.kind == name}
+        at_bus = {
+            bus: (index, sizes)
+            for index, pool in pools.items()
+            for bus, sizes in zip(pool.candidates.tolist(), pool.sizes_kva.tolist(), strict=True)
+        }
+        elsewhere = NONE, case.space.widest_kva(name) or (0.0, np.inf)
+        seats += [_Seat(d, *at_bus.get(case.feeder.index(d.bus), elsewhere)) for d in plan if d.kind == name]
+    return seats
+
+
+def _ranged(
+    case: PlanningCase, seats: list[_Seat]
+) -> Iterator[tuple[Sequence[str], Sequence[float], float, object]]:
+    """The keys of a range, its ends, and a device's value and bus."""
+    for name, kind in case.space.kinds.items():
+        own = [seat for seat in seats if seat.device.kind == name and kind.count != 0]
+        for device, _, sizes_kva in own:
+            size = device.p_kw if name == "station" else device.s_kva
+            yield (size_key(name, "min"), size_key(name, "max")), sizes_kva, size, device.bus
+        for device, _, _ in own:
+            if device.s_kva and name != "station":
+                keys = (f"{group_key(name)}.min_pf", f"{group_key(name)}.max_pf")
+                yield keys, (kind.min_pf, kind.max_pf), device.power_factor, device.bus
+
+
+def _size_faults(case: PlanningCase, seats: list[_Seat]) -> Iterator[tuple[str, object]]:
+    for keys, (least, most), value, bus in _ranged(case, seats):
+        if value < least * (1 - ROUNDING_SHARE):
+            yield f"below {keys[0]}={least:g}", bus
+        if value > most * (1 + ROUNDING_SHARE):
+            yield f"above {keys[1]}={most:g}", bus
+    for device, _, _ in seats:
+        name, kind = device.kind, case.space.kinds[device.kind]
+        step = kind.step_kva
+        if step and abs(math.remainder(device.s_kva, step)) > ROUNDING_SHARE * device.s_kva:
+            yield f"not a multiple of {size_key(name, 'step')}={step:g}", device.bus
+        if name == "station" and device.q_kvar:
+            yield "a station has reactive power", device.bus
+        elif device.q_kvar < 0 and not kind.absorb:
+            yield f"q_kvar is negative without {group_key(name)}.absorb", device.bus
+
+
+def _count_faults(case: PlanningCase, seats: list[_Seat]) -> Iterator[str]:
+    """A slot may stay empty if it has a bus left at which its size may be 0."""
+    space, filled = case.space, Counter(seat.pool for seat in seats)
+    zero_taken = Counter(seat.pool for seat in seats if seat.sizes_kva[0] == 0)
+    for name, kind in space.kinds.items():
+        own = [seat for seat in seats if seat.device.kind == name]
+        fits = len({seat.device.bus for seat in own if seat.pool != NONE}) == len(own) and all(
+            0 <= pool.count - filled[index] <= (pool.sizes_kva[:, 0] == 0).sum() - zero_taken[index]
+            for index, pool in enumerate(space.pools)
+            if pool.kind == name
+        )
+        if fits:
+            continue
+        noun = "DG" if name == "dg" else name
+        if kind.count == PER_ZONE:
+            yield f"it does not have one {noun} on the candidates of each zone"
+        elif kind.count:
+            yield f"it does not have {group_key(name)}.count={kind.count} at as many different candidates"
+        else:
+            yield f"it has a {noun}, but {group_key(name)}.count is 0"
+
+
+def _rule_faults(case: PlanningCase, seats: list[_Seat]) -> Iterator[tuple[str, object]]:
+    """Asks the design space where its rule puts each DG, given the plan's stations."""
+    space = case.space
+    ruled = {
+        int(np.searchsorted(space.pool_of, seat.pool)): seat.device
+        for seat in seats
+        if space.pools[seat.pool].weakest is not None
+    }
+    if not ruled:
+        return
+    is_first = {
+        slot: case.feeder.index(d.bus) == space.option_bus[space.first_option[slot]]
+        for slot, d in ruled.items()
+    }
+    # A station of size 0 is not in the plan, so it may be wherever it explains a DG's bus.
+    preference = np.ones(len(space.option_bus) + 1)
+    preference[space.rival[list(ruled)]] = [2 * is_first[slot] for slot in ruled]
+    stations = [case.feeder.index(seat.device.bus) for seat in seats if seat.device.kind == "station"]
+    preference[:-1][np.isin(space.option_bus, stations)] = -1
+    places = np.zeros(len(space), dtype=np.int64)
+    for index, pool in enumerate(space.pools):
+        if pool.kind == "station":
+            own = preference[space.first_option[space.pool_of == index][0] :][: len(pool.candidates)]
+            places[space.pool_of == index] = own.argsort(kind="stable")[: pool.count]
+    buses = space.buses(space.settled(places))
+    for slot, device in ruled.items():
+        if buses[slot] != case.feeder.index(device.bus):
+            yield "the DG is not where siting.dg=weakest puts it,", device.bus
+
+
+def _by_finding(findings: Iterable[tuple[str, object]]) -> list[str]:
+    """One line for each finding. Those on one key are together, and a least comes before a most."""
+    buses = defaultdict(list)
+    for finding, bus in findings:
+        buses[finding].append(bus)
+    ranges = list(dict.fromkeys(_range_of(finding) for finding in buses))
+    in_order = sorted(buses, key=lambda finding: (ranges.index(_range_of(finding)), ".max_" in finding))
+    return [
+        f"{finding} at bus{'es' * (len(buses[finding]) > 1)} {listing(buses[finding])}"
+        for finding in in_order
+    ]
+
+
+def _range_of(finding: str) -> str:
+    return finding.partition("=")[0].replace(".max_", ".min_").replace("above ", "below ")

@@ -1,132 +1,118 @@
-"""The siting problem as pymoo sees it."""
+"""The planning problem as pymoo sees it."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from pymoo.core.problem import Problem
 
-from gridsite.flow.results import Flows
-from gridsite.model.arrays import Floats, Ints
-from gridsite.model.plan import Device, Plan
-from gridsite.planning.batch import DG_BUS, DG_PF, DG_SIZE, STATION_BUS, STATION_SIZE, decode, judge
-from gridsite.planning.ledger import Best, BudgetSpent, Ledger
-from gridsite.planning.outcome import Outcome
-from gridsite.planning.site import Site, outcome
-from gridsite.progress import Progress, no_progress
-
-CONSTRAINTS = ("v_min", "v_max", "loading", "dg_share")
+from gridsite.errors import InputError
+from gridsite.flow.compiled import compiled
+from gridsite.model.arrays import Floats
+from gridsite.model.plan import Plan
+from gridsite.planning.case import Evaluation, PlanningCase
+from gridsite.planning.figures import FIGURES, LOSS
 
 
 @dataclass(eq=False, slots=True)
 class Trials:
-    """A measured batch. `constraints` is [plan, CONSTRAINTS]; a plan is feasible when none is above 0."""
+    """A measured batch. A plan that diverged or has no finite score has infinity throughout."""
 
     objective: Floats
-    constraints: Floats
-    outcome: Outcome
-    flows: Flows
+    constraints: Floats  # [plan, limit in force]; a plan is feasible when none is above 0
+    evaluation: Evaluation
+    best: int  # the plan of least violation, and then of least objective
+    violation: float  # that plan's
 
 
-class SitingProblem(Problem):
-    """Four variables a zone, or five under the `free` rule, each from 0 to 1.
+class PlanningProblem(Problem):
+    """Every variable is from 0 to 1, and each limit in force is one constraint. It has no budget."""
 
-    Every power flow goes through `measure`, so `ledger` holds all algorithms to the same budget.
-    """
-
-    def __init__(self, site: Site, budget: int | None = None, progress: Progress = no_progress) -> None:
-        self.site = site
-        self.ledger = Ledger(budget)
-        self.progress = progress
-        self.variables_per_zone = 5 if site.dg_rule == "free" else 4
-        counts = np.array([len(buses) for buses in site.candidates])
-        padded = np.array([np.resize(buses, counts.max()) for buses in site.candidates])
-        self._ranges = np.array([site.sizes.station_kw, site.sizes.dg_kva, site.sizes.dg_pf], dtype=float)
-        self._layout = (padded, counts, site.weakest, self._ranges)
-        limits = site.limits
-        load_kw = site.feeder.load_kw
-        self._bounds = (float(limits.v_min_pu), float(limits.v_max_pu), float(limits.dg_share), load_kw)
-        super().__init__(
-            n_var=len(counts) * self.variables_per_zone,
-            n_obj=1,
-            n_ieq_constr=len(CONSTRAINTS),
-            xl=0.0,
-            xu=1.0,
+    def __init__(self, case: PlanningCase) -> None:
+        if not len(case.space):
+            raise InputError(
+                "there is nothing to place: station.count, dg.count and every add.NAME.count are 0"
+            )
+        self.case = case
+        limits = case.limits.in_force
+        self._limits = np.array(
+            [
+                (
+                    FIGURES.index(each.figure),
+                    each.bound,
+                    -each.scale if each.is_floor else each.scale,
+                    each.margin - each.slack,
+                )
+                for each in limits
+            ]
         )
+        super().__init__(n_var=case.space.variable_count, n_obj=1, n_ieq_constr=len(limits), xl=0.0, xu=1.0)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "SitingProblem":
-        """pymoo copies algorithms freely; a copy of the problem must not get a budget of its own."""
-        return self
+    def load_compiled_code(self) -> None:
+        """Compile what evaluations need, or read it from the cache, so that no clock counts that."""
+        self.case.space.settled(np.zeros(len(self.case.space), dtype=np.int64))
+        PlanningProblem(self.case).measure(self.xl[None])
+
+    def plan(self, x: Floats) -> Plan:
+        """The devices that one point stands for: kind by kind, and zone by zone within a kind."""
+        point = np.asarray(x, dtype=float)
+        if point.shape not in ((self.n_var,), (1, self.n_var)):
+            found = (
+                "None, as pymoo gives when it found no feasible plan" if x is None else f"shape {point.shape}"
+            )
+            raise InputError(f"plan() takes one point of {self.n_var} variables, not {found}")
+        return self.case.space.decode(point.reshape(1, -1)).plan(self.case.feeder)
 
     def measure(self, points: Floats, *, details: bool = False) -> Trials:
-        """Solve and score [plan, variable] points. Past the budget, spend the rest and raise BudgetSpent."""
-        ledger = self.ledger
-        if ledger.budget is not None and len(points) > ledger.budget - ledger.evaluations:
-            self.measure(points[: ledger.budget - ledger.evaluations])
-            raise BudgetSpent
-        buses, power, totals = self._decode(points)
-        flows = self.site.flow.solve(buses, power[0], power[1], details=details)
-        plans = outcome(flows, totals)
-        objective, constraints = np.empty(len(points)), np.empty((len(points), len(CONSTRAINTS)))
-        summary = (plans.loss_kw, plans.v_min_pu, plans.v_max_pu, plans.max_loading_pct)
-        scores = self.site.score(plans)
-        best, violation = judge(scores, summary, totals, self._bounds, objective, constraints)
-        spent = ledger.evaluations
-        ledger.evaluations += len(points)
-        if len(points) and ledger.would_improve(violation, objective[best]):
-            found = (float(objective[best]), violation, float(flows.loss_kw[best]), np.array(points[best]))
-            ledger.improvements.append(Best(spent + best + 1, *found))
-        return Trials(objective, constraints, plans, flows)
+        """`evaluate` for [plan, variable] points, with all that is known of each plan."""
+        trials = self._measure(points, details)
+        if self.callback is not None:
+            self.callback(points, {"F": trials.objective[:, None], "G": trials.constraints})
+        return trials
 
     def evaluate(self, X: Floats, *args: Any, **kwargs: Any) -> Any:
         """Answers the plain request directly: pymoo's general path takes longer than the power flows."""
-        if (
-            kwargs.get("return_as_dictionary")
-            and kwargs.get("return_values_of") == ["F", "G"]
-            and X.ndim == 2
-        ):
-            out: dict[str, Any] = {}
-            self._evaluate(X, out)
-            return out
+        is_plain = kwargs.get("return_as_dictionary") and kwargs.get("return_values_of") == ["F", "G"]
+        if is_plain and isinstance(X, np.ndarray) and X.ndim == 2:
+            trials = self.measure(X)
+            return {"F": trials.objective[:, None], "G": trials.constraints}
         return super().evaluate(X, *args, **kwargs)
 
-    def plan(self, point: Floats) -> Plan:
-        """The plan that a point stands for: stations first, then DGs, each in zone order."""
-        buses, power, _ = self._decode(point[None])
-        ids, zones = self.site.feeder.bus_ids, len(self.site.candidates)
-        return tuple(
-            Device("station" if device < zones else "dg", ids[bus], abs(p_kw), abs(q_kvar))
-            for device, (bus, p_kw, q_kvar) in enumerate(zip(buses[0], *power[:, 0].tolist(), strict=True))
-        )
-
-    def point(self, plan: Plan) -> Floats:
-        """The inverse of `plan`. Sizes out of range are clipped."""
-        zones = len(self.site.candidates)
-        point = np.zeros((zones, 5))
-        for zone, buses in enumerate(self.site.candidates):
-            station, dg = plan[zone], plan[zones + zone]
-            for variable, device in ((STATION_BUS, station), (DG_BUS, dg)):
-                place = buses.tolist().index(self.site.feeder.index(device.bus))
-                point[zone, variable] = (place + 0.5) / len(buses)
-            point[zone, [STATION_SIZE, DG_SIZE, DG_PF]] = station.p_kw, dg.s_kva, dg.power_factor
-        least, span = self._ranges[:, 0], np.ptp(self._ranges, axis=1)
-        sized = slice(STATION_SIZE, DG_PF + 1)
-        point[:, sized] = ((point[:, sized] - least) / np.where(span > 0, span, 1)).clip(0, 1)
-        return point[:, : self.variables_per_zone].ravel()
-
-    def _decode(self, points: Floats) -> tuple[Ints, Floats, Floats]:
-        points = np.ascontiguousarray(points, dtype=float)
-        if points.ndim != 2 or points.shape[1] != self.n_var:
-            raise ValueError(f"points must be [plan, {self.n_var} variables], not {points.shape}")
-        count, devices = len(points), 2 * len(self.site.candidates)
-        decoded = (
-            np.empty((count, devices), dtype=np.int64),
-            np.empty((2, count, devices)),
-            np.empty((3, count)),
-        )
-        decode(points, *self._layout, *decoded)
-        return decoded
-
     def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        trials = self.measure(x)
+        trials = self._measure(x, False)
         out["F"], out["G"] = trials.objective[:, None], trials.constraints
+
+    def _measure(self, points: Floats, details: bool) -> Trials:
+        case = self.case
+        evaluation = case.evaluate(case.space.decode(points), details=details)
+        objective = case.score(evaluation.outcome())
+        constraints = np.empty((len(objective), len(self._limits)))
+        best, violation = _judge(evaluation.figures, self._limits, objective, constraints)
+        return Trials(objective, constraints, evaluation, best, violation)
+
+
+@compiled
+def _judge(figures: Floats, limits: Floats, objective: Floats, constraints: Floats) -> tuple[int, float]:
+    """Each constraint is `Limit.excess` plus the limit's margin. Returns the best plan and its violation."""
+    best, least_violation = 0, np.inf
+    for plan in range(len(objective)):
+        is_usable = math.isfinite(figures[LOSS, plan]) and math.isfinite(objective[plan])
+        if not is_usable:
+            objective[plan] = np.inf
+        violation = 0.0
+        for index in range(len(limits)):
+            figure, bound, scale, margin = (
+                limits[index, 0],
+                limits[index, 1],
+                limits[index, 2],
+                limits[index, 3],
+            )
+            excess = (figures[int(figure), plan] - bound) / scale + margin
+            constraints[plan, index] = excess if is_usable else np.inf
+            violation += max(constraints[plan, index], 0.0)
+        if violation < least_violation or (
+            violation == least_violation and objective[plan] < objective[best]
+        ):
+            best, least_violation = plan, violation
+    return best, least_violation

@@ -6,10 +6,10 @@ import math
 from gridsite.errors import raise_faults
 from gridsite.model.elements import Branch
 from gridsite.model.feeder import Feeder
-from gridsite.planning.settings import Limits
+from gridsite.planning.settings import LimitSettings
 
 
-def with_ratings(feeder: Feeder, limits: Limits) -> Feeder:
+def with_ratings(feeder: Feeder, limits: LimitSettings) -> Feeder:
     """`rating_a` rates every line but no transformer; `ratings_kva` rates single branches, and wins."""
     if limits.rating_a is None and not limits.ratings_kva:
         return feeder

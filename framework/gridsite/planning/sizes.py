@@ -1,90 +1,202 @@
-"""The sizes a station and a DG may take: from the user, else from the feeder, else from its load."""
+"""The sizes a device may take at each bus: the user's, else the feeder's, else from the load it serves."""
 
 import math
-import statistics
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gridsite.errors import InputError
-from gridsite.model.arrays import Ints
+from gridsite.model.arrays import Floats, Ints
+from gridsite.model.device_kind import DeviceKind
 from gridsite.model.feeder import Feeder
 from gridsite.model.grid import BASE_KVA
-from gridsite.planning.settings import DgSettings, StationSettings
-
-# Shares of the mean zone's load. They lie between what the study uses on its two feeders.
-STATION_SHARES = (0.1, 0.5)
-DG_SHARES = (0.05, 2.0)
+from gridsite.planning.keys import size_key, size_unit
+from gridsite.planning.settings import StationSettings
 
 # On weak low-voltage laterals, sizes from the load alone would make most plans diverge.
 MAX_VOLTAGE_SWING_PU = 0.2
+LEAST_SHARE_OF_MEAN = 0.25  # a zone of junctions counts as having this share of the mean zone's load
+ROOM_FOR_TOTAL = 2.0  # derived stations can together give this many times `station.total_kw`
+STEP_ROUNDING = 1e-9
 
 
-@dataclass(frozen=True)
-class Sizes:
-    """Each field is (least, most)."""
+@dataclass(frozen=True, eq=False)
+class Catchment:
+    """`count` devices serve these buses, from among the `hosts`."""
 
-    station_kw: tuple[float, float]
-    dg_kva: tuple[float, float]
-    dg_pf: tuple[float, float]
+    buses: Ints
+    hosts: Ints
+    count: int
 
 
-def resolve_sizes(
-    feeder: Feeder,
-    candidates: Sequence[Ints],
-    dg_rule: str,
-    station: StationSettings,
-    dg: DgSettings,
-    assumptions: list[str],
-) -> Sizes:
-    zone_count = len(candidates)
-    zone_kw = feeder.gross_load_kw / zone_count
-    # A load too large for the far end collapses the voltage there, and a DG must sit there under `weakest`.
-    distances_pu = [feeder.grid.tree.distance_pu[buses] for buses in candidates]
-    far_end_pu = statistics.median(zone.max() for zone in distances_pu)
-    middle_pu = statistics.median(float(np.median(zone)) for zone in distances_pu)
-
-    def derived(what: str, shares: tuple[float, float], unit: str, z_pu: float) -> tuple[float, float]:
-        shrink = min(1.0, MAX_VOLTAGE_SWING_PU / z_pu * BASE_KVA / (shares[1] * zone_kw))
-        least, most = (float(f"{share * zone_kw * shrink:.2g}") for share in shares)
-        percentages = " to ".join(f"{100 * share * shrink:.3g}" for share in shares)
-        why = f" More would move the voltage by over {MAX_VOLTAGE_SWING_PU:g} pu." if shrink < 1 else ""
-        assumptions.append(
-            f"Unless set, {what} are {least:g} to {most:g} {unit}: "
-            f"{percentages} % of the mean zone's load of {zone_kw:,.1f} kW.{why}"
+class Sizing:
+    def __init__(self, feeder: Feeder, station: StationSettings, assumptions: list[str]) -> None:
+        self._feeder, self._station, self._assumptions = feeder, station, assumptions
+        grid = feeder.grid
+        self._load_kw = np.zeros(len(grid.kv))
+        np.add.at(
+            self._load_kw,
+            [feeder.index(load.bus) for load in feeder.loads],
+            [abs(load.p_kw) for load in feeder.loads],
         )
-        return least, most
+        # A network is a run of buses at one voltage, named by the bus at its head.
+        self._network_of = np.arange(len(grid.kv))
+        for bus in grid.tree.order[~grid.is_source[grid.tree.order]].tolist():
+            if grid.kv[bus] == grid.kv[grid.tree.parent[bus]]:
+                self._network_of[bus] = self._network_of[grid.tree.parent[bus]]
 
-    least_kw, most_kw = station.min_kw, station.max_kw
-    if station.vehicles is not None:
-        chargers = math.ceil(station.vehicles / zone_count)
+    def ranges_kva(
+        self, name: str, kind: DeviceKind, catchments: Sequence[Catchment], *, at_far_end: bool
+    ) -> list[Floats]:
+        """[host, least or most] for each catchment. `at_far_end` if a device may have to go there."""
+        least, most = kind.min_kva, kind.max_kva
+        if name == "station" and self._station.vehicles is not None:
+            least, most = self._from_fleet(self._station.vehicles, catchments)
+        if own := {"station": self._feeder.station_kw, "dg": self._feeder.dg_kva}.get(name):
+            least, most = own[0] if least is None else least, own[1] if most is None else most
+        if least is not None and most is not None:
+            if least > most:
+                raise InputError(
+                    f"the bounds are reversed: {size_key(name, 'min')} ({least:g}) is above "
+                    f"{size_key(name, 'max')} ({most:g}). "
+                    "One of them comes from the feeder or the fleet; set both."
+                )
+            sizes = [np.tile([float(least), float(most)], (len(each.hosts), 1)) for each in catchments]
+        else:
+            sizes = self._derived(name, kind, catchments, at_far_end, (least, most))
+        if kind.step_kva:
+            sizes = [_whole_steps(name, kind.step_kva, ranges, (least, most)) for ranges in sizes]
+        if name == "station":
+            self._check_total(catchments, sizes)
+        return sizes
+
+    def _from_fleet(self, vehicles: int, catchments: Sequence[Catchment]) -> tuple[float, float]:
+        station, count = self._station, sum(each.count for each in catchments)
+        chargers = math.ceil(vehicles / count)
         least_kw = round(chargers * station.charger_kw, 9)
-        most_kw = 2 * least_kw if most_kw is None else most_kw
-        assumptions.append(
-            f"{station.vehicles} vehicles in {zone_count} zones need {chargers} chargers of "
-            f"{station.charger_kw:g} kW at each station, so stations are {least_kw:g} to {most_kw:g} kW."
+        most_kw = 2 * least_kw if station.max_kw is None else station.max_kw
+        self._assumptions.append(
+            f"{vehicles} vehicles at {count} stations need {chargers} chargers of "
+            f"{station.charger_kw:g} kW at each, so stations are {least_kw:g} to {most_kw:g} kW."
         )
-    if least_kw is None or most_kw is None:
-        default = feeder.station_kw or derived("stations", STATION_SHARES, "kW", far_end_pu)
-        least_kw, most_kw = _filled(least_kw, most_kw, default)
-    least_kva, most_kva = dg.min_kva, dg.max_kva
-    if least_kva is None or most_kva is None:
-        dg_bus_pu = far_end_pu if dg_rule == "weakest" else middle_pu
-        default = feeder.dg_kva or derived("DGs", DG_SHARES, "kVA", dg_bus_pu)
-        least_kva, most_kva = _filled(least_kva, most_kva, default)
+        return least_kw, most_kw
 
-    for least, most, keys in (
-        (least_kw, most_kw, ("station.min_kw", "station.max_kw")),
-        (least_kva, most_kva, ("dg.min_kva", "dg.max_kva")),
-    ):
-        if least > most:
+    def _derived(
+        self,
+        name: str,
+        kind: DeviceKind,
+        catchments: Sequence[Catchment],
+        at_far_end: bool,
+        given: tuple[float | None, float | None],
+    ) -> list[Floats]:
+        """One range for each network in each catchment. A derived end yields to a given one."""
+        sizes, is_shrunk = [np.empty((len(each.hosts), 2)) for each in catchments], False
+        for (index, network), load_kw in self._served_kw(catchments).items():
+            here = self._network_of[catchments[index].hosts] == network
+            distances_pu = self._feeder.grid.tree.distance_pu[catchments[index].hosts[here]]
+            z_pu = distances_pu.max() if at_far_end else np.median(distances_pu)
+            bearable_kw = MAX_VOLTAGE_SWING_PU / z_pu * BASE_KVA / kind.size_shares[1]
+            is_shrunk |= bearable_kw < load_kw
+            sizes[index][here] = [_rounded(share * min(load_kw, bearable_kw)) for share in kind.size_shares]
+        if name == "station":
+            sizes = [np.maximum(ranges, self._station.charger_kw) for ranges in sizes]
+            if (
+                shortage := ROOM_FOR_TOTAL * (self._station.total_kw or 0) / _most_kva(catchments, sizes)
+            ) > 1:
+                sizes = [
+                    np.column_stack([ranges[:, 0], np.ceil(ranges[:, 1] * shortage)]) for ranges in sizes
+                ]
+        for ranges in sizes:
+            if given[0] is not None:
+                ranges[:, 0], ranges[:, 1] = given[0], np.maximum(ranges[:, 1], given[0])
+            if given[1] is not None:
+                ranges[:, 0], ranges[:, 1] = np.minimum(ranges[:, 0], given[1]), given[1]
+        self._assumptions.append(_statement(name, kind, np.concatenate(sizes), is_shrunk))
+        return sizes
+
+    def _served_kw(self, catchments: Sequence[Catchment]) -> dict[tuple[int, int], float]:
+        """By catchment and network: its load that is fed through that network, up to one device's share."""
+        whole_kw, served_kw = self._through_kw(np.arange(len(self._load_kw))), {}
+        mean_kw = self._load_kw.sum() / sum(each.count for each in catchments)
+        for index, each in enumerate(catchments):
+            own_kw, share_kw = self._through_kw(each.buses), self._load_kw[each.buses].sum() / each.count
+            for network in np.unique(self._network_of[each.hosts]).tolist():
+                least_kw = LEAST_SHARE_OF_MEAN * min(whole_kw[network], mean_kw)
+                served_kw[index, network] = max(min(own_kw[network], share_kw), least_kw)
+        return served_kw
+
+    def _through_kw(self, buses: Ints) -> dict[int, float]:
+        """The load of these buses that each network feeds, itself or through those below it."""
+        grid, through_kw = self._feeder.grid, defaultdict[int, float](float)
+        networks, member = np.unique(self._network_of[buses], return_inverse=True)
+        for network, load_kw in zip(
+            networks.tolist(), np.bincount(member, self._load_kw[buses]), strict=True
+        ):
+            through_kw[network] += load_kw
+            while not grid.is_source[network]:
+                network = int(self._network_of[grid.tree.parent[network]])
+                through_kw[network] += load_kw
+        return through_kw
+
+    def _check_total(self, catchments: Sequence[Catchment], sizes: Sequence[Floats]) -> None:
+        total_kw, most_kw = self._station.total_kw or 0, _most_kva(catchments, sizes)
+        if total_kw > most_kw * (1 + STEP_ROUNDING):
             raise InputError(
-                f"the bounds are reversed: {keys[0]} ({least:g}) is above {keys[1]} ({most:g}). "
-                "One of them comes from the feeder or the fleet; set both."
+                f"station.total_kw={total_kw:g} is more than all {sum(each.count for each in catchments)} "
+                f"stations can give together ({most_kw:g} kW). Raise station.max_kw or station.count."
             )
-    return Sizes((least_kw, most_kw), (least_kva, most_kva), (dg.min_pf, dg.max_pf))
 
 
-def _filled(least: float | None, most: float | None, default: tuple[float, float]) -> tuple[float, float]:
-    return float(default[0] if least is None else least), float(default[1] if most is None else most)
+def _most_kva(catchments: Sequence[Catchment], sizes: Sequence[Floats]) -> float:
+    pairs = zip(catchments, sizes, strict=True)
+    return float(sum(np.sort(ranges[:, 1])[-each.count :].sum() for each, ranges in pairs))
+
+
+def _rounded(kva: float) -> float:
+    """To two digits; first to nine, so that the order of a file's rows cannot tip it."""
+    return float(f"{float(f'{kva:.9g}'):.2g}")
+
+
+def _whole_steps(
+    name: str, step_kva: float, ranges: Floats, given: tuple[float | None, float | None]
+) -> Floats:
+    """The multiples of the step in each range. An end that was derived moves, if that gives it one."""
+    least, most = (
+        np.ceil(ranges[:, 0] / step_kva - STEP_ROUNDING),
+        np.floor(ranges[:, 1] / step_kva + STEP_ROUNDING),
+    )
+    if given[1] is None:
+        most = np.maximum(np.ceil(ranges[:, 1] / step_kva - STEP_ROUNDING), 1)
+    elif given[0] is None:
+        least = np.minimum(least, most)
+    if (least > most).any() or (given[1] and not most.all()):
+        raise InputError(
+            f"{size_key(name, 'step')}={step_kva:g} has no multiple above 0 "
+            f"from {ranges[0, 0]:g} to {ranges[0, 1]:g} {size_unit(name)}. "
+            f"Change it, {size_key(name, 'min')} or {size_key(name, 'max')}."
+        )
+    return np.column_stack([least, most]) * step_kva
+
+
+def _statement(name: str, kind: DeviceKind, ranges: Floats, is_shrunk: bool) -> str:
+    smallest, largest = (
+        "{:g} to {:g}".format(*ranges[pick(ranges[:, 1])]) for pick in (np.argmin, np.argmax)
+    )
+    unit = size_unit(name)
+    sizes = (
+        f"{largest} {unit}"
+        if smallest == largest
+        else f"{smallest} {unit} in the smallest range, and {largest} in the largest"
+    )
+    shares = " to ".join(f"{100 * share:g}" for share in kind.size_shares)
+    why = (
+        f", or less where that would move the voltage by over {MAX_VOLTAGE_SWING_PU:g} pu"
+        if is_shrunk
+        else ""
+    )
+    return (
+        f"Unless set, each {kind.title or name} is {shares} % of the load that it serves at its voltage "
+        f"level{why}: {sizes}. buses.csv has the range at each bus."
+    )

@@ -1,22 +1,20 @@
 """A plan with its stations grown: by a set share, and as far as the feeder allows."""
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
 from gridsite.flow.headroom import first_failure
-from gridsite.flow.results import State
 from gridsite.model.arrays import Bools, Floats
-from gridsite.model.plan import Plan, total_kw
-from gridsite.planning.limit_checks import network_checks
-from gridsite.planning.site import Site
+from gridsite.planning.batch import STATION
+from gridsite.planning.case import Evaluation
+from gridsite.planning.limit_checks import check_limits
 
 GROWTH_STEPS = np.concatenate([[0], np.geomspace(0.01, 1e7, 47)])
 
 
 @dataclass(frozen=True)
-class Strain:
+class StressFigures:
     """None where the power flow diverged, or for loading when nothing is rated."""
 
     si_min: float | None = None
@@ -38,56 +36,43 @@ class HostingCapacity:
 @dataclass(frozen=True)
 class Stress:
     station_growth_pct: float
-    planned: Strain
-    stressed: Strain
+    planned: StressFigures
+    stressed: StressFigures
     hosting: HostingCapacity | None  # None without stations, or if no limit ever binds
 
 
-def stress(site: Site, plan: Plan, state: State, station_growth_pct: float) -> Stress:
-    stressed = site.flow.state(_grown(plan, station_growth_pct / 100))
-    return Stress(station_growth_pct, _strain(state), _strain(stressed), _hosting_capacity(site, plan))
-
-
-def _strain(state: State) -> Strain:
-    return (
-        Strain(state.si_min, state.max_loading_pct, state.voltage_deviation_pu)
-        if state.converged
-        else Strain()
+def stress(verified: Evaluation, station_growth_pct: float) -> Stress:
+    stressed = _grown(verified, np.array([station_growth_pct / 100]))
+    return Stress(
+        station_growth_pct, stress_figures(verified), stress_figures(stressed), _hosting_capacity(verified)
     )
 
 
-def _grown(plan: Plan, growth: float) -> Plan:
-    scale = 1 + growth
-    return tuple(
-        dataclasses.replace(d, p_kw=d.p_kw * scale, q_kvar=d.q_kvar * scale) if d.kind == "station" else d
-        for d in plan
-    )
+def stress_figures(verified: Evaluation) -> StressFigures:
+    if not verified.flows.converged.all():
+        return StressFigures()
+    outcome, is_rated = verified.outcome(), verified.case.base.max_loading_pct is not None
+    loading_pct = float(outcome.max_loading_pct[0]) if is_rated else None
+    return StressFigures(float(outcome.si_min[0]), loading_pct, float(outcome.voltage_deviation_pu[0]))
 
 
-def _hosting_capacity(site: Site, plan: Plan) -> HostingCapacity | None:
-    buses, p_kw, q_kvar = site.flow.demand_of(plan)
-    is_station = np.array([device.kind == "station" for device in plan])
-    station_kw = total_kw(plan, "station")
+def _grown(verified: Evaluation, growths: Floats, *, details: bool = False) -> Evaluation:
+    batch = verified.batch.scaled(1 + growths[:, None] * (verified.batch.lineup.roles == STATION))
+    return verified.case.evaluate(batch, details=details, tight=True)
+
+
+def _hosting_capacity(verified: Evaluation) -> HostingCapacity | None:
+    limits, station_kw = verified.case.limits.of_network, float(verified.figure("station_kw")[0])
 
     def holds(growths: Floats) -> Bools:
-        scale = 1 + growths[:, None] * is_station
-        flows = site.flow.solve(buses, p_kw * scale, q_kvar * scale, tight=True)
-        in_band = (flows.v_min_pu >= site.limits.v_min_pu) & (flows.v_max_pu <= site.limits.v_max_pu)
-        return in_band & (flows.max_loading_pct <= 100)
+        grown = _grown(verified, growths)
+        return np.all([limit.excess(grown.figure(limit.figure)) <= 0 for limit in limits], axis=0)
 
     bracket = first_failure(holds, GROWTH_STEPS) if station_kw > 0 else None
     if bracket is None:
         return None
     growth, too_much = bracket
-    state = site.flow.state(_grown(plan, too_much))
-    broken = (
-        [check for check in network_checks(site, state) if check.status == "broken"]
-        if state.converged
-        else []
-    )
-    cause = (
-        (broken[0].name, broken[0].title, broken[0].place)
-        if broken
-        else ("convergence", "Voltage collapse", "feeder")
-    )
-    return HostingCapacity(100 * growth, growth * station_kw, *cause)
+    checks = check_limits(_grown(verified, np.array([too_much]), details=True))
+    broken = next(check for check in checks if check.status == "broken")
+    title = "Voltage collapse" if broken.name == "convergence" else broken.title
+    return HostingCapacity(100 * growth, growth * station_kw, broken.name, title, broken.place)

@@ -1,9 +1,9 @@
 """The top of a report: the verdict, the plan, before and after, and the limits."""
 
-import math
-from collections import defaultdict
+from typing import cast
 
 from gridsite.errors import listing
+from gridsite.report.devices import plan_in_words, plan_table
 from gridsite.report.document import Block, Cell, Tone, Verdict
 from gridsite.report.saved_run import Document, SavedRun
 from gridsite.report.zone_colours import zone_colours
@@ -26,14 +26,8 @@ STATUSES: dict[str, tuple[str, Tone]] = {
 
 def plan_verdict(result: Document) -> Verdict:
     base, metrics = result["base"], result["metrics"]
-    stations = sum(device["kind"] == "station" for device in result["plan"])
-    parts = (
-        (stations, "charging station", "", metrics["station_kw"]),
-        (len(result["plan"]) - stations, "distributed generator", "DG, ", metrics["dg_kw"]),
-    )
-    devices = [f"{counted(count, noun)} ({short}{kw:,.0f} kW)" for count, noun, short, kw in parts if count]
     details = [
-        f"{' and '.join(devices) or 'No device'}, checked at nominal load and full output.",
+        f"{plan_in_words(result)}, checked at nominal load and full output.",
         *(check["advice"] for check in result["limits"] if check["status"] == "broken"),
     ]
     if base["max_loading_pct"] is None:
@@ -71,12 +65,22 @@ def plan_verdict(result: Document) -> Verdict:
 
 
 def base_verdict(run: SavedRun) -> Verdict:
-    base, (low_pu, high_pu) = run.result["base"], run.result["problem"]["v_pu"]
+    base, limits = run.result["base"], run.limits
     v_pu = run.buses.numbers("base_v_pu")[run.buses.numbers("source") == 0]
-    overloaded = run.branches.numbers("base_loading_pct") > 100
+    overloaded = limits.loading.excess(run.branches.numbers("base_loading_pct")) > 0
     breaches = (
-        (int((v_pu < low_pu).sum()), "bus is", "buses are", f"below {low_pu:g} pu"),
-        (int((v_pu > high_pu).sum()), "bus is", "buses are", f"above {high_pu:g} pu"),
+        (
+            int((limits.v_min.excess(v_pu) > 0).sum()),
+            "bus is",
+            "buses are",
+            f"below {limits.v_min.bound:g} pu",
+        ),
+        (
+            int((limits.v_max.excess(v_pu) > 0).sum()),
+            "bus is",
+            "buses are",
+            f"above {limits.v_max.bound:g} pu",
+        ),
         (int(overloaded.sum()), "branch is", "branches are", "overloaded"),
     )
     details = [f"{counted(count, one, many)} {how}." for count, one, many, how in breaches if count]
@@ -88,22 +92,12 @@ def base_verdict(run: SavedRun) -> Verdict:
 
 
 def plan_blocks(run: SavedRun) -> list[Block]:
-    result, colours = run.result, zone_colours(run)
-    devices: dict[tuple[int, str], list[Document]] = defaultdict(list)
-    for device in result["plan"]:
-        devices[int(run.zone[run.row_of_bus[str(device["bus"])]]), device["kind"]].append(device)
-    rows: list[list[object]] = []
-    for zone in sorted({zone for zone, _ in devices}):
-        stations = [(str(d["bus"]), number(d["p_kw"], 1)) for d in devices[zone, "station"]]
-        dgs = [_dg_cells(device) for device in devices[zone, "dg"]]
-        rows.append([Cell(f"Z{zone}", colour=colours[zone]), *_stacked(stations, 2), *_stacked(dgs, 5)])
-    dg_kvar = sum(device["q_kvar"] for device in result["plan"] if device["kind"] == "dg")
-    totals = [
-        number(value, 1) for value in (result["metrics"]["station_kw"], result["metrics"]["dg_kw"], dg_kvar)
-    ]
-    rows.append(["Total", "", totals[0], "", *totals[1:], "", ""])
-    headers = ("Zone", "Station bus", "Station kW", "DG bus", "DG kW", "DG kvar", "DG kVA", "Power factor")
-    return [TextTable(headers, rows, range(1, 8))]
+    if not run.result["plan"]:
+        return ["The plan has no device."]
+    table, colours = plan_table(run.result, in_full=True), zone_colours(run)
+    *zones, total = table.rows
+    rows = [[Cell(f"Z{zone}", colour=colours[cast(int, zone)]), *cells] for zone, *cells in zones]
+    return [table._replace(rows=[*rows, total])]
 
 
 def before_and_after(result: Document) -> TextTable:
@@ -113,7 +107,7 @@ def before_and_after(result: Document) -> TextTable:
     if "metrics" not in result:
         return TextTable(("", "Base case"), rows, (1,))
     rows.append([f"Objective ({result['problem']['objective']})", "", number(states[1]["objective"], 6)])
-    note = "Before is the feeder with no station and no new DG; both are at nominal load."
+    note = "Before is the feeder with no plan; both are at nominal load."
     if states[1]["loss_kw"] is None:
         note += " The plan's power flow does not converge, so it has no figures, here or in the charts."
     return TextTable(("", "Before", "After"), rows, (1, 2), note)
@@ -179,17 +173,6 @@ def _hosting_sentence(hosting: Document | None) -> str:
         f"EV hosting capacity: all stations together can grow by {hosting['growth_pct']:,.1f} % "
         f"({hosting['growth_kw']:,.0f} kW). The first limit they meet is {limit}."
     )
-
-
-def _dg_cells(device: Document) -> tuple[str, ...]:
-    size_kva = math.hypot(device["p_kw"], device["q_kvar"])
-    powers = (number(value, 1) for value in (device["p_kw"], device["q_kvar"], size_kva))
-    return (str(device["bus"]), *powers, number(device["p_kw"] / size_kva if size_kva else None, 3))
-
-
-def _stacked(rows: list[tuple[str, ...]] | list[tuple[str, str]], width: int) -> list[str]:
-    """Several devices of one zone share a row, a line each."""
-    return ["\n".join(row[column] for row in rows) or MISSING for column in range(width)]
 
 
 def _loss(state: Document) -> str:

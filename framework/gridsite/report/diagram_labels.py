@@ -50,7 +50,8 @@ def add_labels(
     """`uprights` are the (x, from y, to y) of strokes that names should keep off."""
     sheet, names = _Sheet(figure), run.buses["bus"]
     sources = [bus for bus, upstream in enumerate(run.parent) if upstream < 0]
-    marked = list(dict.fromkeys([*run.rows_with("station"), *run.rows_with("dg"), *sources]))
+    hosts = [run.row_of_bus[str(device["bus"])] for device in run.result.get("plan", ())]
+    marked = list(dict.fromkeys([*hosts, *sources]))
     ordinary = [bus for bus in range(len(names)) if bus not in marked] if _is_small(run) else []
     for buses, radius in ((marked, SYMBOL_PT), (ordinary, 1.5)):
         for x, y in places[buses].tolist():

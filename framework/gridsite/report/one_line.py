@@ -1,5 +1,6 @@
 """The one-line diagram. It is drawn in points, straight on the figure."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib.lines import Line2D
 
 from gridsite.model.arrays import Floats, Ints
 from gridsite.report.canvas import FULL_PT, GREY, INK, VERMILION, Chart, add_legend, blank_figure
+from gridsite.report.devices import DRAWING, capitalised, short_title
 from gridsite.report.diagram_labels import add_labels
 from gridsite.report.layout import folded, geographic, schematic
 from gridsite.report.saved_run import SavedRun
@@ -17,6 +19,12 @@ MARGIN_PT, LEGEND_PT = 24.0, 14.0
 MAX_HEIGHT_PT, MAX_STEP_PT, ROW_PT = 500.0, 60.0, 40.0
 GRAIN_PT = 0.5  # finer detail cannot be seen, and would only swell the file
 MAX_DOTTED_BUSES = 400
+MARKERS = {
+    "station": "s",
+    "load": "h8",
+    "generator": "^*pv<>",
+    "compensator": "PXd",
+}  # kinds take them in turn
 
 
 class Frame(NamedTuple):
@@ -90,9 +98,12 @@ def _draw_branches(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
 
 
 def _draw_symbols(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
-    def mark(rows: Any, marker: str, size: float, face: str, edge: str, label: str) -> Line2D:
+    def mark(
+        rows: Any, marker: str, size: float, face: str, edge: str, label: str, below_pt: Any = 0.0
+    ) -> Line2D:
         style = {"marker": marker, "markersize": size, "markerfacecolor": face, "markeredgecolor": edge}
-        return _add(figure, frame.places[rows], linestyle="none", markeredgewidth=0.8, label=label, **style)
+        places = frame.places[rows] - np.multiply.outer(below_pt, (0, 1))
+        return _add(figure, places, linestyle="none", markeredgewidth=0.8, label=label, **style)
 
     size = 9.5 if len(run.result["zones"]) <= 30 else 6.5
     is_dotted = len(frame.places) <= MAX_DOTTED_BUSES
@@ -108,10 +119,25 @@ def _draw_symbols(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
             "Voltage past a limit",
         ),
         (np.flatnonzero(np.array(run.parent) < 0), "D", 7.0, INK, "white", "Source"),
-        (run.rows_with("station"), "s", size, "white", INK, "Station"),
-        (run.rows_with("dg"), "^", 0.9 * size, INK, "white", "DG"),
     ]
-    return [mark(*symbol) for symbol in symbols if len(symbol[0])]
+    keyed = [mark(*symbol) for symbol in symbols if len(symbol[0])]
+    shapes = {role: itertools.cycle(markers) for role, markers in MARKERS.items()}
+    stacked = np.zeros((2, len(frame.places)))  # what draws is hollow, so one that injects fits inside it
+    for kind in sorted(run.result["problem"]["devices"], key=lambda kind: kind["role"] not in DRAWING):
+        if rows := run.rows_with(kind["kind"]):
+            draws = kind["role"] in DRAWING
+            look = (size, "white", INK) if draws else (0.9 * size, INK, "white")
+            keyed.append(
+                mark(
+                    rows,
+                    next(shapes[kind["role"]]),
+                    *look,
+                    capitalised(short_title(kind)),
+                    stacked[int(draws), rows] * size,
+                )
+            )
+            stacked[int(draws), rows] += 1
+    return keyed
 
 
 def _uprights(run: SavedRun, frame: Frame) -> Floats:
@@ -124,9 +150,9 @@ def _outside_band(run: SavedRun) -> Ints:
     column = "v_pu" if "plan" in run.result else "base_v_pu"
     if column not in run.buses:
         return np.array([], dtype=np.int64)
-    low_pu, high_pu = run.result["problem"]["v_pu"]
     v_pu = run.buses.numbers(column)
-    return np.flatnonzero(((v_pu < low_pu) | (v_pu > high_pu)) & (np.array(run.parent) >= 0))
+    is_outside = (run.limits.v_min.excess(v_pu) > 0) | (run.limits.v_max.excess(v_pu) > 0)
+    return np.flatnonzero(is_outside & (np.array(run.parent) >= 0))
 
 
 def _thinned(rows: Ints, places: Floats) -> Ints:

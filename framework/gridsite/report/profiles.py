@@ -57,7 +57,9 @@ def loading_profile(run: SavedRun) -> Chart:
     if unrated := int((closed & ~rated).sum()):
         caption += f" Left out, for want of a rating: {unrated:,} of {closed.sum():,} branches."
     values = _states(run.branches, "loading_pct")
-    return _profile("loading", caption, "Loading (%)", _branches(run, rated), values, (100.0,))
+    return _profile(
+        "loading", caption, "Loading (%)", _branches(run, rated), values, (run.limits.loading.bound,)
+    )
 
 
 def _states(table: Columns, name: str) -> dict[str, Floats]:

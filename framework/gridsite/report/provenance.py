@@ -1,15 +1,13 @@
 """The foot of a report: what was studied, and with what."""
 
 from gridsite.errors import listing
+from gridsite.report.devices import asked_for, capitalised, limits_in_words, short_title, size_range
 from gridsite.report.saved_run import Document
 from gridsite.tables.display import TextTable, counted
-
-DG_RULES = {"weakest": "at each zone's weakest bus", "free": "at any candidate bus"}
 
 
 def feeder_table(result: Document) -> TextTable:
     feeder, problem = result["feeder"], result["problem"]
-    station, dg, pf = ("{:,g} to {:,g}".format(*problem[key]) for key in ("station_kw", "dg_kva", "dg_pf"))
     modularity = "" if problem["modularity"] is None else f", modularity {problem['modularity']:.4f}"
     rows = [
         ("Buses", f"{feeder['buses']:,}, with {counted(problem['candidates'], 'candidate')}"),
@@ -23,14 +21,23 @@ def feeder_table(result: Document) -> TextTable:
         ("Load", f"{result['base']['load_kw']:,.1f} kW, {feeder['load_kvar']:,.1f} kvar"),
         ("Existing generation", f"{feeder['generation_kw']:,.1f} kW"),
         ("Zones", f"{len(result['zones'])}, by {problem['partitioner']}{modularity}"),
-        ("Stations", f"{station} kW"),
-        ("DGs", f"{dg} kVA at power factor {pf}, {DG_RULES[problem['dg_rule']]}"),
-        (
-            "Limits",
-            "{:g} to {:g} pu; DGs up to {:g} % of demand".format(*problem["v_pu"], 100 * problem["dg_share"]),
+        *(
+            (f"{capitalised(short_title(kind))}s", f"{size_range(kind, ',g')}, {_where(kind, problem)}")
+            for kind in asked_for(problem)
         ),
+        ("Limits", "; ".join(["{:g} to {:g} pu".format(*problem["v_pu"]), *limits_in_words(problem)])),
     ]
     return TextTable(("", ""), rows)
+
+
+def _where(kind: Document, problem: Document) -> str:
+    if kind["count"] != "per_zone":
+        return f"{kind['count']} anywhere among the candidates"
+    return (
+        "at each zone's weakest bus"
+        if (kind["kind"], problem["dg_rule"]) == ("dg", "weakest")
+        else "one in each zone"
+    )
 
 
 def search_sentence(search: Document) -> str:

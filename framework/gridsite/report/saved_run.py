@@ -11,6 +11,7 @@ import numpy as np
 from gridsite.errors import InputError
 from gridsite.files.run_folder import read_config, read_result
 from gridsite.model.arrays import Floats, Ints
+from gridsite.planning.limits import Limits, make_limits
 from gridsite.report.layout import Chain, chains_of
 from gridsite.tables.own_csv import read_csv
 
@@ -32,6 +33,10 @@ class SavedRun:
     modularity: Columns | None
     convergence: Columns | None
     day_series: Columns | None
+
+    @cached_property
+    def limits(self) -> Limits:
+        return make_limits(*self.result["problem"]["v_pu"])
 
     @cached_property
     def row_of_bus(self) -> dict[str, int]:
@@ -58,7 +63,7 @@ class SavedRun:
         return np.array([[self.row_of_bus.get(bus, -1) for bus in side] for side in sides]).T
 
     def rows_with(self, kind: str) -> list[int]:
-        """The buses that have a station or a DG."""
+        """The buses that have a device of this kind."""
         plan = self.result.get("plan", ())
         return [self.row_of_bus[str(device["bus"])] for device in plan if device["kind"] == kind]
 

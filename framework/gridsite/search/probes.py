@@ -8,9 +8,9 @@ from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 
 from gridsite.model.arrays import Floats
-from gridsite.planning.ledger import BudgetSpent
-from gridsite.planning.problem import SitingProblem, Trials
-from gridsite.planning.site import Site
+from gridsite.planning.budget import BudgetedProblem, BudgetSpent
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.problem import PlanningProblem
 from gridsite.search.runner import MAX_IDLE_STEPS
 
 RUNAWAY_FACTOR = 2
@@ -62,19 +62,15 @@ class HollowSphere(Sphere):
         out["G"] = np.where(diverged, np.inf, self.RADIUS - self.distance(x))
 
 
-class RecordedSiting(SitingProblem):
-    def __init__(self, site: Site, budget: int | None) -> None:
-        super().__init__(site, budget)
+class RecordedPlanning(BudgetedProblem):
+    def __init__(self, case: PlanningCase, budget: int | None) -> None:
         self.batches: list[Floats] = []
-
-    def measure(self, points: Floats, **options: Any) -> Trials:
-        trials = super().measure(points, **options)
-        if len(points):
-            self.batches.append(np.array(points, dtype=float))
-        return trials
+        recorded = PlanningProblem(case)
+        recorded.callback = lambda points, _: self.batches.append(np.array(points, dtype=float))
+        super().__init__(recorded, budget)
 
     def is_feasible(self, x: Floats) -> bool:
-        return bool((SitingProblem(self.site).measure(x[np.newaxis]).constraints <= 0).all())
+        return not PlanningProblem(self.case).measure(x[np.newaxis]).violation
 
 
 def points_asked(algorithm: Algorithm, problem: Any, budget: int, seed: int) -> Floats:

@@ -1,4 +1,4 @@
-"""Runs a plugin's algorithm on the siting problem, and records what the problem itself counted."""
+"""Runs a plugin's algorithm on the planning problem, and records what the problem itself counted."""
 
 import time
 from contextlib import suppress
@@ -10,9 +10,9 @@ from pymoo.core.algorithm import Algorithm
 from gridsite.errors import PluginError
 from gridsite.host.choice import Choice
 from gridsite.model.plan import Plan
-from gridsite.planning.ledger import Best, BudgetSpent
-from gridsite.planning.problem import SitingProblem
-from gridsite.planning.site import Site
+from gridsite.planning.budget import BudgetedProblem, BudgetSpent, Improvement
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.problem import PlanningProblem
 from gridsite.progress import Progress
 
 MAX_IDLE_STEPS = 1000
@@ -31,18 +31,20 @@ class Search:
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class SearchResult:
     plan: Plan
     search: Search
-    improvements: list[Best]
+    improvements: list[Improvement]
     certificate: Any  # from an algorithm that proves its own bound, else None
 
 
-def search(site: Site, optimiser: Choice, seed: int, evaluations: int, progress: Progress) -> Found:
+def search(
+    case: PlanningCase, optimiser: Choice, seed: int, evaluations: int, progress: Progress
+) -> SearchResult:
     """Ctrl-C ends the search early, and keeps the best plan if there is one yet."""
     budget = evaluations if getattr(optimiser.plugin, "budgeted", True) else None
-    problem = SitingProblem(site, budget, progress)
-    SitingProblem(site).measure(problem.xl[None])  # loads the compiled code, outside the clock and the budget
+    problem = BudgetedProblem(PlanningProblem(case), budget, progress)
+    problem.load_compiled_code()
     interrupted = False
     with optimiser.blamed():
         algorithm = optimiser.plugin.algorithm()
@@ -54,30 +56,28 @@ def search(site: Site, optimiser: Choice, seed: int, evaluations: int, progress:
                 algorithm.setup(problem, termination=("n_eval", evaluations), seed=seed)
                 _step_to_end(algorithm, problem)
         except KeyboardInterrupt:
-            if problem.ledger.best is None:
+            if not problem.improvements:
                 raise
             interrupted = True
         seconds = time.perf_counter() - started
 
-    ledger = problem.ledger
-    if ledger.best is None:
+    if not problem.improvements:
         raise PluginError(f"{optimiser} ended without evaluating any plan")
     label = getattr(optimiser.plugin, "label", optimiser.name)
-    record = Search(label, seed, ledger.evaluations, seconds, budget, problem.n_var, interrupted)
+    record = Search(label, seed, problem.evaluations, seconds, budget, problem.n_var, interrupted)
     certificate = getattr(algorithm, "certificate", None)
-    return Found(problem.plan(ledger.best.point), record, ledger.improvements, certificate)
+    return SearchResult(problem.plan(problem.best.point), record, problem.improvements, certificate)
 
 
-def _step_to_end(algorithm: Algorithm, problem: SitingProblem) -> None:
-    ledger = problem.ledger
+def _step_to_end(algorithm: Algorithm, problem: BudgetedProblem) -> None:
     idle_steps, next_report = 0, 0.0
-    while algorithm.has_next() and ledger.evaluations != ledger.budget and idle_steps < MAX_IDLE_STEPS:
-        spent = ledger.evaluations
+    while algorithm.has_next() and problem.evaluations != problem.budget and idle_steps < MAX_IDLE_STEPS:
+        spent = problem.evaluations
         algorithm.next()
-        if ledger.budget is None:
+        if problem.budget is None:
             continue
-        idle_steps = idle_steps + 1 if ledger.evaluations == spent else 0
-        if (now := time.perf_counter()) > next_report and (best := ledger.best):
-            next_report = now + PROGRESS_INTERVAL_S
+        idle_steps = idle_steps + 1 if problem.evaluations == spent else 0
+        if (now := time.perf_counter()) > next_report and problem.improvements:
+            best, next_report = problem.best, now + PROGRESS_INTERVAL_S
             state = f"best loss {best.loss_kw:.2f} kW" if best.violation == 0 else "no feasible plan yet"
-            problem.progress("Search", ledger.evaluations / ledger.budget, state)
+            problem.progress("Search", problem.evaluations / problem.budget, state)

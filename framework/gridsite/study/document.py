@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import functools
 import importlib.metadata
+import math
 import platform
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,10 @@ from gridsite import __version__
 from gridsite.files.run_folder import FORMAT_VERSION
 from gridsite.host.parameters import plain
 from gridsite.host.registry import METHOD_OF_KIND
+from gridsite.model.device_kind import DeviceKind, role_of
 from gridsite.model.feeder import Feeder
+from gridsite.model.plan import Plan
+from gridsite.planning.space import DesignSpace
 
 if TYPE_CHECKING:
     from gridsite.study.result import Result
@@ -21,29 +25,34 @@ RECORDED_PACKAGES = ("numpy", "scipy", "numba", "pymoo", "clarabel")
 
 
 def document(result: Result) -> dict[str, Any]:
-    study, site, settings = result.study, result.study.site, result.study.settings
+    study, case, settings = result.study, result.study.case, result.study.settings
     interrupted = any(getattr(part, "interrupted", False) for part in (result.search, result.certificate))
     parts: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "command": result.command,
         "status": "interrupted" if interrupted else "finished",
-        "feeder": _feeder_facts(site.feeder),
+        "feeder": _feeder_facts(case.feeder),
         "base": result.base,
         "zones": result.zones,
         "problem": {
             "partitioner": settings.partitioner.name,
             "modularity": study.zones.modularity,
-            "candidates": sum(len(buses) for buses in site.candidates),
+            "candidates": len(case.space.candidates),
             "objective": settings.objective.name,
-            "dg_rule": site.dg_rule,
-            **plain(site.sizes),
-            "v_pu": (site.limits.v_min_pu, site.limits.v_max_pu),
-            "dg_share": site.limits.dg_share,
+            "dg_rule": settings.siting.dg,
+            "station_kw": case.space.widest_kva("station"),
+            "dg_kva": case.space.widest_kva("dg"),
+            "dg_pf": (settings.dg.min_pf, settings.dg.max_pf),
+            "v_pu": (settings.limits.v_min_pu, settings.limits.v_max_pu),
+            "dg_share": settings.limits.dg_share,
+            "station_total_kw": settings.station.total_kw,
+            "devices": _kinds(case.space, result.plan),
         },
     }
     if assessment := result.assessment:
         parts |= {
             "plan": result.plan,
+            "totals": _totals(case.space, result.plan),
             "metrics": assessment.metrics,
             "limits": assessment.checks,
             "sizes_at_bounds": assessment.sizes_at_bounds,
@@ -59,11 +68,39 @@ def document(result: Result) -> dict[str, Any]:
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "versions": _versions(),
         "plugins": {kind: getattr(settings, kind).origin for kind in METHOD_OF_KIND},
-        "constraints_hash": study.constraints_hash,
-        "problem_hash": study.problem_hash,
-        "run_hash": study.run_hash,
+        **study.hashes._asdict(),
     }
     return plain(parts)
+
+
+def _in_use(space: DesignSpace, plan: Plan) -> dict[str, DeviceKind]:
+    planned = {device.kind for device in plan}
+    return {name: kind for name, kind in space.kinds.items() if kind.count != 0 or name in planned}
+
+
+def _kinds(space: DesignSpace, plan: Plan) -> list[dict[str, Any]]:
+    return [
+        {
+            "kind": name,
+            "title": kind.title or name,
+            "role": role_of(kind),
+            "count": kind.count,
+            "size_kva": space.widest_kva(name),
+            "step_kva": kind.step_kva,
+            "pf": (kind.min_pf, kind.max_pf),
+            "absorb": kind.absorb,
+        }
+        for name, kind in _in_use(space, plan).items()
+    ]
+
+
+def _totals(space: DesignSpace, plan: Plan) -> dict[str, Any]:
+    by_kind = {name: [device for device in plan if device.kind == name] for name in _in_use(space, plan)}
+    return {
+        name: {"count": len(devices)}
+        | {key: math.fsum(getattr(device, key) for device in devices) for key in ("p_kw", "q_kvar", "s_kva")}
+        for name, devices in by_kind.items()
+    }
 
 
 def _feeder_facts(feeder: Feeder) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from gridsite.errors import InputError, raise_faults
 from gridsite.files.run_folder import read_result
 from gridsite.host.choice import choose
+from gridsite.host.parameters import suggestion
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Device, Plan
 from gridsite.planning.assessment import assess
@@ -22,6 +23,8 @@ from gridsite.study.settings import read_settings
 
 if TYPE_CHECKING:
     from pymoo.core.algorithm import Algorithm
+
+    from gridsite.planning.problem import PlanningProblem
 
 PlanOrFile = Sequence[Device] | str | os.PathLike[str]
 
@@ -48,6 +51,13 @@ def simulate_day(plan: PlanOrFile, **options: Any) -> Result:
     return day_study(prepare(read_settings(options)), plan)
 
 
+def problem(**options: Any) -> PlanningProblem:
+    """The planning problem as a plain pymoo problem, with no budget. `plan(x)` gives a point's devices."""
+    from gridsite.planning.problem import PlanningProblem
+
+    return PlanningProblem(prepare(read_settings(options)).case)
+
+
 def optimiser(name: str, **parameters: Any) -> Algorithm:
     """An installed optimiser as a pymoo algorithm, for use on any problem."""
     return choose("optimiser", {"name": name, **parameters}).plugin.algorithm()
@@ -58,18 +68,18 @@ def run_study(study: Study, progress: Progress = no_progress) -> Result:
 
     settings = study.settings
     _require_exports(study)
-    found = search(study.site, settings.optimiser, settings.seed, settings.budget.evaluations, progress)
+    found = search(study.case, settings.optimiser, settings.seed, settings.budget.evaluations, progress)
     budget, variables = found.search.budget, found.search.variables
     if budget is not None and budget < (enough := MIN_EVALUATIONS_PER_VARIABLE * variables):
         warning = (
             f"{budget:,} evaluations are few for {variables} variables, so the plan may be far from the "
-            f"best. Set budget.evaluations={enough} or more, or use fewer zones."
+            f"best. Set budget.evaluations={enough} or more, or place fewer devices."
         )
         study = _warned(study, warning)
     result = _assessed("run", study, found.plan)
-    if result.metrics and result.metrics.feasible and (result.metrics.loss_kw or 0) > study.site.base.loss_kw:
+    if result.metrics and result.metrics.feasible and (result.metrics.loss_kw or 0) > study.case.base.loss_kw:
         warning = (
-            "This plan loses more than the feeder does without it: every zone must take a station and a DG, "
+            "This plan loses more than the feeder does without it: every device asked for must be built, "
             "and the limits must hold. See which constraints and size bounds bind."
         )
         study = _warned(study, warning)
@@ -94,12 +104,12 @@ def day_study(study: Study, plan: PlanOrFile, progress: Progress = no_progress) 
     _require_exports(study)
     result = _assessed_as_given("day", study, plan)
     settings = study.settings
-    day = simulate(study.site, study.zones.members, result.plan, settings.day, settings.seed, progress)
+    day = simulate(study.case, study.zones.members, result.plan, settings.day, settings.seed, progress)
     return _certified(dataclasses.replace(result, day=day), progress)
 
 
 def _assessed(command: str, study: Study, plan: Plan) -> Result:
-    return Result(command, study, plan, assess(study.site, plan, study.settings.stress.station_growth_pct))
+    return Result(command, study, plan, assess(study.case, plan, study.settings.stress.station_growth_pct))
 
 
 def _certified(result: Result, progress: Progress) -> Result:
@@ -109,7 +119,7 @@ def _certified(result: Result, progress: Progress) -> Result:
     from gridsite.certificates.certificate import certify
 
     assert result.assessment is not None
-    certificate = certify(study.site, result.plan, result.assessment, study.settings.certificate, progress)
+    certificate = certify(study.case, result.plan, result.assessment, study.settings.certificate, progress)
     return dataclasses.replace(result, certificate=certificate)
 
 
@@ -125,12 +135,12 @@ def _warned(study: Study, warning: str) -> Study:
 
 
 def _assessed_as_given(command: str, study: Study, plan: PlanOrFile) -> Result:
-    feeder = study.site.feeder
+    feeder, kinds = study.case.feeder, study.case.space.kinds
     if isinstance(plan, str | os.PathLike):
         from gridsite.files.plan_file import read_plan
 
         path = Path(plan).expanduser()
-        plan = read_plan(path, feeder)
+        plan = read_plan(path, feeder, kinds)
         if other := _other_feeder_of(path, feeder):
             study = _warned(
                 study,
@@ -140,6 +150,9 @@ def _assessed_as_given(command: str, study: Study, plan: PlanOrFile) -> Result:
     if not all(isinstance(device, Device) for device in plan):
         raise InputError("plan must be a file, or a sequence of gridsite.Device")
     raise_faults("plan", [f"{feeder.name} has no supplied bus {d.bus}" for d in plan if d.bus not in feeder])
+    raise_faults(
+        "plan", [f"unknown kind {d.kind}. {suggestion(d.kind, kinds)}" for d in plan if d.kind not in kinds]
+    )
     own_ids = tuple(dataclasses.replace(d, bus=feeder.bus_ids[feeder.index(d.bus)]) for d in plan)
     return _assessed(command, study, own_ids)
 

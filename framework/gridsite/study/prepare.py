@@ -1,67 +1,44 @@
-"""From settings to a checked siting problem: feeder, base case, zones and sizes. No search happens here."""
+"""From settings to a checked planning case: feeder, base case, zones and sizes. No search happens here."""
 
 import dataclasses
-import hashlib
-import json
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from gridsite import __version__
-from gridsite.errors import InputError, PluginError, listing
+from gridsite.errors import InputError, PluginError
 from gridsite.flow.headroom import first_failure
-from gridsite.flow.results import State
-from gridsite.flow.solver import PowerFlow
+from gridsite.flow.results import Snapshot
+from gridsite.flow.solver import Solver, solver_for
 from gridsite.host.choice import Choice
-from gridsite.host.parameters import plain
-from gridsite.model.arrays import Bools, Floats, Ints
+from gridsite.host.parameters import suggestion
+from gridsite.model.arrays import Bools, Floats
 from gridsite.model.feeder import Feeder
+from gridsite.model.states import OperatingStates, peak_state
 from gridsite.model.zones import Zones, zone_faults
 from gridsite.planning.candidates import candidate_mask
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.keys import group_key
+from gridsite.planning.limits import make_limits
+from gridsite.planning.pools import Ground, design_space
 from gridsite.planning.ratings import with_ratings
-from gridsite.planning.site import Site
-from gridsite.planning.sizes import resolve_sizes
 from gridsite.progress import Progress, no_progress
+from gridsite.study.hashes import Hashes, hashes_of
 from gridsite.study.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
     settings: Settings
-    site: Site
+    case: PlanningCase
     zones: Zones
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
 
     @cached_property
-    def constraints_hash(self) -> str:
-        """Equal when the same plans are feasible, so that a bound on loss carries over."""
-        site, limits = self.site, self.site.limits
-        zones = sorted(sorted(str(site.feeder.bus_ids[bus]) for bus in buses) for buses in site.candidates)
-        bounds = (limits.v_min_pu, limits.v_max_pu, limits.dg_share)
-        return _hash(site.feeder.content_hash, zones, site.dg_rule, site.sizes, bounds)
-
-    @cached_property
-    def problem_hash(self) -> str:
-        """Equal when objective values can be compared."""
-        objective = self.settings.objective
-        return _hash(self.constraints_hash, objective.as_options(), objective.origin)
-
-    @cached_property
-    def run_hash(self) -> str:
-        """Equal when `run` would give the same result."""
-        settings = self.settings
-        searched = (
-            settings.optimiser.as_options(),
-            settings.optimiser.origin,
-            settings.seed,
-            settings.budget,
-        )
-        reported = (settings.stress, settings.certify, settings.certificate, settings.export)
-        return _hash(__version__, self.problem_hash, self.zones.members, searched, reported)
+    def hashes(self) -> Hashes:
+        return hashes_of(self.settings, self.case, self.zones)
 
 
 def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
@@ -69,6 +46,8 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
     feeder = with_ratings(_load(settings.network), settings.limits)
     assumptions, warnings = list(feeder.assumptions), list(feeder.warnings)
     is_candidate = candidate_mask(feeder, settings.siting, assumptions)
+    states = peak_state()
+    _check_outputs(settings, states)
     warnings += [
         f"The {choice.kind} {choice.name} holds something that cannot be read, such as an open file, so a "
         "comparison will not pool this run with any other. A plugin file or package does not have this limit."
@@ -76,22 +55,29 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
         if not choice.is_identified
     ]
     progress("Base case", 0.0, "solving; the first run also compiles the power flow")
-    flow = PowerFlow(feeder)
-    base = _solve_base_case(flow)
+    solver = solver_for(feeder)
+    base = _solve_base_case(solver)
 
     progress("Zones", 0.0, f"{len(feeder.buses):,} buses")
     zones = _partition(settings.partitioner, feeder, is_candidate)
     assumptions += zones.assumptions
-    by_zone = [_candidates_in_order(feeder, zone, is_candidate) for zone in zones.members]
-    if bare := [number for number, buses in enumerate(by_zone, 1) if not len(buses)]:
-        warnings.append(f"Zones without a candidate bus get no station and no DG: {listing(bare)}.")
-    candidates = tuple(buses for buses in by_zone if len(buses))
-
-    sizes = resolve_sizes(feeder, candidates, settings.siting.dg, settings.station, settings.dg, assumptions)
+    positions = [np.array([feeder.index(bus) for bus in zone]) for zone in zones.members]
+    ground = Ground(feeder, base, positions, is_candidate, settings.siting)
+    space = design_space(ground, settings.kinds, settings.station, assumptions, warnings)
     if base.max_loading_pct is None:
         assumptions.append("No branch has a rating, so loading is not limited. Set one with limits.rating_a.")
-    site = Site(flow, base, candidates, settings.siting.dg, sizes, settings.limits, settings.objective)
-    return Study(settings, site, zones, tuple(assumptions), tuple(warnings))
+    band = (settings.limits.v_min_pu, settings.limits.v_max_pu)
+    limits = make_limits(*band, settings.limits.dg_share, settings.station.total_kw)
+    case = PlanningCase(solver, base, space, states, limits, settings.objective)
+    return Study(settings, case, zones, tuple(assumptions), tuple(warnings))
+
+
+def _check_outputs(settings: Settings, states: OperatingStates) -> None:
+    for name, kind in settings.kinds.items():
+        if kind.output not in states.outputs:
+            raise InputError(
+                f"unknown {group_key(name)}.output {kind.output}. {suggestion(kind.output, states.outputs)}"
+            )
 
 
 def _load(network: Choice) -> Feeder:
@@ -102,8 +88,8 @@ def _load(network: Choice) -> Feeder:
     return feeder
 
 
-def _solve_base_case(flow: PowerFlow) -> State:
-    feeder, base = flow.feeder, flow.state()
+def _solve_base_case(solver: Solver) -> Snapshot:
+    feeder, base = solver.feeder, solver.base_case()
     if not any(load.p_kw for load in feeder.loads):
         raise InputError(f"{feeder.name}: no bus has a load, so there is nothing to plan for")
     if base.converged and not base.loss_kw > 0:
@@ -112,9 +98,8 @@ def _solve_base_case(flow: PowerFlow) -> State:
         return base
 
     def solves(shares: Floats) -> Bools:
-        nothing = np.empty((len(shares), 0))
-        scale = np.ascontiguousarray(shares[:, None])
-        return flow.solve(nothing.astype(np.int64), nothing, nothing, load_scale=scale, tight=True).converged
+        no_buses, nothing = np.empty((1, 0), dtype=np.int64), np.empty((1, len(shares), 0))
+        return solver.solve(no_buses, nothing, nothing, shares.reshape(-1, 1), tight=True).converged[0]
 
     share, _ = first_failure(solves, np.concatenate([[0], np.geomspace(1e-6, 1, 15)])) or (1.0, 1.0)
     raise InputError(
@@ -135,13 +120,3 @@ def _partition(partitioner: Choice, feeder: Feeder, is_candidate: Bools) -> Zone
             raise PluginError(f"{partitioner} returned bad zones: {'; '.join(faults)}")
     own_ids = [[feeder.bus_ids[feeder.index(bus)] for bus in zone] for zone in zones.members]
     return dataclasses.replace(zones, members=own_ids)
-
-
-def _candidates_in_order(feeder: Feeder, zone: Any, is_candidate: Bools) -> Ints:
-    buses = np.array([feeder.index(bus) for bus in zone])
-    buses = buses[is_candidate[buses]]
-    return buses[np.argsort(feeder.grid.tree.rank[buses])]
-
-
-def _hash(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(plain(parts), sort_keys=True).encode()).hexdigest()[:16]

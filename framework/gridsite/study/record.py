@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridsite.files.run_folder import begin_run_folder, finish_run_folder
-from gridsite.flow.results import State
+from gridsite.flow.results import Snapshot
+from gridsite.planning.keys import size_unit
 from gridsite.tables.own_csv import write_csv
 
 if TYPE_CHECKING:
@@ -25,24 +26,26 @@ def write_run_folder(result: Result, folder: Path, extra_options: Mapping[str, A
     if study.settings.export:
         from gridsite.export.formats import export_plan
 
-        export_plan(study.site.feeder, result.plan, folder / "export", study.settings.export)
+        export_plan(
+            study.case.feeder, result.plan, study.case.space.kinds, folder / "export", study.settings.export
+        )
     finish_run_folder(folder, result.to_dict())
 
 
 def _tables(result: Result) -> dict[str, Mapping[str, Any]]:
-    feeder = result.study.site.feeder
+    feeder = result.study.case.feeder
     zone_of = {bus: number for number, zone in enumerate(result.zones, 1) for bus in zone}
     zones = {"bus": feeder.bus_ids, "zone": [zone_of[bus] for bus in feeder.bus_ids]}
-    states = {"base_": result.study.site.base}
+    states = {"base_": result.study.case.base}
     tables: dict[str, Mapping[str, Any]] = {"zones.csv": zones}
     if result.assessment:
         tables["plan.csv"] = {
             field: [getattr(device, field) for device in result.plan]
             for field in ("kind", "bus", "p_kw", "q_kvar")
         }
-        if result.assessment.state.converged:
-            states[""] = result.assessment.state
-    tables["buses.csv"] = zones | _bus_columns(result, states)
+        if result.assessment.snapshot.converged:
+            states[""] = result.assessment.snapshot
+    tables["buses.csv"] = zones | _bus_columns(result, states) | _size_columns(result)
     tables["branches.csv"] = _branch_columns(result, states)
     if curve := sorted(result.study.zones.modularity_by_count.items()):
         tables["modularity.csv"] = {
@@ -54,16 +57,16 @@ def _tables(result: Result) -> dict[str, Mapping[str, Any]]:
     return tables | (result.day.tables() if result.day else {})
 
 
-def _bus_columns(result: Result, states: Mapping[str, State]) -> dict[str, Any]:
-    site = result.study.site
-    grid, buses = site.feeder.grid, site.feeder.buses
+def _bus_columns(result: Result, states: Mapping[str, Snapshot]) -> dict[str, Any]:
+    case = result.study.case
+    grid, buses = case.feeder.grid, case.feeder.buses
     load_kva = np.zeros(len(buses), dtype=complex)
-    for load in site.feeder.loads:
-        load_kva[site.feeder.index(load.bus)] += complex(load.p_kw, load.q_kvar)
+    for load in case.feeder.loads:
+        load_kva[case.feeder.index(load.bus)] += complex(load.p_kw, load.q_kvar)
     columns = {
         "kv": grid.kv,
         "source": grid.is_source,
-        "candidate": np.isin(np.arange(len(buses)), np.concatenate(site.candidates)),
+        "candidate": np.isin(np.arange(len(buses)), case.space.candidates),
         "fed_from": [buses[parent].id if parent >= 0 else None for parent in grid.tree.parent],
         "x": [bus.x for bus in buses],
         "y": [bus.y for bus in buses],
@@ -76,8 +79,19 @@ def _bus_columns(result: Result, states: Mapping[str, State]) -> dict[str, Any]:
     return columns
 
 
-def _branch_columns(result: Result, states: Mapping[str, State]) -> dict[str, Any]:
-    feeder = result.study.site.feeder
+def _size_columns(result: Result) -> dict[str, Any]:
+    case, columns = result.study.case, {}
+    for pool in case.space.pools:
+        for end, sizes in zip(("min", "max"), pool.sizes_kva.T, strict=True):
+            name = f"{pool.kind}_{end}_{size_unit(pool.kind).lower()}"
+            if name not in columns:
+                columns[name] = np.full(len(case.feeder.buses), np.nan)
+            columns[name][pool.candidates] = sizes
+    return columns
+
+
+def _branch_columns(result: Result, states: Mapping[str, Snapshot]) -> dict[str, Any]:
+    feeder = result.study.case.feeder
     grid = feeder.grid
     closed = np.array([branch.closed for branch in feeder.branches])
     columns: dict[str, Any] = {

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from gridsite.model.elements import BusId
 from gridsite.model.plan import Plan
 from gridsite.planning.assessment import Assessment, BaseCase, Metrics, base_case
-from gridsite.planning.ledger import Best
+from gridsite.planning.budget import Improvement
 from gridsite.study.prepare import Study
 
 if TYPE_CHECKING:
@@ -33,16 +33,16 @@ class Result:
     plan: Plan = ()
     assessment: Assessment | None = None
     search: Search | None = None
-    improvements: Sequence[Best] = ()
+    improvements: Sequence[Improvement] = ()
     certificate: Certificate | None = None
     day: Day | None = None
 
     def __repr__(self) -> str:
-        return f"Result({self.command} on {self.study.site.feeder.name}: {self.metrics or self.base})"
+        return f"Result({self.command} on {self.study.case.feeder.name}: {self.metrics or self.base})"
 
     @cached_property
     def base(self) -> BaseCase:
-        return base_case(self.study.site)
+        return base_case(self.study.case)
 
     @property
     def zones(self) -> Sequence[Sequence[BusId]]:

@@ -1,5 +1,6 @@
 """Every option of a job. The command line's keys and the Python API's keywords are these fields."""
 
+import copy
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,13 +8,28 @@ from typing import Any, Literal
 
 from gridsite.certificates.settings import CertificateSettings
 from gridsite.day.settings import DaySettings
+from gridsite.errors import InputError
 from gridsite.host.choice import Choice, choose
-from gridsite.host.parameters import build, plain
-from gridsite.host.registry import METHOD_OF_KIND
+from gridsite.host.parameters import build, defaults, plain, suggestion
+from gridsite.host.registry import METHOD_OF_KIND, registry
+from gridsite.model.device_kind import DeviceKind
 from gridsite.model.feeder import Feeder
-from gridsite.planning.settings import DgSettings, Limits, SitingSettings, StationSettings, StressSettings
+from gridsite.model.plan import NAME
+from gridsite.planning.settings import (
+    DgSettings,
+    LimitSettings,
+    SitingSettings,
+    StationSettings,
+    StressSettings,
+)
 
 DEFAULT_PLUGINS = {"network": "ieee33", "partitioner": "ecs", "optimiser": "memetic", "objective": "weighted"}
+
+# The keys that the first release did not have, besides those under `add`.
+ADDED_KEYS = {
+    "station": ("count", "step_kw", "total_kw", "output", "candidates"),
+    "dg": ("count", "step_kva", "absorb", "output", "candidates"),
+}
 
 
 @dataclass(frozen=True)
@@ -34,7 +50,8 @@ class Settings:
     siting: SitingSettings = field(default_factory=SitingSettings)
     station: StationSettings = field(default_factory=StationSettings)
     dg: DgSettings = field(default_factory=DgSettings)
-    limits: Limits = field(default_factory=Limits)
+    add: Mapping[str, DeviceKind] = field(default_factory=dict)
+    limits: LimitSettings = field(default_factory=LimitSettings)
     stress: StressSettings = field(default_factory=StressSettings)
     budget: Budget = field(default_factory=Budget)
     seed: int = 0
@@ -48,9 +65,15 @@ class Settings:
         if self.seed < 0:
             raise ValueError(f"seed cannot be negative ({self.seed})")
 
+    @property
+    def kinds(self) -> dict[str, DeviceKind]:
+        """Every kind of device by name, stations first."""
+        return {"station": self.station.kind(), "dg": self.dg, **self.add}
+
     def as_options(self) -> dict[str, Any]:
-        """The resolved configuration as plain data."""
+        """The resolved configuration as plain data. Kinds of device that were left alone are left out."""
         values = {item.name: getattr(self, item.name) for item in dataclasses.fields(self)}
+        values["add"] = {name: kind for name, kind in self.add.items() if plain(kind) != defaults(type(kind))}
         return {
             key: value.as_options() if key in METHOD_OF_KIND else plain(value)
             for key, value in values.items()
@@ -62,7 +85,54 @@ def read_settings(options: Mapping[str, Any]) -> Settings:
     given = {**DEFAULT_PLUGINS, **options}
     given["network"] = _network_option(given["network"])
     plugin_file = None if given.get("plugin") is None else str(given["plugin"])
-    return build(Settings, given | {kind: choose(kind, given[kind], plugin_file) for kind in METHOD_OF_KIND})
+    given |= {kind: choose(kind, given[kind], plugin_file) for kind in METHOD_OF_KIND}
+    return build(Settings, given | {"add": _added_kinds(given.get("add", {}), plugin_file)})
+
+
+def default_options(plugin_file: str | None = None) -> dict[str, Any]:
+    """Every key that does not belong to a chosen plugin, with its default."""
+    kinds = registry(plugin_file).entries["device"]
+    options = {key: value for key, value in defaults(Settings).items() if key not in METHOD_OF_KIND}
+    return options | {"add": {name: defaults(kinds[name].schema) for name in sorted(kinds)}}
+
+
+def without_unset_additions(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Leaves out added keys at their defaults, so that a new key changes no stored job's identity."""
+    usual, kept = default_options(options.get("plugin")), copy.deepcopy(dict(options))
+    for group, keys in {**ADDED_KEYS, "add": usual["add"]}.items():
+        if isinstance(given := kept.get(group), dict):
+            kept[group] = {
+                key: value for key, value in given.items() if key not in keys or value != usual[group][key]
+            }
+    return {key: value for key, value in kept.items() if key != "add" or value}
+
+
+def _added_kinds(options: Any, plugin_file: str | None) -> dict[str, DeviceKind]:
+    """In order of name. From Python, a DeviceKind object may stand under any name."""
+    if not isinstance(options, Mapping):
+        raise InputError(f"add must be a group of keys, such as add.capacitor.count=3, not {options!r}")
+    found, kinds = registry(plugin_file), {}
+    entries = found.entries["device"]
+    for name in sorted({*entries, *options}, key=str):
+        option = options.get(name, {})
+        is_object = (
+            isinstance(option, DeviceKind) and NAME.fullmatch(str(name)) and name not in ("station", "dg")
+        )
+        if not (is_object or name in entries):
+            raise InputError(
+                "\n".join([f"unknown key add.{name}. {suggestion(str(name), entries)}", *found.faults])
+            )
+        if not (is_object or isinstance(option, Mapping)):
+            raise InputError(
+                f"add.{name} must be a group of keys, such as add.{name}.count=3, not {option!r}"
+            )
+        with Choice("device", name, None, "Python object" if is_object else entries[name].origin).blamed():
+            kinds[name] = option if is_object else build(entries[name].schema, option, f"add.{name}")
+        try:
+            DeviceKind.__post_init__(kinds[name])  # a subclass may have forgotten to
+        except ValueError as error:
+            raise InputError(f"add.{name}: {error}") from None
+    return kinds
 
 
 class _GivenFeeder:

@@ -19,14 +19,14 @@ MAX_KEY_LENGTH = 240
 MAX_VALUE_LENGTH = 6000
 MAX_PARAMS = 300
 STATUSES = {"finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
-METRIC_PARTS = ("base", "search", "stress", "certificate", "day")
+METRIC_PARTS = ("base", "totals", "search", "stress", "certificate", "day")
 
 # Curves are sampled at these multiples of 1, 10, 100, ... evaluations, so any two runs share their steps.
 GRID = (10, 11, 12, 13, 14, 15, 16, 18, 20, 22, 25, 30, 35, 40, 45, 50, 60, 70, 80, 90)
 FIRST_STEP = 30
 
 
-class Point(NamedTuple):
+class MetricPoint(NamedTuple):
     key: str
     value: float
     step: int = 0
@@ -42,7 +42,7 @@ class Entry:
     params: dict[str, str]
     tags: dict[str, str]
     files: list[Path]
-    metrics: list[Point] = field(default_factory=list)
+    metrics: list[MetricPoint] = field(default_factory=list)
 
 
 def result_entry(folder: Path, job: JobRecord | None = None) -> Entry:
@@ -90,7 +90,7 @@ def curve_steps(evaluations: int) -> list[int]:
     return [*(step for step in steps if FIRST_STEP <= step < evaluations), evaluations]
 
 
-def _curves(folder: Path) -> Iterator[Point]:
+def _curves(folder: Path) -> Iterator[MetricPoint]:
     """The best plan so far. Until one is feasible only its violation counts, so that no curve ever rises."""
     columns = read_csv(folder / "convergence.csv")
     found_at = [int(cell) for cell in columns["evaluations"]]
@@ -103,12 +103,12 @@ def _curves(folder: Path) -> Iterator[Point]:
             names.append("violation")
         for name in names:
             if cell := columns[name][row]:
-                yield Point(f"convergence/{name}", float(cell), step)
+                yield MetricPoint(f"convergence/{name}", float(cell), step)
 
 
-def _final_metrics(result: Mapping[str, Any]) -> list[Point]:
+def _final_metrics(result: Mapping[str, Any]) -> list[MetricPoint]:
     parts = {**result.get("metrics", {}), **{part: result.get(part) for part in METRIC_PARTS}}
-    return [Point(key, value) for key, value in _with_clean_keys(dict(_numbers(parts))).items()]
+    return [MetricPoint(key, value) for key, value in _with_clean_keys(dict(_numbers(parts))).items()]
 
 
 def _numbers(part: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, float]]:

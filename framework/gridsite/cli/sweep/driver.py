@@ -14,10 +14,10 @@ from omegaconf import DictConfig
 
 from gridsite.cli.compose import Composer, as_options, output_folder, warn_of_ignored_keys
 from gridsite.cli.options import CommandOptions, split_options, tracking_failure, tracking_success
-from gridsite.cli.sweep.expansion import Grid
+from gridsite.cli.sweep.expansion import JobGrid
 from gridsite.cli.sweep.planning import plan_jobs
 from gridsite.cli.sweep.pool import pool_of
-from gridsite.cli.sweep.resume import Layout, lay_out
+from gridsite.cli.sweep.resume import JobFolders, lay_out
 from gridsite.cli.sweep.tally import Tally, print_failures, print_summary
 from gridsite.cli.sweep.work import work
 from gridsite.cli.terminal import console, progress_display, say
@@ -32,7 +32,7 @@ from gridsite.tracking.tracker import Tracker
 def sweep(command: str, composer: Composer, overrides: list[str], arguments: list[str]) -> int:
     with progress_display() as progress, ExitStack() as stack:
         progress("Sweep", 0.0, "listing the jobs")
-        grid = Grid(composer, overrides)
+        grid = JobGrid(composer, overrides)
         config = grid.config
         warn_of_ignored_keys(config)
         _, own = split_options(command, as_options(config))
@@ -120,7 +120,7 @@ def _begin(root: Path, command: str, arguments: list[str]) -> SweepRecord:
 
 
 def _open(
-    tracker: Tracker, root: Path, record: SweepRecord, layout: Layout, progress: Progress
+    tracker: Tracker, root: Path, record: SweepRecord, layout: JobFolders, progress: Progress
 ) -> SweepRecord:
     progress("MLflow", 0.0, "opening the store")
     if not tracker.open():

@@ -31,7 +31,7 @@ class Combination:
     subdir: str | None  # if the user set hydra.sweep.subdir
 
 
-class Grid:
+class JobGrid:
     """Every combination of a sweep's lists. `config` is the first job's, and has the sweep's own settings."""
 
     def __init__(self, composer: Composer, overrides: list[str]) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gridsite.cli.options import split_options
-from gridsite.cli.sweep.expansion import Combination, Grid
+from gridsite.cli.sweep.expansion import Combination, JobGrid
 from gridsite.cli.sweep.work import prepare_job
 from gridsite.errors import InputError, raise_faults
 from gridsite.files.sweep_folder import JobRecord
@@ -24,7 +24,7 @@ class PlannedJob:
     fault: Exception | None  # known before the job starts
 
 
-def plan_jobs(command: str, grid: Grid, progress: Progress) -> list[PlannedJob]:
+def plan_jobs(command: str, grid: JobGrid, progress: Progress) -> list[PlannedJob]:
     """A combination that is listed twice runs once. If no job could start, that is bad input."""
     attempt = os.urandom(8).hex()
     jobs: dict[str, PlannedJob] = {}

@@ -10,7 +10,7 @@ from typing import Any
 from rich.console import Console
 
 from gridsite.cli.exit_codes import BAD_INPUT, DONE, FAILED, NO_FEASIBLE_PLAN
-from gridsite.cli.sweep.resume import Layout
+from gridsite.cli.sweep.resume import JobFolders
 from gridsite.cli.terminal import say, table
 from gridsite.errors import listing
 from gridsite.files.run_folder import read_result
@@ -76,7 +76,7 @@ class Tally:
         return NO_FEASIBLE_PLAN if len(self.infeasible) == self.total else DONE
 
 
-def print_summary(out: Console, tally: Tally, layout: Layout, root: Path) -> None:
+def print_summary(out: Console, tally: Tally, layout: JobFolders, root: Path) -> None:
     if tally.finished:
         (_print_searches if tally.command == "run" else _print_jobs)(out, tally.finished)
         say(out)

@@ -18,7 +18,7 @@ from gridsite.files.run_folder import read_config, read_result
 from gridsite.files.sweep_folder import ERROR_FILE, JobRecord, read_job
 from gridsite.host.parameters import plain
 from gridsite.progress import Progress, no_progress
-from gridsite.study.settings import read_settings
+from gridsite.study.settings import read_settings, without_unset_additions
 from gridsite.tables.atomic import write_atomically
 
 if TYPE_CHECKING:
@@ -39,14 +39,16 @@ def prepare_job(command: str, options: Mapping[str, Any], attempt: str) -> tuple
     if own.plan is not None:
         from gridsite.files.plan_file import read_plan
 
-        plan = read_plan(Path(own.plan).expanduser(), study.site.feeder)
+        plan = read_plan(Path(own.plan).expanduser(), study.case.feeder, study.case.space.kinds)
     if settings.export:
         from gridsite.export.formats import require_formats
 
         require_formats(settings.export)
     groups = ("objective", "optimiser", "day") if command == "day" else ("objective", "optimiser")
     files = list(_file_digests([options.get(group) for group in groups]))
-    content = json.dumps(plain([command, options, study.run_hash, plan, files]), sort_keys=True)
+    content = json.dumps(
+        plain([command, without_unset_additions(options), study.hashes.run_hash, plan, files]), sort_keys=True
+    )
     return study, hashlib.sha256(content.encode()).hexdigest()[:24]
 
 

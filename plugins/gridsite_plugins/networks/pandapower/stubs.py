@@ -30,10 +30,10 @@ def with_stub_loss(feeder: Feeder, stubs: Sequence[Shunt]) -> Feeder:
     stubs = [stub for stub in stubs if stub.bus in feeder and stub.p_kw]
     if sum(stub.p_kw for stub in stubs) <= NEGLIGIBLE_SHARE_OF_LOAD * abs(feeder.load_kw):
         return feeder
-    from gridsite.flow.solver import PowerFlow
+    from gridsite.flow.solver import solver_for
 
-    grid, state = feeder.grid, PowerFlow(feeder).state()
-    squared = state.v_pu**2 if state.converged else np.ones(len(feeder.buses))
+    grid, base = feeder.grid, solver_for(feeder).base_case()
+    squared = base.v_pu**2 if base.converged else np.ones(len(feeder.buses))
     longest_first = np.argsort(-np.abs(grid.z_pu), kind="stable").tolist()
     host_of = {int(ends[host]): host for host in longest_first for ends in (grid.from_bus, grid.to_bus)}
     places = [place for place, branch in enumerate(feeder.branches) if branch.closed]

@@ -16,7 +16,7 @@ MAX_POPULATION = 100
 
 @dataclass(frozen=True)
 class Memetic:
-    """A population search that moves a zone's station and DG together and sizes them by gradients."""
+    """A population search that moves devices in pairs and sizes them by gradients."""
 
     siting_only: ClassVar[bool] = True
 

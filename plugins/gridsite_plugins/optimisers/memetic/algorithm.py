@@ -10,12 +10,13 @@ from pymoo.core.problem import Problem
 from pymoo.util.display.single import SingleObjectiveOutput
 
 from gridsite import Points
-from gridsite.planning.ledger import BudgetSpent
-from gridsite.planning.problem import SitingProblem
+from gridsite.planning.budget import BudgetedProblem, BudgetSpent
+from gridsite.planning.problem import PlanningProblem
 from gridsite.search.array_algorithm import as_individuals, budget_of
 from gridsite_plugins.optimisers.memetic.evolution import Evolution
-from gridsite_plugins.optimisers.memetic.meter import Meter
-from gridsite_plugins.optimisers.memetic.plans import Layout
+from gridsite_plugins.optimisers.memetic.genome import Genome
+from gridsite_plugins.optimisers.memetic.measurer import Measurer
+from gridsite_plugins.optimisers.memetic.paths import load_lookup
 from gridsite_plugins.optimisers.memetic.polish import polish, shake
 from gridsite_plugins.optimisers.memetic.quadratic import load_solver
 
@@ -32,49 +33,52 @@ class MemeticSearch(Algorithm):
         self.evolution: Evolution | None = None
         self.is_polished = False
         load_solver()
+        load_lookup()
 
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
-        if not isinstance(problem, SitingProblem):
+        if not isinstance(problem, PlanningProblem):
             raise ValueError(
                 "memetic uses the feeder's structure, so it runs on the siting problem only. "
                 f"For {type(problem).__name__}, use another optimiser, such as de."
             )
-        budget, ledger = budget_of(self.termination, EVALUATIONS_PER_GENERATION), problem.ledger
-        if ledger.budget is not None:
-            budget = min(budget, ledger.budget - ledger.evaluations)
+        budget = budget_of(self.termination, EVALUATIONS_PER_GENERATION)
+        if isinstance(problem, BudgetedProblem) and problem.budget is not None:
+            budget = min(budget, problem.budget - problem.evaluations)
         if budget < 1:
             raise ValueError("the problem's budget is already spent")
-        self.meter = Meter(problem, Layout(problem, self.random_state), budget)
+        self.measurer = Measurer(problem, Genome(problem.case, self.random_state), budget)
 
     def _initialize_advance(self, infills: Population | None = None, **kwargs: Any) -> None:
         self._advance()
 
     def _advance(self, infills: Population | None = None, **kwargs: Any) -> None:
-        meter = self.meter
-        reserve = min(POLISH_SHARE * meter.budget, MOST_POLISH_EVALUATIONS)
+        measurer = self.measurer
+        reserve = min(POLISH_SHARE * measurer.budget, MOST_POLISH_EVALUATIONS)
         # Plans that diverge carry NaN through the arithmetic, and are sorted out at its end.
         with suppress(BudgetSpent), np.errstate(all="ignore"):
             if self.evolution is None:
-                self.evolution = Evolution(meter, self.population)
+                self.evolution = Evolution(measurer, self.population)
             elif self.is_polished:
-                shake(meter)
-            elif meter.left - self.evolution.cost / 2 > reserve:
+                shake(measurer)
+            elif measurer.left - self.evolution.cost / 2 > reserve:
                 self.evolution.advance()
             else:
                 self.is_polished = True
                 polish(self.evolution.sizer, self.evolution.elite)
-        self.evaluator.n_eval = meter.budget - meter.left
-        if not meter.left:
+        self.evaluator.n_eval = measurer.budget - measurer.left
+        if not measurer.left:
             self.termination.terminate()
 
     def _set_optimum(self) -> None:
-        """`opt` follows the meter."""
+        """`opt` follows the measurer."""
 
     @property
     def opt(self) -> Population | None:
         if not self.is_initialized:
             return None
-        return as_individuals(self.meter.best, self.meter.best.x, self.problem)
+        best = self.measurer.problem.best
+        scored = Points.scored(best.point[None], np.array([best.objective]), best.constraints[None])
+        return as_individuals(scored, scored.x, self.problem)
 
     @opt.setter
     def opt(self, individuals: Population | None) -> None:
@@ -86,7 +90,7 @@ class MemeticSearch(Algorithm):
         if self.evolution is None:
             return self.opt
         members = self.evolution.members
-        x = self.meter.layout.points(members["places"], members["sizes"])
+        x = self.measurer.genome.points(members["places"], members["sizes"])
         return as_individuals(Points.scored(x, members["objective"], members["constraints"]), x, self.problem)
 
     @pop.setter

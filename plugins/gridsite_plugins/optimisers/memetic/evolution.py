@@ -4,15 +4,16 @@ import numpy as np
 
 from gridsite import Points
 from gridsite_plugins.arrays import Bools
-from gridsite_plugins.optimisers.memetic.meter import Meter
+from gridsite_plugins.optimisers.memetic.genome import Plans
+from gridsite_plugins.optimisers.memetic.measurer import Measurer
 from gridsite_plugins.optimisers.memetic.moves import Moves, measured_moves
 from gridsite_plugins.optimisers.memetic.objective import ScaledObjective
-from gridsite_plugins.optimisers.memetic.plans import Plans
+from gridsite_plugins.optimisers.memetic.pairs import Pairing
 from gridsite_plugins.optimisers.memetic.sizing import Sizer
 
 SAMPLES_PER_MEMBER = 4
 EVALUATIONS_PER_MEMBER = 600  # a smaller budget gets a smaller population
-ZONES_IN_POPULATION = 200  # and so does a plan of many zones, which is slow to size
+TEAMS_IN_POPULATION = 200  # and so does a plan of many teams, which is slow to size
 GENERATIONS = 26  # a budget is spread over about this many, until each member has the most moves
 LEAST_MOVES, MOST_MOVES = 4, 80
 SIZINGS_PER_MEMBER = 10  # about how many evaluations of a generation are not moves
@@ -25,18 +26,21 @@ ELITE = 6
 class Evolution:
     """Each member competes only with its own children, which keeps the members apart."""
 
-    def __init__(self, meter: Meter, population: int) -> None:
-        self.layout, self.rng = meter.layout, meter.layout.rng
-        zones = self.layout.zones
-        count = max(min(population, meter.budget // EVALUATIONS_PER_MEMBER, ZONES_IN_POPULATION // zones), 1)
-        moves_each = meter.budget // (GENERATIONS * count) - SIZINGS_PER_MEMBER
-        self.moves_each = min(max(moves_each, LEAST_MOVES), max(MOST_MOVES, 2 * zones))
+    def __init__(self, measurer: Measurer, population: int) -> None:
+        self.genome, self.rng = measurer.genome, measurer.genome.rng
+        teams = self.genome.team_count
+        count = max(
+            min(population, measurer.budget // EVALUATIONS_PER_MEMBER, TEAMS_IN_POPULATION // teams), 1
+        )
+        moves_each = measurer.budget // (GENERATIONS * count) - SIZINGS_PER_MEMBER
+        self.moves_each = min(max(moves_each, LEAST_MOVES), max(MOST_MOVES, 2 * teams))
         self.cost = count * (self.moves_each + SIZINGS_PER_MEMBER)
 
-        sample = self.layout.random(SAMPLES_PER_MEMBER * count)
-        trials = meter.measure(sample["places"], sample["sizes"])
-        self.sizer = Sizer(meter, ScaledObjective(meter.problem.site, trials.objective))
-        self.sizer.objective.look_for_bends(trials.outcome)
+        sample = self.genome.random(SAMPLES_PER_MEMBER * count)
+        trials = measurer.measure(sample["places"], sample["sizes"])
+        self.sizer = Sizer(measurer, ScaledObjective(measurer.problem.case, trials.objective))
+        self.sizer.objective.look_for_bends(trials.evaluation)
+        self.pairing = Pairing(self.genome, self.sizer.data.paths)
         ranking = Points.scored(sample["sizes"], trials.objective, trials.constraints).ranking()
         self.members = self._sized(sample[ranking[:count]], SIZING_STEPS)
         self.idle = np.zeros(count, dtype=np.int64)
@@ -48,9 +52,10 @@ class Evolution:
         parents = members.copy()
         parents["damping"] = sizer.first_damping
         model = sizer.appraise(parents)
-        moves = measured_moves(sizer, parents, model.prices(), self.moves_each, self.tried)
-        sizer.objective.look_for_bends(model.trials.outcome)
+        moves = measured_moves(sizer, self.pairing, parents, model, self.moves_each, self.tried)
+        sizer.objective.look_for_bends(model.trials.evaluation)
         children = self._children(parents, moves)
+        self.tried = np.concatenate([self.tried, self.genome.keys(children)])  # sizing may change a key
         sizer.appraise(children)
 
         everyone = np.concatenate([members, children])
@@ -65,46 +70,44 @@ class Evolution:
         self._restart_idle()
 
     def _children(self, parents: Plans, moves: Moves) -> Plans:
-        """[kind × member]: the best move, the next best, moves in many zones, and zones from a mate."""
+        """[sort × member]: the best move, the next best, moves in many teams, and teams from a mate."""
         count, each = len(parents), np.arange(len(parents))
         children = np.tile(parents, (4, 1))
         for move in (0, 1):
-            children[move]["places"][each, :, moves.zones[:, move]] = moves.places[:, move]
-            children[move]["sizes"][each, :, moves.zones[:, move]] = moves.sizes[:, move]
+            moves[:, move].apply(children[move], each)
         self._move_many(children[2], moves)
         mates = parents[(each + self.rng.integers(1, max(count, 2), size=count)) % count]
-        _copy_zones(mates, children[3], self._some_zones(count, 0.5))
-        return children.ravel()
+        _copy_slots(mates, children[3], self._some_teams(count, 0.5))
+        return self.genome.legal(children.ravel())
 
     def _move_many(self, plans: Plans, moves: Moves) -> None:
-        """Most of the zones whose best move is a gain take it. So do two of the likeliest in any case."""
+        """Most of the teams whose best move is a gain take it. So do two of the likeliest in any case."""
         each = np.arange(len(plans))[:, None]
-        in_zone = moves.zones[:, :, None] == np.arange(self.layout.zones)
-        best, has_move = in_zone.argmax(axis=1), in_zone.any(axis=1)
+        of_team = self.genome.space.team_of[moves.slots[:, :, :1]] == np.arange(self.genome.team_count)
+        best, has_move = of_team.argmax(axis=1), of_team.any(axis=1)
         changes = np.where(has_move, moves.changes[each, best], np.inf)
         is_moved = (changes < 0) & (self.rng.random(changes.shape) < self.rng.uniform(0.5, 1.3, each.shape))
         blurred = changes + np.abs(changes) * self.rng.random(changes.shape)
         is_moved[each, blurred.argsort(axis=1, kind="stable")[:, :2]] = True
-        moved = self.layout.plans(
-            moves.places[each, best].swapaxes(1, 2), moves.sizes[each, best].swapaxes(1, 2)
-        )
-        _copy_zones(moved, plans, is_moved & has_move)
+        rows, teams = np.nonzero(is_moved & has_move)
+        moves[rows, best[rows, teams]].apply(plans, rows)
 
-    def _some_zones(self, count: int, most_share: float) -> Bools:
-        """[plan, zone]: a run of zones, which tend to be neighbours, or a scattering."""
-        zones = self.layout.zones
-        lengths = self.rng.integers(1, max(round(most_share * zones), 2) + 1, size=(count, 1))
-        runs = (np.arange(zones) + self.rng.integers(zones, size=(count, 1))) % zones
-        return np.where(self.rng.random((count, 1)) < 0.5, runs, self.rng.permuted(runs, axis=1)) < lengths
+    def _some_teams(self, count: int, most_share: float) -> Bools:
+        """[plan, slot]: the slots of a run of teams, which tend to be neighbours, or of a scattering."""
+        teams = self.genome.team_count
+        lengths = self.rng.integers(1, max(round(most_share * teams), 2) + 1, size=(count, 1))
+        runs = (np.arange(teams) + self.rng.integers(teams, size=(count, 1))) % teams
+        turns = np.where(self.rng.random((count, 1)) < 0.5, runs, self.rng.permuted(runs, axis=1))
+        return (turns < lengths)[:, self.genome.space.team_of]
 
     def _restart_idle(self) -> None:
-        """From one of the elite, with some zones drawn afresh. The best member never restarts."""
+        """From one of the elite, with some teams drawn afresh. The best member never restarts."""
         is_idle = self.idle >= PATIENCE
         is_idle[self.members["merit"].argmin()] = False
         if count := int(is_idle.sum()):
             fresh = self.elite[self.rng.integers(len(self.elite), size=count)]
-            _copy_zones(self.layout.random(count), fresh, self._some_zones(count, 0.6))
-            self.members[is_idle], self.idle[is_idle] = self._sized(fresh, 1), 0
+            _copy_slots(self.genome.random(count), fresh, self._some_teams(count, 0.6))
+            self.members[is_idle], self.idle[is_idle] = self._sized(self.genome.legal(fresh), 1), 0
 
     def _sized(self, plans: Plans, steps: int) -> Plans:
         plans["damping"] = self.sizer.first_damping
@@ -117,11 +120,11 @@ class Evolution:
         """Note the placements as tried, and keep the best few of all time."""
         pool = np.concatenate([self.elite, plans])
         pool = pool[pool["merit"].argsort(kind="stable")]
-        keys, firsts = np.unique(self.layout.keys(pool), return_index=True)
+        keys, firsts = np.unique(self.genome.keys(pool), return_index=True)
         self.elite = pool[np.sort(firsts)[:ELITE]]
         self.tried = np.sort(np.concatenate([self.tried, keys]), kind="stable")
 
 
-def _copy_zones(source: Plans, target: Plans, chosen: Bools) -> None:
-    for field in ("places", "sizes"):
-        np.copyto(target[field], source[field], where=chosen[:, None])
+def _copy_slots(source: Plans, target: Plans, chosen: Bools) -> None:
+    np.copyto(target["places"], source["places"], where=chosen)
+    np.copyto(target["sizes"], source["sizes"], where=chosen[:, None])

@@ -1,77 +1,78 @@
-"""Moves of one zone's station and DG together: drawn at random, sized, shortlisted, then measured."""
+"""Moves of two devices together: drawn at random, sized, shortlisted, then measured."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from gridsite.model.grid import BASE_KVA
-from gridsite_plugins.arrays import Bools, Complexes, Floats, Ints
-from gridsite_plugins.optimisers.memetic.model import DG_SHARE, PENALTY, Prices
-from gridsite_plugins.optimisers.memetic.objective import DG_KVA, DG_KW, LOSS, STATION_KW
-from gridsite_plugins.optimisers.memetic.plans import ANGLE, DG, STATION, Layout, Plans
+from gridsite_plugins.arrays import Bools, Floats, Ints
+from gridsite_plugins.optimisers.memetic.genome import ANGLE, SIZE, Plans
+from gridsite_plugins.optimisers.memetic.model import PENALTY, Model, Prices
+from gridsite_plugins.optimisers.memetic.pair_sizes import PairSizer
+from gridsite_plugins.optimisers.memetic.pairs import Pairing
 from gridsite_plugins.optimisers.memetic.sizing import Sizer
 
-DRAWS_PER_CANDIDATE, DRAWS_PER_ZONE = 3, (8, 48)
-HOP_SHARE = 0.4
+DRAWS_PER_CANDIDATE, LEAST_DRAWS, MOST_DRAWS = 3, 8, 48  # for each team
+DRAWS_FOR_FEW_TEAMS = 400  # for all of them together, where they have the candidates
 WILD_SHARE = 0.25  # of the measured moves are picked blindly, in case the estimates mislead
 LEAST_LIMIT_PRICE = 5.0  # for breaking a limit that had no price, because it did not bind
 
 
 @dataclass(eq=False, slots=True)
 class Moves:
-    """Arrays are [member, move, ...], each member's most promising move first."""
+    """Arrays are [member, move], and the first four add [device of the two]."""
 
-    zones: Ints
+    slots: Ints
     places: Ints
-    sizes: Floats
+    size: Floats
+    angle: Floats
     changes: Floats  # expected, in merit
 
+    def __getitem__(self, index: Any) -> "Moves":
+        return Moves(
+            self.slots[index], self.places[index], self.size[index], self.angle[index], self.changes[index]
+        )
 
-def measured_moves(sizer: Sizer, members: Plans, prices: Prices, count: int, tried: Ints) -> Moves:
-    """`count` moves for each member. Any that lead to a placement in the sorted `tried` come last."""
-    layout, rng = sizer.layout, sizer.layout.rng
-    draws = max(
-        int(np.clip(DRAWS_PER_CANDIDATE * layout.counts.max(), *DRAWS_PER_ZONE)), -(-count // layout.zones)
-    )
-    places = _drawn_places(layout, members["places"], draws)
-    sizes, estimates = _ZoneCost(sizer, members, prices).best_sizes(places)
+    def apply(self, plans: Plans, rows: Ints) -> None:
+        """Make each move in its row of `plans`. The first device comes last, as it may be its own partner."""
+        for device in (1, 0):
+            slots = self.slots[..., device]
+            plans["places"][rows, slots] = self.places[..., device]
+            plans["sizes"][rows, SIZE, slots] = self.size[..., device]
+            plans["sizes"][rows, ANGLE, slots] = self.angle[..., device]
 
-    own_keys = layout.zone_keys(members["places"])[:, None]
-    keys = (layout.zone_keys(places) - own_keys + own_keys.sum(axis=2, keepdims=True)).reshape(
-        len(members), -1
-    )
-    estimates = np.nan_to_num(estimates.reshape(keys.shape))
+
+def measured_moves(
+    sizer: Sizer, pairing: Pairing, members: Plans, model: Model, count: int, tried: Ints
+) -> Moves:
+    """`count` for each member, the best first. Any to a placement in the sorted `tried` come last."""
+    genome, prices, each = sizer.genome, model.prices(), np.arange(len(members))[:, None]
+    most = max(MOST_DRAWS, DRAWS_FOR_FEW_TEAMS // genome.team_count)
+    draws = int(np.clip(DRAWS_PER_CANDIDATE * genome.space.option_count.max(), LEAST_DRAWS, most))
+    slots, places = pairing.draw(members["places"], max(draws, -(-count // genome.team_count)))
+    by_device = [np.ascontiguousarray(np.moveaxis(part, 2, 0)) for part in (slots, places)]
+    size, angle, estimates = PairSizer(genome, sizer.data, members, prices, by_device[0]).sized(by_device[1])
+    moves = Moves(slots, places, np.moveaxis(size, 0, 2), np.moveaxis(angle, 0, 2), estimates)
+    if {"device_bus", "device_kva"} & sizer.objective.scorer.reads:
+        moves.changes += _changes_by_devices(sizer, model, moves)
+    moves.changes = np.nan_to_num(moves.changes)
+
+    own_keys = genome.slot_keys(members["places"], members["sizes"][:, SIZE], members["sizes"][:, ANGLE])
+    shifts = genome.slot_keys(by_device[1], size, angle, by_device[0]) - own_keys[each, by_device[0]]
+    keys = own_keys.sum(axis=1, keepdims=True) + shifts[0] + shifts[1] * (genome.slot_count > 1)
     is_stale = _repeats(keys) | (tried.take(tried.searchsorted(keys), mode="clip") == keys)
-    queue = np.where(rng.random(keys.shape) < WILD_SHARE * count / keys.shape[1], -np.inf, estimates)
+    queue = np.where(
+        genome.rng.random(keys.shape) < WILD_SHARE * count / keys.shape[1], -np.inf, moves.changes
+    )
     picks = np.where(is_stale, np.inf, queue).argpartition(count - 1, axis=1)[:, :count]
 
-    each = np.arange(len(members))[:, None]
-    draw, zones = np.divmod(picks, layout.zones)
-    places, sizes = places[each, draw, :, zones], sizes[each, draw, :, zones]
-    measured = _measured_changes(sizer, members, prices, Moves(zones, places, sizes, estimates))
-    # Sizing the other zones wins back an unknown part of what a move costs at the extremes.
-    trust = rng.uniform(0.1, 1, (len(members), 1))
-    changes = trust * measured + (1 - trust) * estimates[each, picks]
-    changes = np.where(is_stale[each, picks] | np.isnan(changes), np.inf, changes)
-    order = changes.argsort(axis=1, kind="stable")
-    return Moves(zones[each, order], places[each, order], sizes[each, order], changes[each, order])
-
-
-def _drawn_places(layout: Layout, places: Ints, draws: int) -> Ints:
-    """[member, draw, STATION or DG, zone]: anywhere or nearby, one device or both, apart or on one bus."""
-    shape = (len(places), draws, 2, layout.zones)
-    here, (kind, spot) = places[:, None], layout.rng.random((2, *shape))
-    side = 2 * spot - 1
-    hop = np.copysign((layout.counts / 4 + 1) ** np.abs(side), side).astype(
-        np.int64
-    )  # short hops are likeliest
-    drawn = np.where(kind < HOP_SHARE, (here + hop) % layout.counts, (spot * layout.counts).astype(np.int64))
-    if layout.is_free:
-        pairing = layout.rng.random((len(places), draws, layout.zones))
-        np.copyto(drawn[:, :, DG], here[:, :, DG], where=pairing < 0.25)
-        np.copyto(drawn[:, :, STATION], here[:, :, STATION], where=pairing > 0.75)
-        np.copyto(drawn[:, :, STATION], drawn[:, :, DG], where=(pairing > 0.23) & (pairing < 0.45))
-    return layout.by_rule(drawn)
+    moves = moves[each, picks]
+    measured = _measured_changes(sizer, members, prices, moves)
+    # Sizing the other devices wins back an unknown part of what a move costs at the extremes.
+    trust = genome.rng.uniform(0.1, 1, (len(members), 1))
+    changes = trust * measured + (1 - trust) * moves.changes
+    moves.changes = np.where(is_stale[each, picks] | np.isnan(changes), np.inf, changes)
+    return moves[each, moves.changes.argsort(axis=1, kind="stable")]
 
 
 def _repeats(keys: Ints) -> Bools:
@@ -82,80 +83,37 @@ def _repeats(keys: Ints) -> Bools:
     return repeats
 
 
-def _measured_changes(sizer: Sizer, members: Plans, prices: Prices, moves: Moves) -> Floats:
-    count = moves.zones.shape[1]
-    places, sizes = members["places"].repeat(count, axis=0), members["sizes"].repeat(count, axis=0)
-    each, zones = np.arange(len(places)), moves.zones.ravel()
-    places[each, :, zones], sizes[each, :, zones] = moves.places.reshape(-1, 2), moves.sizes.reshape(-1, 3)
-    trials = sizer.meter.measure(places, sizes)
+def _changes_by_devices(sizer: Sizer, model: Model, moves: Moves) -> Floats:
+    """What the objective makes of the new buses and sizes themselves, such as the price of land."""
+    genome, (members, count) = sizer.genome, moves.changes.shape
+    buses = genome.space.option_bus[genome.space.first_option[moves.slots] + moves.places]
+    new = {"device_bus": buses.reshape(-1, 2), "device_kva": moves.size.reshape(-1, 2) * genome.unit_kva}
+    slots = moves.slots.reshape(-1, 2)
 
-    # Other zones can take up what a move frees of the DG share, so that earns its price too.
-    floor = np.zeros(prices.limits.shape)
-    floor[:, DG_SHARE] = np.where(prices.limits[:, DG_SHARE] < PENALTY / 2, -np.inf, 0)
+    def change(name: str, values: Any, copies: slice) -> None:
+        for device in (1, 0) if name in new else ():
+            values[np.arange(len(values)), slots[copies, device]] = new[name][copies, device]
+
+    scores = sizer.objective.scorer.score(
+        model.trials.evaluation, np.arange(members).repeat(count), change=change
+    )
+    return scores.reshape(members, count) - model.trials.objective[:, None] / sizer.objective.scale
+
+
+def _measured_changes(sizer: Sizer, members: Plans, prices: Prices, moves: Moves) -> Floats:
+    count = moves.changes.shape[1]
+    moved = sizer.genome.plans(
+        members["places"].repeat(count, axis=0), members["sizes"].repeat(count, axis=0)
+    )
+    moves.apply(moved, np.arange(len(moved)).reshape(-1, count))
+    sizer.genome.legal(moved)
+    trials = sizer.measurer.measure(moved["places"], moved["sizes"])
+
+    # Other devices can take up what a move frees of a limit on a total, so that earns its price too.
+    floor = np.where(prices.limits < PENALTY / 2, -np.inf, 0)
+    floor[:, : len(sizer.objective.case.limits.of_network)] = 0
     limit_prices = np.maximum(prices.limits, np.where(floor == 0, LEAST_LIMIT_PRICE, 0))
     before = np.maximum(members["constraints"], floor)[:, None]
     after = np.maximum(trials.constraints.reshape(len(members), count, -1), floor[:, None])
     objective = trials.objective.reshape(len(members), count) - members["objective"][:, None]
     return objective / sizer.objective.scale + ((after - before) @ limit_prices[:, :, None])[:, :, 0]
-
-
-class _ZoneCost:
-    """The change in merit when one zone's devices are taken out and put back elsewhere.
-
-    It is the members' prices plus the loss on shared path resistance. Arrays are [member, draw, zone].
-    """
-
-    def __init__(self, sizer: Sizer, members: Plans, prices: Prices) -> None:
-        self.layout, self.paths, self.prices = sizer.layout, sizer.network.paths, prices.demand
-        fields = prices.fields.T[:, :, None, None] * self.layout.unit_kva
-        self.loss_weight = np.maximum(fields[LOSS], 0) * self.layout.unit_kva / BASE_KVA
-        self.station_price, self.kw_price, self.kva_price = fields[STATION_KW], fields[DG_KW], fields[DG_KVA]
-        self.old_buses = self.layout.buses(members["places"])[:, None]
-        self.old_sizes = members["sizes"][:, None]
-        self.old_station = self.old_sizes[:, :, STATION]
-        self.old_dg = self.old_sizes[:, :, DG] * np.exp(1j * self.old_sizes[:, :, ANGLE])
-
-    def best_sizes(self, places: Ints) -> tuple[Floats, Floats]:
-        """Sizes [member, draw, kind, zone] for the devices at `places`, and the change in merit with them."""
-        layout = self.layout
-        buses = np.concatenate([self.old_buses, layout.buses(places)], axis=1)
-        station_bus, dg_bus = buses[:, :, STATION], buses[:, :, DG]
-        station_price = self._price_when_empty(station_bus).real + self.station_price
-        dg_price = self.kw_price - self._price_when_empty(dg_bus)
-        station_r, dg_r = self._curvature(station_bus, station_bus), self._curvature(dg_bus, dg_bus)
-        shared_r = self._curvature(station_bus, dg_bus)
-
-        # Prices hold only near the present sizes, so a spring of random stiffness pulls towards those.
-        typical = (dg_r + np.abs(dg_price)).mean(axis=(1, 2), keepdims=True) + 1e-12
-        spring = typical * 10 ** layout.rng.uniform(-2.5, 0.5, typical.shape)
-        station = self.old_station
-        for _ in range(2):
-            pull = 2 * (shared_r * station + spring * self.old_dg) - dg_price
-            angle = _within(np.angle(pull), layout, ANGLE)
-            cos, sin = np.cos(angle), np.sin(angle)
-            dg = _within(
-                (pull.real * cos + pull.imag * sin - self.kva_price) / (2 * (dg_r + spring)), layout, DG
-            )
-            station_pull = shared_r * dg * cos + spring * self.old_station - station_price / 2
-            station = _within(station_pull / (station_r + spring), layout, STATION)
-
-        sizes = np.stack([station, dg, angle], axis=2)
-        sizes[:, :1] = self.old_sizes
-        station, dg = sizes[:, :, STATION], sizes[:, :, DG]
-        cos[:, :1], sin[:, :1] = np.cos(sizes[:, :1, ANGLE]), np.sin(sizes[:, :1, ANGLE])
-        cost = station * (station_price + station_r * station - 2 * shared_r * dg * cos)
-        cost += dg * (dg_price.real * cos + dg_price.imag * sin + self.kva_price + dg_r * dg)
-        return sizes[:, 1:], cost[:, 1:] - cost[:, :1]
-
-    def _curvature(self, first: Ints, second: Ints) -> Floats:
-        return self.loss_weight * self.paths.shared(first, second).real
-
-    def _price_when_empty(self, buses: Ints) -> Complexes:
-        relief = self._curvature(buses, self.old_buses[:, :, STATION]) * self.old_station
-        burden = self._curvature(buses, self.old_buses[:, :, DG]) * self.old_dg
-        return self.prices[np.arange(len(buses))[:, None, None], buses] + 2 * (burden - relief)
-
-
-def _within(values: Floats, layout: Layout, kind: int) -> Floats:
-    """A NaN, from a member that diverged, becomes the lower bound."""
-    return np.fmin(np.fmax(values, layout.lower[kind, 0]), layout.upper[kind, 0])

@@ -15,6 +15,7 @@ class Paths:
 
     def __init__(self, grid: Grid) -> None:
         tree, count = grid.tree, len(grid.kv)
+        self.bus_count = count
         self._order, self._rank = tree.order, tree.rank
         # What follows is indexed by depth-first rank, so a subtree is a range. `count` is above the sources.
         is_fed = ~grid.is_source[tree.order]
@@ -81,6 +82,12 @@ def _fill_shared(ranks: Ints, forks: Ints, levels: Ints, reach: Complexes, share
             left, right = forks[level, early + 1], forks[level, late + 1 - (1 << level)]
             fork = left if left < right else right
         shared[pair] = reach[fork]
+
+
+def load_lookup() -> None:
+    """Compile it, or read it from the cache, so that a search's clock does not count that."""
+    table, none = np.empty((2, 0), dtype=np.int64), np.empty(0, dtype=complex)
+    _fill_shared(table, table, table[0], none, none)
 
 
 def _subtree_ends(parent: Ints) -> Ints:

@@ -30,6 +30,13 @@ class Programmes(NamedTuple):
     weights: Floats  # [group]
     group_of_row: Ints
 
+    def after(self, steps: Floats) -> tuple[Floats, Floats]:
+        """The quadratic part [plan], and each group's maximum [plan, group]."""
+        smooth = ((self.gradient + (self.hessian @ steps[:, :, None])[:, :, 0] / 2) * steps).sum(axis=1)
+        rows = self.values + (self.slopes @ steps[:, :, None])[:, :, 0]
+        starts = np.searchsorted(self.group_of_row, np.arange(len(self.weights)))
+        return smooth, np.maximum.reduceat(rows, starts, axis=1)
+
 
 def solve(programmes: Programmes) -> tuple[Floats, Floats]:
     """The steps [plan, variable] and the rows' multipliers [plan, row]; zeros for a programme with a NaN."""

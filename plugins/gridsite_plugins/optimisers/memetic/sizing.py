@@ -3,11 +3,11 @@
 import numpy as np
 
 from gridsite_plugins.arrays import Floats
-from gridsite_plugins.optimisers.memetic.meter import Meter
+from gridsite_plugins.optimisers.memetic.genome import ANGLE, Plans
+from gridsite_plugins.optimisers.memetic.measurer import Measurer
 from gridsite_plugins.optimisers.memetic.model import PENALTY, Model
 from gridsite_plugins.optimisers.memetic.objective import ScaledObjective
-from gridsite_plugins.optimisers.memetic.plans import Plans
-from gridsite_plugins.optimisers.memetic.slopes import Network, Slopes
+from gridsite_plugins.optimisers.memetic.slopes import Slopes, StaticData
 
 BACKTRACK = 0.3  # the share of a failed step that is tried next
 CAUTION = 0.01  # the first damping, as a share of the least penalty so far
@@ -18,9 +18,9 @@ MOST_STRETCHES = 100
 class Sizer:
     """With `exact`, slopes are measured by finite differences instead of estimated."""
 
-    def __init__(self, meter: Meter, objective: ScaledObjective) -> None:
-        self.meter, self.layout, self.objective = meter, meter.layout, objective
-        self.network = Network(objective.site.feeder.grid)
+    def __init__(self, measurer: Measurer, objective: ScaledObjective) -> None:
+        self.measurer, self.genome, self.objective = measurer, measurer.genome, objective
+        self.data = StaticData(objective.case)
 
     @property
     def first_damping(self) -> float:
@@ -33,23 +33,27 @@ class Sizer:
 
     @property
     def _least_penalty(self) -> float:
-        return PENALTY * min(float(self.meter.best.violation[0]), 1.0)
+        return PENALTY * min(self.measurer.problem.best.violation, 1.0)
 
     def appraise(self, plans: Plans, *, exact: bool = False) -> Model:
         """Measure the plans, and fill in their merit and their next step."""
-        layout = self.layout
-        trials = self.meter.measure(plans["places"], plans["sizes"], details=True)
+        genome = self.genome
+        trials = self.measurer.measure(plans["places"], plans["sizes"], details=True)
         plans["objective"], plans["constraints"] = trials.objective, trials.constraints
-        stretches = min(2 * layout.zones + 8, MOST_STRETCHES) * (4 if exact else 1)
-        slopes = Slopes(self.network, layout, plans, trials.flows, stretches)
-        model = Model(layout, self.objective, trials, slopes)
+        stretches = min(genome.slot_count + 8, MOST_STRETCHES) * (
+            4 if exact else min(len(self.data.weights), 4)
+        )
+        slopes = Slopes(self.data, genome, plans, trials.evaluation, stretches)
+        model = Model(genome, self.objective, trials, slopes)
         if exact:
-            slopes.measure(self.meter, plans)
-        model.fill(plans, can_be_met=not self.meter.best.violation[0])
+            slopes.measure(self.measurer, plans)
+        model.fill(plans, can_be_met=not self.measurer.problem.best.violation)
         is_lost = ~np.isfinite(plans["merit"] + plans["promise"])
         if is_lost.any():  # it diverged, or has no score: try smaller devices
             plans["merit"][is_lost], plans["promise"][is_lost] = np.inf, np.finfo(float).max
-            plans["step"][is_lost] = (layout.lower - plans["sizes"][is_lost]) * (1 - BACKTRACK)
+            lost = plans[is_lost]
+            lower, _ = genome.bounds(lost["places"], lost["sizes"][:, ANGLE])
+            plans["step"][is_lost] = (lower - lost["sizes"]) * (1 - BACKTRACK)
         return model
 
     def step(self, plans: Plans, rivals: Floats | float, gain: float, *, exact: bool = False) -> None:
@@ -58,7 +62,7 @@ class Sizer:
         if not len(rows):
             return
         old, new = plans[rows], plans[rows]
-        new["sizes"] = self.layout.clip(old["sizes"] + old["step"])
+        new["sizes"] = self.genome.clip(old["places"], old["sizes"] + old["step"])
         self.appraise(new, exact=exact)
 
         expected, shortfall = old["merit"] - old["promise"], new["merit"] - old["promise"]

@@ -1,31 +1,46 @@
 """How a measured plan's loss, voltages, stability indices and loadings change with its sizes.
 
-A price is a complex number: a quantity rises by Re(conj(price) * extra demand) at that bus.
+A price is a complex number: a quantity rises by Re(conj(price) * extra demand) at that bus. With Z the
+impedance that two buses share on their way to the sources, extra demand S at bus b draws a current
+I = conj(S) / |V_b|, and to first order:
+
+    a voltage       falls by Re(Z[bus, b] I)
+    a branch's current  rises by (Z[to, b] - Z[from, b]) I / z
+    the loss        rises by 2 Σ r Re(conj(current) * its rise), and curves by 2 Re(Z[a, b]) Re(conj(I_a) I_b)
+
+This is the linearised branch flow of Baran and Wu (1989), taken around the measured voltages.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gridsite.flow.results import Flows
-from gridsite.model.grid import BASE_KVA, Grid
+from gridsite.model.grid import BASE_KVA
+from gridsite.planning.case import Evaluation, PlanningCase
+from gridsite.planning.figures import LOADING, LOSS, SI_MIN
 from gridsite_plugins.arrays import Complexes, Floats, Ints
-from gridsite_plugins.optimisers.memetic.meter import Meter
-from gridsite_plugins.optimisers.memetic.objective import LOADING, LOW_SI, TURNED
+from gridsite_plugins.optimisers.memetic.genome import ANGLE, SIZE, Genome, Plans
+from gridsite_plugins.optimisers.memetic.measurer import Measurer
+from gridsite_plugins.optimisers.memetic.objective import TURNED
 from gridsite_plugins.optimisers.memetic.paths import Paths
-from gridsite_plugins.optimisers.memetic.plans import ANGLE, DG, Layout, Plans
 
 SIZE_NUDGE = 1e-4
 
 
 @dataclass(eq=False, slots=True)
 class Watched:
-    """The buses or branches that may set one extreme. Arrays are [plan, row], and slopes add [variable]."""
+    """Buses or branches, each in one state. Arrays are [plan, row], and slopes add [variable]."""
 
+    figure: int
+    states: Ints
     positions: Ints
     values: Floats
-    factors: Complexes  # a row's price is this times the impedance shared with its bus, or across its branch
+    factors: Any  # a row's price is this times the impedance shared with its bus, or across its branch
     slopes: Floats
+    sideways: Floats | None = None  # for branches: the slopes at right angles to the current
+    per_kw_lost: Floats | None = None  # for branches: the rise with the loss, on average over the devices
 
     def below_worst(self) -> Floats:
         return self.values - self.values.max(axis=1, keepdims=True)
@@ -34,144 +49,184 @@ class Watched:
         return self.slopes[np.arange(len(self.values)), self.values.argmax(axis=1)]
 
 
-class Network:
-    """The static data that slopes are estimated from."""
+class StaticData:
+    """What slopes are estimated from, besides a plan's own voltages."""
 
-    def __init__(self, grid: Grid) -> None:
-        self.grid, self.paths = grid, Paths(grid)
+    def __init__(self, case: PlanningCase) -> None:
+        self.grid = grid = case.feeder.grid
+        self.paths = Paths(grid)
         self.fed = grid.tree.order[~grid.is_source[grid.tree.order]]
         rated = np.flatnonzero(np.isfinite(grid.rating_pu))
         far_rank = np.maximum(grid.tree.rank[grid.from_bus], grid.tree.rank[grid.to_bus])
         self.rated = rated[far_rank[rated].argsort(kind="stable")]
         self.y_pu, self.inverse_tap = 1 / grid.z_pu, 1 / grid.tap
         self.loss_factors = 2 * BASE_KVA * grid.z_pu.real * self.y_pu
+        self.weights = case.states.weights
+        self.outputs = case.output_shares(case.space.lineup)  # [state, slot]
 
-    def at_buses(self, buses: Ints, amounts: Complexes) -> Complexes:
-        """[plan, bus] totals of `amounts` [plan, row]."""
-        count, size = len(amounts), len(self.grid.kv)
-        totals = np.zeros(count * size, dtype=complex)
-        np.add.at(totals, (buses + size * np.arange(count)[:, None]).ravel(), amounts.ravel())
-        return totals.reshape(count, size)
+    def at_buses(self, flows: Ints, buses: Ints, amounts: Complexes, flow_count: int) -> Complexes:
+        """[flow, bus] totals of `amounts`."""
+        size = len(self.grid.kv)
+        totals = np.zeros(flow_count * size, dtype=complex)
+        np.add.at(totals, (buses + size * flows).ravel(), amounts.ravel())
+        return totals.reshape(flow_count, size)
 
-    def across(self, branches: Ints | slice, amounts: Complexes) -> Complexes:
-        ends = np.concatenate([self.grid.to_bus[branches], self.grid.from_bus[branches]], axis=-1)
-        return self.at_buses(ends, np.concatenate([amounts, -amounts], axis=1))
+    def across(self, flows: Ints, branches: Ints | slice, amounts: Complexes, flow_count: int) -> Complexes:
+        ends = np.stack([np.atleast_2d(bus[branches]) for bus in (self.grid.to_bus, self.grid.from_bus)])
+        return self.at_buses(flows, ends, np.stack([amounts, -amounts]), flow_count)
 
 
 class Slopes:
-    """First-order estimates around measured plans, from their voltages and the path impedances.
+    """First-order estimates around measured plans. Arrays start with [plan, state] or with [plan].
 
-    Variables are a plan's sizes, flattened. An extreme is watched in each of `stretches` parts of the feeder.
+    An extreme is watched in each of `stretches` parts of the feeder.
     """
 
-    def __init__(self, network: Network, layout: Layout, plans: Plans, flows: Flows, stretches: int) -> None:
-        self.network, self.flows, self.stretches, grid = network, flows, stretches, network.grid
-        self.watched: dict[int, Watched] = {}
+    def __init__(
+        self, data: StaticData, genome: Genome, plans: Plans, measured: Evaluation, stretches: int
+    ) -> None:
+        self.data, self.measured, self.stretches, grid = data, measured, stretches, data.grid
+        self.watched: dict[int, Watched] = {}  # by figure
         self.each = np.arange(len(plans))[:, None]
-        voltage = np.empty(flows.si.shape, dtype=complex)
-        voltage.real, voltage.imag = flows.voltage_parts_pu
+        self.flow_count = len(plans) * len(data.weights)
+        voltage = measured.flows.voltage_pu
         self.v_pu = np.sqrt(voltage.real**2 + voltage.imag**2)
         inverse_v = 1 / self.v_pu
-        self.unit_pu = layout.unit_kva / BASE_KVA
+        self.unit_pu = genome.unit_kva / BASE_KVA
         self.unit_current = self.unit_pu * inverse_v
-        start, end = voltage.take(grid.from_bus, axis=1), voltage.take(grid.to_bus, axis=1)
+        start, end = voltage.take(grid.from_bus, axis=2), voltage.take(grid.to_bus, axis=2)
         # Each current is seen from its own bus's voltage, which takes out transformers' phase shifts.
-        phase = end * inverse_v.take(grid.to_bus, axis=1)
-        self.currents = ((start * network.inverse_tap - end) * network.y_pu).conj() * phase
-        self.loss_prices = self._prices(network.across(slice(None), self.currents * network.loss_factors))
+        phase = end * inverse_v.take(grid.to_bus, axis=2)
+        self.currents = ((start * data.inverse_tap - end) * data.y_pu).conj() * phase
+        amounts, flows = (
+            (self.currents * data.loss_factors).reshape(self.flow_count, -1),
+            np.arange(self.flow_count),
+        )
+        self.loss_prices = self._weighted(data.across(flows[:, None], slice(None), amounts, self.flow_count))
+        self.loss_prices *= self.unit_current
 
-        self.device_buses = layout.buses(plans["places"]).reshape(len(plans), -1)
-        self.device_of = layout.device_of_variable
-        buses, sizes = self.device_buses.take(self.device_of, axis=1), plans["sizes"]
-        turn = np.exp(1j * sizes[:, ANGLE])
-        self.demand = np.concatenate([np.ones(turn.shape), -turn, -1j * turn * sizes[:, DG]], axis=1)
-        self.loss_kw = (self.loss_prices[self.each, buses] * self.demand.conj()).real
-        self.drawn = self.demand.conj() * self.unit_current[self.each, buses]
-        resistance = self._shared(self.device_buses).real.take(self.device_of, axis=1)
-        parts = self.drawn.view(float).reshape(len(plans), -1, 2)
+        self.device_buses, self.slot_of = measured.batch.bus, genome.slot_of_variable
+        turn = genome.space.lineup.sign * np.exp(1j * plans["sizes"][:, ANGLE])
+        self.demand = genome.of_variables(
+            np.stack([turn, 1j * turn * plans["sizes"][:, SIZE]], axis=1)
+        )  # at rated output
+        self._demand_by_state = self.demand.conj()[:, None] * data.outputs[:, self.slot_of]
+        at_devices = (
+            self.each[:, None],
+            np.arange(len(data.weights))[:, None],
+            self.device_buses[:, None, self.slot_of],
+        )
+        self._loss_by_state_kw = (self.loss_prices[at_devices] * self._demand_by_state).real
+        self.loss_kw = data.weights @ self._loss_by_state_kw
+        self.drawn = self._demand_by_state * self.unit_current[at_devices]
+        resistance = self._shared(self.device_buses).real.take(self.slot_of, axis=1)
+        parts = np.ascontiguousarray(self.drawn.swapaxes(1, 2) * np.sqrt(data.weights)).view(float)
         self.loss_curvature_kw = resistance * (parts @ (2 * BASE_KVA * parts).swapaxes(1, 2))
 
-    def watch(self, extreme: int) -> None:
-        among = self.network.rated if extreme == LOADING else self.network.fed
-        values = _values(self.flows, self.v_pu, extreme, among)
-        rows = _worst(values, self.stretches)
-        positions, values = among[rows], values[self.each, rows]
-        if extreme == LOADING:
-            self.watched[extreme] = self._watched_branches(positions, values)
-            return
+    def watch(self, figure: int) -> None:
+        """Watch the places and states that may set this extreme."""
+        among = self.data.rated if figure == LOADING else self.data.fed
+        values = _values(self.measured.flows, self.v_pu, figure)[:, :, among].reshape(len(self.each), -1)
+        states, rows = np.divmod(_worst(values, self.stretches), len(among))
+        self.watched[figure] = self.at(figure, states, among[rows])
+
+    def at(self, figure: int, states: Ints, positions: Ints) -> Watched:
+        values = _values(self.measured.flows, self.v_pu, figure, (self.each, states, positions))
+        if figure == LOADING:
+            return self._at_branches(states, positions, values)
         # The stability index is close to the fourth power of the voltage.
-        factors = -4 * values / self.v_pu[self.each, positions] if extreme == LOW_SI else -np.sign(values)
-        slopes = (self._shared(positions) * self.drawn[:, None]).real * factors[:, :, None]
-        self.watched[extreme] = Watched(positions, values, factors, slopes)
+        factors = (
+            -4 * values / self.v_pu[self.each, states, positions] if figure == SI_MIN else -np.sign(values)
+        )
+        slopes = (self._shared(positions) * self._in(states, self.drawn)).real * factors[:, :, None]
+        return Watched(figure, states, positions, values, factors, slopes)
 
     def loading_curvature(self, pulls: Floats) -> Floats:
         """[plan, variable, variable]: a current grows when pushed sideways, and with the loss it carries."""
-        weights = np.maximum(pulls, 0) / np.maximum(self.watched[LOADING].values, 1e-3)
-        turning = (self._sideways * weights[:, :, None]).swapaxes(1, 2) @ self._sideways
+        watched = self.watched[LOADING]
+        assert watched.sideways is not None
+        weights = np.maximum(pulls, 0) / np.maximum(watched.values, 1e-3)
+        turning = (watched.sideways * weights[:, :, None]).swapaxes(1, 2) @ watched.sideways
         return turning + self.loss_carried(pulls)[:, None, None] * self.loss_curvature_kw
 
     def loss_carried(self, pulls: Floats) -> Floats:
-        """What a kW of loss costs through the watched branches, on average over the devices."""
-        return np.maximum((pulls * self._loading_per_kw).sum(axis=1), 0)
+        """What a kW of loss costs through the watched branches."""
+        per_kw_lost = self.watched[LOADING].per_kw_lost
+        assert per_kw_lost is not None
+        return np.maximum((pulls * per_kw_lost).sum(axis=1), 0)
 
-    def extreme_prices(self, pulls: dict[int, Floats]) -> Complexes:
-        """[plan, bus]: the prices of the watched rows, each weighed by its pull."""
-        network, prices = self.network, np.zeros(self.v_pu.shape, dtype=complex)
-        for extreme, watched in self.watched.items():
-            amounts = pulls[extreme] * watched.factors
-            if extreme == LOADING:
-                per_pu = network.paths.weighted(network.across(watched.positions, amounts))
-                prices += per_pu * self.unit_pu + (per_pu * self._pu_per_kw).real * self.loss_prices
-            elif amounts.any():
-                prices += self._prices(network.at_buses(watched.positions, amounts.astype(complex)))
-        return prices
+    def prices(self, watched: Watched, pulls: Floats) -> Complexes:
+        """[plan, state, bus]: the prices of the watched rows, each weighed by its pull."""
+        data, amounts = self.data, (pulls * watched.factors).astype(complex)
+        rows = (self.each * len(data.weights) + watched.states, watched.positions, amounts, self.flow_count)
+        if watched.figure != LOADING:
+            return self._weighted(data.at_buses(*rows)) * self.unit_current
+        per_pu = self._weighted(data.across(*rows))
+        return per_pu * self.unit_pu + (per_pu * self._pu_per_kw).real * self.loss_prices
 
-    def measure(self, meter: Meter, plans: Plans) -> None:
-        """Replace the estimates by finite differences: one power flow for each size that can change."""
-        layout = meter.layout
-        for index, (places, sizes) in enumerate(zip(plans["places"], plans["sizes"], strict=True)):
-            room_above, room_below = (layout.upper - sizes).ravel(), (sizes - layout.lower).ravel()
-            movable = np.flatnonzero(np.maximum(room_above, room_below) >= SIZE_NUDGE)
+    def measure(self, measurer: Measurer, plans: Plans) -> None:
+        """Replace the estimates by finite differences: one evaluation for each size that can be nudged."""
+        genome = measurer.genome
+        lower, upper = genome.bounds(plans["places"], plans["sizes"][:, ANGLE])
+        rooms = genome.of_variables(upper - plans["sizes"]), genome.of_variables(plans["sizes"] - lower)
+        for index, (places, sizes, above, below) in enumerate(
+            zip(plans["places"], plans["sizes"], *rooms, strict=True)
+        ):
+            movable = np.flatnonzero(
+                (np.maximum(above, below) >= SIZE_NUDGE) & (genome.step_of_variable == 0)
+            )
             if not len(movable):
                 continue
-            nudges = np.where(room_above > room_below, SIZE_NUDGE, -SIZE_NUDGE)
-            nudged = sizes + np.diag(nudges)[movable].reshape(-1, *sizes.shape)
-            flows = meter.measure(places[None].repeat(len(movable), axis=0), nudged, details=True).flows
-            if not flows.converged.all():
+            nudges = np.where(above > below, SIZE_NUDGE, -SIZE_NUDGE)[movable]
+            nudged = np.tile(sizes.ravel(), (len(movable), 1))
+            nudged[np.arange(len(movable)), genome.variables[movable]] += nudges
+            repeated = places[None].repeat(len(movable), axis=0)
+            again = measurer.measure(repeated, nudged.reshape(-1, *sizes.shape), details=True).evaluation
+            if not again.flows.converged.all():
                 continue
-            nudges, v_pu = nudges[movable], flows.v_pu
             bias = self.loss_curvature_kw[index, movable, movable] * nudges / 2
-            self.loss_kw[index, movable] = (flows.loss_kw - self.flows.loss_kw[index]) / nudges - bias
-            for extreme, watched in self.watched.items():
-                changes = _values(flows, v_pu, extreme, watched.positions[index]) - watched.values[index]
+            self.loss_kw[index, movable] = (
+                again.figures[LOSS] - self.measured.figures[LOSS, index]
+            ) / nudges - bias
+            v_pu = again.flows.v_pu
+            for figure, watched in self.watched.items():
+                at = (slice(None), watched.states[index], watched.positions[index])
+                changes = _values(again.flows, v_pu, figure, at) - watched.values[index]
                 watched.slopes[index][:, movable] = changes.T / nudges
 
-    def _watched_branches(self, branches: Ints, loadings: Floats) -> Watched:
+    def _at_branches(self, states: Ints, branches: Ints, loadings: Floats) -> Watched:
         """A branch carries a device's power and the loss that it causes, reactive loss included."""
-        grid, each = self.network.grid, self.each
+        grid, each = self.data.grid, self.each
         start, end = grid.from_bus[branches], grid.to_bus[branches]
-        heading = np.exp(1j * np.angle(self.currents[each, branches]))
-        factors = heading * self.network.y_pu[branches] / (grid.rating_pu[branches] * self.v_pu[each, end])
+        heading = np.exp(1j * np.angle(self.currents[each, states, branches]))
+        factors = (
+            heading * self.data.y_pu[branches] / (grid.rating_pu[branches] * self.v_pu[each, states, end])
+        )
         per_pu = (self._shared(end) - self._shared(start)) * factors[:, :, None]
         loss_pu = (self.currents * self.currents.conj()) @ grid.z_pu[:, None]
         self._pu_per_kw = loss_pu.conj() / (loss_pu.real * BASE_KVA + 1e-30)
-        changes = per_pu * (self.demand.conj() * self.unit_pu + self._pu_per_kw * self.loss_kw)[:, None]
-        self._sideways = np.ascontiguousarray(changes.imag)
-        self._loading_per_kw = (per_pu.mean(axis=2) * self._pu_per_kw).real
-        return Watched(branches, loadings, factors, changes.real)
+        carried = self._demand_by_state * self.unit_pu + self._pu_per_kw * self._loss_by_state_kw
+        changes = per_pu * self._in(states, carried)
+        per_kw_lost = (per_pu.mean(axis=2) * self._in(states, self._pu_per_kw)[:, :, 0]).real
+        sideways = np.ascontiguousarray(changes.imag)
+        return Watched(LOADING, states, branches, loadings, factors, changes.real, sideways, per_kw_lost)
 
-    def _prices(self, weights: Complexes) -> Complexes:
-        return self.network.paths.weighted(weights) * self.unit_current
+    def _in(self, states: Ints, by_state: Any) -> Any:
+        """From [plan, state, ...] to what broadcasts as [plan, row, ...]."""
+        return by_state if by_state.shape[1] == 1 else by_state[self.each, states]
+
+    def _weighted(self, weights: Complexes) -> Complexes:
+        return self.data.paths.weighted(weights).reshape(self.v_pu.shape)
 
     def _shared(self, buses: Ints) -> Complexes:
         """[plan, row, variable]"""
-        shared = self.network.paths.shared(buses[:, :, None], self.device_buses[:, None])
-        return np.asarray(shared.take(self.device_of, axis=2))
+        shared = self.data.paths.shared(buses[:, :, None], self.device_buses[:, None])
+        return np.asarray(shared.take(self.slot_of, axis=2))
 
 
-def _values(flows: Flows, v_pu: Floats, extreme: int, positions: Ints) -> Floats:
-    measured = flows.si if extreme == LOW_SI else flows.loading_pct if extreme == LOADING else v_pu
-    return measured[:, positions] / TURNED[extreme]
+def _values(flows: Flows, v_pu: Floats, figure: int, at: Any = ...) -> Floats:
+    measured = flows.si if figure == SI_MIN else flows.loading_pct if figure == LOADING else v_pu
+    return measured[at] / TURNED[figure]
 
 
 def _worst(values: Floats, stretches: int) -> Ints:

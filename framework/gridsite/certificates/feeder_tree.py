@@ -1,4 +1,4 @@
-"""A site's feeder, laid out for the branch-flow equations."""
+"""A feeder, laid out for the branch-flow equations."""
 
 import operator
 from collections.abc import Callable
@@ -10,20 +10,20 @@ from scipy import sparse
 
 from gridsite.model.arrays import Bools, Complexes, Floats, Ints
 from gridsite.model.grid import BASE_KVA
-from gridsite.planning.site import Site
+from gridsite.planning.case import PlanningCase
 
 CURRENT_SAFETY = 1.05  # covers the rounding of a factorisation with switches in it
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class FeederTree:
     """Buses are numbered depth first, so bus k feeds exactly the buses from k to `beyond[k]` - 1.
 
     A branch runs from its lower-numbered end, `near`, to `far`. Its flow is what enters the series
     impedance at the near end. Ranges are [item, least or most]. Everything is per unit.
     """
 
-    site: Site
+    case: PlanningCase
     is_source: Bools
     parent: Ints
     feeding: Ints
@@ -41,6 +41,7 @@ class Network:
     end_y: Complexes
     rating: Floats
     in_tree: Bools
+    i2_by_loss: Floats | float = np.inf
 
     @cached_property
     def near_ratio(self) -> Floats:
@@ -50,6 +51,17 @@ class Network:
     @cached_property
     def far_ratio(self) -> Floats:
         return np.abs(self.far_tap) ** -2.0
+
+    @cached_property
+    def is_lossless(self) -> Bools:
+        return self.z.real < 0.01 * np.abs(self.z.imag)
+
+    @cached_property
+    def least_iron_loss(self) -> float:
+        ends = ((self.near, self.near_ratio), (self.far, self.far_ratio))
+        return float(
+            np.sum([((self.end_y.real * ratio)[:, None] * self.v2[bus]).min(axis=1) for bus, ratio in ends])
+        )
 
     @cached_property
     def meeting(self) -> Ints:
@@ -62,28 +74,29 @@ class Network:
     @cached_property
     def max_i2(self) -> Floats:
         """No feasible plan has a larger squared current: it is the sum of all that could be drawn beyond."""
-        site, carried = self.site, self._max_drawn.copy()
-        devices = len(site.candidates) * self._max_device_power / site.limits.v_min_pu
+        case, carried = self.case, self._max_drawn.copy()
+        devices = self._max_device_power / np.sqrt(self.v2[~self.is_source, 0].min())
         max_i = np.zeros(len(self.z))
         if not self.in_tree.all():
-            max_i[~self.in_tree] = _loop_currents(site, self._max_drawn[site.feeder.grid.tree.rank], devices)
+            max_i[~self.in_tree] = _loop_currents(case, self._max_drawn[case.feeder.grid.tree.rank], devices)
         for bus, tap in ((self.near, self.near_tap), (self.far, self.far_tap)):
             np.add.at(carried, bus, max_i / np.abs(tap))
         step = np.abs(self.far_tap / self.near_tap)[self.feeding]
         carried = _fold_up(self.parent, carried, step)
         carried += devices * _fold_up(self.parent, np.ones(len(carried)), step, max)
         max_i[self.in_tree] = (carried[self.far] * np.abs(self.far_tap))[self.in_tree]
-        return (CURRENT_SAFETY * max_i) ** 2
+        return np.minimum((CURRENT_SAFETY * max_i) ** 2, self.i2_by_loss)
 
     @cached_property
     def typical_flow(self) -> Floats:
         """Each branch's variables are scaled by this, so that they are near 1 on a feeder of any size."""
-        site, total = self.site, self._max_drawn.sum()
-        device = min(self._max_device_power, total / len(site.candidates)) / 4
+        case, total = self.case, self._max_drawn.sum()
+        places = len({(pool.zone, number) for pool in case.space.pools for number in range(pool.count)})
+        device = min(self._max_device_power, total) / places / 4
         hosts = np.zeros(len(self.parent))
-        hosts[site.feeder.grid.tree.rank[np.concatenate(site.candidates)]] = 1
+        hosts[case.feeder.grid.tree.rank[case.space.candidates]] = 1
         by_bus = _fold_up(self.parent, self._max_drawn) + device * _fold_up(self.parent, hosts, join=max)
-        base = np.abs(site.base.branch_powers_kva()[0]) / BASE_KVA
+        base = np.abs(case.base.branch_powers_kva()[0]) / BASE_KVA
         return np.maximum(np.where(self.in_tree, by_bus[self.far], device) + base, 1e-4 * total) / 3
 
     @cached_property
@@ -94,11 +107,12 @@ class Network:
 
     @property
     def _max_device_power(self) -> float:
-        return (self.site.sizes.station_kw[1] + self.site.sizes.dg_kva[1]) / BASE_KVA
+        """Of all devices together."""
+        return sum(pool.count * pool.sizes_kva.max() for pool in self.case.space.pools) / BASE_KVA
 
 
-def lay_out(site: Site) -> Network:
-    grid, limits = site.feeder.grid, site.limits
+def lay_out(case: PlanningCase) -> FeederTree:
+    grid, limits = case.feeder.grid, case.limits
     order, rank = grid.tree.order, grid.tree.rank
     is_source, feeding = grid.is_source[order], grid.tree.feeding_branch[order]
     parent = np.where(is_source, -1, rank[grid.tree.parent[order]])
@@ -110,13 +124,13 @@ def lay_out(site: Site) -> Network:
     admittance = (grid.load_pu[2] + grid.shunt_y_pu.conj())[order]
     for bus, tap in ((near, near_tap), (far, far_tap)):
         np.add.at(admittance, bus, grid.end_y_pu.conj() / np.abs(tap) ** 2)
-    return Network(
-        site=site,
+    return FeederTree(
+        case=case,
         is_source=is_source,
         parent=parent,
         feeding=feeding,
         beyond=beyond,
-        v2=np.where(is_source[:, None], source_v, [limits.v_min_pu, limits.v_max_pu]) ** 2,
+        v2=np.where(is_source[:, None], source_v, [limits.v_min.bound, limits.v_max.bound]) ** 2,
         power=(grid.load_pu[0] - grid.generation_pu)[order],
         current=grid.load_pu[1, order],
         admittance=admittance,
@@ -126,7 +140,7 @@ def lay_out(site: Site) -> Network:
         far_tap=far_tap,
         z=grid.z_pu,
         end_y=grid.end_y_pu,
-        rating=grid.rating_pu,
+        rating=grid.rating_pu * limits.loading.bound / 100,
         in_tree=np.isin(np.arange(len(near)), feeding),
     )
 
@@ -146,14 +160,14 @@ def _fold_up(
     return np.array(values)
 
 
-def _loop_currents(site: Site, drawn: Floats, devices: float) -> Floats:
+def _loop_currents(case: PlanningCase, drawn: Floats, devices: float) -> Floats:
     """The most current in each branch outside the tree, from the most that buses and devices can draw.
 
     Branch currents are linear in the currents drawn, so this is superposition, with every term at its worst.
     """
     from scipy.sparse.linalg import splu
 
-    grid = site.feeder.grid
+    grid = case.feeder.grid
     branches = np.tile(np.arange(len(grid.z_pu)), 2)
     ends = np.concatenate([grid.from_bus, grid.to_bus])
     drop = sparse.csr_matrix((np.concatenate([1 / grid.tap, -np.ones(len(grid.tap))]), (branches, ends)))

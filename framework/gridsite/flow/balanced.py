@@ -1,0 +1,94 @@
+"""The power flow of a balanced feeder, for batches of plans and states."""
+
+from functools import partial
+
+import numpy as np
+
+from gridsite.flow.current_sweep import solve_by_current
+from gridsite.flow.factors import factorise
+from gridsite.flow.lanes import WIDTH
+from gridsite.flow.power_sweep import solve_by_power
+from gridsite.flow.records import SUMMARY_ROWS
+from gridsite.flow.results import Flows, Snapshot
+from gridsite.flow.threads import map_on_threads, thread_count
+from gridsite.model.arrays import Floats, Ints
+from gridsite.model.feeder import Feeder
+
+SEARCH_TOLERANCE_PU = 1e-8
+TIGHT_TOLERANCE_PU = 1e-12
+MAX_ITERATIONS = 100
+MAX_TIGHT_ITERATIONS = 1000
+
+# Below this many buses times flows, waking a thread takes longer than the work it saves.
+MIN_WORK_FOR_THREADS = 60_000
+
+_SEARCH_ACCURACY = (SEARCH_TOLERANCE_PU, MAX_ITERATIONS)
+_TIGHT_ACCURACY = (TIGHT_TOLERANCE_PU, MAX_TIGHT_ITERATIONS)
+_UNSCALED = np.empty((0, 0))
+_NO_BUS_DETAILS = np.empty((3, 0, 0))
+_NO_BRANCH_DETAILS = np.empty((0, 0))
+
+
+class BalancedSolver:
+    """A `Solver`. It factorises once, then solves any number of batches. Safe to share between threads."""
+
+    def __init__(self, feeder: Feeder, load_group: Ints | None = None, threads: int | None = None) -> None:
+        self.feeder = feeder
+        self._grid = grid = feeder.grid
+        self._threads = threads or thread_count()
+        self._group_count = 1 if load_group is None else int(load_group.max()) + 1
+        factors = factorise(grid, load_group)
+        self._bus_count = len(feeder.buses)
+        self._links_and_branches = (factors.links, factors.branches)
+        shared = (factors.nodes, factors.slot_of_bus, factors.free_count, self._group_count)
+        self._for_current_sweep = (*shared, factors.has_zip)
+        self._for_power_sweep = None
+        if not (len(grid.loop_branches) or grid.end_y_pu.any()):
+            varies = factors.has_zip or bool(grid.shunt_y_pu.any())
+            self._for_power_sweep = (*shared, varies, *_SEARCH_ACCURACY)
+
+    def solve(
+        self,
+        buses: Ints,
+        p_kw: Floats,
+        q_kvar: Floats,
+        load_scale: Floats | None = None,
+        *,
+        details: bool = False,
+        tight: bool = False,
+    ) -> Flows:
+        plans, states, devices = p_kw.shape
+        if q_kvar.shape != p_kw.shape or buses.shape != (plans, devices):
+            raise ValueError(f"shapes differ: buses {buses.shape}, p_kw {p_kw.shape}, q_kvar {q_kvar.shape}")
+        if load_scale is None:
+            load_scale = _UNSCALED
+        elif load_scale.shape != (states, self._group_count):
+            raise ValueError(f"load_scale must be {(states, self._group_count)}, not {load_scale.shape}")
+
+        count = plans * states
+        padded = -(-count // WIDTH) * WIDTH
+        summary, by_bus, by_branch = np.empty((SUMMARY_ROWS, padded)), _NO_BUS_DETAILS, _NO_BRANCH_DETAILS
+        if self._for_power_sweep is None or details or tight:
+            if details:
+                by_bus = np.empty((3, self._bus_count, padded))
+                by_branch = np.empty((len(self.feeder.closed_branches), padded))
+            network = (*self._links_and_branches, by_bus, by_branch, *self._for_current_sweep)
+            sweep = partial(solve_by_current, *network, *(_TIGHT_ACCURACY if tight else _SEARCH_ACCURACY))
+        else:
+            sweep = partial(solve_by_power, *self._for_power_sweep)
+
+        if self._bus_count * count < MIN_WORK_FOR_THREADS or self._threads == 1:
+            in_range = sweep(buses, p_kw, q_kvar, load_scale, summary, 0, count)
+        else:
+            solve_part = partial(sweep, buses, p_kw, q_kvar, load_scale, summary)
+            share = -(-padded // (WIDTH * self._threads)) * WIDTH
+            starts = range(0, count, share)
+            in_range = all(map_on_threads(lambda start: solve_part(start, min(start + share, count)), starts))
+        if not in_range:
+            raise IndexError(f"bus positions must be from 0 to {self._bus_count - 1}")
+        return Flows(self._grid, (plans, states), summary, by_bus, by_branch)
+
+    def base_case(self) -> Snapshot:
+        nothing = np.empty((1, 1, 0))
+        flows = self.solve(np.empty((1, 0), dtype=np.int64), nothing, nothing, details=True, tight=True)
+        return flows.snapshot()

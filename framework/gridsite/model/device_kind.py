@@ -1,0 +1,82 @@
+"""A kind of device, as data: its sign, sizes, power factors and output, and how many may be built."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from gridsite.model.elements import BusId
+
+PER_ZONE = "per_zone"
+MAX_COUNT = 1000
+
+Count = int | Literal["per_zone"]
+Role = Literal["station", "load", "generator", "compensator"]
+
+
+@dataclass(frozen=True)
+class DeviceKind:
+    """Base of a kind of device. Its fields are the keys under `add.NAME`; a subclass changes their defaults.
+
+    A device of S kVA at power factor pf has P = S·pf and Q = S·√(1 − pf²). With `absorb`, Q may be negative.
+    """
+
+    draws: ClassVar[bool] = False  # whether P and Q are drawn from the feeder, and not injected into it
+    title: ClassVar[str] = ""  # what reports call one; by default its name
+    size_shares: ClassVar[tuple[float, float]] = (0.0, 2.0)  # derived sizes, of the load that one serves
+
+    count: Count = 0
+    min_kva: float | None = None
+    max_kva: float | None = None
+    step_kva: float | None = None
+    min_pf: float = 1.0
+    max_pf: float = 1.0
+    absorb: bool = False
+    output: str = "constant"
+    candidates: Sequence[BusId] | None = None
+
+    def __post_init__(self) -> None:
+        check_count(self.count)
+        check_range(self, "min_kva", "max_kva")
+        check_positive(self, "step_kva")
+        check_range(self, "min_pf", "max_pf")
+        if self.max_pf > 1:
+            raise ValueError("min_pf and max_pf must be from 0 to 1")
+
+
+class Station(DeviceKind):
+    draws, title, size_shares = True, "charging station", (0.1, 0.5)
+
+
+def role_of(kind: DeviceKind) -> Role:
+    if kind.draws:
+        return "station" if isinstance(kind, Station) else "load"
+    return "generator" if kind.max_pf > 0 else "compensator"
+
+
+def angle_ranges_rad(kind: DeviceKind) -> list[tuple[float, float]]:
+    """Where atan2(Q, P) may lie. A kind that absorbs but cannot run at unity has a range on either side."""
+    near, far = math.acos(kind.max_pf), math.acos(kind.min_pf)
+    if not kind.absorb:
+        return [(near, far)]
+    return [(-far, -near), (near, far)] if near else [(-far, far)]
+
+
+def check_count(count: Count) -> None:
+    if count != PER_ZONE and not (isinstance(count, int) and 0 <= count <= MAX_COUNT):
+        raise ValueError(f"count must be {PER_ZONE} or from 0 to {MAX_COUNT:,}, not {count}")
+
+
+def check_range(group: object, least_key: str, most_key: str) -> None:
+    least, most = getattr(group, least_key), getattr(group, most_key)
+    for key, value in ((least_key, least), (most_key, most)):
+        if value is not None and value < 0:
+            raise ValueError(f"{key} cannot be negative ({value:g})")
+    if least is not None and most is not None and least > most:
+        raise ValueError(f"the bounds are reversed: {least_key} ({least:g}) is above {most_key} ({most:g})")
+
+
+def check_positive(group: object, *keys: str) -> None:
+    for key in keys:
+        if (value := getattr(group, key)) is not None and value <= 0:
+            raise ValueError(f"{key} must be above 0, not {value:g}")

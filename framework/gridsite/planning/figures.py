@@ -1,0 +1,69 @@
+"""The figures of each plan, over all its states. Compiled, because this runs as often as the power flow."""
+
+import numpy as np
+
+from gridsite.flow import records
+from gridsite.flow.compiled import compiled
+from gridsite.model.arrays import Floats, Ints
+from gridsite.planning.batch import GENERATOR, STATION
+
+# The first eight are the fields of an Outcome.
+FIGURES = (
+    *("loss_kw", "si_min", "v_min_pu", "v_max_pu", "max_loading_pct", "station_kw", "dg_kw", "dg_kva"),
+    *("drawn_kw", "dg_share_pct"),
+)
+LOSS, SI_MIN, V_MIN, V_MAX, LOADING, STATION_KW, DG_KW, DG_KVA, DRAWN_KW, DG_SHARE = range(len(FIGURES))
+OUTCOME_FIGURES = DRAWN_KW
+LEAST_DEMAND_KW = 1e-9
+
+
+@compiled
+def fill_figures(
+    summary: Floats,
+    weights: Floats,
+    roles: Ints,
+    size_kva: Floats,
+    p_kw: Floats,
+    load_kw: float,
+    figures: Floats,
+) -> None:
+    """`figures` is [FIGURES, plan]. Those of the network are NaN if any state's flow did not converge.
+
+    DG share = the planned generators' rated power / (nominal load + planned demand + loss).
+    """
+    for plan in range(len(p_kw)):
+        loss, si, low, high, loading = 0.0, np.inf, np.inf, 0.0, 0.0
+        for state in range(len(weights)):
+            flow = plan * len(weights) + state
+            loss += weights[state] * summary[records.LOSS_KW, flow]
+            si = min(si, summary[records.SI_MIN, flow])
+            low = min(low, summary[records.V_MIN_PU, flow])
+            high = max(high, summary[records.V_MAX_PU, flow])
+            loading = max(loading, summary[records.MAX_LOADING_PCT, flow])
+        failure = loss * 0.0
+        figures[LOSS, plan], figures[SI_MIN, plan] = loss, si + failure
+        figures[V_MIN, plan], figures[V_MAX, plan] = low + failure, high + failure
+        figures[LOADING, plan] = loading + failure
+
+        station_kw = drawn_kw = dg_kw = dg_kva = 0.0
+        for device in range(len(roles)):
+            if roles[device] == STATION:
+                station_kw += p_kw[plan, device]
+            if roles[device] < GENERATOR:
+                drawn_kw += p_kw[plan, device]
+            else:
+                dg_kw -= p_kw[plan, device]
+            if roles[device] == GENERATOR:
+                dg_kva += size_kva[plan, device]
+        figures[STATION_KW, plan], figures[DRAWN_KW, plan] = station_kw, drawn_kw
+        figures[DG_KW, plan], figures[DG_KVA, plan] = dg_kw, dg_kva
+        figures[DG_SHARE, plan] = 100 * dg_kw / max(load_kw + drawn_kw + loss, LEAST_DEMAND_KW) + failure
+
+
+def dg_share_slopes(figures: Floats, load_kw: float) -> Floats:
+    """[plan, figure]: how the DG share changes with each figure that it is made of."""
+    demand_kw = np.maximum(load_kw + figures[DRAWN_KW] + figures[LOSS], LEAST_DEMAND_KW)
+    slopes = np.zeros(figures.shape[::-1])
+    slopes[:, DG_KW] = 100 / demand_kw
+    slopes[:, LOSS] = slopes[:, DRAWN_KW] = -figures[DG_SHARE] / demand_kw
+    return slopes

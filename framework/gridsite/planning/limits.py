@@ -1,0 +1,89 @@
+"""The limits of a plan. Search, verdict, stress, day and bound all read them from here."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from gridsite.flow.results import Flows
+    from gridsite.model.arrays import Floats
+    from gridsite.model.feeder import Feeder
+
+# A search keeps this far inside a limit on a flow, so that its winner also holds at the tight tolerance.
+MARGIN = 1e-7
+ROUNDING = 1e-13  # of a sum: three chargers of 6.6 kW must count as 19.8 kW
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A floor or a ceiling on one figure of an evaluation."""
+
+    name: str
+    title: str
+    unit: str
+    figure: str
+    bound: float
+    is_floor: bool
+    scale: float  # this much of the figure is one unit of violation
+    margin: float = MARGIN  # in units of violation
+    slack: float = 0.0  # the same, but allowed beyond the bound
+
+    def excess(self, values: Any) -> Any:
+        """Above 0 where the limit is broken."""
+        return (self.bound - values if self.is_floor else values - self.bound) / self.scale - self.slack
+
+    def by_place(self, flows: Flows) -> Floats:
+        """For a limit of the network: its figure, as [plan, state, bus or branch]. Sources are exempt."""
+        if self.name == "loading":
+            return flows.loading_pct
+        return np.where(flows.grid.is_source, np.inf if self.is_floor else -np.inf, flows.v_pu)
+
+    def place_name(self, feeder: Feeder, position: int) -> str:
+        if self.name == "loading":
+            return f"branch {feeder.closed_branches[position].label}"
+        return f"bus {feeder.bus_ids[position]}"
+
+
+class Limits(NamedTuple):
+    v_min: Limit
+    v_max: Limit
+    loading: Limit
+    dg_share: Limit | None
+    station_total: Limit | None
+
+    @property
+    def of_network(self) -> tuple[Limit, ...]:
+        """Those that must hold at every place in every state."""
+        return self.v_min, self.v_max, self.loading
+
+    @property
+    def in_force(self) -> tuple[Limit, ...]:
+        """In the order of a problem's constraints."""
+        return tuple(limit for limit in self if limit is not None)
+
+
+def make_limits(
+    v_min_pu: float, v_max_pu: float, dg_share: float | None = None, station_total_kw: float | None = None
+) -> Limits:
+    return Limits(
+        Limit("v_min", "Lowest voltage", "pu", "v_min_pu", v_min_pu, True, 1.0),
+        Limit("v_max", "Highest voltage", "pu", "v_max_pu", v_max_pu, False, 1.0),
+        Limit("loading", "Highest loading", "%", "max_loading_pct", 100.0, False, 100.0),
+        None if dg_share is None else _dg_share(dg_share),
+        _station_total(station_total_kw) if station_total_kw else None,
+    )
+
+
+def _dg_share(share: float) -> Limit:
+    """Its margin is relative, so that a share of 0 still allows a plan without generators."""
+    return Limit(
+        "dg_share", "DG share of demand", "%", "dg_share_pct", 100 * share, False, 100.0, MARGIN * share
+    )
+
+
+def _station_total(kw: float) -> Limit:
+    """It has no margin, as it needs no flow, and whole steps may meet it exactly."""
+    return Limit("station_total", "Charging capacity", "kW", "station_kw", kw, True, kw, 0.0, ROUNDING)

@@ -1,0 +1,157 @@
+"""The design space: slots of kind × candidate buses × sizes. It alone encodes and decodes plans."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gridsite.model.arrays import Floats, Ints
+from gridsite.model.device_kind import DeviceKind, angle_ranges_rad
+from gridsite.planning import encoding
+from gridsite.planning.batch import Batch, Lineup
+from gridsite.planning.encoding import ANGLE_VARIABLE, BUS_VARIABLE, FIRST_OPTION, NONE, RIVAL, SIZE_VARIABLE
+
+LEAST_SIDE = 1e-15  # keeps the sign of Q where the power factor is at its greatest
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """`count` devices of one kind, each at a different one of these buses."""
+
+    kind: str
+    count: int
+    zone: int | None  # from 0; None if it is not tied to one
+    candidates: Ints  # bus positions, neighbouring buses next to each other
+    sizes_kva: Floats  # [candidate, least or most]
+    weakest: Ints | None = None  # under that rule: the places of the two candidates of lowest base-case SI
+
+
+class Design(NamedTuple):
+    """Plans as a search thinks of them. Arrays are [..., slot]."""
+
+    places: Ints
+    size_kva: Floats
+    angle_rad: Floats
+
+
+class DesignSpace:
+    """Each pool gives `count` slots. An option is a bus that a slot may take, and a place counts along them.
+
+    A point has a variable from 0 to 1 for each slot's bus, size and angle. `kinds` has every known kind,
+    whether or not it has slots.
+    """
+
+    def __init__(self, kinds: Mapping[str, DeviceKind], pools: Sequence[Pool]) -> None:
+        """Stations come first among the `pools`."""
+        self.kinds, self.pools = kinds, tuple(pools)
+        self.pool_of = np.repeat(np.arange(len(pools)), [pool.count for pool in pools]).astype(np.int64)
+        of_slot = [pool for pool in pools for _ in range(pool.count)]
+        self.is_ruled = np.array([pool.weakest is not None for pool in of_slot], dtype=bool)
+        self.lineup = Lineup([pool.kind for pool in of_slot], kinds)
+        # The slots of one zone are a team, and so is each slot that may go anywhere.
+        zones = [pool.zone for pool in of_slot]
+        teams = [(slot + 1, 0) if zone is None else (0, zone) for slot, zone in enumerate(zones)]
+        self.team_of = np.unique(np.reshape(teams, (-1, 2)), axis=0, return_inverse=True)[1].ravel()
+        self._lay_out_options()
+        self.step_kva = np.array([kind.step_kva or 0.0 for kind in self.lineup.kinds])
+        self._kinds = np.array(
+            [
+                (sign, step, kind.min_pf, kind.max_pf, kind.absorb, *np.arccos([kind.max_pf, kind.min_pf]))
+                for sign, step, kind in zip(self.lineup.sign, self.step_kva, self.lineup.kinds, strict=True)
+            ]
+        ).reshape(-1, 7)
+        self._slots = np.full((len(self.pool_of), 6), NONE)
+        self._slots[:, FIRST_OPTION : RIVAL + 1] = np.transpose(
+            [self.first_option, self.option_count, self.rival]
+        )
+        self.variable_count = self._number_variables()
+
+    def __len__(self) -> int:
+        """The number of slots."""
+        return len(self.pool_of)
+
+    @property
+    def candidates(self) -> Ints:
+        """The buses that some kind may use."""
+        return np.unique(np.concatenate([self.option_bus, *(pool.candidates for pool in self.pools)]))
+
+    def decode(self, points: Floats) -> Batch:
+        """Any [plan, variable] points are legal plans: they are clipped, and the siting rules are applied."""
+        points = np.ascontiguousarray(points, dtype=float)
+        if points.ndim != 2 or points.shape[1] != self.variable_count:
+            raise ValueError(f"points must be [plan, {self.variable_count} variables], not {points.shape}")
+        shape = (len(points), len(self._slots))
+        bus, power = np.empty(shape, dtype=np.int64), np.empty((3, *shape))
+        encoding.decode(points, self._slots, self._kinds, self.option_bus, self.option_kva, bus, power)
+        return Batch(self.lineup, bus, power[0], power[1], power[2])
+
+    def encode(self, design: Design) -> Floats:
+        """[plan, variable] points. A size goes to the nearest that its bus allows, and so does an angle."""
+        places, size_kva, angle_rad = np.atleast_2d(design.places), design.size_kva, design.angle_rad
+        ranges = self.option_kva.take(places + self.first_option, axis=0)
+        above, span = size_kva - ranges[..., 0], ranges[..., 1] - ranges[..., 0]
+        size = (above + self.step_kva / 2) / np.maximum(span + self.step_kva, 1e-300)
+        _, _, min_pf, max_pf, absorbs, near, far = self._kinds.T
+        angle = (np.cos(angle_rad) - min_pf) / np.maximum(max_pf - min_pf, 1e-300)
+        if absorbs.any():
+            side = np.where(far > near, (np.abs(angle_rad) - near) / np.maximum(far - near, 1e-300), 0.5)
+            angle = np.where(absorbs, (1 + np.copysign(np.maximum(side, LEAST_SIDE), angle_rad)) / 2, angle)
+        points = np.empty(
+            (len(places), self.variable_count + 1)
+        )  # the last column takes what has no variable
+        points[:, self._slots[:, BUS_VARIABLE]] = (places + 0.5) / self.option_count
+        points[:, self._slots[:, SIZE_VARIABLE]] = size
+        points[:, self._slots[:, ANGLE_VARIABLE]] = angle
+        return np.minimum(np.maximum(points[:, :-1], 0), 1)
+
+    def settled(self, places: Ints) -> Ints:
+        """[..., slot] places, after the siting rules."""
+        places = np.array(places, dtype=np.int64, order="C")
+        encoding.settle(self._slots, len(self.option_bus), places.reshape(-1, len(self)))
+        return places
+
+    def buses(self, places: Ints) -> Ints:
+        return self.option_bus.take(places + self.first_option)
+
+    def widest_kva(self, kind: str) -> tuple[float, float] | None:
+        """The least and the most size of a kind at any bus. None if it has no slots."""
+        ranges = [pool.sizes_kva for pool in self.pools if pool.kind == kind]
+        return (float(min(map(np.min, ranges))), float(max(map(np.max, ranges)))) if ranges else None
+
+    def _lay_out_options(self) -> None:
+        """A slot under `weakest` has only the two weakest buses, and its rival is a station at the first."""
+        station_at: dict[int, int] = {}
+        buses: list[int] = []
+        sizes, rows = [np.empty((0, 2))], []
+        for pool in self.pools:
+            places, rival = np.arange(len(pool.candidates)), NONE
+            if pool.weakest is not None:
+                if len(pool.weakest) > 1:
+                    rival = station_at.get(int(pool.candidates[pool.weakest[0]]), NONE)
+                places = pool.weakest[: 1 if rival == NONE else 2]
+            if pool.kind == "station":
+                station_at |= {bus: option for option, bus in enumerate(pool.candidates.tolist(), len(buses))}
+            rows.append((len(buses), len(places), rival))
+            buses += pool.candidates[places].tolist()
+            sizes.append(pool.sizes_kva[places])
+        self.option_bus, self.option_kva = np.array(buses, dtype=np.int64), np.concatenate(sizes)
+        by_slot = np.array(rows, dtype=np.int64).reshape(-1, 3)[self.pool_of]
+        self.first_option, self.option_count, self.rival = np.ascontiguousarray(by_slot.T)
+
+    def _number_variables(self) -> int:
+        """Zone by zone, then the slots that may go anywhere.
+
+        A zone keeps the study's order and variables, its power factor even if fixed, so that seeds repeat.
+        """
+        count = 0
+        for slot in self.team_of.argsort(kind="stable"):
+            pool, kind = self.pools[self.pool_of[slot]], self.lineup.kinds[slot]
+            angles = angle_ranges_rad(kind)
+            has_angle = angles[0][0] < angles[-1][1] or (pool.zone is not None and pool.kind == "dg")
+            bus = [BUS_VARIABLE] * (pool.weakest is None)
+            sized = [SIZE_VARIABLE] + [ANGLE_VARIABLE] * has_angle
+            for column in bus + sized if kind.draws or pool.zone is None else sized + bus:
+                self._slots[slot, column] = count
+                count += 1
+        return count

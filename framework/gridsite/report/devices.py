@@ -1,0 +1,122 @@
+"""A result's kinds of device, and its plan, in words and tables for the terminal and the report."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from gridsite.tables.display import MISSING, TextTable, counted, number
+
+Document = dict[str, Any]
+DRAWING = ("station", "load")
+
+
+class _Column(NamedTuple):
+    heading: str
+    cell: Callable[[Document], str]
+    total: str | None = None  # the key to sum
+
+
+def short_title(kind: Document) -> str:
+    return {"station": "station", "dg": "DG"}.get(kind["kind"]) or kind["title"]
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def size_range(kind: Document, number_format: str = "g") -> str:
+    """Such as "100 to 1000 kVA at power factor 0.8 to 0.95"."""
+
+    def span(ends: list[float]) -> str:
+        return " to ".join(dict.fromkeys(format(end, number_format) for end in ends))
+
+    words = f"{span(kind['size_kva'])} {_size_unit(kind)}"
+    if kind["step_kva"]:
+        words += f" in steps of {kind['step_kva']:{number_format}}"
+    if kind["role"] in ("generator", "load"):
+        words += f" at power factor {span(kind['pf'])}"
+    return words + ", kvar of either sign" * (kind["absorb"] and kind["pf"][0] < 1)
+
+
+def asked_for(problem: Document) -> list[Document]:
+    return [kind for kind in problem["devices"] if kind["count"] != 0]
+
+
+def follows_dg_rule(problem: Document) -> bool:
+    return any(kind["kind"] == "dg" and kind["count"] == "per_zone" for kind in problem["devices"])
+
+
+def limits_in_words(problem: Document) -> list[str]:
+    """Those beyond the voltage band and the ratings."""
+    share, total_kw = problem["dg_share"], problem.get("station_total_kw")
+    cap = "no cap on DGs" if share is None else f"DGs up to {100 * share:g} % of demand"
+    return [cap, *([f"at least {total_kw:,g} kW of stations"] if total_kw else [])]
+
+
+def plan_in_words(result: Document) -> str:
+    """Such as "7 charging stations (1,750 kW) and 2 capacitors (900 kvar)"."""
+    parts = []
+    for kind in result["problem"]["devices"]:
+        if devices := [device for device in result["plan"] if device["kind"] == kind["kind"]]:
+            key, unit = ("q_kvar", "kvar") if kind["role"] == "compensator" else ("p_kw", "kW")
+            amount = f"{'DG, ' * (kind['kind'] == 'dg')}{sum(abs(d[key]) for d in devices):,.0f} {unit}"
+            parts.append(f"{counted(len(devices), kind['title'])} ({amount})")
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "No device"
+
+
+def plan_table(result: Document, *, in_full: bool = False) -> TextTable:
+    """A row for each zone, led by its number: what draws on the left, and what injects on the right."""
+    zone_of = {str(bus): zone for zone, buses in enumerate(result["zones"], 1) for bus in buses}
+    by_zone: dict[int, list[Document]] = defaultdict(list)
+    for device in result["plan"]:
+        by_zone[zone_of[str(device["bus"])]].append(device)
+    planned = {device["kind"] for device in result["plan"]}
+    headers, rows = ["Zone"], [[zone] for zone in [*sorted(by_zone), "Total"]]
+    for draws in (True, False):
+        kinds = {
+            kind["kind"]: kind
+            for kind in result["problem"]["devices"]
+            if kind["kind"] in planned and (kind["role"] in DRAWING) == draws
+        }
+        for column in _columns(kinds, draws, in_full) if kinds else ():
+            headers.append(column.heading)
+            for row, zone in zip(rows, sorted(by_zone), strict=False):
+                cells = [column.cell(device) for device in by_zone[zone] if device["kind"] in kinds]
+                row.append("\n".join(cells) or MISSING)
+            amounts = [
+                device[column.total] for device in result["plan"] if column.total and device["kind"] in kinds
+            ]
+            rows[-1].append(number(math.fsum(amounts), 1) if amounts else "")
+    return TextTable(headers, rows, range(int(in_full), len(headers)))
+
+
+def _columns(kinds: dict[str, Document], draws: bool, in_full: bool) -> list[_Column]:
+    name = capitalised(short_title(*kinds.values())) + " " if len(kinds) == 1 else ""
+    prefix, roles = name * in_full, {kind["role"] for kind in kinds.values()}
+    columns = [_Column(capitalised(f"{name}bus"), lambda device: str(device["bus"]))]
+    if not name:
+        columns.insert(
+            0, _Column("Draws" if draws else "Injects", lambda device: short_title(kinds[device["kind"]]))
+        )
+    if roles != {"compensator"}:
+        columns.append(_Column(f"{prefix}kW", lambda device: number(device["p_kw"], 1), "p_kw"))
+    if roles != {"station"}:
+        total = "q_kvar" if in_full else None
+        columns.append(_Column(f"{prefix}kvar", lambda device: number(device["q_kvar"], 1), total))
+    if in_full and "generator" in roles:
+        columns.append(_Column(f"{prefix}kVA", lambda device: number(_size_kva(device), 1)))
+        columns.append(_Column("Power factor", _power_factor))
+    return columns
+
+
+def _size_unit(kind: Document) -> str:
+    return {"station": "kW", "compensator": "kvar"}.get(kind["role"], "kVA")
+
+
+def _size_kva(device: Document) -> float:
+    return math.hypot(device["p_kw"], device["q_kvar"])
+
+
+def _power_factor(device: Document) -> str:
+    return number(device["p_kw"] / _size_kva(device) if device["p_kw"] else None, 3)

@@ -1,0 +1,67 @@
+"""What tells one problem, and one run, from another. The study's problem keeps its released hashes."""
+
+import hashlib
+import json
+from typing import Any, NamedTuple
+
+from gridsite import __version__
+from gridsite.host.parameters import plain
+from gridsite.model.device_kind import role_of
+from gridsite.model.zones import Zones
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.space import Pool
+from gridsite.study.settings import Settings
+
+
+class Hashes(NamedTuple):
+    constraints_hash: str  # equal when the same plans are feasible, so that a bound on loss carries over
+    problem_hash: str  # equal when objective values can be compared
+    run_hash: str  # equal when `run` would give the same result
+
+
+def hashes_of(settings: Settings, case: PlanningCase, zones: Zones) -> Hashes:
+    limits = (settings.limits.v_min_pu, settings.limits.v_max_pu, settings.limits.dg_share)
+    total = [settings.station.total_kw] * bool(settings.station.total_kw)
+    constraints = _hash(case.feeder.content_hash, *_space(settings, case), limits, *total)
+    problem = _hash(constraints, settings.objective.as_options(), settings.objective.origin)
+    searched = (settings.optimiser.as_options(), settings.optimiser.origin, settings.seed, settings.budget)
+    reported = (settings.stress, settings.certify, settings.certificate, settings.export)
+    return Hashes(constraints, problem, _hash(__version__, problem, zones.members, searched, reported))
+
+
+def _space(settings: Settings, case: PlanningCase) -> list[Any]:
+    """In the short form of the first release, if that says it all."""
+    space, ids = case.space, case.feeder.bus_ids
+
+    def described(pool: Pool) -> Any:
+        kind = space.kinds[pool.kind]
+        buses = sorted(zip((str(ids[bus]) for bus in pool.candidates), pool.sizes_kva.tolist(), strict=True))
+        shape = (role_of(kind), kind.step_kva or 0, kind.min_pf, kind.max_pf, kind.absorb)
+        return pool.kind, pool.count, buses, pool.weakest is not None, shape
+
+    def zones_of(kind: str) -> list[list[str]]:
+        return sorted(
+            sorted(str(ids[bus]) for bus in pool.candidates) for pool in space.pools if pool.kind == kind
+        )
+
+    widest_kva = {kind: space.widest_kva(kind) for kind in ("station", "dg")}
+    is_short = zones_of("station") == zones_of("dg") != [] and all(
+        pool.kind in ("station", "dg")
+        and pool.count == 1
+        and (pool.sizes_kva == widest_kva[pool.kind]).all()
+        and not (space.kinds[pool.kind].step_kva or space.kinds[pool.kind].absorb)
+        for pool in space.pools
+    )
+    if not is_short:
+        return sorted(described(pool) for pool in space.pools)
+    rule = "free" if space.pools[-1].weakest is None else "weakest"
+    pf = (settings.dg.min_pf, settings.dg.max_pf)
+    return [
+        zones_of("dg"),
+        rule,
+        {"station_kw": widest_kva["station"], "dg_kva": widest_kva["dg"], "dg_pf": pf},
+    ]
+
+
+def _hash(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(plain(parts), sort_keys=True).encode()).hexdigest()[:16]

@@ -1,0 +1,25 @@
+"""`add.capacitor`."""
+
+from dataclasses import dataclass
+
+from gridsite import DeviceKind, hookimpl
+
+
+@dataclass(frozen=True)
+class Capacitor(DeviceKind):
+    """A capacitor bank, as constant kvar whatever the voltage: the convention of the placement literature."""
+
+    min_pf: float = 0.0
+    max_pf: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.min_pf or self.max_pf or self.absorb:
+            raise ValueError(
+                "a capacitor only injects reactive power, so min_pf, max_pf and absorb cannot be set"
+            )
+        super().__post_init__()
+
+
+@hookimpl
+def gridsite_devices() -> dict[str, type]:
+    return {"capacitor": Capacitor}

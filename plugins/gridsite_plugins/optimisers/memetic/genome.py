@@ -1,0 +1,129 @@
+"""Plans as the search holds them, and the values that each of their numbers may take."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.space import Design
+from gridsite_plugins.arrays import Floats, Ints
+
+Plans = NDArray[Any]  # records of `Genome.record`
+
+SIZE, ANGLE = range(2)
+ALL = slice(None)
+
+
+class Genome:
+    """A plan is `places` [slot] and `sizes` [SIZE or ANGLE, slot].
+
+    Sizes are in units of `unit_kva`. The power factor is held as its angle, in which reactive power stays
+    smooth up to unity. `variables` are the numbers among the flattened `sizes` that sizing may change.
+    Methods that take `slots` work on arrays of those slots, and not of all of them in order.
+    """
+
+    def __init__(self, case: PlanningCase, rng: np.random.Generator) -> None:
+        self.space = space = case.space
+        self.rng, self.slot_count = rng, len(space)
+        self.team_count = int(space.team_of.max()) + 1
+        self.unit_kva = float(space.option_kva.max()) or 1.0
+        self.step = space.step_kva / self.unit_kva
+        self.has_steps = bool(self.step.any())
+        self._least, self._most = np.ascontiguousarray(space.option_kva.T) / self.unit_kva
+        kinds = space.lineup.kinds
+        self._near, self._far = np.arccos([[kind.max_pf, kind.min_pf] for kind in kinds]).T
+        self._absorbs = np.array([kind.absorb for kind in kinds])
+        self.has_sides = self._absorbs & (self._near > 0)  # sizing cannot take Q from one sign to the other
+        self.may_be_zero = bool((self._least == 0).any())
+        self._has_pools = any(pool.count > 1 for pool in space.pools)
+
+        self.variables = np.flatnonzero(np.concatenate([np.ones(len(space)), self._near < self._far]))
+        self.slot_of_variable = self.variables % len(space)
+        self.step_of_variable = np.concatenate([self.step, 0 * self.step])[self.variables]
+        self._keys = rng.integers(1 << 48, size=len(space.option_bus))
+        self.record = np.dtype(
+            [
+                ("places", np.int64, (len(space),)),
+                ("sizes", float, (2, len(space))),
+                ("objective", float),
+                ("constraints", float, (len(case.limits.in_force),)),
+                ("merit", float),  # the scaled objective, plus what it would cost to meet the limits
+                ("step", float, (2, len(space))),  # the change of sizes to try next
+                ("promise", float),  # the merit expected after that step
+                ("damping", float),  # shortens steps, where they have fallen short of their promise
+                ("worth", float, (len(space),)),  # the fall in merit for each unit of a device's output
+            ]
+        )
+
+    def plans(self, places: Ints, sizes: Floats) -> Plans:
+        plans = np.zeros(len(places), self.record)
+        plans["places"], plans["sizes"] = places, sizes
+        return plans
+
+    def random(self, count: int) -> Plans:
+        rng = self.rng
+        places = self.space.settled(rng.integers(self.space.option_count, size=(count, self.slot_count)))
+        shares = rng.random((count, 2, self.slot_count))
+        # Whole plans of small or of large devices come up too, so that each kind's total spans its range.
+        names, kind_of = np.unique(self.space.lineup.names, return_inverse=True)
+        shares[:, SIZE] **= 10 ** rng.uniform(-1, 1.3, (count, len(names)))[:, kind_of]
+        lower, upper = self.bounds(places, rng.standard_normal(places.shape))
+        return self.legal(self.plans(places, lower + shares * (upper - lower)))
+
+    def legal(self, plans: Plans) -> Plans:
+        """In place: each pool in the feeder's order, the siting rules kept, and the sizes in range."""
+        places, sizes = plans["places"], plans["sizes"]
+        if self._has_pools:
+            order = (places + self.space.first_option).argsort(axis=1, kind="stable")
+            places, sizes = np.take_along_axis(places, order, 1), np.take_along_axis(sizes, order[:, None], 2)
+        plans["places"] = places = self.space.settled(places)
+        plans["sizes"] = self.clip(places, sizes)
+        return plans
+
+    def size_range(self, places: Ints, slots: Any = ALL) -> tuple[Floats, Floats]:
+        options = places + self.space.first_option[slots]
+        return self._least.take(options), self._most.take(options)
+
+    def angle_range(self, angles: Floats, slots: Any = ALL) -> tuple[Floats, Floats]:
+        """On the side of these angles, for a kind that has two."""
+        near, far = self._near[slots], self._far[slots]
+        is_below = self._absorbs[slots] & ((angles < 0) | (near == 0))
+        return np.where(is_below, -far, near), np.where(is_below & (near > 0), -near, far)
+
+    def bounds(self, places: Ints, angles: Floats) -> Floats:
+        """[lower or upper, plan, SIZE or ANGLE, slot]"""
+        bounds = np.empty((2, len(places), 2, self.slot_count))
+        bounds[:, :, SIZE], bounds[:, :, ANGLE] = self.size_range(places), self.angle_range(angles)
+        return bounds
+
+    def clip(self, places: Ints, sizes: Floats) -> Floats:
+        lower, upper = self.bounds(places, sizes[:, ANGLE])
+        sizes = np.minimum(np.maximum(sizes, lower), upper)
+        sizes[:, SIZE] = self.in_whole_steps(sizes[:, SIZE])
+        return sizes
+
+    def in_whole_steps(self, sizes: Floats, slots: Any = ALL) -> Floats:
+        if not self.has_steps:
+            return sizes
+        step = self.step[slots]
+        return np.where(step > 0, np.rint(sizes / np.where(step > 0, step, 1)) * step, sizes)
+
+    def slot_keys(self, places: Ints, size: Floats, angle: Floats, slots: Any = ALL) -> Ints:
+        """A random number for each choice that sizing does not change. Their sum tells placements apart."""
+        keys = self._keys.take(places + self.space.first_option[slots])
+        if self.has_steps:
+            keys *= 1 + 2 * np.rint(size / np.where(self.step > 0, self.step, np.inf)[slots]).astype(np.int64)
+        if self.has_sides.any():
+            keys *= np.where(self.has_sides[slots] & (angle < 0), -1, 1)
+        return keys * (size > 0) if self.may_be_zero else keys
+
+    def keys(self, plans: Plans) -> Ints:
+        return self.slot_keys(plans["places"], plans["sizes"][:, SIZE], plans["sizes"][:, ANGLE]).sum(axis=1)
+
+    def of_variables(self, values: Floats) -> Floats:
+        """From [plan, SIZE or ANGLE, slot] to [plan, variable]."""
+        return values.reshape(len(values), -1).take(self.variables, axis=1)
+
+    def points(self, places: Ints, sizes: Floats) -> Floats:
+        return self.space.encode(Design(places, sizes[:, SIZE] * self.unit_kva, sizes[:, ANGLE]))

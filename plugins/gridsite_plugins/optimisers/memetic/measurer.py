@@ -1,0 +1,27 @@
+"""The search's only way to a power flow."""
+
+from gridsite.planning.budget import BudgetedProblem
+from gridsite.planning.problem import PlanningProblem, Trials
+from gridsite_plugins.arrays import Floats, Ints
+from gridsite_plugins.optimisers.memetic.genome import Genome
+
+
+class Measurer:
+    """Measures plans as the genome holds them, until the budget is spent."""
+
+    best_plan: tuple[Ints, Floats]  # its places and sizes
+
+    def __init__(self, problem: PlanningProblem, genome: Genome, budget: int) -> None:
+        self.problem, self.genome, self.budget = BudgetedProblem(problem, budget), genome, budget
+
+    @property
+    def left(self) -> int:
+        return self.budget - self.problem.evaluations
+
+    def measure(self, places: Ints, sizes: Floats, *, details: bool = False) -> Trials:
+        """If the batch does not fit, measures what does and raises BudgetSpent."""
+        spent = self.problem.evaluations
+        trials = self.problem.measure(self.genome.points(places, sizes), details=details)
+        if self.problem.best.evaluations > spent:
+            self.best_plan = places[trials.best].copy(), sizes[trials.best].copy()
+        return trials
