@@ -16,6 +16,7 @@ from gridsite.search.array_algorithm import as_individuals, budget_of
 from gridsite_plugins.optimisers.memetic.evolution import Evolution
 from gridsite_plugins.optimisers.memetic.genome import Genome
 from gridsite_plugins.optimisers.memetic.measurer import Measurer
+from gridsite_plugins.optimisers.memetic.pair_kernel import load_pair_kernel
 from gridsite_plugins.optimisers.memetic.paths import load_lookup
 from gridsite_plugins.optimisers.memetic.polish import polish, shake
 from gridsite_plugins.optimisers.memetic.quadratic import load_solver
@@ -34,6 +35,7 @@ class MemeticSearch(Algorithm):
         self.is_polished = False
         load_solver()
         load_lookup()
+        load_pair_kernel()
 
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
         if not isinstance(problem, PlanningProblem):

@@ -35,6 +35,9 @@ class Genome:
         self._near, self._far = np.arccos([[kind.max_pf, kind.min_pf] for kind in kinds]).T
         self._absorbs = np.array([kind.absorb for kind in kinds])
         self.has_sides = self._absorbs & (self._near > 0)  # sizing cannot take Q from one sign to the other
+        self.kind_table = np.column_stack(
+            [space.lineup.sign, self._near, self._far, self._absorbs, self.step]
+        )
         self.may_be_zero = bool((self._least == 0).any())
         self._has_pools = any(pool.count > 1 for pool in space.pools)
 

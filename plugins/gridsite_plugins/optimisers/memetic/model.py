@@ -25,7 +25,7 @@ from gridsite.planning.figures import (
 )
 from gridsite.planning.limits import Limit
 from gridsite.planning.problem import Trials
-from gridsite_plugins.arrays import Complexes, Floats
+from gridsite_plugins.arrays import Floats
 from gridsite_plugins.optimisers.memetic.detail_terms import DetailTerms
 from gridsite_plugins.optimisers.memetic.genome import ANGLE, SIZE, Genome, Plans
 from gridsite_plugins.optimisers.memetic.objective import ScaledObjective
@@ -38,18 +38,8 @@ DISTRUST = 100.0  # for a violation squared: the larger it is, the less its pric
 LEAST_DAMPING = 1e-5
 MOST_TEAMS_IN_STEP = 80
 OVERSHOOT, CLEARANCE = 0.05, 1e-10  # a step aims inside a limit by this share of its violation, plus this
+PINNED_EASE = 0.1  # a size on a bound makes up for others in one direction at most
 HEEDED_WITHIN = {V_MIN: 0.015, V_MAX: 0.015, LOADING: 0.3}  # how near a limit must be for a step to heed it
-
-
-@dataclass(eq=False, slots=True)
-class Prices:
-    """What a change to each plan would cost in merit, limits included."""
-
-    demand: Complexes  # [plan, state, bus], for one unit of size
-    figures: Floats  # [plan, figure]; the extremes are in `demand`
-    limits: Floats  # [plan, constraint]
-    size: Floats  # [plan, slot]: for one unit of a device's own size, where the objective reads that
-    stiffness: Floats  # [plan]: the merit's curvature, as a multiple of that of the loss in kW
 
 
 @dataclass(eq=False, slots=True)
@@ -89,9 +79,12 @@ class Model:
         """
         genome, programmes = self.genome, self._programmes(plans)
         steps, self.multipliers = solve(programmes)
-        if LOADING in self.slopes.watched and (pulls := self._pulls(LOADING)).any():
+        if LOADING in self.slopes.watched and (pulls := self.pulls(LOADING)).any():
             programmes.hessian[:] += self.slopes.loading_curvature(pulls)
             steps, self.multipliers = solve(programmes)
+        # [plan, variable]: how far each would move for a unit rise in its slope, were the others to stay.
+        has_room = (programmes.lower < steps) & (steps < programmes.upper)
+        self.ease = np.where(has_room, 1, PINNED_EASE) / programmes.hessian.diagonal(axis1=1, axis2=2)
         self.limit_prices = np.zeros(self.violations.shape)
         unspent = self.multipliers[:, self.starts[self.first_limit : -1]]
         self.limit_prices[:, self.limits] = np.maximum(PENALTY - unspent, 0)
@@ -117,45 +110,26 @@ class Model:
         spread[:, genome.variables] = steps
         plans["step"] = spread.reshape(plans["step"].shape)
 
-    def prices(self) -> Prices:
-        slopes = self.slopes
-        figures = np.transpose([self._figure_price(figure) for figure in range(len(FIGURES))])
-        for constraint, weights in self.totals.items():
-            figures += self.limit_prices[:, [constraint]] * weights
-        demand = (figures[:, [LOSS]] * slopes.data.weights)[:, :, None] * slopes.loss_prices
-        for watched, pulls in [
-            *((each, self._pulls(each.figure)) for each in slopes.watched.values()),
-            *self.details.pulls(),
-        ]:
-            if pulls.any():
-                demand += slopes.prices(watched, pulls)
-        stiffness = figures[:, LOSS] + self.details.stiffness()
-        if LOADING in slopes.watched:
-            stiffness += slopes.loss_carried(self._pulls(LOADING))
-        return Prices(
-            demand, figures, self.limit_prices, self.details.broad_size_prices, np.maximum(stiffness, 0)
-        )
-
     def _worth(self, programmes: Programmes, steps: Floats) -> Floats:
         genome = self.genome
         slope = programmes.gradient + (programmes.hessian @ steps[:, :, None])[:, :, 0]
         slope += (self.multipliers[:, None] @ programmes.slopes)[:, 0]
         is_generator = genome.space.lineup.roles == GENERATOR
         cost_of_size = (
-            self._figure_price(DG_KVA)[:, None] * genome.unit_kva * is_generator + self.details.size_prices
+            self.figure_price(DG_KVA)[:, None] * genome.unit_kva * is_generator + self.details.size_prices
         )
         return np.fmax(cost_of_size - slope[:, : genome.slot_count], 0)
 
-    def _figure_price(self, figure: int) -> Floats:
-        return self._pulls(figure).sum(axis=1) if figure in self.objective.bent else self.weights[:, figure]
+    def figure_price(self, figure: int) -> Floats:
+        return self.pulls(figure).sum(axis=1) if figure in self.objective.bent else self.weights[:, figure]
 
-    def _pulls(self, figure: int) -> Floats:
+    def pulls(self, figure: int, *, of_objective: bool = True, of_limits: bool = True) -> Floats:
         """[plan, watched row]: what a rise in each costs, by the multipliers."""
         pulls = np.zeros((len(self.weights), 1))
         for group, start, stop in zip(self.groups, self.starts, self.starts[1:], strict=False):
-            if group.figure == figure and group.tangents is None:
+            if group.figure == figure and group.tangents is None and of_limits:
                 pulls = pulls + self.multipliers[:, start + 1 : stop]
-            elif group.figure == figure and group.tangents is not None:
+            elif group.figure == figure and group.tangents is not None and of_objective:
                 by_tangent = self.multipliers[:, start:stop].reshape(*group.tangents.shape, -1)
                 pulls = pulls + (group.tangents[:, None] @ by_tangent)[:, 0]
         return pulls

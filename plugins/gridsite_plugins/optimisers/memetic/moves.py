@@ -7,9 +7,10 @@ import numpy as np
 
 from gridsite_plugins.arrays import Bools, Floats, Ints
 from gridsite_plugins.optimisers.memetic.genome import ANGLE, SIZE, Plans
-from gridsite_plugins.optimisers.memetic.model import PENALTY, Model, Prices
+from gridsite_plugins.optimisers.memetic.model import PENALTY, Model
 from gridsite_plugins.optimisers.memetic.pair_sizes import PairSizer
 from gridsite_plugins.optimisers.memetic.pairs import Pairing
+from gridsite_plugins.optimisers.memetic.prices import Prices, prices_of
 from gridsite_plugins.optimisers.memetic.sizing import Sizer
 
 DRAWS_PER_CANDIDATE, LEAST_DRAWS, MOST_DRAWS = 3, 8, 48  # for each team
@@ -46,7 +47,7 @@ def measured_moves(
     sizer: Sizer, pairing: Pairing, members: Plans, model: Model, count: int, tried: Ints
 ) -> Moves:
     """`count` for each member, the best first. Any to a placement in the sorted `tried` come last."""
-    genome, prices, each = sizer.genome, model.prices(), np.arange(len(members))[:, None]
+    genome, prices, each = sizer.genome, prices_of(model), np.arange(len(members))[:, None]
     most = max(MOST_DRAWS, DRAWS_FOR_FEW_TEAMS // genome.team_count)
     draws = int(np.clip(DRAWS_PER_CANDIDATE * genome.space.option_count.max(), LEAST_DRAWS, most))
     slots, places = pairing.draw(members["places"], max(draws, -(-count // genome.team_count)))

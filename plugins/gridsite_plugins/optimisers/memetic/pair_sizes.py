@@ -1,10 +1,6 @@
 """Sizes for the two devices of a move, and the change in merit that they are expected to bring.
 
-With the pair taken out, putting demand x_a and x_b back at two buses changes the merit by
-
-    Σ_i Re(conj(price_i) x_i) + size_price_i |x_i|  +  Σ_ij stiffness R_ij Re(conj(x_i) x_j)
-
-where R is the resistance that the buses share. Each device is sized in turn with the other held.
+The curvature is that of the loss on the resistance that two buses share, times the merit's stiffness.
 Arrays are [device of the two, member, move].
 """
 
@@ -15,10 +11,10 @@ from gridsite.planning.batch import GENERATOR, STATION
 from gridsite.planning.figures import DG_KVA, DG_KW, DRAWN_KW, STATION_KW
 from gridsite_plugins.arrays import Complexes, Floats, Ints
 from gridsite_plugins.optimisers.memetic.genome import ANGLE, SIZE, Genome, Plans
-from gridsite_plugins.optimisers.memetic.model import Prices
+from gridsite_plugins.optimisers.memetic.pair_kernel import Pairs, sized
+from gridsite_plugins.optimisers.memetic.prices import Prices
 from gridsite_plugins.optimisers.memetic.slopes import StaticData
 
-ROUNDS = 2
 DROP_SHARE = 0.05  # of moves leave their first device out, as a cost for each site makes no slope
 STEP_JITTER = 0.4  # of a step, before rounding
 
@@ -29,7 +25,7 @@ class PairSizer:
         self._member = member = np.arange(len(members))[:, None]
         self._is_real = np.stack([slots[0] >= 0, slots[1] != slots[0]])  # a lone device is its own partner
         self._sign, roles = space.lineup.sign[slots], space.lineup.roles
-        self.old_size, self.old_angle = (members["sizes"][member, part, slots] for part in (SIZE, ANGLE))
+        self._limits = prices.limit_rows
         self._old_bus = space.buses(members["places"])[member, slots]
         turns = members["sizes"][:, SIZE] * np.exp(1j * members["sizes"][:, ANGLE])
         self._old = turns[member, slots] * self._sign * self._is_real
@@ -53,31 +49,26 @@ class PairSizer:
         price = self._price(bus) - 2 * relief
         own, shared = self._curvatures(bus)
 
-        # Prices hold only near the present sizes, so a spring of random stiffness pulls towards those.
         typical = (own + np.abs(price)).mean(axis=(0, 2))[:, None] + 1e-12
         spring = typical * 10 ** rng.uniform(-2.5, 0.5, typical.shape)
         least, most = genome.size_range(places, slots)
         if genome.may_be_zero:
             most[0] = np.where(rng.random(most[0].shape) < DROP_SHARE, least[0], most[0])
-        size, angle, demand = np.empty(old.shape), np.empty(old.shape), old.copy()
-        for turn in range(2 * ROUNDS):
-            i = turn % 2
-            pull = self._sign[i] * (2 * (spring * old[i] - shared * demand[1 - i]) - price[i])
-            wanted = np.angle(pull)
-            angle[i] = _within(wanted, *genome.angle_range(wanted, slots[i]))
-            heading = np.cos(angle[i]) + 1j * np.sin(angle[i])
-            gain = (pull * heading.conj()).real - self._kva_price[i] - self._own_size_price[i]
-            size[i] = gain / (2 * (own[i] + spring))
-            if genome.has_steps:
-                size[i] += STEP_JITTER * genome.step[slots[i]] * rng.standard_normal(gain.shape)
-            size[i] = genome.in_whole_steps(_within(size[i], least[i], most[i]), slots[i])
-            demand[i] = self._sign[i] * size[i] * heading * self._is_real[i]
+        least[1], most[1] = least[1] * self._is_real[1], most[1] * self._is_real[1]
+        jitter = (
+            STEP_JITTER * genome.step[slots] * rng.standard_normal(old.shape) if genome.has_steps else 0 * own
+        )
+        size_price = self._kva_price + self._own_size_price
+        places = (slots, bus, self._old_bus)
+        pairs = Pairs(*places, old, price, size_price, own, least, most, jitter, shared, spring + 0 * shared)
+        size, angle, penalty = sized(pairs, self._limits, genome.kind_table)
+        demand = self._sign * size * np.exp(1j * angle)
 
         # The old demand is priced with itself in place, so its curvature counts the other way.
         before = self._cost(
             old, self._price(self._old_bus), *(-part for part in self._curvatures(self._old_bus))
         )
-        return size, angle, self._cost(demand, price, own, shared) - before
+        return size, angle, self._cost(demand, price, own, shared) - before + penalty
 
     def _cost(self, demand: Complexes, price: Complexes, own: Floats, shared: Floats) -> Floats:
         size = np.abs(demand)
@@ -96,8 +87,3 @@ class PairSizer:
         return (
             self._stiffness * self._overlap[self._kind, other_kind] * self._paths.shared(bus, other_bus).real
         )
-
-
-def _within(values: Floats, least: Floats, most: Floats) -> Floats:
-    """A NaN, from a member that diverged, becomes the lower bound."""
-    return np.fmin(np.fmax(values, least), most)

@@ -164,6 +164,16 @@ class Slopes:
         per_pu = self._weighted(data.across(*rows))
         return per_pu * self.unit_pu + (per_pu * self._pu_per_kw).real * self.loss_prices
 
+    def effects(self, watched: Watched) -> Complexes:
+        """[plan, bus, row]: a row rises by Re(effect * conj(demand)) for one unit of demand at each bus."""
+        grid, buses = self.data.grid, np.arange(self.v_pu.shape[2])[:, None]
+        shared, at, factors = self.data.paths.shared, watched.positions[:, None], watched.factors[:, None]
+        if watched.figure == LOADING:
+            return (shared(buses, grid.to_bus[at]) - shared(buses, grid.from_bus[at])) * (
+                factors * self.unit_pu
+            )
+        return shared(buses, at) * factors * self._in(watched.states, self.unit_current).swapaxes(1, 2)
+
     def measure(self, measurer: Measurer, plans: Plans) -> None:
         """Replace the estimates by finite differences: one evaluation for each size that can be nudged."""
         genome = measurer.genome

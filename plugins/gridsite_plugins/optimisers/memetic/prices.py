@@ -1,0 +1,59 @@
+"""What a change to a sized plan would cost in merit, by the multipliers of its programme."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridsite.planning.figures import FIGURES, LOADING, LOSS
+from gridsite_plugins.arrays import Complexes, Floats
+from gridsite_plugins.optimisers.memetic.model import Model
+from gridsite_plugins.optimisers.memetic.pair_kernel import LimitRows
+
+
+@dataclass(eq=False, slots=True)
+class Prices:
+    demand: Complexes  # [plan, state, bus], for one unit of size; the network's limits are in `limit_rows`
+    limit_rows: LimitRows
+    figures: Floats  # [plan, figure]; the extremes are in `demand`
+    limits: Floats  # [plan, constraint]
+    size: Floats  # [plan, slot]: for one unit of a device's own size, where the objective reads that
+    stiffness: Floats  # [plan]: the merit's curvature, as a multiple of that of the loss in kW
+
+
+def prices_of(model: Model) -> Prices:
+    slopes, limits = model.slopes, model.limit_prices.copy()
+    figures = np.transpose([model.figure_price(figure) for figure in range(len(FIGURES))])
+    for constraint, weights in model.totals.items():
+        figures += limits[:, [constraint]] * weights
+    for constraint, figure in model.limited.items():  # a move breaks a limit in one place only
+        limits[:, constraint] = model.pulls(figure, of_objective=False).max(axis=1)
+
+    demand = (figures[:, [LOSS]] * slopes.data.weights)[:, :, None] * slopes.loss_prices
+    weighed = [(slopes.watched[figure], model.pulls(figure, of_limits=False)) for figure in model.weighed]
+    for watched, pulls in [*weighed, *model.details.pulls()]:
+        demand += slopes.prices(watched, pulls)
+    stiffness = figures[:, LOSS] + model.details.stiffness()
+    if LOADING in slopes.watched:
+        stiffness += slopes.loss_carried(model.pulls(LOADING))
+    sizes = model.details.broad_size_prices
+    return Prices(demand, _limit_rows(model), figures, limits, sizes, np.maximum(stiffness, 0))
+
+
+def _limit_rows(model: Model) -> LimitRows:
+    """A plan that breaks a limit is measured against its own worst place, and not against the limit."""
+    slopes, genome, count = model.slopes, model.genome, len(model.weights)
+    of_slot = np.equal.outer(np.arange(genome.slot_count), genome.slot_of_variable) * 1.0
+    no_rows, by_slot = np.empty((count, 0)), np.empty((count, genome.slot_count, 0))
+    parts = [
+        LimitRows(
+            no_rows, no_rows, np.empty((count, slopes.v_pu.shape[2], 0), complex), by_slot, by_slot, no_rows
+        )
+    ]
+    for constraint, figure in model.limited.items():
+        watched = slopes.watched[figure]
+        give = of_slot @ (watched.slopes**2 * model.ease[:, None]).swapaxes(1, 2)
+        excess = watched.below_worst() + np.minimum(model.trials.constraints[:, [constraint]], 0)
+        output = slopes.data.outputs[watched.states].swapaxes(1, 2)
+        multiplier = model.pulls(figure, of_objective=False)
+        parts.append(LimitRows(excess, multiplier, slopes.effects(watched), output, give, give.sum(axis=1)))
+    return LimitRows(*(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)))
