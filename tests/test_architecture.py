@@ -50,11 +50,7 @@ INTERNALS = {
         "model.elements.ZipShares",
         "tables",
     },
-    "optimisers/stock": {
-        "host.parameters.suggestion",
-        "search.array_algorithm.as_individuals",
-        "search.array_algorithm.budget_of",
-    },
+    "optimisers/stock": {"host.parameters.suggestion", "search.restarts.Restarts"},
     "optimisers/memetic": {
         "flow.compiled",
         "flow.results.Flows",
@@ -65,6 +61,7 @@ INTERNALS = {
         "planning.case",
         "planning.figures",
         "planning.limits.Limit",
+        "planning.outcome.outcome_of",
         "planning.problem",
         "planning.space.Design",
         "search.array_algorithm.as_individuals",

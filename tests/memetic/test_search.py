@@ -16,6 +16,7 @@ from gridsite.planning.problem import PlanningProblem
 from gridsite.planning.space import Design
 from gridsite.search.probes import Sphere
 from support.feeders import PUBLISHED_ZONES, random_feeder
+from support.matpower import CASES
 from support.tiny_cases import in_three_states, placements_of, variables_of_buses
 
 FREE = {"dg": "free"}
@@ -259,6 +260,13 @@ def test_an_objective_with_a_known_minimum_is_met_exactly():
 )
 def test_it_survives_without_any_usable_plan(options):
     assert best_of(case_of(**options), 700).violation == np.inf
+
+
+def test_it_holds_many_voltages_at_their_limit_with_little_loss():
+    """The least loss known here is 32.45 kW. Moves that are sized by prices alone end above 33.5 kW."""
+    sizes = {"station": {"min_kw": 3.2, "max_kw": 16}, "dg": {"min_kva": 2.4, "max_kva": 95}}
+    metrics = gridsite.run(network=CASES / "case1197.m", siting=FREE, objective="loss", **sizes).metrics
+    assert metrics.feasible and metrics.loss_kw < 32.45 * 1.005
 
 
 def test_many_zones_take_turns():

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import gridsite
 from gridsite_example.comb import Comb
 from gridsite_example.cost import Cost
+from gridsite_example.heat_pump import HeatPump
 from gridsite_example.walk import Walk
 
 
@@ -46,3 +47,8 @@ def gridsite_partitioners():
 @gridsite.hookimpl
 def gridsite_objectives():
     return {"cost": Cost}
+
+
+@gridsite.hookimpl
+def gridsite_devices():
+    return {"heat_pump": HeatPump}

@@ -54,24 +54,26 @@ def set_demand(work: Array, scales: Array, nodes: Array, slot_of_bus: Array, bat
     buses, p_kw, q_kvar, load_scale = batch
     plans, states, devices = p_kw.shape
     used = min(WIDTH, plans * states - first)
+    first_plan, first_state = (first, 0) if states == 1 else divmod(first, states)
     for group in range(load_scale.shape[1]):
+        row = first_state
         for lane in range(used):
-            scales[group * WIDTH + lane] = load_scale[(first + lane) % states, group]
+            scales[group * WIDTH + lane] = load_scale[row, group]
+            row = row + 1 if row + 1 < states else 0
     for slot in range(len(nodes)):
         node = nodes[slot]
         scale = load(scales, node.load_group * WIDTH)
         p, q = scale * node.load.real - node.generation.real, scale * node.load.imag - node.generation.imag
         put(work, slot, DEMAND, p, q)
     # Unsigned positions spare numba's check for negative ones.
-    plan, state = np.uint64(first // states), np.uint64(first % states)
+    plan, state = first_plan, first_state
     for lane in range(used):
+        own_buses, own_p_kw, own_q_kvar = buses[plan], p_kw[plan, state], q_kvar[plan, state]
         for device in range(devices):
-            at = slot_of_bus[np.uint64(buses[plan, device])] * NODE_SIZE + DEMAND + lane
-            work[np.uint64(at)] += p_kw[plan, state, device] * (1 / BASE_KVA)
-            work[np.uint64(at + WIDTH)] += q_kvar[plan, state, device] * (1 / BASE_KVA)
-        state += np.uint64(1)
-        if state == np.uint64(states):
-            plan, state = plan + np.uint64(1), np.uint64(0)
+            at = slot_of_bus[np.uint64(own_buses[device])] * NODE_SIZE + DEMAND + lane
+            work[np.uint64(at)] += own_p_kw[device] * (1 / BASE_KVA)
+            work[np.uint64(at + WIDTH)] += own_q_kvar[device] * (1 / BASE_KVA)
+        plan, state = (plan, state + 1) if state + 1 < states else (plan + 1, 0)
 
 
 @inlined

@@ -73,7 +73,7 @@ def choose(kind: str, option: Any, plugin_file: str | None = None) -> Choice:
                 f"optimiser: this {type(option).__name__} has been set up already; give a new one"
             )
         return _identified(
-            Choice(kind, type(option).__name__, _GivenAlgorithm(option), "Python object"), option
+            Choice(kind, type(option).__name__, GivenAlgorithm(option), "Python object"), option
         )
     if callable(getattr(option, METHOD_OF_KIND[kind], None)):
         return _identified(Choice(kind, type(option).__name__, option, "Python object"), option)
@@ -83,7 +83,7 @@ def choose(kind: str, option: Any, plugin_file: str | None = None) -> Choice:
     )
 
 
-class _GivenAlgorithm:
+class GivenAlgorithm:
     """Each search gets a copy, as under pymoo's `minimize`, so one object serves many runs."""
 
     def __init__(self, algorithm: Any) -> None:

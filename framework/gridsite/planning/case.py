@@ -18,9 +18,9 @@ from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Plan
 from gridsite.model.states import OperatingStates
 from gridsite.planning.batch import Batch, Lineup, batch_of
-from gridsite.planning.figures import FIGURES, OUTCOME_FIGURES, fill_figures
+from gridsite.planning.figures import FIGURES, fill_figures
 from gridsite.planning.limits import Limits
-from gridsite.planning.outcome import Outcome
+from gridsite.planning.outcome import Outcome, outcome_of
 from gridsite.planning.space import DesignSpace
 
 
@@ -127,7 +127,7 @@ class Evaluation:
         return self.figures[FIGURES.index(name)]
 
     def outcome(self) -> Outcome:
-        return Outcome(*self.figures[:OUTCOME_FIGURES], self)  # type: ignore[call-arg]
+        return outcome_of(self.figures, self)
 
     def detail(self, name: str) -> Any:
         if name in ("v_pu", "loading_pct"):

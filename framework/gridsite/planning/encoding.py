@@ -1,4 +1,4 @@
-"""The arithmetic from a point of the unit cube to devices, compiled because it runs with every power flow.
+"""The arithmetic between points of the unit cube and devices, compiled because it runs with every flow.
 
 An option is one candidate bus of a slot. Slots of one kind that may go anywhere share their options.
 """
@@ -11,6 +11,8 @@ from gridsite.flow.compiled import compiled, inlined
 from gridsite.model.arrays import Floats, Ints
 
 NONE = -1
+TINY = 1e-300
+LEAST_SIDE = 1e-15  # keeps the sign of Q where the power factor is at its greatest
 
 # Columns of the whole numbers that describe a slot. RIVAL is the option that it yields to, if any.
 FIRST_OPTION, OPTION_COUNT, RIVAL, BUS_VARIABLE, SIZE_VARIABLE, ANGLE_VARIABLE = range(6)
@@ -19,35 +21,38 @@ SIGN, STEP_KVA, MIN_PF, MAX_PF, ABSORBS, NEAR_ANGLE, FAR_ANGLE = range(7)
 
 
 @inlined
-def _take(slots: Ints, slot: int, place: int, taken_by: Ints, plan: int) -> int:
-    """The option that a slot gets when it asks for a place. These are the only two siting rules.
+def _settle(slots: Ints, taken_by: Ints, places: Ints) -> None:
+    """These are the only two siting rules. `taken_by` has the last plan that took each option.
 
-    Under `weakest`, it takes its first bus, or its second if a station is at the first.
+    Under `weakest`, a slot takes its first bus, or its second if a station is at the first.
     Otherwise it takes the place asked for, or the next that no device of its kind has.
     """
-    first, count, rival = slots[slot, FIRST_OPTION], slots[slot, OPTION_COUNT], slots[slot, RIVAL]
-    if rival != NONE:
-        place = int(taken_by[rival] == plan)
-    while taken_by[first + place] == plan:
-        place = (place + 1) % count
-    taken_by[first + place] = plan
-    return first + place
+    for plan in range(len(places)):
+        for slot in range(len(slots)):
+            first, rival, place = slots[slot, FIRST_OPTION], slots[slot, RIVAL], places[plan, slot]
+            if rival != NONE:
+                place = int(taken_by[np.uint64(rival)] == plan)
+            while taken_by[np.uint64(first + place)] == plan:
+                place = (place + 1) % slots[slot, OPTION_COUNT]
+            taken_by[np.uint64(first + place)], places[plan, slot] = plan, place
 
 
 @compiled
 def settle(slots: Ints, option_count: int, places: Ints) -> None:
     """Apply the siting rules to `places` [plan, slot]."""
-    taken_by = np.full(option_count, NONE)
-    for plan in range(len(places)):
-        for slot in range(len(slots)):
-            option = _take(slots, slot, places[plan, slot], taken_by, plan)
-            places[plan, slot] = option - slots[slot, FIRST_OPTION]
+    _settle(slots, np.full(option_count, NONE), places)
 
 
 @inlined
 def _unit(points: Floats, plan: int, variable: int) -> float:
-    value = 0.0 if variable == NONE else points[plan, variable]
+    value = 0.0 if variable == NONE else points[plan, np.uint64(variable)]
     return min(value, 1.0) if value > 0 else 0.0
+
+
+@inlined
+def _put(points: Floats, plan: int, variable: int, value: float) -> None:
+    if variable != NONE:
+        points[plan, variable] = min(value, 1.0) if value > 0 else 0.0
 
 
 @inlined
@@ -75,18 +80,59 @@ def decode(
     points: Floats, slots: Ints, kinds: Floats, buses: Ints, sizes_kva: Floats, bus: Ints, power: Floats
 ) -> None:
     """Fill `bus` [plan, slot] and `power` [size, P or Q, plan, slot]. The other two are by option."""
-    taken_by = np.full(len(buses), NONE)
+    for slot in range(len(slots)):
+        count, variable = slots[slot, OPTION_COUNT], slots[slot, BUS_VARIABLE]
+        for plan in range(len(points)):
+            bus[plan, slot] = min(int(_unit(points, plan, variable) * count), count - 1)
+    _settle(slots, np.full(len(buses), NONE), bus)
+    for slot in range(len(slots)):
+        first, size_variable, angle_variable = (
+            slots[slot, FIRST_OPTION],
+            slots[slot, SIZE_VARIABLE],
+            slots[slot, ANGLE_VARIABLE],
+        )
+        sign, step, (p, q) = kinds[slot, SIGN], kinds[slot, STEP_KVA], _unit_power(0.0, kinds, slot)
+        for plan in range(len(points)):
+            option = np.uint64(first + bus[plan, slot])
+            kva = _size_kva(
+                _unit(points, plan, size_variable), sizes_kva[option, 0], sizes_kva[option, 1], step
+            )
+            if angle_variable != NONE:
+                p, q = _unit_power(_unit(points, plan, angle_variable), kinds, slot)
+            bus[plan, slot], power[0, plan, slot] = buses[option], kva
+            power[1, plan, slot], power[2, plan, slot] = sign * kva * p, sign * kva * q
+    for plan in range(len(points)):
+        has_nan = False
+        for variable in range(points.shape[1]):
+            has_nan |= math.isnan(points[plan, variable])
+        if has_nan:
+            power[1, plan, 0] = np.nan  # so that the plan's flow fails
+
+
+@inlined
+def _angle_share(angle: float, kinds: Floats, slot: int) -> float:
+    """The inverse of `_unit_power`."""
+    if not kinds[slot, ABSORBS]:
+        return (math.cos(angle) - kinds[slot, MIN_PF]) / max(kinds[slot, MAX_PF] - kinds[slot, MIN_PF], TINY)
+    near, far = kinds[slot, NEAR_ANGLE], kinds[slot, FAR_ANGLE]
+    side = (abs(angle) - near) / (far - near) if far > near else 0.5
+    return (1 + math.copysign(max(side, LEAST_SIDE), angle)) / 2
+
+
+@compiled
+def encode(
+    places: Ints, sizes: Floats, slots: Ints, kinds: Floats, sizes_kva: Floats, points: Floats
+) -> None:
+    """Fill `points` from `places` [plan, slot] and `sizes` [kVA or angle, plan, slot]."""
     for plan in range(len(points)):
         for slot in range(len(slots)):
-            count = slots[slot, OPTION_COUNT]
-            place = min(int(_unit(points, plan, slots[slot, BUS_VARIABLE]) * count), count - 1)
-            option = _take(slots, slot, place, taken_by, plan)
-            share = _unit(points, plan, slots[slot, SIZE_VARIABLE])
-            kva = _size_kva(share, sizes_kva[option, 0], sizes_kva[option, 1], kinds[slot, STEP_KVA])
-            p, q = _unit_power(_unit(points, plan, slots[slot, ANGLE_VARIABLE]), kinds, slot)
-            bus[plan, slot], power[0, plan, slot] = buses[option], kva
-            power[1, plan, slot] = kinds[slot, SIGN] * kva * p
-            power[2, plan, slot] = kinds[slot, SIGN] * kva * q
-        for variable in range(points.shape[1]):
-            if math.isnan(points[plan, variable]):
-                power[1, plan, 0] = np.nan  # so that the plan's flow fails
+            place, step = places[plan, slot], kinds[slot, STEP_KVA]
+            option = slots[slot, FIRST_OPTION] + place
+            least, most = sizes_kva[option, 0], sizes_kva[option, 1]
+            _put(points, plan, slots[slot, BUS_VARIABLE], (place + 0.5) / slots[slot, OPTION_COUNT])
+            share = (sizes[0, plan, slot] - least + step / 2) / max(most - least + step, TINY)
+            _put(points, plan, slots[slot, SIZE_VARIABLE], share)
+            if slots[slot, ANGLE_VARIABLE] != NONE:
+                _put(
+                    points, plan, slots[slot, ANGLE_VARIABLE], _angle_share(sizes[1, plan, slot], kinds, slot)
+                )

@@ -6,14 +6,11 @@ from gridsite.flow import records
 from gridsite.flow.compiled import compiled
 from gridsite.model.arrays import Floats, Ints
 from gridsite.planning.batch import GENERATOR, STATION
+from gridsite.planning.outcome import OUTCOME_FIELDS
 
-# The first eight are the fields of an Outcome.
-FIGURES = (
-    *("loss_kw", "si_min", "v_min_pu", "v_max_pu", "max_loading_pct", "station_kw", "dg_kw", "dg_kva"),
-    *("drawn_kw", "dg_share_pct"),
-)
+FIGURES = (*OUTCOME_FIELDS, "drawn_kw", "dg_share_pct")
 LOSS, SI_MIN, V_MIN, V_MAX, LOADING, STATION_KW, DG_KW, DG_KVA, DRAWN_KW, DG_SHARE = range(len(FIGURES))
-OUTCOME_FIGURES = DRAWN_KW
+OUTCOME_FIGURES = len(OUTCOME_FIELDS)
 LEAST_DEMAND_KW = 1e-9
 
 

@@ -1,6 +1,6 @@
 """What an objective sees of a batch of plans."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Protocol
 
 import numpy as np
@@ -77,3 +77,13 @@ class Outcome:
             raise AttributeError(f"an Outcome that is made by hand has no {name}")
         value = self._details.detail(name)
         return read_only(value.view()) if isinstance(value, np.ndarray) else value
+
+
+OUTCOME_FIELDS = tuple(each.name for each in fields(Outcome))[:-1]
+
+
+def outcome_of(figures: Floats, details: Details) -> Outcome:
+    """From read-only [figure, plan] rows. One is made for every batch, so this skips the slow `__init__`."""
+    outcome = object.__new__(Outcome)
+    vars(outcome).update(zip(OUTCOME_FIELDS, figures, strict=False), _details=details)
+    return outcome

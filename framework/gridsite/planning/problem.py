@@ -9,10 +9,11 @@ from pymoo.core.problem import Problem
 
 from gridsite.errors import InputError
 from gridsite.flow.compiled import compiled
-from gridsite.model.arrays import Floats
+from gridsite.model.arrays import Complexes, Floats
 from gridsite.model.plan import Plan
 from gridsite.planning.case import Evaluation, PlanningCase
 from gridsite.planning.figures import FIGURES, LOSS
+from gridsite.planning.space import Design
 
 
 @dataclass(eq=False, slots=True)
@@ -21,6 +22,7 @@ class Trials:
 
     objective: Floats
     constraints: Floats  # [plan, limit in force]; a plan is feasible when none is above 0
+    score: Complexes  # violation + objective × i, which numpy orders by the first and then the second
     evaluation: Evaluation
     best: int  # the plan of least violation, and then of least objective
     violation: float  # that plan's
@@ -51,8 +53,9 @@ class PlanningProblem(Problem):
 
     def load_compiled_code(self) -> None:
         """Compile what evaluations need, or read it from the cache, so that no clock counts that."""
-        self.case.space.settled(np.zeros(len(self.case.space), dtype=np.int64))
-        PlanningProblem(self.case).measure(self.xl[None])
+        space = self.case.space
+        places = space.settled(np.zeros(len(space), dtype=np.int64))
+        PlanningProblem(self.case).measure(space.encode(Design(places, *np.zeros((2, len(space))))))
 
     def plan(self, x: Floats) -> Plan:
         """The devices that one point stands for: kind by kind, and zone by zone within a kind."""
@@ -87,13 +90,15 @@ class PlanningProblem(Problem):
         case = self.case
         evaluation = case.evaluate(case.space.decode(points), details=details)
         objective = case.score(evaluation.outcome())
-        constraints = np.empty((len(objective), len(self._limits)))
-        best, violation = _judge(evaluation.figures, self._limits, objective, constraints)
-        return Trials(objective, constraints, evaluation, best, violation)
+        constraints, score = np.empty((len(objective), self.n_ieq_constr)), np.empty(len(objective), complex)
+        best, violation = _judge(evaluation.figures, self._limits, objective, constraints, score)
+        return Trials(objective, constraints, score, evaluation, best, violation)
 
 
 @compiled
-def _judge(figures: Floats, limits: Floats, objective: Floats, constraints: Floats) -> tuple[int, float]:
+def _judge(
+    figures: Floats, limits: Floats, objective: Floats, constraints: Floats, score: Complexes
+) -> tuple[int, float]:
     """Each constraint is `Limit.excess` plus the limit's margin. Returns the best plan and its violation."""
     best, least_violation = 0, np.inf
     for plan in range(len(objective)):
@@ -111,6 +116,7 @@ def _judge(figures: Floats, limits: Floats, objective: Floats, constraints: Floa
             excess = (figures[int(figure), plan] - bound) / scale + margin
             constraints[plan, index] = excess if is_usable else np.inf
             violation += max(constraints[plan, index], 0.0)
+        score[plan] = complex(violation, objective[plan])
         if violation < least_violation or (
             violation == least_violation and objective[plan] < objective[best]
         ):

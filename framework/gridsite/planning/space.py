@@ -12,8 +12,6 @@ from gridsite.planning import encoding
 from gridsite.planning.batch import Batch, Lineup
 from gridsite.planning.encoding import ANGLE_VARIABLE, BUS_VARIABLE, FIRST_OPTION, NONE, RIVAL, SIZE_VARIABLE
 
-LEAST_SIDE = 1e-15  # keeps the sign of Q where the power factor is at its greatest
-
 
 @dataclass(frozen=True, eq=False)
 class Pool:
@@ -88,22 +86,11 @@ class DesignSpace:
 
     def encode(self, design: Design) -> Floats:
         """[plan, variable] points. A size goes to the nearest that its bus allows, and so does an angle."""
-        places, size_kva, angle_rad = np.atleast_2d(design.places), design.size_kva, design.angle_rad
-        ranges = self.option_kva.take(places + self.first_option, axis=0)
-        above, span = size_kva - ranges[..., 0], ranges[..., 1] - ranges[..., 0]
-        size = (above + self.step_kva / 2) / np.maximum(span + self.step_kva, 1e-300)
-        _, _, min_pf, max_pf, absorbs, near, far = self._kinds.T
-        angle = (np.cos(angle_rad) - min_pf) / np.maximum(max_pf - min_pf, 1e-300)
-        if absorbs.any():
-            side = np.where(far > near, (np.abs(angle_rad) - near) / np.maximum(far - near, 1e-300), 0.5)
-            angle = np.where(absorbs, (1 + np.copysign(np.maximum(side, LEAST_SIDE), angle_rad)) / 2, angle)
-        points = np.empty(
-            (len(places), self.variable_count + 1)
-        )  # the last column takes what has no variable
-        points[:, self._slots[:, BUS_VARIABLE]] = (places + 0.5) / self.option_count
-        points[:, self._slots[:, SIZE_VARIABLE]] = size
-        points[:, self._slots[:, ANGLE_VARIABLE]] = angle
-        return np.minimum(np.maximum(points[:, :-1], 0), 1)
+        places = np.array(design.places, dtype=np.int64, order="C", ndmin=2)
+        sizes, points = np.empty((2, *places.shape)), np.empty((len(places), self.variable_count))
+        sizes[0], sizes[1] = design.size_kva, design.angle_rad
+        encoding.encode(places, sizes, self._slots, self._kinds, self.option_kva, points)
+        return points
 
     def settled(self, places: Ints) -> Ints:
         """[..., slot] places, after the siting rules."""

@@ -82,12 +82,15 @@ class ArrayAlgorithm(Algorithm):
             super().next()
             return
         x = self._next_batch(self.propose())
-        results = self.problem.evaluate(
-            self._in_problem(x), return_values_of=self._wanted, return_as_dictionary=True, algorithm=self
-        )
+        if self._is_planning:  # it has ranked the batch already
+            measured = self.problem.measure(self._in_problem(x))
+            trials = Points(x, measured.score, measured.constraints)
+        else:
+            asked = {"return_values_of": self._wanted, "return_as_dictionary": True, "algorithm": self}
+            trials = _scored(x, self.problem.evaluate(self._in_problem(x), **asked))
         evaluator.n_eval += len(x)
         self.off = None
-        self._take(x, results)
+        self._take(trials)
         self._post_advance()
         if self.termination.has_terminated():
             self.finalize()
@@ -121,6 +124,7 @@ class ArrayAlgorithm(Algorithm):
         self._floor, self._ceiling = _compact(self.lower), _compact(self.upper)
         self._least, self._most, self._half_span = map(_compact, (least, most, (most - least) / 2))
         self._wanted = ["F"] + ["G"] * (problem.n_ieq_constr > 0) + ["H"] * (problem.n_eq_constr > 0)
+        self._is_planning = type(problem).__module__.startswith("gridsite.planning.")
         self.rng = self.random_state
         self.budget = budget_of(self.termination, self.population, self.evaluations)
 
@@ -139,7 +143,7 @@ class ArrayAlgorithm(Algorithm):
         results = {name: infills.get(name).astype(float).reshape(len(infills), -1) for name in self._wanted}
         if not all(values.size for values in results.values()):
             raise ValueError(f"tell() needs a batch with its {', '.join(self._wanted)} evaluated")
-        self._take(self._asked, results)
+        self._take(_scored(self._asked, results))
 
     def _set_optimum(self) -> None:
         """`opt` follows `best`."""
@@ -162,10 +166,9 @@ class ArrayAlgorithm(Algorithm):
             return x
         return np.minimum(self._least + (x + 1.0) * self._half_span, self._most)  # rounding can overshoot
 
-    def _take(self, x: Floats, results: dict[str, Floats]) -> None:
-        trials = Points.scored(x, results["F"][:, 0], results.get("G"), results.get("H"))
+    def _take(self, trials: Points) -> None:
         is_first = not self.spent
-        self.spent += len(x)
+        self.spent += len(trials.x)
         leader = trials.score.argmin()
         if is_first or trials.score[leader] < self.best.score:
             self.best, self._opt = trials[leader].copy(), None
@@ -178,6 +181,10 @@ class ArrayAlgorithm(Algorithm):
             self.termination.terminate()
         elif is_first:
             self.begin()
+
+
+def _scored(x: Floats, results: dict[str, Floats]) -> Points:
+    return Points.scored(x, results["F"][:, 0], results.get("G"), results.get("H"))
 
 
 def as_individuals(points: Points, x: Floats, problem: Problem) -> Population:

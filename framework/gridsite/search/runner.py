@@ -8,12 +8,13 @@ from typing import Any
 from pymoo.core.algorithm import Algorithm
 
 from gridsite.errors import PluginError
-from gridsite.host.choice import Choice
+from gridsite.host.choice import Choice, GivenAlgorithm
 from gridsite.model.plan import Plan
 from gridsite.planning.budget import BudgetedProblem, BudgetSpent, Improvement
 from gridsite.planning.case import PlanningCase
 from gridsite.planning.problem import PlanningProblem
 from gridsite.progress import Progress
+from gridsite.search.restarts import Restarts
 
 MAX_IDLE_STEPS = 1000
 PROGRESS_INTERVAL_S = 0.1
@@ -50,6 +51,8 @@ def search(
         algorithm = optimiser.plugin.algorithm()
         if not isinstance(algorithm, Algorithm):
             raise PluginError(f"{optimiser} returned {algorithm!r}, which is not a pymoo Algorithm")
+        if isinstance(optimiser.plugin, GivenAlgorithm) and type(algorithm).__module__.startswith("pymoo."):
+            algorithm = Restarts(algorithm)
         started = time.perf_counter()
         try:
             with suppress(BudgetSpent):

@@ -20,6 +20,7 @@ from gridsite_plugins.optimisers.memetic.pair_kernel import load_pair_kernel
 from gridsite_plugins.optimisers.memetic.paths import load_lookup
 from gridsite_plugins.optimisers.memetic.polish import polish, shake
 from gridsite_plugins.optimisers.memetic.quadratic import load_solver
+from gridsite_plugins.optimisers.memetic.slope_kernels import load_slope_kernels
 
 POLISH_SHARE, MOST_POLISH_EVALUATIONS = 0.15, 4000
 EVALUATIONS_PER_GENERATION = 500  # about; it turns a termination in generations into a budget
@@ -33,8 +34,10 @@ class MemeticSearch(Algorithm):
         self.population = population
         self.evolution: Evolution | None = None
         self.is_polished = False
+        self._opt: tuple[int, Population] | None = None
         load_solver()
         load_lookup()
+        load_slope_kernels()
         load_pair_kernel()
 
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
@@ -79,8 +82,10 @@ class MemeticSearch(Algorithm):
         if not self.is_initialized:
             return None
         best = self.measurer.problem.best
-        scored = Points.scored(best.point[None], np.array([best.objective]), best.constraints[None])
-        return as_individuals(scored, scored.x, self.problem)
+        if self._opt is None or self._opt[0] != best.evaluations:  # pymoo looks after every step
+            scored = Points.scored(best.point[None], np.array([best.objective]), best.constraints[None])
+            self._opt = best.evaluations, as_individuals(scored, scored.x, self.problem)
+        return self._opt[1]
 
     @opt.setter
     def opt(self, individuals: Population | None) -> None:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gridsite import Outcome
 from gridsite.model.arrays import read_only
 from gridsite.planning.case import Evaluation, PlanningCase
 from gridsite.planning.figures import OUTCOME_FIGURES
+from gridsite.planning.outcome import outcome_of
 from gridsite_plugins.arrays import Floats, Ints
 
 BY_PLAN = ("v_pu", "loading_pct", "device_bus", "device_kva")
@@ -40,7 +40,7 @@ class Scorer:
         for start in range(0, len(plans), length):
             copies = slice(start, start + length)
             details = _Details(self, measured, originals, plans, copies, change)
-            scores[copies] = self._case.score(Outcome(*figures[:, copies], details))  # type: ignore[call-arg]
+            scores[copies] = self._case.score(outcome_of(figures[:, copies], details))
         return scores / self._scale
 
     def note(self, name: str, width: int) -> None:

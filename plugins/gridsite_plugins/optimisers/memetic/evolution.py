@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from gridsite import Points
 from gridsite_plugins.arrays import Bools
 from gridsite_plugins.optimisers.memetic.genome import Plans
 from gridsite_plugins.optimisers.memetic.measurer import Measurer
@@ -41,7 +40,7 @@ class Evolution:
         self.sizer = Sizer(measurer, ScaledObjective(measurer.problem.case, trials.objective))
         self.sizer.objective.look_for_bends(trials.evaluation)
         self.pairing = Pairing(self.genome, self.sizer.data.paths)
-        ranking = Points.scored(sample["sizes"], trials.objective, trials.constraints).ranking()
+        ranking = trials.score.argsort(kind="stable")
         self.members = self._sized(sample[ranking[:count]], SIZING_STEPS)
         self.idle = np.zeros(count, dtype=np.int64)
         self.elite, self.tried = self.members[:0], np.empty(0, dtype=np.int64)

@@ -32,12 +32,18 @@ class Genome:
         self.has_steps = bool(self.step.any())
         self._least, self._most = np.ascontiguousarray(space.option_kva.T) / self.unit_kva
         kinds = space.lineup.kinds
-        self._near, self._far = np.arccos([[kind.max_pf, kind.min_pf] for kind in kinds]).T
-        self._absorbs = np.array([kind.absorb for kind in kinds])
-        self.has_sides = self._absorbs & (self._near > 0)  # sizing cannot take Q from one sign to the other
-        self.kind_table = np.column_stack(
-            [space.lineup.sign, self._near, self._far, self._absorbs, self.step]
+        _, self.first_of_kind, self.kind_of = np.unique(
+            space.lineup.names, return_index=True, return_inverse=True
         )
+        min_pf, max_pf = np.transpose([(kind.min_pf, kind.max_pf) for kind in kinds])
+        self._near, self._far = np.arccos([max_pf, min_pf])
+        self._absorbs = np.array([kind.absorb for kind in kinds])
+        self._has_sides = self._absorbs & (self._near > 0)  # sizing cannot take Q from one sign to the other
+        self.has_sides = bool(self._has_sides.any())
+        self._angles = np.array(
+            [np.where(self._absorbs & ~self._has_sides, -self._far, self._near), self._far]
+        )
+        self.kind_table = np.column_stack([space.lineup.sign, min_pf, max_pf, self._absorbs, self.step])
         self.may_be_zero = bool((self._least == 0).any())
         self._has_pools = any(pool.count > 1 for pool in space.pools)
 
@@ -69,8 +75,7 @@ class Genome:
         places = self.space.settled(rng.integers(self.space.option_count, size=(count, self.slot_count)))
         shares = rng.random((count, 2, self.slot_count))
         # Whole plans of small or of large devices come up too, so that each kind's total spans its range.
-        names, kind_of = np.unique(self.space.lineup.names, return_inverse=True)
-        shares[:, SIZE] **= 10 ** rng.uniform(-1, 1.3, (count, len(names)))[:, kind_of]
+        shares[:, SIZE] **= 10 ** rng.uniform(-1, 1.3, (count, len(self.first_of_kind)))[:, self.kind_of]
         lower, upper = self.bounds(places, rng.standard_normal(places.shape))
         return self.legal(self.plans(places, lower + shares * (upper - lower)))
 
@@ -88,37 +93,30 @@ class Genome:
         options = places + self.space.first_option[slots]
         return self._least.take(options), self._most.take(options)
 
-    def angle_range(self, angles: Floats, slots: Any = ALL) -> tuple[Floats, Floats]:
-        """On the side of these angles, for a kind that has two."""
-        near, far = self._near[slots], self._far[slots]
-        is_below = self._absorbs[slots] & ((angles < 0) | (near == 0))
-        return np.where(is_below, -far, near), np.where(is_below & (near > 0), -near, far)
-
     def bounds(self, places: Ints, angles: Floats) -> Floats:
-        """[lower or upper, plan, SIZE or ANGLE, slot]"""
+        """[lower or upper, plan, SIZE or ANGLE, slot]. A kind with two sides stays on that of its angle."""
         bounds = np.empty((2, len(places), 2, self.slot_count))
-        bounds[:, :, SIZE], bounds[:, :, ANGLE] = self.size_range(places), self.angle_range(angles)
+        bounds[0, :, SIZE], bounds[1, :, SIZE] = self.size_range(places)
+        bounds[:, :, ANGLE] = self._angles[:, None]
+        if self.has_sides:
+            np.copyto(bounds[:, :, ANGLE], -self._angles[::-1, None], where=self._has_sides & (angles < 0))
         return bounds
 
     def clip(self, places: Ints, sizes: Floats) -> Floats:
         lower, upper = self.bounds(places, sizes[:, ANGLE])
         sizes = np.minimum(np.maximum(sizes, lower), upper)
-        sizes[:, SIZE] = self.in_whole_steps(sizes[:, SIZE])
+        if self.has_steps:
+            step = self.step[is_stepped := self.step > 0]
+            sizes[:, SIZE, is_stepped] = np.rint(sizes[:, SIZE, is_stepped] / step) * step
         return sizes
-
-    def in_whole_steps(self, sizes: Floats, slots: Any = ALL) -> Floats:
-        if not self.has_steps:
-            return sizes
-        step = self.step[slots]
-        return np.where(step > 0, np.rint(sizes / np.where(step > 0, step, 1)) * step, sizes)
 
     def slot_keys(self, places: Ints, size: Floats, angle: Floats, slots: Any = ALL) -> Ints:
         """A random number for each choice that sizing does not change. Their sum tells placements apart."""
         keys = self._keys.take(places + self.space.first_option[slots])
         if self.has_steps:
             keys *= 1 + 2 * np.rint(size / np.where(self.step > 0, self.step, np.inf)[slots]).astype(np.int64)
-        if self.has_sides.any():
-            keys *= np.where(self.has_sides[slots] & (angle < 0), -1, 1)
+        if self.has_sides:
+            keys *= np.where(self._has_sides[slots] & (angle < 0), -1, 1)
         return keys * (size > 0) if self.may_be_zero else keys
 
     def keys(self, plans: Plans) -> Ints:

@@ -107,7 +107,6 @@ def _measured_changes(sizer: Sizer, members: Plans, prices: Prices, moves: Moves
         members["places"].repeat(count, axis=0), members["sizes"].repeat(count, axis=0)
     )
     moves.apply(moved, np.arange(len(moved)).reshape(-1, count))
-    sizer.genome.legal(moved)
     trials = sizer.measurer.measure(moved["places"], moved["sizes"])
 
     # Other devices can take up what a move frees of a limit on a total, so that earns its price too.

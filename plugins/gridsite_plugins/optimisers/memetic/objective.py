@@ -22,6 +22,8 @@ INNER = np.array([0, 2, 3, 4, 5, 6, 0, 8, 9, 10, 11, 12, 0])  # each point's nei
 JUMP = 1e-6
 BEND = 0.25  # a figure is bent if its slope changes by this share within reach
 SEEN = list(range(OUTCOME_FIGURES))
+# [figure, up or down, figure moved, 1]
+EACH_WAY = np.stack([np.eye(len(SEEN)), -np.eye(len(SEEN))], axis=1)[..., None]
 
 
 class ScaledObjective:
@@ -37,9 +39,16 @@ class ScaledObjective:
 
     def weights(self, measured: Evaluation) -> Floats:
         """The slopes [plan, figure]; 0 for the figures that an objective does not see."""
-        _, _, slopes = self._probe(measured, SEEN, TANGENT_POINTS[:1])
-        weights = np.zeros((slopes.shape[2], len(FIGURES)))
-        weights[:, :OUTCOME_FIGURES] = np.where(np.isfinite(slopes), slopes, 0)[:, 0].T
+        values = measured.figures[:OUTCOME_FIGURES]
+        nudges = (np.abs(values) + 1e-3) * NUDGE
+        moved = np.maximum(values, nudges)[:, None, None] + EACH_WAY * nudges[:, None, None]
+        plans = np.arange(moved[0].size) % values.shape[1]
+        above, below = self.scorer.score(measured, plans, figures=moved.reshape(len(values), -1)).reshape(
+            moved.shape[1:]
+        )
+        slopes = (above - below) / (2 * nudges) * TURNED[:, None]
+        weights = np.zeros((slopes.shape[1], len(FIGURES)))
+        weights[:, :OUTCOME_FIGURES] = np.where(np.isfinite(slopes), slopes, 0).T
         return weights
 
     def tangents(self, measured: Evaluation, figures: list[int]) -> tuple[Floats, Floats]:
@@ -47,7 +56,7 @@ class ScaledObjective:
 
         A jump upwards gets a ramp. Elsewhere that it is not convex, the tangent at the plan stands in.
         """
-        offsets, scores, slopes = self._probe(measured, figures, TANGENT_POINTS)
+        offsets, scores, slopes = self._probe(measured, figures)
         offsets, rises = offsets - offsets[:, :1], scores - scores[:, :1]
         own_slope = np.where(np.isfinite(slopes[:, :1]), slopes[:, :1], 0)
         chords = (rises - rises[:, INNER]) / (offsets - offsets[:, INNER])
@@ -63,13 +72,11 @@ class ScaledObjective:
         is_bent = (np.ptp(slopes, axis=2) > BEND * np.abs(slopes).max(axis=2)).any(axis=1)
         self.bent = sorted({*self.bent, *np.flatnonzero(is_bent).tolist()})
 
-    def _probe(
-        self, measured: Evaluation, figures: list[int], points: Floats
-    ) -> tuple[Floats, Floats, Floats]:
+    def _probe(self, measured: Evaluation, figures: list[int]) -> tuple[Floats, Floats, Floats]:
         """Offsets, scores and slopes [figure, point, plan], with one figure moved at a time."""
         values = measured.figures[:OUTCOME_FIGURES]
         sizes = np.abs(values[figures, None]) + 1e-3
-        offsets, nudges = sizes * (REACH[figures, None] * points)[:, :, None], sizes * NUDGE
+        offsets, nudges = sizes * (REACH[figures, None] * TANGENT_POINTS)[:, :, None], sizes * NUDGE
         offsets = np.maximum(offsets, 2 * nudges - values[figures, None])  # no figure is ever negative
         moved = np.empty((len(values), len(figures), 2, *offsets.shape[1:]))
         moved[:] = values[:, None, None, None]

@@ -9,7 +9,6 @@ Lagrangian, (max(0, λ + κ e)² - λ²) / 2κ. 1 / κ is how readily the other 
 a place that only this pair can hold is a hard limit, and one that many can hold is just a price.
 """
 
-import cmath
 import math
 from typing import Any, NamedTuple
 
@@ -20,7 +19,7 @@ from gridsite_plugins.arrays import Complexes, Floats, Ints
 
 ROUNDS, NEWTON_STEPS = 2, 6
 LEAST_GIVE = 1e-3  # of what the pair itself could make up
-SIGN, NEAR, FAR, ABSORBS, STEP = range(5)
+SIGN, MIN_PF, MAX_PF, ABSORBS, STEP = range(5)  # the columns of `kinds`
 
 
 class Pairs(NamedTuple):
@@ -41,7 +40,7 @@ class Pairs(NamedTuple):
 
 
 class LimitRows(NamedTuple):
-    """The watched places of the limits that are near. Arrays start with [member] and end with [row]."""
+    """The watched places of the limits that bind. Arrays start with [member] and end with [row]."""
 
     excess: Floats
     multiplier: Floats
@@ -54,21 +53,23 @@ class LimitRows(NamedTuple):
 
 
 @inlined
-def _angle_within(kinds: Floats, slot: int, wanted: float) -> float:
-    side = -1.0 if kinds[slot, ABSORBS] and wanted < 0 else 1.0
-    return side * min(
-        side * wanted if side * wanted > kinds[slot, NEAR] else kinds[slot, NEAR], kinds[slot, FAR]
-    )
+def _heading(kinds: Floats, slot: int, pull: complex) -> complex:
+    """P + jQ of one kVA, as near to the direction of `pull` as the kind allows."""
+    side = -1.0 if kinds[slot, ABSORBS] and pull.imag < 0 else 1.0
+    pf = kinds[slot, MAX_PF]
+    if kinds[slot, MIN_PF] < pf and side * pull.imag > 0:
+        pf = min(max(pull.real / math.sqrt(pull.real**2 + pull.imag**2), kinds[slot, MIN_PF]), pf)
+    return complex(pf, side * math.sqrt(1 - pf * pf))
 
 
 @inlined
 def _best_size(slope: float, curvature: float, least: float, most: float, start: float, rows: Any) -> float:
-    """Newton's method on a convex, piecewise quadratic cost. `rows` are (multiplier at size 0, κ, effect)."""
-    pressure, stiffness, along = rows
+    """Newton's method on a convex, piecewise quadratic cost. A row's pressure is that at size 0."""
+    pressure, stiffness, along, count = rows
     low, high, size = least, most, min(start if start > least else least, most)
-    for _ in range(NEWTON_STEPS if len(along) else 1):
+    for _ in range(NEWTON_STEPS if count else 1):
         first, second = slope + 2 * curvature * size, 2 * curvature
-        for row in range(len(along)):
+        for row in range(count):
             multiplier = pressure[row] + stiffness[row] * along[row] * size
             if multiplier > 0:
                 first, second = first + multiplier * along[row], second + stiffness[row] * along[row] ** 2
@@ -83,63 +84,88 @@ def _best_size(slope: float, curvature: float, least: float, most: float, start:
     return size
 
 
-@compiled
-def size_pairs(pairs: Any, limits: Any, kinds: Floats, sizes: Floats, penalty: Floats, work: Floats) -> None:
-    """Fill `sizes` [size or angle, device, member, move] and `penalty`. `work` is [3, row]."""
-    slot, bus, old_bus, old, price, size_price, curvature, least, most, jitter, shared, spring = pairs
+@inlined
+def _gather_rows(
+    pairs: Any, limits: Any, kinds: Floats, member: int, move: int, work: Any
+) -> tuple[int, float]:
+    """Lists the rows that the move can bring into play. Returns how many, and their penalty before it."""
+    slot, bus, old_bus, old, _, _, _, _, most, _, _, _ = pairs
     excess, multiplier, effect, output, give, total_give = limits
-    pressure, stiffness, along = work[0], work[1], work[2]  # pressure is λ + κ e, which may be negative
+    pressure, stiffness, _, effects = work
+    first, second = slot[0, member, move], slot[1, member, move]
+    count, before = 0, 0.0
+    for row in range(excess.shape[1]):
+        own = give[member, first, row] + give[member, second, row] * (first != second)
+        kappa = 1 / (max(total_give[member, row] - own, LEAST_GIVE * own) + 1e-30)
+        now = highest = moved = multiplier[member, row] + kappa * excess[member, row]
+        for i in range(2):
+            at = (i, member, move)
+            share = output[member, slot[at], row]
+            effects[i, count] = there = effect[member, bus[at], row] * share
+            taken_out = kappa * share * (effect[member, old_bus[at], row] * old[at].conjugate()).real
+            moved += kappa * (there * old[at].conjugate()).real - taken_out
+            p, q = kinds[slot[at], SIGN] * there.real, kinds[slot[at], SIGN] * there.imag
+            highest += (
+                kappa * most[at] * (max(p, 0.0) + (abs(q) if kinds[slot[at], ABSORBS] else max(q, 0.0)))
+                - taken_out
+            )
+        if now > 0 or highest > 0:
+            pressure[count], stiffness[count] = moved, kappa
+            before += max(now, 0.0) ** 2 / (2 * kappa)
+            count += 1
+    return count, before
+
+
+@compiled
+def _size_pairs(
+    pairs: Any, limits: Any, kinds: Floats, work: Any, sizes: Floats, headings: Complexes, penalty: Floats
+) -> None:
+    slot, _, _, old, price, size_price, curvature, least, most, jitter, shared, spring = pairs
+    pressure, stiffness, along, effects = work  # a row's pressure is λ + κ e, which may be negative
     for member in range(slot.shape[1]):
         for move in range(slot.shape[2]):
-            first, second = slot[0, member, move], slot[1, member, move]
-            for row in range(len(pressure)):
-                own = give[member, first, row] + give[member, second, row] * (first != second)
-                stiffness[row] = 1 / (max(total_give[member, row] - own, LEAST_GIVE * own) + 1e-30)
-                pressure[row] = multiplier[member, row] + stiffness[row] * excess[member, row]
-                for i in range(2):  # the old demand, at the new buses
-                    at = (i, member, move)
-                    moved = effect[member, bus[at], row] - effect[member, old_bus[at], row]
-                    pressure[row] += (
-                        stiffness[row] * output[member, slot[at], row] * (moved * old[at].conjugate()).real
-                    )
-            demand, other = old[0, member, move], old[1, member, move]
+            count, before = _gather_rows(pairs, limits, kinds, member, move, work)
+            demand, other = old[0, member, move], old[1, member, move]  # at the new buses to begin with
             for turn in range(2 * ROUNDS):
-                at = (turn % 2, member, move)
+                i = turn % 2
+                at = (i, member, move)
                 sign, step = kinds[slot[at], SIGN], kinds[slot[at], STEP]
-                free_pull = 2 * (spring[member, move] * old[at] - shared[member, move] * other) - price[at]
-                pull = free_pull
-                for row in range(len(pressure)):
-                    row_effect = effect[member, bus[at], row] * output[member, slot[at], row]
-                    pull -= max(pressure[row], 0.0) * row_effect * (turn > 1)
-                    pressure[row] -= stiffness[row] * (row_effect * demand.conjugate()).real
-                angle = _angle_within(kinds, slot[at], cmath.phase(sign * pull))
-                heading = sign * complex(math.cos(angle), math.sin(angle))
-                for row in range(len(pressure)):
-                    along[row] = (effect[member, bus[at], row] * heading.conjugate()).real * output[
-                        member, slot[at], row
-                    ]
-                slope = size_price[at] - (free_pull * heading.conjugate()).real
-                bend = curvature[at] + spring[member, move]
-                size = _best_size(slope, bend, least[at], most[at], abs(demand), (pressure, stiffness, along))
+                pull = free_pull = (
+                    2 * (spring[member, move] * old[at] - shared[member, move] * other) - price[at]
+                )
+                for row in range(count):
+                    pull -= max(pressure[row], 0.0) * effects[i, row] * (turn > 1)
+                    pressure[row] -= stiffness[row] * (effects[i, row] * demand.conjugate()).real
+                headings[at] = _heading(kinds, slot[at], sign * pull)
+                unit = sign * headings[at]
+                for row in range(count):
+                    along[row] = (effects[i, row] * unit.conjugate()).real
+                slope, bend = (
+                    size_price[at] - (free_pull * unit.conjugate()).real,
+                    curvature[at] + spring[member, move],
+                )
+                start = (demand * unit.conjugate()).real
+                size = _best_size(
+                    slope, bend, least[at], most[at], start, (pressure, stiffness, along, count)
+                )
                 if step:
                     size = step * np.rint(min(max(size + jitter[at], least[at]), most[at]) / step)
-                for row in range(len(pressure)):
+                for row in range(count):
                     pressure[row] += stiffness[row] * along[row] * size
-                sizes[0, turn % 2, member, move], sizes[1, turn % 2, member, move] = size, angle
-                demand, other = other, size * heading
-            total = 0.0
-            for row in range(len(pressure)):
-                before = max(multiplier[member, row] + stiffness[row] * excess[member, row], 0.0)
-                total += (max(pressure[row], 0.0) ** 2 - before**2) / (2 * stiffness[row])
-            penalty[member, move] = total
+                sizes[at], demand, other = size, other, size * unit
+            penalty[member, move] = -before
+            for row in range(count):
+                penalty[member, move] += max(pressure[row], 0.0) ** 2 / (2 * stiffness[row])
 
 
-def sized(pairs: Pairs, limits: LimitRows, kinds: Floats) -> tuple[Floats, Floats, Floats]:
-    """Sizes and angles [device, member, move], and the rise in the limits' penalty [member, move]."""
-    sizes, penalty = np.empty((2, *pairs.slot.shape)), np.empty(pairs.slot.shape[1:])
-    plain = (tuple(map(np.ascontiguousarray, group)) for group in (pairs, limits))
-    size_pairs(*plain, kinds, sizes, penalty, np.empty((3, limits.excess.shape[1])))
-    return sizes[0], sizes[1], penalty
+def sized(pairs: Pairs, limits: LimitRows, kinds: Floats) -> tuple[Floats, Complexes, Floats]:
+    """Sizes and P + jQ for each kVA [device, member, move], and the rise in the penalty [member, move]."""
+    shape, rows = pairs.slot.shape, limits.excess.shape[1]
+    results = np.empty(shape), np.empty(shape, dtype=complex), np.empty(shape[1:])
+    of_pairs, of_limits = (tuple(map(np.ascontiguousarray, group)) for group in (pairs, limits))
+    work = (*np.empty((3, rows)), np.empty((2, rows), dtype=complex))
+    _size_pairs(of_pairs, of_limits, kinds, work, *results)
+    return results
 
 
 def load_pair_kernel() -> None:

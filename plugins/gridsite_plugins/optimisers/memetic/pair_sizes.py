@@ -22,34 +22,38 @@ STEP_JITTER = 0.4  # of a step, before rounding
 class PairSizer:
     def __init__(self, genome: Genome, data: StaticData, members: Plans, prices: Prices, slots: Ints) -> None:
         self._genome, self._paths, self._slots, space = genome, data.paths, slots, genome.space
-        self._member = member = np.arange(len(members))[:, None]
+        self._limits, member = prices.limit_rows, np.arange(len(members))[:, None]
+        own = slots + member * genome.slot_count  # places in a flattened [member, slot] array
         self._is_real = np.stack([slots[0] >= 0, slots[1] != slots[0]])  # a lone device is its own partner
-        self._sign, roles = space.lineup.sign[slots], space.lineup.roles
-        self._limits = prices.limit_rows
-        self._old_bus = space.buses(members["places"])[member, slots]
-        turns = members["sizes"][:, SIZE] * np.exp(1j * members["sizes"][:, ANGLE])
-        self._old = turns[member, slots] * self._sign * self._is_real
+        self._sign, roles = space.lineup.sign.take(slots), space.lineup.roles
+        self._old_bus = space.buses(members["places"]).take(own)
+        self._old_size = members["sizes"][:, SIZE].take(own) * self._is_real
+        self._old = (space.lineup.sign * np.exp(1j * members["sizes"][:, ANGLE])).take(own) * self._old_size
 
-        _, firsts, kind_of = np.unique(space.lineup.names, return_index=True, return_inverse=True)
-        outputs, self._kind = data.outputs[:, firsts].T, kind_of[slots]
+        outputs, kind = data.outputs[:, genome.first_of_kind].T, genome.kind_of.take(slots)
         self._bus_prices = outputs @ prices.demand  # [member, kind, bus]
-        self._overlap = (outputs * data.weights) @ outputs.T
-        self._stiffness = prices.stiffness[:, None] * genome.unit_kva**2 / BASE_KVA
+        self._first_price = (member * len(outputs) + kind) * self._bus_prices.shape[2]
+        overlap = ((outputs * data.weights) @ outputs.T).take(kind[:, None] * len(outputs) + kind)
+        self._weights = overlap * (prices.stiffness[:, None] * genome.unit_kva**2 / BASE_KVA)
         figures = prices.figures.T[:, :, None] * genome.unit_kva
         drawn = figures[DRAWN_KW] + figures[STATION_KW] * (roles == STATION)
-        self._kw_price = np.where(roles < GENERATOR, drawn, -figures[DG_KW])[member, slots]
-        self._kva_price = (figures[DG_KVA] * (roles == GENERATOR))[member, slots]
-        self._own_size_price = prices.size[member, slots]
+        self._kw_price = np.where(roles < GENERATOR, drawn, -figures[DG_KW]).take(own)
+        self._kva_price = (figures[DG_KVA] * (roles == GENERATOR)).take(own)
+        self._own_size_price = prices.size.take(own)
 
     def sized(self, places: Ints) -> tuple[Floats, Floats, Floats]:
         """Sizes, angles, and the change in merit [member, move], less any in the devices' own details."""
         genome, slots, old, rng = self._genome, self._slots, self._old, self._genome.rng
-        bus = genome.space.option_bus[genome.space.first_option[slots] + places]
-        relief = sum(self._curvature(bus, self._old_bus[j], self._kind[j]) * old[j] for j in range(2))
-        price = self._price(bus) - 2 * relief
-        own, shared = self._curvatures(bus)
+        bus = genome.space.option_bus.take(genome.space.first_option.take(slots) + places)
+        # [device, device]: the curvature between the pair's new and old buses, and among each of those.
+        new_old, new_new, old_old = (
+            self._weights * self._paths.shared(one[:, None], other).real
+            for one, other in ((bus, self._old_bus), (bus, bus), (self._old_bus, self._old_bus))
+        )
+        price = self._price(bus) - 2 * (new_old[:, 0] * old[0] + new_old[:, 1] * old[1])
+        own, shared = new_new[[0, 1], [0, 1]], new_new[0, 1]
 
-        typical = (own + np.abs(price)).mean(axis=(0, 2))[:, None] + 1e-12
+        typical = (own + np.abs(price.real) + np.abs(price.imag)).mean(axis=(0, 2))[:, None] + 1e-12
         spring = typical * 10 ** rng.uniform(-2.5, 0.5, typical.shape)
         least, most = genome.size_range(places, slots)
         if genome.may_be_zero:
@@ -61,29 +65,17 @@ class PairSizer:
         size_price = self._kva_price + self._own_size_price
         places = (slots, bus, self._old_bus)
         pairs = Pairs(*places, old, price, size_price, own, least, most, jitter, shared, spring + 0 * shared)
-        size, angle, penalty = sized(pairs, self._limits, genome.kind_table)
-        demand = self._sign * size * np.exp(1j * angle)
+        size, heading, penalty = sized(pairs, self._limits, genome.kind_table)
 
         # The old demand is priced with itself in place, so its curvature counts the other way.
-        before = self._cost(
-            old, self._price(self._old_bus), *(-part for part in self._curvatures(self._old_bus))
-        )
-        return size, angle, self._cost(demand, price, own, shared) - before + penalty
+        before = self._cost(old, self._old_size, self._price(self._old_bus), -old_old)
+        after = self._cost(self._sign * size * heading, size, price, new_new)
+        return size, np.arctan2(heading.imag, heading.real), after - before + penalty
 
-    def _cost(self, demand: Complexes, price: Complexes, own: Floats, shared: Floats) -> Floats:
-        size = np.abs(demand)
-        alone = (price.conj() * demand).real + size * (self._kva_price + own * size)
-        return alone.sum(axis=0) + 2 * shared * (demand[0].conj() * demand[1]).real
+    def _cost(self, demand: Complexes, size: Floats, price: Complexes, curvature: Floats) -> Floats:
+        linear = (price.conj() * demand).real + size * self._kva_price
+        own = curvature[0, 0] * size[0] ** 2 + curvature[1, 1] * size[1] ** 2
+        return linear[0] + linear[1] + own + 2 * curvature[0, 1] * (demand[0].conj() * demand[1]).real
 
     def _price(self, bus: Ints) -> Complexes:
-        return self._bus_prices[self._member, self._kind, bus] + self._kw_price
-
-    def _curvatures(self, bus: Ints) -> tuple[Floats, Floats]:
-        """Each device's own, and that between the two."""
-        both = self._curvature(bus, bus[0], self._kind[0])
-        return self._curvature(bus, bus, self._kind), both[1]
-
-    def _curvature(self, bus: Ints, other_bus: Ints, other_kind: Ints) -> Floats:
-        return (
-            self._stiffness * self._overlap[self._kind, other_kind] * self._paths.shared(bus, other_bus).real
-        )
+        return self._bus_prices.take(self._first_price + bus) + self._kw_price

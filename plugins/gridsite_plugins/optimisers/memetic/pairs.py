@@ -28,14 +28,13 @@ class Pairing:
         self._leaders = np.maximum(np.bincount(space.team_of, ~space.is_ruled).astype(np.int64), 1)
         has_free_slots = any(pool.zone is None for pool in space.pools)
         self._outsider_share = np.where(self._team_size == 1, 1, OUTSIDER_SHARE * has_free_slots)
-        names, self._kind_of = np.unique(space.lineup.names, return_inverse=True)
         self._is_station = space.lineup.names == "station"
-        self._option_at = np.full((len(names), paths.bus_count), -1)
+        self._option_at = np.full((len(genome.first_of_kind), paths.bus_count), -1)
         for kind, first, count in set(
-            zip(self._kind_of, space.first_option, space.option_count, strict=True)
+            zip(genome.kind_of, space.first_option, space.option_count, strict=True)
         ):
             self._option_at[kind, space.option_bus[first : first + count]] = np.arange(first, first + count)
-        self._may_stay = genome.has_steps or genome.may_be_zero or bool(genome.has_sides.any())
+        self._may_stay = genome.has_steps or genome.may_be_zero or genome.has_sides
 
     def draw(self, here: Ints, draws: int) -> tuple[Ints, Ints]:
         """Slots and places of `draws` moves for each team. Move k is of team k % teams."""
@@ -56,9 +55,9 @@ class Pairing:
         follows = self._is_station[first] & (space.team_of[first] == space.team_of[second])
         moves = np.where(space.is_ruled[second], follows, choice < PARTNER_MOVES)
         partner = np.where(moves, drawn[member, draw, second], here[member, second])
-        beside = self._option_at[self._kind_of[second], bus] - space.first_option[second]
+        beside = self._option_at[genome.kind_of[second], bus] - space.first_option[second]
         can_join = (beside >= 0) & (beside < space.option_count[second]) & ~space.is_ruled[second]
-        joins = can_join & (choice > 1 - PARTNER_JOINS) & (self._kind_of[first] != self._kind_of[second])
+        joins = can_join & (choice > 1 - PARTNER_JOINS) & (genome.kind_of[first] != genome.kind_of[second])
         pairs = ((first, second), (place, np.where(joins, beside, partner)))
         slots, places = (np.stack(pair, axis=-1).reshape(len(here), -1, 2) for pair in pairs)
         return slots, places

@@ -40,7 +40,7 @@ def prices_of(model: Model) -> Prices:
 
 
 def _limit_rows(model: Model) -> LimitRows:
-    """A plan that breaks a limit is measured against its own worst place, and not against the limit."""
+    """Of the limits that bind. A plan that breaks one is measured against its own worst place instead."""
     slopes, genome, count = model.slopes, model.genome, len(model.weights)
     of_slot = np.equal.outer(np.arange(genome.slot_count), genome.slot_of_variable) * 1.0
     no_rows, by_slot = np.empty((count, 0)), np.empty((count, genome.slot_count, 0))
@@ -50,6 +50,8 @@ def _limit_rows(model: Model) -> LimitRows:
         )
     ]
     for constraint, figure in model.limited.items():
+        if not model.limit_prices[:, constraint].any():
+            continue
         watched = slopes.watched[figure]
         give = of_slot @ (watched.slopes**2 * model.ease[:, None]).swapaxes(1, 2)
         excess = watched.below_worst() + np.minimum(model.trials.constraints[:, [constraint]], 0)

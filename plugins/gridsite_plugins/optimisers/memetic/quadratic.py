@@ -51,9 +51,9 @@ def solve(programmes: Programmes) -> tuple[Floats, Floats]:
     starts = np.searchsorted(group_of_row, np.arange(groups))
     slack = np.maximum.reduceat(values, starts, axis=1).take(group_of_row, axis=1) - values
     gradient = gradient.copy()
-    for plan in np.flatnonzero(np.isfinite(gradient.sum(axis=1) + slack.sum(axis=1))).tolist():
-        arrays = (hessian[plan], gradient[plan], lower[plan], upper[plan], slack[plan], slopes[plan])
-        _descend((*arrays, weights, group_of_row), sides[plan], steps[plan], multipliers[plan], workspace)
+    usable = np.flatnonzero(np.isfinite(gradient.sum(axis=1) + slack.sum(axis=1)))
+    arrays = (hessian, gradient, lower, upper, slack, slopes, weights, group_of_row)
+    _descend_each(usable, tuple(map(np.ascontiguousarray, arrays)), sides, steps, multipliers, workspace)
     return steps, multipliers
 
 
@@ -168,7 +168,7 @@ def _loosest(programme: Arrays, side: Floats, active: Ints, multipliers: Floats)
     return loose_row, loose_bound
 
 
-@compiled
+@inlined
 def _descend(programme: Arrays, side: Floats, step: Floats, multipliers: Floats, workspace: Arrays) -> None:
     """Fill `step` and `multipliers`. `side` is -1 or 1 for a variable held on a bound, else 0.
 
@@ -213,3 +213,22 @@ def _descend(programme: Arrays, side: Floats, step: Floats, multipliers: Floats,
                 active[row] = active[active_count]
             else:
                 return
+
+
+@compiled
+def _descend_each(
+    plans: Ints, programmes: Arrays, sides: Floats, steps: Floats, multipliers: Floats, workspace: Arrays
+) -> None:
+    hessian, gradient, lower, upper, slack, slopes, weights, groups = programmes
+    for plan in plans:
+        own = (
+            hessian[plan],
+            gradient[plan],
+            lower[plan],
+            upper[plan],
+            slack[plan],
+            slopes[plan],
+            weights,
+            groups,
+        )
+        _descend(own, sides[plan], steps[plan], multipliers[plan], workspace)

@@ -25,6 +25,7 @@ from gridsite_plugins.optimisers.memetic.genome import ANGLE, SIZE, Genome, Plan
 from gridsite_plugins.optimisers.memetic.measurer import Measurer
 from gridsite_plugins.optimisers.memetic.objective import TURNED
 from gridsite_plugins.optimisers.memetic.paths import Paths
+from gridsite_plugins.optimisers.memetic.slope_kernels import branch_currents, voltage_slopes
 
 SIZE_NUDGE = 1e-4
 
@@ -59,8 +60,11 @@ class StaticData:
         rated = np.flatnonzero(np.isfinite(grid.rating_pu))
         far_rank = np.maximum(grid.tree.rank[grid.from_bus], grid.tree.rank[grid.to_bus])
         self.rated = rated[far_rank[rated].argsort(kind="stable")]
-        self.y_pu, self.inverse_tap = 1 / grid.z_pu, 1 / grid.tap
-        self.loss_factors = 2 * BASE_KVA * grid.z_pu.real * self.y_pu
+        self.y_pu = 1 / grid.z_pu
+        self.branch_ends = np.column_stack([grid.from_bus, grid.to_bus])
+        self.branch_factors = np.column_stack(
+            [self.y_pu, 1 / grid.tap, 2 * BASE_KVA * grid.z_pu.real * self.y_pu]
+        )
         self.weights = case.states.weights
         self.outputs = case.output_shares(case.space.lineup)  # [state, slot]
 
@@ -71,8 +75,8 @@ class StaticData:
         np.add.at(totals, (buses + size * flows).ravel(), amounts.ravel())
         return totals.reshape(flow_count, size)
 
-    def across(self, flows: Ints, branches: Ints | slice, amounts: Complexes, flow_count: int) -> Complexes:
-        ends = np.stack([np.atleast_2d(bus[branches]) for bus in (self.grid.to_bus, self.grid.from_bus)])
+    def across(self, flows: Ints, branches: Ints, amounts: Complexes, flow_count: int) -> Complexes:
+        ends = np.stack([self.grid.to_bus[branches], self.grid.from_bus[branches]])
         return self.at_buses(flows, ends, np.stack([amounts, -amounts]), flow_count)
 
 
@@ -85,60 +89,58 @@ class Slopes:
     def __init__(
         self, data: StaticData, genome: Genome, plans: Plans, measured: Evaluation, stretches: int
     ) -> None:
-        self.data, self.measured, self.stretches, grid = data, measured, stretches, data.grid
+        self.data, self.measured, self.stretches = data, measured, stretches
         self.watched: dict[int, Watched] = {}  # by figure
         self.each = np.arange(len(plans))[:, None]
         self.flow_count = len(plans) * len(data.weights)
         voltage = measured.flows.voltage_pu
-        self.v_pu = np.sqrt(voltage.real**2 + voltage.imag**2)
-        inverse_v = 1 / self.v_pu
+        self.v_pu, self.currents, loss_weights = branch_currents(
+            data.branch_ends, data.branch_factors, voltage
+        )
         self.unit_pu = genome.unit_kva / BASE_KVA
-        self.unit_current = self.unit_pu * inverse_v
-        start, end = voltage.take(grid.from_bus, axis=2), voltage.take(grid.to_bus, axis=2)
-        # Each current is seen from its own bus's voltage, which takes out transformers' phase shifts.
-        phase = end * inverse_v.take(grid.to_bus, axis=2)
-        self.currents = ((start * data.inverse_tap - end) * data.y_pu).conj() * phase
-        amounts, flows = (
-            (self.currents * data.loss_factors).reshape(self.flow_count, -1),
-            np.arange(self.flow_count),
-        )
-        self.loss_prices = self._weighted(data.across(flows[:, None], slice(None), amounts, self.flow_count))
-        self.loss_prices *= self.unit_current
+        self.unit_current = self.unit_pu / self.v_pu
+        self.loss_prices = self._weighted(loss_weights) * self.unit_current
 
-        self.device_buses, self.slot_of = measured.batch.bus, genome.slot_of_variable
+        self._slot_of = genome.slot_of_variable
+        self._bus_of_variable = measured.batch.bus.take(self._slot_of, axis=1)
         turn = genome.space.lineup.sign * np.exp(1j * plans["sizes"][:, ANGLE])
-        self.demand = genome.of_variables(
-            np.stack([turn, 1j * turn * plans["sizes"][:, SIZE]], axis=1)
-        )  # at rated output
-        self._demand_by_state = self.demand.conj()[:, None] * data.outputs[:, self.slot_of]
-        at_devices = (
-            self.each[:, None],
-            np.arange(len(data.weights))[:, None],
-            self.device_buses[:, None, self.slot_of],
-        )
-        self._loss_by_state_kw = (self.loss_prices[at_devices] * self._demand_by_state).real
+        by_part = np.concatenate([turn, 1j * turn * plans["sizes"][:, SIZE]], axis=1)
+        self.demand = genome.of_variables(by_part)  # for a unit rise in each variable, at rated output
+        outputs = data.outputs.take(genome.slot_of_variable, axis=1)
+        self._demand_by_state = self.demand.conj()[:, None] * outputs
+        starts = np.arange(0, voltage.size, voltage.shape[2]).reshape(len(plans), -1, 1)
+        at_devices = starts + self._bus_of_variable[:, None]
+        self._loss_by_state_kw = (self.loss_prices.take(at_devices) * self._demand_by_state).real
         self.loss_kw = data.weights @ self._loss_by_state_kw
-        self.drawn = self._demand_by_state * self.unit_current[at_devices]
-        resistance = self._shared(self.device_buses).real.take(self.slot_of, axis=1)
+        self.drawn = self._demand_by_state * self.unit_current.take(at_devices)
+        resistance = self._shared(self._bus_of_variable).real
         parts = np.ascontiguousarray(self.drawn.swapaxes(1, 2) * np.sqrt(data.weights)).view(float)
         self.loss_curvature_kw = resistance * (parts @ (2 * BASE_KVA * parts).swapaxes(1, 2))
 
     def watch(self, figure: int) -> None:
         """Watch the places and states that may set this extreme."""
         among = self.data.rated if figure == LOADING else self.data.fed
-        values = _values(self.measured.flows, self.v_pu, figure)[:, :, among].reshape(len(self.each), -1)
-        states, rows = np.divmod(_worst(values, self.stretches), len(among))
-        self.watched[figure] = self.at(figure, states, among[rows])
+        values = (
+            _by_place(self.measured.flows, self.v_pu, figure).take(among, axis=2).reshape(len(self.each), -1)
+        )
+        values /= TURNED[figure]
+        columns = _worst(values, self.stretches)
+        states, rows = np.divmod(columns, len(among))
+        self.watched[figure] = self._at(figure, states, among.take(rows), values[self.each, columns])
 
     def at(self, figure: int, states: Ints, positions: Ints) -> Watched:
-        values = _values(self.measured.flows, self.v_pu, figure, (self.each, states, positions))
+        values = _by_place(self.measured.flows, self.v_pu, figure)[self.each, states, positions]
+        return self._at(figure, states, positions, values / TURNED[figure])
+
+    def _at(self, figure: int, states: Ints, positions: Ints, values: Floats) -> Watched:
         if figure == LOADING:
             return self._at_branches(states, positions, values)
         # The stability index is close to the fourth power of the voltage.
         factors = (
             -4 * values / self.v_pu[self.each, states, positions] if figure == SI_MIN else -np.sign(values)
         )
-        slopes = (self._shared(positions) * self._in(states, self.drawn)).real * factors[:, :, None]
+        shared = self.data.paths.shared(positions[:, :, None], self.measured.batch.bus[:, None])
+        slopes = voltage_slopes(shared, self._slot_of, self.drawn, states, factors)
         return Watched(figure, states, positions, values, factors, slopes)
 
     def loading_curvature(self, pulls: Floats) -> Floats:
@@ -201,7 +203,7 @@ class Slopes:
             v_pu = again.flows.v_pu
             for figure, watched in self.watched.items():
                 at = (slice(None), watched.states[index], watched.positions[index])
-                changes = _values(again.flows, v_pu, figure, at) - watched.values[index]
+                changes = _by_place(again.flows, v_pu, figure)[at] / TURNED[figure] - watched.values[index]
                 watched.slopes[index][:, movable] = changes.T / nudges
 
     def _at_branches(self, states: Ints, branches: Ints, loadings: Floats) -> Watched:
@@ -230,13 +232,11 @@ class Slopes:
 
     def _shared(self, buses: Ints) -> Complexes:
         """[plan, row, variable]"""
-        shared = self.data.paths.shared(buses[:, :, None], self.device_buses[:, None])
-        return np.asarray(shared.take(self.slot_of, axis=2))
+        return self.data.paths.shared(buses[:, :, None], self._bus_of_variable[:, None])
 
 
-def _values(flows: Flows, v_pu: Floats, figure: int, at: Any = ...) -> Floats:
-    measured = flows.si if figure == SI_MIN else flows.loading_pct if figure == LOADING else v_pu
-    return measured[at] / TURNED[figure]
+def _by_place(flows: Flows, v_pu: Floats, figure: int) -> Floats:
+    return flows.si if figure == SI_MIN else flows.loading_pct if figure == LOADING else v_pu
 
 
 def _worst(values: Floats, stretches: int) -> Ints:

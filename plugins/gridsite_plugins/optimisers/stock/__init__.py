@@ -26,7 +26,7 @@ class Stock:
         return f"pymoo-{type(self._build()).__name__}"
 
     def algorithm(self) -> Algorithm:
-        from gridsite_plugins.optimisers.stock.restarts import Restarts
+        from gridsite.search.restarts import Restarts
 
         return Restarts(self._build())
 

@@ -14,9 +14,9 @@ from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 from pymoo.util.display.single import SingleObjectiveOutput
 
-from gridsite import Points
+from gridsite.model.arrays import Floats
 from gridsite.search.array_algorithm import as_individuals, budget_of
-from gridsite_plugins.arrays import Floats
+from gridsite.search.points import Points
 
 MAX_IDLE_STEPS = 100
 HUGE = 1e100  # stands in for infinity and NaN, on which NelderMead's test of convergence crashes
@@ -43,7 +43,7 @@ def _as_fallback(rng: np.random.Generator) -> Iterator[None]:
         pymoo.util.np = np
 
 
-class Metered(Problem):
+class Counted(Problem):
     """The problem as the stock algorithm sees it: evaluations are counted, cut short, and the best kept."""
 
     def __init__(self, problem: Problem, budget: int) -> None:
@@ -82,7 +82,7 @@ class Restarts(Algorithm):
         self.seeds: list[int] = []  # one for each start
 
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
-        self.metered = Metered(
+        self.counted = Counted(
             problem, budget_of(self.termination, getattr(self.template, "pop_size", None) or 30)
         )
 
@@ -96,18 +96,18 @@ class Restarts(Algorithm):
                 self._step()
         except _Spent:
             self.running = None
-        self.evaluator.n_eval = self.metered.spent
-        if self.metered.spent >= self.metered.budget:
+        self.evaluator.n_eval = self.counted.spent
+        if self.counted.spent >= self.counted.budget:
             self.termination.terminate()
 
     def _step(self) -> None:
         """Run until something has been evaluated."""
-        spent = self.metered.spent
+        spent = self.counted.spent
         for _ in range(MAX_IDLE_STEPS):
             if self.running is None or not self.running.has_next():
                 self.running = self._start()
             self.running.next()
-            if self.metered.spent > spent:
+            if self.counted.spent > spent:
                 return
         raise RuntimeError(f"{type(self.template).__name__} has stopped proposing points")
 
@@ -115,10 +115,10 @@ class Restarts(Algorithm):
         self.seeds.append(int(self.random_state.integers(1, 2**31)))  # CMA-ES reads 0 as "use the clock"
         algorithm = copy.deepcopy(self.template)
         if not isinstance(algorithm, LocalSearch):  # which keeps its own test of convergence
-            algorithm.termination = ("n_eval", self.metered.budget - self.metered.spent)
-        return algorithm.setup(self.metered, seed=self.seeds[-1])
+            algorithm.termination = ("n_eval", self.counted.budget - self.counted.spent)
+        return algorithm.setup(self.counted, seed=self.seeds[-1])
 
     def _set_optimum(self) -> None:
-        best = self.metered.best
+        best = self.counted.best
         assert best is not None
         self.pop = self.opt = as_individuals(best, best.x, self.problem)
