@@ -46,7 +46,7 @@ def results(folder):
 
 def test_it_is_listed_with_its_origin(command):
     rows = {line.split()[0] for line in command("plugins").splitlines() if "gridsite-example 1.0.0" in line}
-    assert rows == set(ALL_FOUR)
+    assert rows == {*ALL_FOUR, "add.heat_pump"}
 
 
 def test_help_shows_its_choices_and_parameters(command):

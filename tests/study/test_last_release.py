@@ -26,7 +26,8 @@ from gridsite.cli.compose import compose_options
 from gridsite.host.registry import registry
 def parameters(thing):
     return [*inspect.signature(thing).parameters] if callable(thing) and "Error" not in str(thing) else []
-choices = [f"{kind}={name}" for kind, names in registry().entries.items() if kind != "device" for name in names]
+groups = {kind: names for kind, names in registry().entries.items() if kind != "device"}
+choices = [f"{kind}={name}" for kind, names in groups.items() for name in names]
 print(json.dumps({
     "file": gridsite.__file__,
     "names": {name: parameters(getattr(gridsite, name)) for name in gridsite.__all__},

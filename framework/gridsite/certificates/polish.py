@@ -56,6 +56,7 @@ def polished(problem: BudgetedProblem, placement: Region, design: Design, deadli
         return known[x.tobytes()]
 
     with suppress(_Stop):
+        margins = MARGIN * linearised(start[sizes])[1][1:].any(axis=1)  # whole steps may meet a total exactly
         minimize(
             lambda x: linearised(x)[0][0],
             start[sizes],
@@ -64,7 +65,7 @@ def polished(problem: BudgetedProblem, placement: Region, design: Design, deadli
             bounds=[(0, 1)] * len(sizes),
             constraints={
                 "type": "ineq",
-                "fun": lambda x: linearised(x)[0][1:] - MARGIN,
+                "fun": lambda x: linearised(x)[0][1:] - margins,
                 "jac": lambda x: linearised(x)[1][1:],
             },
             options={"maxiter": MAX_ITERATIONS, "ftol": 1e-7},
