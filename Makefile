@@ -10,7 +10,7 @@ install = ($(1)/bin/uv pip install --quiet --compile-bytecode --python $(1)/bin/
 	|| $(1)/bin/python -m pip install --quiet $(2)) \
 	&& $(1)/bin/python -m compileall -q framework plugins
 
-.PHONY: run test lint test-wheel test-browser test-ray bench reproduce pins clean
+.PHONY: run test compile lint test-wheel test-browser test-ray bench reproduce pins clean
 .PRECIOUS: %/bin/uv
 
 run: $(VENV)/.installed
@@ -18,6 +18,9 @@ run: $(VENV)/.installed
 
 test: $(VENV)/.installed-test
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+compile: $(VENV)/.installed-test
+	$(BIN)/python -c 'import gridsite as g; g.simulate_day(g.run(certify=True).plan, day={"days": 1})'
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .

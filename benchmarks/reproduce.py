@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import gridsite
-from benchmarks import ROOT
+from benchmarks import ROOT, placement
 from benchmarks.page import write_page
 from gridsite.files.run_folder import read_result
 from support.feeders import PUBLISHED, PUBLISHED_ZONES
@@ -35,9 +35,9 @@ def main() -> None:
     shutil.rmtree(OUTPUT, ignore_errors=True)  # results of other code must not be resumed
     feeders = {name: {**_zones(name), "plans": _replays(name), **_comparison(name)} for name in PRESETS}
     days = {share: _day(share) for share in PENETRATIONS_PCT}
-    page = write_page(
-        "reproduction.md", ("numpy", "numba", "pymoo"), feeders=feeders, days=days, printed=PRINTED
-    )
+    print("Placing N devices anywhere", flush=True)
+    figures = {"feeders": feeders, "days": days, "printed": PRINTED, "placement": placement.measure()}
+    page = write_page("reproduction.md", ("numpy", "numba", "pymoo", "clarabel"), **figures)
     print(f"Wrote {page}. The runs and their reports are in {OUTPUT}.")
 
 

@@ -19,7 +19,7 @@ RIVALS = ("sfo", "po", "pso", "de", "clpso", "sfl")
 MOST_UNTUNED_SEEDS = 10
 UNTUNED = ("ieee69", "case74ds", "case85", "case94pi", "case136ma", "case141")
 
-# The best values known on the published zones before this optimiser: kW for `loss`, F for `weighted`.
+# The best values known on the published zones: kW for `loss`, which are proved, and F for `weighted`.
 REFERENCE = {
     ("ieee33", "weakest", "loss"): 20.157,
     ("ieee33", "weakest", "weighted"): 0.398893,
@@ -27,7 +27,7 @@ REFERENCE = {
     ("ieee33", "free", "weighted"): 0.394102,
     ("ieee118", "weakest", "loss"): 328.348,
     ("ieee118", "weakest", "weighted"): 0.466374,
-    ("ieee118", "free", "loss"): 224.6,
+    ("ieee118", "free", "loss"): 222.056,
     ("ieee118", "free", "weighted"): 0.420068,
 }
 # How far above the reference the median and the worst seed may lie, in per cent.

@@ -238,7 +238,7 @@ def test_a_plugins_own_kind_is_planned_proved_and_exported(tmp_path):
     assert [device.power_factor for device in drawn] == pytest.approx([0.8, 0.8])
     assert (result.certificate.status, result.certificate.gap_pct <= 0.1) == ("closed", True)
     net = pandapower.from_json(result.save(tmp_path / "run") / "export" / "planned_feeder.json")
-    pandapower.runpp(net)
+    pandapower.runpp(net, numba=False)
     assert 1000 * net.res_line.pl_mw.sum() == pytest.approx(result.metrics.loss_kw, rel=1e-5)
     assert {"pump_1", "pump_2"} < set(net.load.name)
     with pytest.raises(InputError, match="'pump' is not a kind of device"):

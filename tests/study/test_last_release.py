@@ -23,15 +23,16 @@ SWEEP = ["run", "-m", "optimiser=de,pso", "budget.evaluations=300", "hydra.sweep
 DESCRIBE = """
 import gridsite, inspect, json
 from gridsite.cli.compose import compose_options
+from gridsite.host.parameters import defaults
 from gridsite.host.registry import registry
 def parameters(thing):
     return [*inspect.signature(thing).parameters] if callable(thing) and "Error" not in str(thing) else []
 groups = {kind: names for kind, names in registry().entries.items() if kind != "device"}
-choices = [f"{kind}={name}" for kind, names in groups.items() for name in names]
+choices = {kind: {name: defaults(each.schema) for name, each in of.items()} for kind, of in groups.items()}
 print(json.dumps({
     "file": gridsite.__file__,
     "names": {name: parameters(getattr(gridsite, name)) for name in gridsite.__all__},
-    "options": {choice: compose_options([choice]) for choice in choices},
+    "options": {"choices": choices, "keys": compose_options([])},
 }))
 """
 

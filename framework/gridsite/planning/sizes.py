@@ -177,7 +177,7 @@ def _whole_steps(
             f"from {ranges[0, 0]:g} to {ranges[0, 1]:g} {size_unit(name)}. "
             f"Change it, {size_key(name, 'min')} or {size_key(name, 'max')}."
         )
-    return np.column_stack([least, most]) * step_kva
+    return np.column_stack([least, most]) * step_kva + 0.0  # never -0
 
 
 def _statement(name: str, kind: DeviceKind, ranges: Floats, is_shrunk: bool) -> str:

@@ -63,8 +63,8 @@ class PairSizer:
             STEP_JITTER * genome.step[slots] * rng.standard_normal(old.shape) if genome.has_steps else 0 * own
         )
         size_price = self._kva_price + self._own_size_price
-        places = (slots, bus, self._old_bus)
-        pairs = Pairs(*places, old, price, size_price, own, least, most, jitter, shared, spring + 0 * shared)
+        where = (slots, bus, self._old_bus)
+        pairs = Pairs(*where, old, price, size_price, own, least, most, jitter, shared, spring + 0 * shared)
         size, heading, penalty = sized(pairs, self._limits, genome.kind_table)
 
         # The old demand is priced with itself in place, so its curvature counts the other way.

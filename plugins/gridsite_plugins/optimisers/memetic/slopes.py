@@ -112,7 +112,7 @@ class Slopes:
         at_devices = starts + self._bus_of_variable[:, None]
         self._loss_by_state_kw = (self.loss_prices.take(at_devices) * self._demand_by_state).real
         self.loss_kw = data.weights @ self._loss_by_state_kw
-        self.drawn = self._demand_by_state * self.unit_current.take(at_devices)
+        self.drawn: Any = self._demand_by_state * self.unit_current.take(at_devices)
         resistance = self._shared(self._bus_of_variable).real
         parts = np.ascontiguousarray(self.drawn.swapaxes(1, 2) * np.sqrt(data.weights)).view(float)
         self.loss_curvature_kw = resistance * (parts @ (2 * BASE_KVA * parts).swapaxes(1, 2))
