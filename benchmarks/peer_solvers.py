@@ -89,7 +89,9 @@ def lightsim2grid(feeder: Feeder, batch: Batch) -> dict[str, Solve]:
 def _demand_kva(feeder: Feeder, batch: Batch) -> tuple[list[int], Complexes]:
     """The buses that ever have demand, and that demand as [candidate, such bus]."""
     buses, p_kw, q_kvar = batch
-    demand = np.tile((feeder.grid.load_pu[0] - feeder.grid.generation_pu) * BASE_KVA, (len(p_kw), 1))
+    demand = np.tile(
+        (feeder.grid.load_pu[0] - feeder.grid.generation_pu.sum(axis=0)) * BASE_KVA, (len(p_kw), 1)
+    )
     np.add.at(demand, (np.arange(len(p_kw))[:, None], buses), (p_kw + 1j * q_kvar)[:, 0])
     loaded = np.flatnonzero(demand.any(axis=0))
     return loaded.tolist(), np.ascontiguousarray(demand[:, loaded])

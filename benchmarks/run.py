@@ -18,6 +18,7 @@ BENCHMARKS = (
     "scaling",
     "search_quality",
     "certificates",
+    "year_round",
 )
 PACKAGES = (
     "numpy",

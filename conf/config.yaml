@@ -5,6 +5,7 @@ defaults:
   - partitioner: ecs
   - optimiser: memetic
   - objective: weighted
+  - states: peak
   - tracking: mlflow
   - _self_
   - experiment: null

@@ -124,7 +124,7 @@ def test_the_envelope_holds_every_flow_current_and_voltage(seed):
     order = case.feeder.grid.tree.order
     for reach in (1.0, 0.1, 0.0) * 3:
         plan = random_plan(case, rng)
-        network = lay_out(case)
+        (network,) = lay_out(case)
         if rng.random() < 0.5:
             network = within_loss(network, case.verify(plan).figure("loss_kw")[0])
         ranges = envelope(network, region_around(case, plan, rng, reach))

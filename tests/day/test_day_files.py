@@ -10,7 +10,7 @@ import pytest
 
 from gridsite import InputError
 from gridsite.day.notes import Notes
-from gridsite.day.profiles import DATA
+from gridsite.day.profiles import DATA, shipped_year
 from gridsite.day.series_file import read_load_shapes, read_output
 from gridsite.day.sessions_file import read_sessions
 from gridsite.day.settings import Turbine
@@ -127,10 +127,9 @@ def test_speeds_meet_the_turbine_before_they_are_averaged(heading, factor, saved
     np.testing.assert_allclose(read_output(path, Turbine(), 24, Notes()), np.full((1, 24), 0.5))
 
 
-def test_the_shipped_files_read_as_a_user_s_give_the_default():
-    given = day_of(
-        load={"path": DATA / "load.csv"}, dg={"path": DATA / "wind.csv"}, how={"cases": ["ev_wind"]}
-    )
+def test_the_shipped_files_read_as_a_user_s_give_the_default(saved):
+    wind = saved(rows("hour,power", lambda h, v: f"{h:g},{shipped_year()[1]['wind'][int(h)]}", 1, 366))
+    given = day_of(load={"path": DATA / "load.csv"}, dg={"path": wind}, how={"cases": ["ev_wind"]})
     np.testing.assert_allclose(
         given.records["ev_wind"].series, day_of().records["ev_wind"].series, 1e-8, 1e-7
     )

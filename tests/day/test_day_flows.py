@@ -39,12 +39,16 @@ def snapshot(feeder, scenario, asked, day, step):
         shares = (ZIP_P[kind], ZIP_Q[kind]) if load.zip_p == (1, 0, 0) else (load.zip_p, load.zip_q)
         loads.append(gridsite.Load(load.bus, scale * load.p_kw, scale * load.q_kvar, *shares))
     shares = [kw / d.p_kw for d, kw in zip(scenario.stations, asked.station_kw[day, step], strict=True)]
-    shares += [asked.output_pu[day, step]] * len(scenario.dgs)
+    shares += asked.others_pu[day, step].tolist()
     plan = [
         Device(d.kind, d.bus, share * d.p_kw, share * d.q_kvar)
-        for d, share in zip((*scenario.stations, *scenario.dgs), shares, strict=True)
+        for d, share in zip((*scenario.stations, *scenario.others), shares, strict=True)
     ]
-    return dataclasses.replace(feeder, loads=loads), plan
+    sun = scenario.draw([day]).weather_pu["pv"][0, step]
+    existing = [
+        gridsite.Generator(each.bus, sun * each.p_kw, sun * each.q_kvar) for each in feeder.generators
+    ]
+    return dataclasses.replace(feeder, loads=loads, generators=existing), plan
 
 
 @pytest.mark.parametrize("network", NETWORKS)
@@ -55,8 +59,8 @@ def test_zip_flows_agree_with_power_grid_model(network):
     scenario, crowded_steps = day.scenario, 0
     for case in CASES:
         asked, record = operation(scenario, scenario.draw([0]), case), day.records[case]
-        buses, p_kw, q_kvar, load_scale = flow_inputs(scenario, asked)
-        v_pu = scenario.solver.solve(buses, p_kw, q_kvar, load_scale=load_scale, details=True).v_pu[0]
+        buses, p_kw, q_kvar, scales = flow_inputs(scenario, asked)
+        v_pu = scenario.solver.solve(buses, p_kw, q_kvar, scales, details=True).v_pu[0]
         for step in range(3, 96, 9):
             static, plan = snapshot(feeder, scenario, asked, 0, step)
             crowded_steps += sum(device.bus == 18 and device.p_kw > 1 for device in plan) == 3
@@ -89,7 +93,9 @@ def test_power_balances_at_every_step(seed):
             + (end * (grid.end_y_pu * end - current).conj()).real @ grid.is_source[grid.to_bus]
         )
         used_kw = sum(shunt.p_kw * v_pu[:, feeder.index(shunt.bus)] ** 2 for shunt in feeder.shunts)
-        used_kw -= sum(generator.p_kw for generator in feeder.generators)
+        used_kw -= (
+            sum(each.p_kw for each in feeder.generators) * scenario.draw([0, 1]).weather_pu["pv"].ravel()
+        )
         for load in feeder.loads:
             bus = feeder.index(load.bus)
             kind = scenario.bus_class[bus]

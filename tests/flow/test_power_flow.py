@@ -148,7 +148,7 @@ def test_scaling_load_groups_equals_scaling_the_loads():
         for factor in [scale[group[load.bus - 1]]]
     ]
     batch = random_batch(feeder, 11)
-    scaled = solver_for(feeder, group).solve(*batch, load_scale=scale[None])
+    scaled = solver_for(feeder, group).solve(*batch, scales=scale[None])
     rewritten = solver_for(dataclasses.replace(feeder, loads=loads)).solve(*batch)
     np.testing.assert_allclose(scaled.source_kw, rewritten.source_kw, rtol=1e-12)
 

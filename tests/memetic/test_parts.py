@@ -14,7 +14,7 @@ from gridsite_plugins.optimisers.memetic.measurer import Measurer
 from gridsite_plugins.optimisers.memetic.quadratic import Programmes, solve
 from gridsite_plugins.optimisers.memetic.slopes import Slopes, StaticData
 from support.feeders import random_feeder
-from support.tiny_cases import in_three_states
+from support.tiny_cases import THREE_STATES
 
 
 def random_programme(rng):
@@ -94,9 +94,10 @@ def test_paths_give_the_inverse_of_the_admittance_matrix(loops, sources, tabled_
 @pytest.mark.parametrize("has_states", [False, True])
 def test_estimated_slopes_are_within_a_tenth_of_measured_ones(features, has_states):
     case = gridsite.inspect(
-        network=random_feeder(1, 25, rated=True, **features), add={"wind": {"count": 2}}
+        network=random_feeder(1, 25, rated=True, **features),
+        add={"wind": {"count": 2}},
+        states=THREE_STATES if has_states else "peak",
     ).study.case
-    case = in_three_states(case) if has_states else case
     genome = Genome(case, np.random.default_rng(0))
     measurer, plans = Measurer(PlanningProblem(case), genome, 1000), genome.random(3)
     measured = measurer.measure(plans["places"], plans["sizes"], details=True).evaluation

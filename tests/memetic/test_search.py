@@ -17,7 +17,7 @@ from gridsite.planning.space import Design
 from gridsite.search.probes import Sphere
 from support.feeders import PUBLISHED_ZONES, random_feeder
 from support.matpower import CASES
-from support.tiny_cases import in_three_states, placements_of, variables_of_buses
+from support.tiny_cases import THREE_STATES, placements_of, variables_of_buses
 
 FREE = {"dg": "free"}
 
@@ -235,7 +235,7 @@ def test_it_does_as_well_as_rivals_with_three_times_its_budget(options):
 def test_it_plans_for_several_states_as_well_as_rivals_with_three_times_its_budget():
     added = {"wind": {"count": 2, "max_kva": 3000}, "statcom": {"count": 2}}
     limits = {"dg_share": None, "v_max_pu": 1.01}
-    case = in_three_states(case_of(objective="loss", dg={"count": 0}, add=added, limits=limits))
+    case = case_of(objective="loss", dg={"count": 0}, add=added, limits=limits, states=THREE_STATES)
     ours = best_of(case, 5000)
     assert ours.violation == 0
     for name in ("de", "pso"):

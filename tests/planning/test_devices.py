@@ -1,6 +1,5 @@
 """Counts, steps, candidates and kinds: what a point stands for, and what users are told."""
 
-import dataclasses
 import json
 import math
 from collections import Counter
@@ -15,7 +14,6 @@ from gridsite.planning.plan_rules import departures
 from gridsite.planning.space import Design
 from support.feeders import bundled, random_feeder
 from support.peers import pgm_loss_kw, pgm_solve
-from support.tiny_cases import in_three_states
 
 ADDED = ("wind", "pv", "fuel_cell", "statcom", "capacitor")
 QUICK = {"budget": {"evaluations": 600}}
@@ -192,7 +190,7 @@ def test_a_plan_outside_the_design_space_is_told_why(plan, finding):
         ({"dg": {"count": "each"}}, "dg.count must be a whole number or per_zone"),
         ({"dg": {"count": 0}, "station": {"count": 0}}, "nothing to place"),
         ({"dg": {"step_kva": 2000}}, "dg.step_kva=2000 has no multiple above 0 from 100 to 1000 kVA"),
-        ({"dg": {"output": "wnd"}}, "unknown dg.output wnd. Did you mean wind"),
+        ({"dg": {"output": "wnd"}}, "unknown dg.output wnd: .* Did you mean wind"),
         ({"station": {"total_kw": 3501}}, r"more than all 7 stations can give together \(3500 kW\)"),
         ({"station": {"count": 0, "total_kw": 5}}, "total_kw needs stations"),
         ({"add": {"capacitors": {"count": 1}}}, "unknown key add.capacitors. Did you mean capacitor"),
@@ -241,7 +239,7 @@ def test_a_plugins_own_kind_is_planned_proved_and_exported(tmp_path):
     pandapower.runpp(net, numba=False)
     assert 1000 * net.res_line.pl_mw.sum() == pytest.approx(result.metrics.loss_kw, rel=1e-5)
     assert {"pump_1", "pump_2"} < set(net.load.name)
-    with pytest.raises(InputError, match="'pump' is not a kind of device"):
+    with pytest.raises(InputError, match="has devices of the kind pump, which is not installed"):
         gridsite.evaluate(tmp_path / "run")
 
 
@@ -305,20 +303,6 @@ def test_no_derived_station_is_smaller_than_a_charger_and_a_given_end_wins():
     assert sizes_by_bus("station", station={"count": 1, "total_kw": 9000})[1][1] >= 9000
 
 
-def test_each_state_scales_loads_and_devices_as_another_solver_does():
-    case = in_three_states(gridsite.problem().case)
-    plan = (Device("station", 7, 400), Device("wind", 18, 900, -200), Device("capacitor", 30, 0, 600))
-    peers = []
-    for load, *shares in ((0.6, 0.4, 0.5, 1), (1, 1, 0, 1), (0.2, 0, 1, 1)):
-        loads = [Load(each.bus, load * each.p_kw, load * each.q_kvar) for each in case.feeder.loads]
-        devices = [Device(d.kind, d.bus, k * d.p_kw, k * d.q_kvar) for d, k in zip(plan, shares, strict=True)]
-        peers.append(pgm_solve(dataclasses.replace(case.feeder, loads=loads), devices))
-    outcome, v_pu = case.verify(plan).outcome(), np.array([peer["node"]["u_pu"] for peer in peers])
-    np.testing.assert_allclose(outcome.v_pu[0], v_pu, atol=1e-9)
-    assert outcome.loss_kw[0] == pytest.approx(0.75 * pgm_loss_kw(peers[0]) + 0.25 * pgm_loss_kw(peers[1]))
-    assert (outcome.v_min_pu[0], outcome.v_max_pu[0]) == pytest.approx((v_pu.min(), v_pu.max()))
-
-
 def test_a_day_runs_every_kind():
     plan = [Device("station", 7, 400), Device("wind", 18, 300)]
     options = {"day": {"days": 3}}
@@ -329,4 +313,4 @@ def test_a_day_runs_every_kind():
     assert result["day"]["base"] == without["day"]["base"]
     assert result["day"]["ev"]["peak_loss_kw"] < 0.9 * without["day"]["ev"]["peak_loss_kw"]
     assert result["day"]["ev_wind"]["dg_kwh"] > 0
-    assert "These stay at their rated output all day: capacitor." in result["assumptions"]
+    assert "Each kind follows its own output: wind, wind; capacitor, constant." in result["assumptions"]

@@ -36,6 +36,7 @@ def test_each_kind_of_report_works_offline_in_chromium(tmp_path):
     folders = [
         tmp_path / "sweep",
         gridsite.run(network="ieee118", **quick).save(tmp_path / "run"),
+        gridsite.run(states="year", add={"wind": {"count": 2}}, **quick).save(tmp_path / "year"),
         gridsite.inspect(network="ieee69", **quick).save(tmp_path / "inspect"),
         gridsite.simulate_day(result.plan, day={"days": 8}, **quick).save(tmp_path / "day"),
         gridsite.evaluate(result.plan, **quick).save(tmp_path / "evaluate"),

@@ -147,7 +147,7 @@ def test_an_interrupted_proof(saved, tmp_path):
     }
     (copy / "result.json").write_text(json.dumps(json.loads((copy / "result.json").read_text()) | changes))
     write_report(copy)
-    assert re.search(r"Interrupted\..*The bound is the best found.*At least 19 kW\.", words(copy)[:500])
+    assert re.search(r"Interrupted\..*The bound is the best found.*At least 19 kW\.", words(copy)[:1000])
 
 
 def test_inspect_with_loops_and_two_sources(tmp_path):
@@ -159,7 +159,10 @@ def test_inspect_with_loops_and_two_sources(tmp_path):
 def test_a_day_has_its_curves_as_files(result, tmp_path):
     day = gridsite.simulate_day(result.plan, day={"days": 8}, **QUICK)
     text = words(day.save(tmp_path))
-    assert f"{day.to_dict()['day']['ev']['peak_kw']:,.0f} kW with them" in text[:300]
+    assert f"{day.to_dict()['day']['ev']['peak_kw']:,.0f} kW with them" in text[:600]
+    assert "a limit is broken on" in text[:200] and text.index("Limits broken") < text.index(
+        "The day in figures"
+    )
     assert {"day_demand", "day_ev", "day_v_min", "day_max_loading"} <= figures(tmp_path, "png")
 
 

@@ -88,7 +88,10 @@ def test_a_folder_with_the_users_own_files_is_not_overwritten(capsys):
 
 def test_a_plan_from_another_feeder_is_pointed_out():
     gridsite.evaluate(PUBLISHED / "ieee33_sfo.csv", network="ieee33bw").save("other", report=False)
-    assert "other feeder data (ieee33bw)" in gridsite.evaluate("other/plan.csv").to_dict()["warnings"][0]
+    assert (
+        "other feeder data (ieee33bw)"
+        in gridsite.evaluate("other/plan.csv", network="ieee33").to_dict()["warnings"][0]
+    )
     assert gridsite.evaluate("other", network="ieee33bw").to_dict()["warnings"] == []
 
 
@@ -150,4 +153,4 @@ def test_running_again_clears_every_file_of_the_last_job_and_none_of_the_users()
     assert main(["inspect", *QUIET]) == 0
     left = {path.name for path in Path("run").rglob("*.*")}
     tables = {"zones.csv", "buses.csv", "branches.csv", "modularity.csv"}
-    assert left == {"result.json", "config.yaml", "day_notes.csv", *tables}
+    assert left == {"result.json", "config.yaml", "run_feeder.json", "day_notes.csv", *tables}

@@ -2,11 +2,11 @@
 
 import dataclasses
 import itertools
+from pathlib import Path
 
 import numpy as np
 
 from gridsite import Branch, Zones
-from gridsite.model.states import OperatingStates
 from gridsite.planning.encoding import BUS_VARIABLE
 from gridsite.planning.problem import PlanningProblem
 from gridsite.planning.space import Design
@@ -14,6 +14,8 @@ from gridsite.study.prepare import prepare
 from gridsite.study.settings import read_settings
 from support.feeders import random_feeder
 
+# A mean day, a windless peak, and a windy night that only has to hold.
+THREE_STATES = Path(__file__).parents[1] / "data" / "three_states.csv"
 SIZES = {"station": {"min_kw": 100, "max_kw": 500}, "dg": {"min_kva": 100, "max_kva": 1500}}
 
 
@@ -42,20 +44,6 @@ def tiny_options(feeder, rule="weakest", **options):
 
 def case_of(options):
     return prepare(read_settings(options)).case
-
-
-def in_three_states(case):
-    """A mean day, a windless peak, and a windy night that only has to hold."""
-    load = np.array([0.6, 1.0, 0.2])
-    shares = {
-        "load": load,
-        "station": np.array([0.4, 1, 0]),
-        "wind": np.array([0.5, 0, 1]),
-        "pv": np.array([0.3, 0, 0]),
-    }
-    return dataclasses.replace(
-        case, states=OperatingStates("three", np.array([3.0, 1, 0]), load[:, None].copy(), shares)
-    )
 
 
 def placements_of(space):

@@ -27,8 +27,9 @@ class Split:
 class Branching:
     """Learns, device by device, how much of the rise that a split promises it brings."""
 
-    def __init__(self, network: FeederTree, whole: Region) -> None:
-        self._network, self._whole_spans = network, _spans(whole)
+    def __init__(self, networks: list[FeederTree], whole: Region) -> None:
+        self._network, self._whole_spans = networks[0], _spans(whole)
+        self._mean_square_output = np.sum([each.weight * each.outputs**2 for each in networks], axis=0)
         self._promised_kw, self._brought_kw = np.zeros((2, len(whole.limits)))
 
     def split(self, region: Region, point: RelaxedPlan | None) -> Split | None:
@@ -60,7 +61,7 @@ class Branching:
         if not is_shared.any():
             return None
         share = share.clip(WHOLE, 1 - WHOLE)
-        variance = (p * p + q * q) * (1 - share) / share * is_shared
+        variance = (p * p + q * q) * (1 - share) / share * is_shared * self._mean_square_output[forks.slot]
         by_branch = np.bincount(forks.branch, variance)[forks.branch]
         hidden = variance * (1 - RECOVERED * (point.excess_i2 / (by_branch + 1e-300)).clip(0, 1))
         hidden_kw = (self._network.z.real[forks.branch] * hidden + 1e-15 * is_shared) * BASE_KVA

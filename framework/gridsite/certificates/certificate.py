@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from gridsite.certificates.proof import Proof, Status, prove
 from gridsite.certificates.settings import CertificateSettings
 from gridsite.certificates.statement import statement
-from gridsite.model.plan import Plan
 from gridsite.planning.assessment import Assessment
 from gridsite.planning.budget import BudgetedProblem
 from gridsite.planning.case import PlanningCase
 from gridsite.planning.problem import PlanningProblem
+from gridsite.planning.screening import screened
 from gridsite.progress import Progress, no_progress
 
 
@@ -33,7 +33,6 @@ class Certificate:
 
 def certify(
     case: PlanningCase,
-    plan: Plan,
     assessment: Assessment,
     settings: CertificateSettings,
     progress: Progress = no_progress,
@@ -41,9 +40,10 @@ def certify(
     """Ctrl-C returns the bound reached."""
     loss_kw = _covered_loss_kw(assessment)
     proof = prove(
-        BudgetedProblem(PlanningProblem(case), progress=progress),
+        BudgetedProblem(screened(PlanningProblem(case)), progress=progress),
         settings,
         math.inf if loss_kw is None else loss_kw,
+        assessment.verified.batch,
     )
     return certificate_of(case, proof, assessment, "certificate")
 

@@ -17,6 +17,8 @@ from gridsite.certificates.conic import Affine, Builder, Programme
 from gridsite.certificates.region import ANGLE, FIRST, RIVAL, SIZE, Region
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.grid import BASE_KVA
+from gridsite.planning.batch import GENERATOR, STATION
+from gridsite.planning.case import PlanningCase
 from gridsite.planning.encoding import NONE
 
 
@@ -50,6 +52,22 @@ class Devices:
     def share_between(self, first: Ints, stop: Ints) -> Affine:
         """The total share of a run of one slot's options."""
         return self._through[stop - 1] - self._before[first]
+
+    def limit_totals(self, builder: Builder, case: PlanningCase, loss: Affine, margin: float) -> None:
+        p, limits, roles = self.p, case.limits, case.space.lineup.roles[self.region.slot]
+        if limits.dg_share:
+            demand = p[roles < GENERATOR].total() + case.feeder.load_kw / BASE_KVA
+            demand = demand + loss if case.cap_counts_loss else demand
+            builder.positive(
+                limits.dg_share.bound / 100 * (1 - margin) * demand - p[roles >= GENERATOR].total()
+            )
+        if limits.station_total:
+            total, is_station = limits.station_total, case.space.lineup.roles == STATION
+            least_kw = total.bound * (1 - total.slack)
+            if not case.space.step_kva[is_station].any():  # whole steps leave no room for a margin
+                most_kw = self.region.hull(self.region.ranges)[is_station, SIZE, 1].sum()
+                least_kw = max(min(least_kw * (1 + margin), most_kw), least_kw)
+            builder.positive(p[roles == STATION].total() - least_kw / BASE_KVA)
 
     def extra_costs(self, programme: Programme, duals: Floats) -> Floats:
         """For each option, how much the bound that `duals` prove rises for plans that use it.

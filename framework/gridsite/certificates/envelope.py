@@ -1,5 +1,6 @@
 """The flows, currents and voltages that the feasible plans of a region can have, by interval arithmetic."""
 
+import functools
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -38,7 +39,7 @@ class Envelope:
 
 def envelope(network: FeederTree, region: Region) -> Envelope | None:
     """None if the ranges prove that the region has no feasible plan."""
-    demand = _demand_ranges(region)
+    demand = np.sort(rated_demand(region) * network.outputs[:, None, None], axis=2)
     beyond_demand, forks = _devices_beyond(network, region, demand)
     near_ratio, far_ratio = network.near_ratio, network.far_ratio
     i2 = np.column_stack([np.zeros(len(network.z)), network.max_i2 + PADDING])
@@ -47,7 +48,7 @@ def envelope(network: FeederTree, region: Region) -> Envelope | None:
     v2 = network.v2.copy()
     tree = (network.parent, network.feeding, network.z, near_ratio, far_ratio)
     for _ in range(SWEEPS):
-        _sweep(*tree, _drawn(network, v2, flow, i2), beyond_demand, flow, i2, v2)
+        _sweep(*tree, _drawn(network, v2, flow, i2), beyond_demand, flow, i2, v2, network.is_mean)
         if (v2[:, 0] > v2[:, 1]).any() or (i2[:, 0] > i2[:, 1]).any():
             return None
     return Envelope(flow, i2, v2, demand, forks)
@@ -72,10 +73,13 @@ def load_sweep() -> None:
         no_flows,
         no_ranges,
         no_ranges,
+        False,
     )
 
 
-def _demand_ranges(region: Region) -> Floats:
+@functools.lru_cache(1)  # every state asks
+def rated_demand(region: Region) -> Floats:
+    """[slot, P or Q, least or most]"""
     sign = region.options.space.lineup.sign
     return np.sort(sign[:, None, None] * region.hull(power_ranges(region)), axis=2)
 
@@ -133,6 +137,7 @@ def _sweep(
     flow: Floats,
     i2: Floats,
     v2: Floats,
+    is_mean: bool,
 ) -> None:
     """Narrow `flow` and `i2` from the leaves up, then `v2` from the sources down."""
     drop = np.zeros((len(parent), 2))
@@ -147,7 +152,8 @@ def _sweep(
             least_s2 += max(low, -high, 0.0) ** 2
             most_s2 += max(-low, high) ** 2
         i2[branch, 0] = least_s2 / (far_ratio[branch] * v2[bus, 1])
-        i2[branch, 1] = min(i2[branch, 1], most_s2 / (far_ratio[branch] * v2[bus, 0]))
+        if not is_mean:
+            i2[branch, 1] = min(i2[branch, 1], most_s2 / (far_ratio[branch] * v2[bus, 0]))
         for part in range(2):
             impedance = z[branch].imag if part else z[branch].real
             lost = _scaled(impedance, i2[branch, 0], i2[branch, 1])

@@ -15,19 +15,18 @@ from gridsite.certificates.conic import Affine, Builder
 from gridsite.certificates.devices import Devices
 from gridsite.certificates.envelope import Envelope
 from gridsite.certificates.feeder_tree import FeederTree
-from gridsite.certificates.region import Region
 from gridsite.model.arrays import Bools, Floats, Ints
-from gridsite.model.grid import BASE_KVA
-from gridsite.planning.batch import GENERATOR, STATION
 
 
 class Equations:
-    """`v2` is each bus's squared voltage; `p`, `q` and `i2` are each branch's flow and squared current."""
+    """Of one state. All states share the `devices`.
 
-    def __init__(self, network: FeederTree, region: Region, ranges: Envelope) -> None:
-        self.network, self.region, self.ranges = network, region, ranges
-        self.builder = builder = Builder()
-        self.devices = Devices(builder, region)
+    `v2` is each bus's squared voltage; `p`, `q` and `i2` are each branch's flow and squared current.
+    """
+
+    def __init__(self, builder: Builder, devices: Devices, network: FeederTree, ranges: Envelope) -> None:
+        self.builder, self.devices, self.region = builder, devices, devices.region
+        self.network, self.ranges = network, ranges
         scale, z = network.typical_flow, network.z
         self.v2 = builder.variables(*ranges.v2.T)
         self.p, self.q = (
@@ -43,14 +42,14 @@ class Equations:
         self._balance_buses()
         self._tie_parallel_branches()
         self.is_plain = plain = np.ones(len(z), dtype=bool)
-        plain[self._split_forks()] = False
+        if network.weight:  # forks tighten the loss alone
+            plain[self._split_forks()] = False
         self._current_cone(plain, self.p[plain], self.q[plain], self.i2[plain], self.near_v2[plain])
 
     def impose_limits(self, margin: float) -> None:
         """Limits that the envelope shows cannot bind are left out."""
         network, builder = self.network, self.builder
-        limits = network.case.limits
-        least, most = limits.v_min.bound**2 * (1 + margin), limits.v_max.bound**2 * (1 - margin)
+        least, most = (network.allowed_v2 * [1 + margin, 1 - margin]).T
         builder.positive((self.v2 - least)[(self.ranges.v2[:, 0] <= least) & ~network.is_source])
         builder.positive((most - self.v2)[(self.ranges.v2[:, 1] >= most) & ~network.is_source])
 
@@ -72,7 +71,6 @@ class Equations:
             builder.positive(most_i2[at_risk] - end_i2[at_risk])
             rated = rated & ((y != 0) | (network.far_ratio > network.near_ratio))
 
-        self._limit_totals(margin)
         # Without a price on its current, a branch could absorb any amount of reactive power.
         builder.positive((self.ranges.i2[:, 1] - self.i2)[network.is_lossless])
 
@@ -86,22 +84,6 @@ class Equations:
         product = least_v2 * self.i2 + least_i2 * (self.near_v2 - least_v2)
         self.builder.positive(secants[0] + secants[1] - product)
 
-    def _limit_totals(self, margin: float) -> None:
-        case, p = self.network.case, self.devices.p
-        limits, roles = case.limits, case.space.lineup.roles[self.region.slot]
-        if limits.dg_share:
-            demand = p[roles < GENERATOR].total() + self.loss + case.feeder.load_kw / BASE_KVA
-            self.builder.positive(
-                limits.dg_share.bound / 100 * (1 - margin) * demand - p[roles >= GENERATOR].total()
-            )
-        if limits.station_total:
-            total, is_station = limits.station_total, case.space.lineup.roles == STATION
-            least_kw = total.bound * (1 - total.slack)
-            if not case.space.step_kva[is_station].any():  # whole steps leave no room for a margin
-                most_kw = self.ranges.demand[is_station, 0, 1].sum() * BASE_KVA
-                least_kw = max(min(least_kw * (1 + margin), most_kw), least_kw)
-            self.builder.positive(p[roles == STATION].total() - least_kw / BASE_KVA)
-
     def _current_cone(self, branches: Ints | Bools, p: Affine, q: Affine, i2: Affine, v2: Affine) -> None:
         inverse = 1 / self.network.typical_flow[branches]
         self.builder.product_cone(i2 * inverse**2, v2, p * inverse, q * inverse)
@@ -111,7 +93,7 @@ class Equations:
         count = len(network.parent)
         varying = np.flatnonzero((network.current != 0) & ~network.is_source)
         v = self._voltages(varying)
-        sign = self.region.options.space.lineup.sign[self.region.slot]
+        sign = (self.region.options.space.lineup.sign * network.outputs)[self.region.slot]
         for part, flow, placed in ((np.real, self.p, devices.p), (np.imag, self.q, devices.q)):
             drawn = [
                 (np.arange(count), part(network.admittance) * self.v2 + part(network.power)),
@@ -151,7 +133,7 @@ class Equations:
         That is done for each such kind, and for all of them together.
         """
         lineup = self.region.options.space.lineup
-        injects = lineup.sign < 0
+        injects = lineup.sign * self.network.outputs < 0
         groups = [lineup.names == name for name in np.unique(lineup.names[injects])]
         split = [part for group in groups + [injects] * (len(groups) > 1) for part in self._split_for(group)]
         return np.concatenate([np.empty(0, dtype=np.int64), *split])

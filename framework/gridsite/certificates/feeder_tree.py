@@ -1,7 +1,7 @@
-"""A feeder, laid out for the branch-flow equations."""
+"""A feeder in one state, laid out for the branch-flow equations."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +10,9 @@ from scipy import sparse
 
 from gridsite.model.arrays import Bools, Complexes, Floats, Ints
 from gridsite.model.grid import BASE_KVA
+from gridsite.model.states import GENERATION, LOADS, SOURCE
 from gridsite.planning.case import PlanningCase
+from gridsite.planning.over_states import worst_by_place
 
 CURRENT_SAFETY = 1.05  # covers the rounding of a factorisation with switches in it
 
@@ -21,9 +23,19 @@ class FeederTree:
 
     A branch runs from its lower-numbered end, `near`, to `far`. Its flow is what enters the series
     impedance at the near end. Ranges are [item, least or most]. Everything is per unit.
+
+    A state that `is_mean` stands for many rows. Its current is their mean, which is above that of their mean
+    flow, so only the fields named `most_` limit it: they hold in every row.
     """
 
     case: PlanningCase
+    weight: float
+    is_mean: bool
+    outputs: Floats  # [slot]: the share of its rating that each device gives
+    most_outputs: Floats
+    most_power: Floats
+    most_source: float  # times the sources' own voltage
+    allowed_v2: Floats  # by the limits
     is_source: Bools
     parent: Ints
     feeding: Ints
@@ -75,10 +87,11 @@ class FeederTree:
     def max_i2(self) -> Floats:
         """No feasible plan has a larger squared current: it is the sum of all that could be drawn beyond."""
         case, carried = self.case, self._max_drawn.copy()
-        devices = self._max_device_power / np.sqrt(self.v2[~self.is_source, 0].min())
+        devices = self._max_device_power / np.sqrt(self._v2_in_every_row[~self.is_source, 0].min())
         max_i = np.zeros(len(self.z))
         if not self.in_tree.all():
-            max_i[~self.in_tree] = _loop_currents(case, self._max_drawn[case.feeder.grid.tree.rank], devices)
+            drawn = self._max_drawn[case.feeder.grid.tree.rank]
+            max_i[~self.in_tree] = _loop_currents(case, drawn, devices, self.most_source)
         for bus, tap in ((self.near, self.near_tap), (self.far, self.far_tap)):
             np.add.at(carried, bus, max_i / np.abs(tap))
         step = np.abs(self.far_tap / self.near_tap)[self.feeding]
@@ -102,17 +115,24 @@ class FeederTree:
     @cached_property
     def _max_drawn(self) -> Floats:
         """The most current that each bus draws by itself."""
-        least_v, most_v = np.sqrt(self.v2.T)
-        return np.abs(self.power) / least_v + np.abs(self.current) + np.abs(self.admittance) * most_v
+        least_v, most_v = np.sqrt(self._v2_in_every_row.T)
+        return self.most_power / least_v + np.abs(self.current) + np.abs(self.admittance) * most_v
 
     @property
     def _max_device_power(self) -> float:
         """Of all devices together."""
-        return sum(pool.count * pool.sizes_kva.max() for pool in self.case.space.pools) / BASE_KVA
+        space = self.case.space
+        most_kva = np.array([pool.sizes_kva.max() for pool in space.pools])[space.pool_of]
+        return float(most_kva @ self.most_outputs) / BASE_KVA
+
+    @property
+    def _v2_in_every_row(self) -> Floats:
+        return self.allowed_v2 if self.is_mean else self.v2
 
 
-def lay_out(case: PlanningCase) -> FeederTree:
-    grid, limits = case.feeder.grid, case.limits
+def lay_out(case: PlanningCase) -> list[FeederTree]:
+    """One for each of its states."""
+    grid, states = case.feeder.grid, case.states
     order, rank = grid.tree.order, grid.tree.rank
     is_source, feeding = grid.is_source[order], grid.tree.feeding_branch[order]
     parent = np.where(is_source, -1, rank[grid.tree.parent[order]])
@@ -120,29 +140,71 @@ def lay_out(case: PlanningCase) -> FeederTree:
     start, end = rank[grid.from_bus], rank[grid.to_bus]
     near, far = np.minimum(start, end), np.maximum(start, end)
     near_tap, far_tap = np.where(start < end, grid.tap, 1), np.where(start < end, 1, grid.tap)
-    source_v = np.abs(grid.source_v_pu[order, None])
-    admittance = (grid.load_pu[2] + grid.shunt_y_pu.conj())[order]
+    steady = grid.shunt_y_pu.conj()[order]
     for bus, tap in ((near, near_tap), (far, far_tap)):
-        np.add.at(admittance, bus, grid.end_y_pu.conj() / np.abs(tap) ** 2)
-    return FeederTree(
-        case=case,
-        is_source=is_source,
-        parent=parent,
-        feeding=feeding,
-        beyond=beyond,
-        v2=np.where(is_source[:, None], source_v, [limits.v_min.bound, limits.v_max.bound]) ** 2,
-        power=(grid.load_pu[0] - grid.generation_pu)[order],
-        current=grid.load_pu[1, order],
-        admittance=admittance,
-        near=near,
-        far=far,
-        near_tap=near_tap,
-        far_tap=far_tap,
-        z=grid.z_pu,
-        end_y=grid.end_y_pu,
-        rating=grid.rating_pu * limits.loading.bound / 100,
-        in_tree=np.isin(np.arange(len(near)), feeding),
+        np.add.at(steady, bus, grid.end_y_pu.conj() / np.abs(tap) ** 2)
+    outputs, whole = case.output_shares(case.space.lineup), case.whole
+    most_scales = np.abs(whole.states.scales).max(axis=0)
+    most_outputs = np.abs(whole.output_shares(case.space.lineup)).max(axis=0)
+    loads, generation, group = (
+        grid.load_pu[:, order],
+        grid.generation_pu[:, order],
+        case.solver.load_group[order],
     )
+    most_power = most_scales[LOADS][group] * np.abs(loads[0]) + most_scales[GENERATION] @ np.abs(generation)
+    trees = []
+    for state, (least_v, most_v, most_pct) in enumerate(_allowed(case)):
+        scales, is_mean = states.scales[state], state < states.stand_ins
+        power, current, admittance = loads * scales[LOADS][group]
+        power -= scales[GENERATION] @ generation
+        source_v = scales[SOURCE] * np.abs(grid.source_v_pu[order, None])
+        v2 = np.where(is_source[:, None], source_v, np.column_stack([least_v, most_v])[order]) ** 2
+        trees.append(
+            FeederTree(
+                case=case,
+                weight=float(states.weights[state]),
+                is_mean=is_mean,
+                outputs=outputs[state],
+                most_outputs=most_outputs if is_mean else np.abs(outputs[state]),
+                most_power=most_power if is_mean else np.abs(power),
+                most_source=(most_scales if is_mean else scales)[SOURCE],
+                allowed_v2=v2,
+                is_source=is_source,
+                parent=parent,
+                feeding=feeding,
+                beyond=beyond,
+                v2=v2,
+                power=power,
+                current=current,
+                admittance=admittance + steady,
+                near=near,
+                far=far,
+                near_tap=near_tap,
+                far_tap=far_tap,
+                z=grid.z_pu,
+                end_y=grid.end_y_pu,
+                rating=grid.rating_pu * most_pct / 100,
+                in_tree=np.isin(np.arange(len(near)), feeding),
+            )
+        )
+    return trees
+
+
+def _allowed(case: PlanningCase) -> Iterator[list[Floats]]:
+    """For each state, the bound of each limit at each place. A mean has the loosest of any row."""
+    limits, grid = case.limits.of_network, case.feeder.grid
+    loosest = worst_by_place(case.whole.bare) if case.no_worse and case.states.stand_ins else {}
+    names = ("lowest_v_pu", "highest_v_pu", "highest_loading_pct")
+    for state in range(len(case.states)):
+        easings = [np.zeros(len(grid.kv)), np.zeros(len(grid.kv)), np.zeros(len(grid.z_pu))]
+        if case.no_worse:
+            easings = [
+                limit.easing(loosest[name])
+                if state < case.states.stand_ins
+                else case.easing[limit.name][state]
+                for limit, name in zip(limits, names, strict=True)
+            ]
+        yield [limit.bound - easing for limit, easing in zip(limits, easings, strict=True)]
 
 
 def _fold_up(
@@ -160,7 +222,7 @@ def _fold_up(
     return np.array(values)
 
 
-def _loop_currents(case: PlanningCase, drawn: Floats, devices: float) -> Floats:
+def _loop_currents(case: PlanningCase, drawn: Floats, devices: float, source: float) -> Floats:
     """The most current in each branch outside the tree, from the most that buses and devices can draw.
 
     Branch currents are linear in the currents drawn, so this is superposition, with every term at its worst.
@@ -180,5 +242,5 @@ def _loop_currents(case: PlanningCase, drawn: Floats, devices: float) -> Floats:
     for branch in grid.loop_branches:
         row = current[branch].toarray().ravel()
         shares = np.abs(factors.solve(row[~grid.is_source], trans="T"))
-        most.append(abs(row @ no_load_v) + shares @ drawn[~grid.is_source] + shares.max() * devices)
+        most.append(source * abs(row @ no_load_v) + shares @ drawn[~grid.is_source] + shares.max() * devices)
     return np.array(most)

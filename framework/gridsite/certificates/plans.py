@@ -44,7 +44,7 @@ class PlanFinder:
         trials = self._problem.measure(points)
         loss_kw, is_feasible = float(trials.evaluation.figures[LOSS, 0]), not trials.violation
         if is_feasible and loss_kw < self.loss_kw:
-            verified = self._problem.case.verify(self._problem.plan(points))
+            verified = self._problem.case.whole.verify(self._problem.plan(points))
             if holds(verified):
                 self.loss_kw = min(self.loss_kw, float(verified.figures[LOSS, 0]))
         return loss_kw, is_feasible

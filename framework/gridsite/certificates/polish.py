@@ -10,6 +10,7 @@ from gridsite.certificates.region import Region
 from gridsite.model.arrays import Floats
 from gridsite.planning.budget import BudgetedProblem
 from gridsite.planning.figures import LOSS
+from gridsite.planning.problem import PlanningProblem
 from gridsite.planning.space import Design
 
 STEP = 1e-4
@@ -37,7 +38,8 @@ def polished(problem: BudgetedProblem, placement: Region, design: Design, deadli
         places = np.broadcast_to(design.places, (*points.shape[:-1], len(design.places)))
         return Design(places, *np.split(least + points * span, 2, axis=-1))
 
-    first = _loss_and_room(problem, designs(start[None]))[0]
+    fixed = PlanningProblem(problem.case)  # the problem itself may gain states
+    first = _loss_and_room(fixed, designs(start[None]))[0]
     rows = np.concatenate([[0], 1 + np.argsort(first[1:])[:MAX_WATCHED_LIMITS]])
     scale = np.where(rows == 0, 1 / (abs(first[0]) + 1e-12), 1)
     known: dict[bytes, tuple[Floats, Floats]] = {}
@@ -48,7 +50,7 @@ def polished(problem: BudgetedProblem, placement: Region, design: Design, deadli
             points[:, sizes] = x
             steps = np.where(x > 0.5, -STEP, STEP)
             points[1 + np.arange(len(sizes)), sizes] += steps
-            values = _loss_and_room(problem, designs(points))[:, rows] * scale
+            values = _loss_and_room(fixed, designs(points))[:, rows] * scale
             if not np.isfinite(values).all() or time.perf_counter() > deadline:
                 raise _Stop
             point[sizes] = x
@@ -73,9 +75,13 @@ def polished(problem: BudgetedProblem, placement: Region, design: Design, deadli
     return designs(point)
 
 
-def _loss_and_room(problem: BudgetedProblem, designs: Design) -> Floats:
+def _loss_and_room(problem: PlanningProblem, designs: Design) -> Floats:
     """[plan, loss and then the room left by each limit]. Place by place, because a minimum is not smooth."""
     trials, limits = problem.measure(problem.case.space.encode(designs), details=True), problem.case.limits
-    by_place = [limit.excess(limit.by_place(trials.evaluation.flows))[:, 0] for limit in limits.of_network]
+    real = slice(problem.case.states.stand_ins, None)
+    by_place = [
+        limit.excess(trials.evaluation.judged_by_place(limit)[:, real]).reshape(len(trials.objective), -1)
+        for limit in limits.of_network
+    ]
     excess = np.column_stack([trials.constraints[:, len(by_place) :], *by_place])
     return np.column_stack([trials.evaluation.figures[LOSS], np.minimum(-excess, 1)])

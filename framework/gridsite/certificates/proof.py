@@ -9,9 +9,11 @@ from gridsite.certificates.envelope import load_sweep
 from gridsite.certificates.feeder_tree import lay_out
 from gridsite.certificates.loss_ranges import within_loss
 from gridsite.certificates.settings import CertificateSettings
+from gridsite.certificates.stages import stages
 from gridsite.certificates.tree import Tree
+from gridsite.planning.batch import Batch
 from gridsite.planning.budget import BudgetedProblem
-from gridsite.planning.case import PlanningCase
+from gridsite.planning.case import MOST_SHORT_ROWS, PlanningCase
 
 Status = Literal["closed", "infeasible", "time limit", "interrupted", "stalled", "declined"]
 
@@ -32,8 +34,11 @@ class Proof:
 
 def reason_to_decline(case: PlanningCase, known_kw: float = math.inf) -> str | None:
     feeder, space = case.feeder, case.space
-    if len(case.states) > 1:
-        return "the proof covers a single operating state"
+    if case.is_long and feeder.grid.load_pu[1:].any():
+        return (
+            f"a table of over {MOST_SHORT_ROWS} states is bounded by the means of its rows, "
+            "which does not hold for loads that depend on voltage"
+        )
     if case.limits.v_min.bound < LOWEST_V_MIN_PU and not _loss_holds_voltage_up(case, known_kw):
         return (
             "the proof needs a limit on every current, and takes it from the lowest voltage allowed. "
@@ -57,7 +62,9 @@ def reason_to_decline(case: PlanningCase, known_kw: float = math.inf) -> str | N
 
 
 def _loss_holds_voltage_up(case: PlanningCase, known_kw: float) -> bool:
-    network = lay_out(case)
+    if len(case.states) > 1:
+        return False
+    (network,) = lay_out(case)
     if known_kw == math.inf or network.is_lossless[network.in_tree].any():
         return False
     return bool(within_loss(network, 2 * abs(known_kw)).v2.min() >= LOWEST_V_MIN_PU**2)
@@ -75,27 +82,36 @@ def prove(
     problem: BudgetedProblem,
     settings: CertificateSettings,
     known_kw: float = math.inf,
+    known: Batch | None = None,
     *,
     for_plan: bool = False,
 ) -> Proof:
-    """`known_kw` is the loss of a feasible plan, if one is known. Ctrl-C returns the bound reached."""
-    if reason := reason_to_decline(problem.case, known_kw):
+    """`known` is a good plan, `known_kw` its loss if feasible. Ctrl-C returns the bound reached."""
+    if reason := reason_to_decline(problem.case.whole, known_kw):
         return Proof("declined", reason=reason)
     problem.load_compiled_code()
     load_sweep()
-    started, tree = time.perf_counter(), None
-    status: Status
+    started, trees = time.perf_counter(), list[Tree]()
+    status: Status = "stalled"
     try:
-        tree = Tree(problem, settings, started, known_kw)
-        tree.grow(for_plan=for_plan)
-        if tree.is_closed:
-            status = "closed" if tree.bound_kw < math.inf else "infeasible"
-        else:
-            status = "time limit" if tree.is_late else "stalled"
+        for stage in stages(problem, known):
+            trees.append(Tree(problem, stage, settings, started, trees[-1].best_kw if trees else known_kw))
+            trees[-1].grow(for_plan=for_plan)
+            bound_kw, best_kw = max(tree.bound_kw for tree in trees), trees[-1].best_kw
+            if bound_kw == math.inf or bound_kw >= best_kw * (
+                1 - math.copysign(settings.gap_pct / 100, best_kw)
+            ):
+                status = "closed" if bound_kw < math.inf else "infeasible"
+                break
+            if trees[-1].is_late:
+                status = "time limit"
+                break
     except KeyboardInterrupt:
         status = "interrupted"
     seconds = time.perf_counter() - started
-    if tree is None:
+    if not trees:
         return Proof(status, seconds=seconds)
-    bound_kw, best_kw = (kw if kw < math.inf else None for kw in (tree.bound_kw, tree.plans.loss_kw))
-    return Proof(status, bound_kw, best_kw, tree.nodes, seconds)
+    bound_kw = min(max(tree.bound_kw for tree in trees), trees[-1].best_kw)
+    found_kw = min(tree.plans.loss_kw for tree in trees)
+    finite = (kw if kw < math.inf else None for kw in (bound_kw, found_kw))
+    return Proof(status, next(finite), next(finite), sum(tree.nodes for tree in trees), seconds)

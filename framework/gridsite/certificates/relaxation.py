@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
+import operator
 import time
 from dataclasses import dataclass
 
 import numpy as np
 
 from gridsite.certificates import solver
+from gridsite.certificates.conic import Builder
+from gridsite.certificates.devices import Devices
 from gridsite.certificates.envelope import Forks, envelope
 from gridsite.certificates.equations import Equations
 from gridsite.certificates.feeder_tree import lay_out
@@ -21,6 +25,7 @@ from gridsite.planning.case import PlanningCase
 
 INVENTED_SHARE = 3e-4  # of the loss: less than this is the solver's tolerance
 WORTH_NARROWING, LOSS_ALLOWANCE = 0.8, 0.01
+NEAR_LIMIT = 0.999
 COST_SCALE = 10.0  # the cost of the base case; a good plan then costs about 1
 
 
@@ -60,17 +65,33 @@ class Relaxed:
 class Relaxation:
     def __init__(self, case: PlanningCase, deadline: float) -> None:
         self.deadline = deadline
-        self.network = self._any_loss = lay_out(case)
-        self.plain_bound_kw = self.network.least_iron_loss * BASE_KVA  # what holds before any solve
+        self.networks = self._any_loss = lay_out(case)
+        self._case, self._weights = case, case.states.weights
+        self._iron_kw = self._weights * [network.least_iron_loss * BASE_KVA for network in self.networks]
+        self.plain_bound_kw = float(self._iron_kw.sum())  # what holds before any solve
         self._covered_kw = math.inf
-        self._scale_kw = case.base.loss_kw / COST_SCALE
+        self._scale_kw = float(case.whole.bare.figure("loss_kw")[0]) / COST_SCALE
         self._caps_currents = False
 
     def cover_only(self, loss_kw: float) -> None:
         """From now on, bounds need hold only for plans that lose no more than this."""
         if loss_kw < WORTH_NARROWING * self._covered_kw:
             self._covered_kw = loss_kw
-            self.network = within_loss(self._any_loss, loss_kw + LOSS_ALLOWANCE * abs(loss_kw))
+            spare_kw = loss_kw + LOSS_ALLOWANCE * abs(loss_kw) - self.plain_bound_kw
+            self.networks = [
+                within_loss(network, (spare_kw + iron_kw) / network.weight) if network.weight else network
+                for network, iron_kw in zip(self._any_loss, self._iron_kw, strict=True)
+            ]
+
+    def equations(self, region: Region) -> list[Equations] | None:
+        """For each state, on one builder. None if ranges alone prove that the region has no feasible plan."""
+        builder, states = Builder(), []
+        devices = Devices(builder, region)
+        for network in self.networks:
+            if (ranges := envelope(network, region)) is None:
+                return None
+            states.append(Equations(builder, devices, network, ranges))
+        return states
 
     def solve(self, region: Region, margin: float = 0.0) -> Relaxed:
         """With a `margin` inside the limits, only the point is of use."""
@@ -84,31 +105,46 @@ class Relaxation:
     def _solve(self, region: Region, margin: float) -> Relaxed:
         if time.perf_counter() >= self.deadline:
             return Relaxed(-math.inf)
-        ranges = envelope(self.network, region)
-        if ranges is None:
+        if (states := self.equations(region)) is None:
             return Relaxed(math.inf)
-        equations = Equations(self.network, region, ranges)
-        equations.impose_limits(margin)
-        if self._caps_currents:
-            equations.cap_currents()
-        programme = equations.builder.minimise(equations.loss * (BASE_KVA / self._scale_kw))
+        builder, devices = states[0].builder, states[0].devices
+        loss = functools.reduce(operator.add, (each.loss * each.network.weight for each in states))
+        devices.limit_totals(builder, self._case, loss, margin)
+        for each in states:
+            each.impose_limits(margin)
+            if self._caps_currents and not each.network.is_mean:
+                each.cap_currents()
+        programme = builder.minimise(loss * (BASE_KVA / self._scale_kw))
         solution = solver.solve(programme, self.deadline)
-        point = None if solution.x is None else self._point(equations, solution.x)
+        point = None if solution.x is None else self._point(states, float(loss.at(solution.x)[0]), solution.x)
         if solution.duals is None:
             return Relaxed(solution.bound, point)
-        option_bounds = solution.bound + equations.devices.extra_costs(programme, solution.duals)
+        option_bounds = solution.bound + devices.extra_costs(programme, solution.duals)
         return Relaxed(solution.bound * self._scale_kw, point, option_bounds * self._scale_kw)
 
-    def _point(self, equations: Equations, x: Floats) -> RelaxedPlan:
-        network, devices, forks = self.network, equations.devices, equations.ranges.forks
-        power = np.column_stack([devices.p.at(x), devices.q.at(x)])
-        loss = float(equations.loss.at(x)[0])
-        p, q, i2, v2 = (part.at(x) for part in (equations.p, equations.q, equations.i2, equations.near_v2))
-        excess_i2 = i2 - (p * p + q * q) / v2.clip(1e-6)
-        invented = (np.abs(network.z) * excess_i2)[equations.is_plain].sum()
-        invents_loss = bool(invented > INVENTED_SHARE * abs(loss))
+    def _point(self, states: list[Equations], loss: float, x: Floats) -> RelaxedPlan:
+        network, devices, forks = self.networks[0], states[0].devices, states[0].ranges.forks
+        excess_i2 = np.array([_excess_i2(each, x) for each in states])
+        invented = [
+            (np.abs(network.z) * excess)[each.is_plain].sum()
+            for each, excess in zip(states, excess_i2, strict=True)
+            if not each.network.is_mean and (each.network.weight or _gains_by_loss(each, x))
+        ]
+        invents_loss = bool(max(invented, default=0) > INVENTED_SHARE * abs(loss))
         is_loose = bool((invents_loss or network.current.any()) and network.in_tree.all())
-        share = devices.share.at(x).clip(0, 1)
-        return RelaxedPlan(
-            loss * BASE_KVA, share, power, forks, excess_i2[forks.branch], invents_loss, is_loose
-        )
+        share, power = devices.share.at(x).clip(0, 1), np.column_stack([devices.p.at(x), devices.q.at(x)])
+        mean_excess_i2 = (self._weights @ excess_i2)[forks.branch]
+        return RelaxedPlan(loss * BASE_KVA, share, power, forks, mean_excess_i2, invents_loss, is_loose)
+
+
+def _excess_i2(state: Equations, x: Floats) -> Floats:
+    p, q, i2, v2 = (part.at(x) for part in (state.p, state.q, state.i2, state.near_v2))
+    return i2 - (p * p + q * q) / v2.clip(1e-6)
+
+
+def _gains_by_loss(state: Equations, x: Floats) -> bool:
+    """Loss is free in a state without weight, so some is always invented. It matters if it holds a limit."""
+    network = state.network
+    is_high = (state.v2.at(x) > NEAR_LIMIT * network.allowed_v2[:, 1])[~network.is_source].any()
+    is_exporting = np.minimum(state.p.at(x), state.q.at(x)) < 0
+    return bool(is_high or (is_exporting & (state.i2.at(x) > NEAR_LIMIT * network.rating**2)).any())

@@ -16,7 +16,10 @@ def statement(
     if proof.status == "declined":
         return f"No bound is given: {proof.reason}."
     if proof.status == "infeasible":
-        proved = f"Proved: no plan exists that meets these limits with these {_scope(case)} and sizes."
+        everywhere = " in every state" * (len(case.states) > 1)
+        proved = (
+            f"Proved: no plan exists that meets these limits{everywhere} with these {_scope(case)} and sizes."
+        )
         outside = " This plan is outside the problem, as it breaks the size or siting rules."
         return proved + outside * bool(assessment.departures)
     return " ".join([*_findings(case, proof, assessment, gap_pct), *_ending(case, proof, keys)])
@@ -29,7 +32,8 @@ def _findings(
         yield "No bound above 0 kW was proved."
         return
     least_kw = _down(proof.bound_kw)
-    yield f"Proved: no feasible plan for these {_scope(case)} and limits loses less than {least_kw} kW."
+    mean = " on average" * bool((case.states.hours > 0).sum() > 1)
+    yield f"Proved: no feasible plan for these {_scope(case)} and limits loses less than {least_kw} kW{mean}."
     if gap_pct is None:
         why = "breaks the size or siting rules" if assessment.metrics.feasible else "is not feasible"
         yield f"This plan {why}, so it is outside the problem and the bound does not cover it."
@@ -37,7 +41,7 @@ def _findings(
         yield f"This plan's gap to that bound is {math.ceil(gap_pct * 1000) / 1000:.3f} %."
     if not case.minimises_loss:
         yield f"The bound is on loss, not on the objective F ({case.objective.name})."
-    loss_kw = math.inf if gap_pct is None else assessment.snapshot.loss_kw
+    loss_kw = math.inf if gap_pct is None else assessment.metrics.loss_kw or 0.0
     if proof.best_loss_kw is None and gap_pct is None:
         yield "Whether any feasible plan exists is still open."
     elif proof.best_loss_kw is not None and proof.best_loss_kw < loss_kw * (1 - WORTH_MENTIONING):

@@ -13,9 +13,13 @@ from gridsite.certificates.plans import PlanFinder
 from gridsite.certificates.region import Region, whole_region
 from gridsite.certificates.relaxation import Relaxation, Relaxed, RelaxedPlan
 from gridsite.certificates.settings import CertificateSettings
+from gridsite.certificates.stages import Stage
 from gridsite.planning.budget import BudgetedProblem
 
 PROGRESS_INTERVAL_S = 0.1
+BEYOND_SHORTFALL = (
+    1.5  # clusters hide part of the loss, and the last of the rest is better left to finer ones
+)
 
 
 class _Node(NamedTuple):
@@ -32,13 +36,19 @@ class Tree:
     """
 
     def __init__(
-        self, problem: BudgetedProblem, settings: CertificateSettings, started: float, known_kw: float
+        self,
+        problem: BudgetedProblem,
+        stage: Stage,
+        settings: CertificateSettings,
+        started: float,
+        known_kw: float,
     ) -> None:
         self._problem, self._settings, self._started, self._known_kw = problem, settings, started, known_kw
         self._whole = whole_region(problem.case)
-        self._relaxation = Relaxation(problem.case, started + settings.time_limit_s)
-        self._branching = Branching(self._relaxation.network, self._whole)
+        self._relaxation = Relaxation(stage.case, started + settings.time_limit_s)
+        self._branching = Branching(self._relaxation.networks, self._whole)
         self.plans = PlanFinder(problem, self._relaxation, self._whole)
+        self._gap = max(settings.gap_pct / 100, min(stage.shortfall * BEYOND_SHORTFALL, 1))
         self.nodes = 0
         self._numbers = itertools.count(0, -1)  # among equals, the newest first
         self._open: list[_Node] = []
@@ -56,10 +66,6 @@ class Tree:
         """Infinite once no plan is proved to exist."""
         least_open_kw = min((node.bound_kw for node in self._open[:1]), default=math.inf)
         return min(least_open_kw, self._in_hand_kw, self._aside_kw, self._stuck_kw, self.best_kw)
-
-    @property
-    def is_closed(self) -> bool:
-        return self.bound_kw >= self._enough(self.best_kw)
 
     @property
     def is_late(self) -> bool:
@@ -80,7 +86,7 @@ class Tree:
             self._in_hand_kw = math.inf
 
     def _enough(self, loss_kw: float) -> float:
-        return loss_kw * (1 - math.copysign(self._settings.gap_pct / 100, loss_kw))
+        return loss_kw if loss_kw == math.inf else loss_kw * (1 - math.copysign(self._gap, loss_kw))
 
     def _split(self, node: _Node) -> None:
         split = self._branching.split(node.region, node.point)

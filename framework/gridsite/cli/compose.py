@@ -31,6 +31,7 @@ from gridsite.cli.overrides import QUOTING_HINT, plugin_file_in, prepared
 from gridsite.errors import InputError
 from gridsite.host.parameters import defaults, suggestion
 from gridsite.host.registry import METHOD_OF_KIND, Registry, registry
+from gridsite.states.settings import NAMES as STATE_NAMES
 from gridsite.study.settings import Settings, default_options
 
 CONFIG_PATH = "pkg://gridsite.conf"
@@ -133,6 +134,8 @@ def plugins_offered(overrides: list[str]) -> Iterator[None]:
         print(f"Warning: {fault}", file=sys.stderr)
     store = ConfigStore.instance()
     store.store("defaults", default_options(plugin_file))
+    for name in STATE_NAMES:
+        store.store(name, {"name": name}, group="states")
     for kind in METHOD_OF_KIND:
         store.repo.pop(kind, None)  # an earlier command in this process may have had a plugin file
         for name, entry in found.entries[kind].items():

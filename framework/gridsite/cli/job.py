@@ -63,6 +63,7 @@ def _command(command: str, arguments: list[str]) -> int:
         compose.warn_of_ignored_keys(config)
         options, folder = compose.as_options(config), compose.output_folder(config.hydra.run.dir)
 
+    from gridsite.cli.inherited import with_inherited
     from gridsite.cli.single import single_job
 
-    return single_job(command, options, folder)
+    return single_job(command, with_inherited(options, flags.overrides), folder)

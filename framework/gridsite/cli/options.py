@@ -36,7 +36,9 @@ def split_options(command: str, options: Mapping[str, Any]) -> tuple[dict[str, A
     own_keys = defaults(CommandOptions)
     own = build(CommandOptions, {key: value for key, value in options.items() if key in own_keys})
     if own.plan is None and command in ("evaluate", "day"):
-        raise InputError(f"gridsite {command} needs plan=FILE: a table with kind, bus, p_kw and q_kvar")
+        raise InputError(
+            f"gridsite {command} needs plan=FILE: a table with kind, bus, p_kw and q_kvar, or a run folder"
+        )
     if own.plan is not None and command in ("run", "inspect"):
         raise InputError(f"gridsite {command} takes no plan; did you mean gridsite evaluate?")
     return {key: value for key, value in options.items() if key not in own_keys}, own

@@ -14,7 +14,16 @@ from gridsite.report.devices import (
     short_title,
     size_range,
 )
-from gridsite.tables.display import counted, number
+from gridsite.report.state_words import (
+    at_the_extremes,
+    excused,
+    has_hours,
+    has_states,
+    lowest_voltage,
+    states_in_words,
+    yearly_rows,
+)
+from gridsite.tables.display import counted, in_state, number
 
 Document = dict[str, Any]
 
@@ -61,6 +70,8 @@ def _print_feeder(out: Console, result: Document) -> None:
         f"siting.dg={problem['dg_rule']}"
     ] * follows_dg_rule(problem)
     say(out, f"Sizes: {'; '.join(sizes) or 'no device is asked for'}")
+    if has_states(result):
+        say(out, f"States: {states_in_words(result)}. Loss is the mean, and other figures the worst.")
     if search := result.get("search"):
         say(
             out,
@@ -84,7 +95,8 @@ def _print_base_case(out: Console, result: Document) -> None:
         ("Existing generation", f"{feeder['generation_kw']:,.1f} kW"),
         ("Candidate buses", f"{problem['candidates']:,}"),
         ("Limits", "; ".join(["{:g} to {:g} pu".format(*problem["v_pu"]), *limits_in_words(problem)])),
-        *((title, _figure(base, key, decimals)) for title, key, decimals in FIGURES),
+        *((title, _figure(result, "base_", key, decimals)) for title, key, decimals in FIGURES),
+        *((title, value) for title, value in yearly_rows(result)),
     ]
     out.print(table(("Base case", ""), facts))
     say(out)
@@ -97,12 +109,13 @@ def _print_figures(out: Console, result: Document) -> None:
     rows = [
         (
             title,
-            _figure(result["base"], key, decimals),
-            _figure(result["metrics"], key, decimals),
+            _figure(result, "base_", key, decimals),
+            _figure(result, "", key, decimals),
             number(stress["stressed"][key], decimals) if key in stress["stressed"] else "",
         )
         for title, key, decimals in FIGURES
     ]
+    rows += [(title, before, after, "") for title, before, after in yearly_rows(result)]
     rows.append(
         (f"Objective ({result['problem']['objective']})", "", number(result["metrics"]["objective"], 6), "")
     )
@@ -125,8 +138,11 @@ def _print_limits(out: Console, result: Document) -> None:
     def amount(check: Document, key: str) -> str:
         return "-" if check[key] is None else f"{check[key]:.5g} {check['unit']}"
 
+    def where(check: Document) -> str:
+        return check["place"] + in_state(check["when"])
+
     rows = [
-        (check["title"], amount(check, "value"), amount(check, "limit"), check["place"], check["status"])
+        (check["title"], amount(check, "value"), amount(check, "limit"), where(check), check["status"])
         for check in result["limits"]
     ]
     out.print(
@@ -151,7 +167,12 @@ def _print_verdict(out: Console, result: Document) -> None:
     if metrics["feasible"]:
         before_kw, after_kw = base["loss_kw"], metrics["loss_kw"]
         change = f"{before_kw:,.3f} kW -> {after_kw:,.3f} kW ({(after_kw / before_kw - 1) * 100:+.1f} %)"
-        say(out, f"Feasible plan: loss {change}.", "bold green")
+        say(out, f"Feasible plan: {'mean ' * has_hours(result)}loss {change}.", "bold green")
+        if has_states(result) and not excused(result):
+            say(out, f"It holds in every state: {states_in_words(result)}.")
+        is_unsafe = not result.get("extremes", {}).get("holds", True)
+        for line in (*excused(result), *at_the_extremes(result)):
+            say(out, line, "yellow" if is_unsafe or excused(result) else "")
     elif "search" in result:
         say(out, "No feasible plan was found. The plan above is the least violating one.", "bold red")
     else:
@@ -165,9 +186,12 @@ def _print_verdict(out: Console, result: Document) -> None:
         say(out, "certify=true can prove whether any feasible plan exists.")
 
 
-def _figure(condition: Document, key: str, decimals: int) -> str:
-    text = number(condition[key], decimals)
-    return f"{text} (bus {condition['v_min_bus']})" if key == "v_min_pu" and condition[key] else text
+def _figure(result: Document, prefix: str, key: str, decimals: int) -> str:
+    value = result["base" if prefix else "metrics"][key]
+    if key != "v_min_pu" or value is None:
+        return number(value, decimals)
+    value, place = lowest_voltage(result, prefix)
+    return f"{number(value, decimals)} ({place})"
 
 
 def _how_many(kind: Document) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from gridsite.day.charging import charge_on_arrival
 from gridsite.day.scenario import Draws, Scenario
 from gridsite.model.arrays import Floats, Ints
+from gridsite.model.states import scales_of
 from gridsite.planning.limits import Limits
 
 CASES = ("base", "ev", "ev_wind", "coordinated")
@@ -20,10 +21,10 @@ class Operation(NamedTuple):
     """What is asked of the feeder in one case."""
 
     load_pu: Floats  # [day, step, class]
-    output_pu: Floats  # [day, step]
+    generation_pu: Floats  # [day, step, GENERATOR_KINDS]
+    others_pu: Floats  # [day, step, device that is not a station]
     station_kw: Floats  # [day, step, station]
     undelivered_kwh: Floats  # [day]
-    steady_pu: float = 1.0  # of the devices that are neither stations nor generators
 
 
 class Record(NamedTuple):
@@ -56,33 +57,43 @@ def solve_days(scenario: Scenario, limits: Limits, days: range, records: Mapping
 
 
 def operation(scenario: Scenario, draws: Draws, case: str) -> Operation:
-    load_pu, output_pu, visits = draws
-    days, steps = output_pu.shape
+    load_pu, (days, steps) = draws.load_pu, draws.output_pu.shape
+    generation_pu, others_pu = (
+        scenario.shares(draws, each) for each in (scenario.existing, scenario.profiles)
+    )
     if case == "base":
-        days = days if len(scenario.load_days) > 1 else 1  # one will do for all if they are alike
+        are_alike = len(scenario.load_days) == 1 and set(scenario.existing) == {"constant"}
+        days = 1 if are_alike else days  # one will then do for all
         idle_kw = np.zeros((days, steps, len(scenario.stations)))
-        return Operation(load_pu[:days], np.zeros((days, steps)), idle_kw, np.zeros(days), 0.0)
+        return Operation(load_pu[:days], generation_pu[:days], 0 * others_pu[:days], idle_kw, np.zeros(days))
+    if case == "ev":
+        others_pu[..., scenario.is_generator] = 0
     if case == "coordinated":
         from gridsite.day.valleys import fill_valleys
 
-        schedule = fill_valleys(scenario.fleet, visits, scenario.net_kw(load_pu, output_pu))
+        schedule = fill_valleys(
+            scenario.fleet, draws.visits, scenario.net_kw(load_pu, generation_pu, others_pu)
+        )
     else:
-        schedule = charge_on_arrival(scenario.fleet, visits, steps)
-    output_pu = np.zeros((days, steps)) if case == "ev" else output_pu
-    return Operation(load_pu, output_pu, schedule.station_kw, schedule.undelivered_kwh.sum(axis=1))
+        schedule = charge_on_arrival(scenario.fleet, draws.visits, steps)
+    return Operation(
+        load_pu, generation_pu, others_pu, schedule.station_kw, schedule.undelivered_kwh.sum(axis=1)
+    )
 
 
 def flow_inputs(scenario: Scenario, asked: Operation) -> tuple[Ints, Floats, Floats, Floats]:
-    """Buses, P, Q and load scales for the solver: one plan, with a state for each day and step."""
-    rows, stations, planned = asked.output_pu.size, len(scenario.stations), scenario.devices
-    steady = slice(stations + len(scenario.dgs), None)
-    p_kw, q_kvar = (asked.output_pu.reshape(rows, 1) * rated for rated in (planned.p_kw, planned.q_kvar))
+    """Buses, P, Q and scales for the solver: one plan, with a state for each day and step."""
+    rows, stations, planned = asked.load_pu[..., 0].size, len(scenario.stations), scenario.devices
+    p_kw, q_kvar = np.empty((2, rows, planned.bus.size))
     p_kw[:, :stations] = station_kw = asked.station_kw.reshape(rows, stations)
     q_kvar[:, :stations] = station_kw * (planned.q_kvar[:, :stations] / planned.p_kw[:, :stations])
-    p_kw[:, steady] = asked.steady_pu * planned.p_kw[:, steady]
-    q_kvar[:, steady] = asked.steady_pu * planned.q_kvar[:, steady]
-    load_scale = asked.load_pu.reshape(rows, -1)[:, : scenario.bus_class.max() + 1]
-    return planned.bus, p_kw[None], q_kvar[None], np.ascontiguousarray(load_scale)
+    others_pu = asked.others_pu.reshape(rows, len(scenario.others))
+    p_kw[:, stations:] = others_pu * planned.p_kw[:, stations:]
+    q_kvar[:, stations:] = others_pu * planned.q_kvar[:, stations:]
+    scales = asked.load_pu.reshape(rows, -1)[:, : scenario.bus_class.max() + 1]
+    if scenario.solver.feeder.generators:
+        scales = scales_of(scales, asked.generation_pu.reshape(rows, -1))
+    return planned.bus, p_kw[None], q_kvar[None], np.ascontiguousarray(scales)
 
 
 def excesses(series: Floats, limits: Limits) -> list[Floats]:
@@ -93,10 +104,11 @@ def excesses(series: Floats, limits: Limits) -> list[Floats]:
 
 
 def _solve(scenario: Scenario, limits: Limits, asked: Operation) -> Record:
-    days, steps = asked.output_pu.shape
-    buses, p_kw, q_kvar, load_scale = flow_inputs(scenario, asked)
-    flows = scenario.solver.solve(buses, p_kw, q_kvar, load_scale)
-    ev_kw, dg_kw = asked.station_kw.sum(axis=2), asked.output_pu * scenario.dg_kw
+    days, steps = asked.load_pu.shape[:2]
+    buses, p_kw, q_kvar, scales = flow_inputs(scenario, asked)
+    flows = scenario.solver.solve(buses, p_kw, q_kvar, scales)
+    generators = len(scenario.stations) + np.flatnonzero(scenario.is_generator)
+    ev_kw, dg_kw = asked.station_kw.sum(axis=2), 0.0 - p_kw[0].T[generators].sum(axis=0)
     figures = (
         flows.source_kw,
         ev_kw,
@@ -115,10 +127,9 @@ def _solve(scenario: Scenario, limits: Limits, asked: Operation) -> Record:
         if len(broken) and index < len(limits.of_network):
             limit, rows = limits.of_network[index], broken * steps + worst_step[index, broken]
             powers = (p_kw.take(rows, axis=1), q_kvar.take(rows, axis=1))
-            worst = scenario.solver.solve(buses, *powers, load_scale[rows], details=True)
+            worst = scenario.solver.solve(buses, *powers, scales[rows], details=True)
             worst_place[index, broken] = limit.excess(limit.by_place(worst)[0]).argmax(axis=1)
-    steady_kw = asked.steady_pu * scenario.devices.p_kw[0, len(scenario.stations) + len(scenario.dgs) :].sum()
-    scheduled_kw = scenario.net_kw(asked.load_pu, asked.output_pu) + steady_kw + ev_kw
+    scheduled_kw = scenario.net_kw(*asked[:3]) + ev_kw
     return Record(
         series.transpose(0, 2, 1), scheduled_kw.max(axis=1), asked.undelivered_kwh, worst_step, worst_place
     )

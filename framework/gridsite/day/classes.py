@@ -13,18 +13,23 @@ from gridsite.model.elements import CONSTANT_POWER, BusId, ZipShares
 from gridsite.model.feeder import Feeder
 from gridsite.tables.display import counted
 
-RESIDENTIAL, COMMERCIAL, INDUSTRIAL = range(3)
+RESIDENTIAL, COMMERCIAL, INDUSTRIAL, MIXED = range(4)
 INDUSTRIAL_SHARE, COMMERCIAL_SHARE = 0.15, 0.25  # of the zones
 
 Members = Sequence[Sequence[BusId]]
 
 
-def bus_classes(feeder: Feeder, zones: Members, settings: LoadSettings, notes: Notes) -> Ints:
-    """Each bus's place in LOAD_CLASSES. A named bus overrules a named zone, and that the default."""
+def bus_classes(
+    feeder: Feeder, zones: Members, settings: LoadSettings, notes: Notes, *, guess: bool = True
+) -> Ints:
+    """Each bus's place in LOAD_CLASSES. A named bus overrules a named zone, and that the default.
+
+    Without `guess`, buses that would be classed by size are MIXED.
+    """
     raise_faults("day.load", list(_naming_faults(feeder, len(zones), settings)))
     positions = [np.array([feeder.index(bus) for bus in zone]) for zone in zones]
     if settings.default == "by_size":
-        of_zone = _by_size(feeder, positions)
+        of_zone = _by_size(feeder, positions) if guess else np.full(len(zones), MIXED)
     else:
         of_zone = np.full(len(zones), LOAD_CLASSES.index(settings.default))
     for index, load_class in enumerate(settings.classes):
@@ -102,7 +107,9 @@ def _statement(of_zone: Ints, settings: LoadSettings) -> str:
             parts.append(f"{name} {' and '.join(named)}")
     statement = f"Load classes: {'; '.join(parts)}."
     named_zones = {zone for load_class in settings.classes for zone in load_class.zones}
-    if settings.default == "by_size" and len(named_zones) < len(of_zone):
+    if MIXED in of_zone:
+        statement += " Other loads follow the mixed shape."
+    elif settings.default == "by_size" and len(named_zones) < len(of_zone):
         statement += (
             " They are guessed from load per bus; set them with day.load.commercial.zones and the like."
         )

@@ -2,20 +2,23 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridsite.day.notes import Notes
 from gridsite.day.settings import LOAD_CLASSES, LoadSettings, OutputSettings
-from gridsite.model.arrays import Floats
+from gridsite.model.arrays import Floats, read_only
 from gridsite.tables.own_csv import read_csv
 
 DATA = Path(__file__).parent / "data"
+SUMMER_TIME = slice(86, 303)  # the days of the shipped year on which clocks are an hour ahead
 
 
 def load_days(settings: LoadSettings, steps: int, notes: Notes) -> Floats:
     """Shares of nominal load, as [day, step, class]."""
-    shapes = {name: _shipped("load", f"{name}_pu", steps) for name in LOAD_CLASSES}
+    shapes = {name: _shipped_shapes()[name].repeat(steps // 24)[None] for name in LOAD_CLASSES}
     if settings.path is None:
         notes.assumptions.append(
             "Loads follow SimBench's mean weekday, and reach nominal at their class's peak."
@@ -48,13 +51,26 @@ def output_days(settings: OutputSettings, steps: int, notes: Notes) -> Floats | 
         return None
     kind = "PV" if settings.output == "pv" else "wind"
     notes.assumptions.append(f"{rated} a day drawn from SimBench's year of {kind} power.")
-    return _shipped(settings.output, "power_pu", steps)
+    return weather_days("pv" if settings.output == "pv" else "wind", steps)
 
 
-def _shipped(name: str, column: str, steps: int) -> Floats:
-    return _hourly(name, column).repeat(steps // 24, axis=1)
+def weather_days(name: str, steps: int) -> Floats:
+    """The shipped year of wind or PV as [day, step]. PV goes by the clock, as loads and vehicles do."""
+    hourly = shipped_year()[1][name].reshape(-1, 24).copy()
+    if name == "pv":
+        hourly[SUMMER_TIME] = np.roll(hourly[SUMMER_TIME], 1, axis=1)
+    return hourly.repeat(steps // 24, axis=1)
 
 
 @cache
-def _hourly(name: str, column: str) -> Floats:
-    return np.array(read_csv(DATA / f"{name}.csv")[column], dtype=float).reshape(-1, 24)
+def shipped_year() -> tuple[NDArray[Any], dict[str, Floats]]:
+    """Its times, and its columns of shares."""
+    columns = read_csv(DATA / "year.csv")
+    times = np.array(columns.pop("time"), dtype=object)
+    return times, {name: read_only(np.array(cells, dtype=float)) for name, cells in columns.items()}
+
+
+@cache
+def _shipped_shapes() -> dict[str, Floats]:
+    columns = read_csv(DATA / "load.csv")
+    return {name: np.array(columns[f"{name}_pu"], dtype=float) for name in LOAD_CLASSES}

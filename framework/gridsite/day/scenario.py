@@ -1,37 +1,42 @@
 """Everything that the days of one study have in common, and the random draws that set them apart."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from gridsite.day.classes import RESIDENTIAL, Members, bus_classes, with_zip_loads
+from gridsite.day.existing import describe_existing, existing_profiles
 from gridsite.day.fleet import NORMAL_DRAWS, UNIFORM_DRAWS, Fleet, Visits, make_fleet, pick
 from gridsite.day.notes import Notes
-from gridsite.day.profiles import load_days, output_days
-from gridsite.day.settings import DaySettings
+from gridsite.day.profiles import load_days, output_days, weather_days
+from gridsite.day.settings import DaySettings, OutputSettings
 from gridsite.day.wind import turbine_output_pu, weibull_speeds_m_s
 from gridsite.errors import listing
 from gridsite.flow.solver import Solver, solver_for
-from gridsite.model.arrays import Floats, Ints
-from gridsite.model.device_kind import role_of
+from gridsite.model.arrays import Bools, Floats, Ints
+from gridsite.model.device_kind import DeviceKind, role_of
 from gridsite.model.grid import BASE_KVA
 from gridsite.model.plan import Device, Plan
-from gridsite.planning.batch import Batch, batch_of
+from gridsite.model.states import outputs_by_demand
+from gridsite.planning.batch import GENERATOR, Batch, batch_of
 from gridsite.planning.case import PlanningCase
 
 # The stride of numpy's own `jumped`. Advancing one generator is far quicker than making one for each day.
 STREAM_STRIDE = 0x9E3779B97F4A7C15F39CC0605CEDC835
+
+DG_SERIES = "day.dg"
+WEATHER = ("wind", "pv")
 
 
 class Draws(NamedTuple):
     """Some days, as all four cases see them."""
 
     load_pu: Floats  # [day, step, class]
-    output_pu: Floats  # [day, step]
+    output_pu: Floats  # [day, step]: the series that `day.dg` sets
     visits: Visits
+    weather_pu: Mapping[str, Floats]  # wind and pv, as [day, step]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,15 +46,19 @@ class Scenario:
     solver: Solver  # of the feeder with ZIP loads, grouped by class
     bus_class: Ints
     stations: Plan
-    dgs: Plan  # every kind of generator
-    devices: Batch  # the stations, the generators, and then the rest
+    others: Plan
+    devices: Batch  # the stations, and then the others
+    profiles: Sequence[str]  # what each of the others follows
+    existing: Sequence[str]  # the same for each of GENERATOR_KINDS
     fleet: Fleet
     load_days: Floats
     output_days: Floats | None
+    weather_days: Mapping[str, Floats]  # those of wind and pv that `day.dg` does not set
 
     @property
-    def dg_kw(self) -> float:
-        return math.fsum(device.p_kw for device in self.dgs)
+    def is_generator(self) -> Bools:
+        """For each of the others."""
+        return self.devices.lineup.roles[len(self.stations) :] == GENERATOR
 
     def draw(self, days: Sequence[int]) -> Draws:
         """Each day has its own stream and draws for the full fleet, whichever options are set.
@@ -77,20 +86,55 @@ class Scenario:
         # Two series of the same length are taken to be of the same days, and stay in step.
         is_paired = self.output_days is not None and len(self.output_days) == len(self.load_days)
         load_pu = pick(self.load_days, which_day[0 if is_paired else 1])
-        return Draws(load_pu, output_pu, self.fleet.visits(normal, uniform))
+        weather_pu = {name: pick(days, which_day[0]) for name, days in self.weather_days.items()}
+        return Draws(
+            load_pu,
+            output_pu,
+            self.fleet.visits(normal, uniform),
+            dict.fromkeys(WEATHER, output_pu) | weather_pu,
+        )
 
-    def net_kw(self, load_pu: Floats, output_pu: Floats) -> Floats:
+    def shares(self, draws: Draws, profiles: Sequence[str]) -> Floats:
+        """[day, step, profile]"""
+        series = {DG_SERIES: draws.output_pu, **draws.weather_pu}
+        if not series.keys() >= {*profiles}:
+            gross_kw = np.abs(self._class_kw)
+            series |= outputs_by_demand((draws.load_pu * (gross_kw / gross_kw.sum())).sum(axis=2))
+        shares = np.empty((*draws.output_pu.shape, len(profiles)))
+        for index, profile in enumerate(profiles):
+            shares[..., index] = series[profile]
+        return shares
+
+    def net_kw(self, load_pu: Floats, generation_pu: Floats, others_pu: Floats) -> Floats:
         """Demand without vehicles as a scheduler knows it: at nominal voltage, and without losses."""
         grid = self.solver.feeder.grid
-        class_kw = np.bincount(self.bus_class, grid.load_pu.real.sum(axis=0), minlength=3) * BASE_KVA
-        steady_kw = (grid.shunt_y_pu.real.sum() - grid.generation_pu.real.sum()) * BASE_KVA
-        load_kw = sum(load_pu[..., index] * kw for index, kw in enumerate(class_kw))
-        return load_kw + steady_kw - output_pu * self.dg_kw
+        existing_kw = -grid.generation_pu.real.sum(axis=1) * BASE_KVA
+        parts = (
+            (load_pu, self._class_kw),
+            (generation_pu, existing_kw),
+            (others_pu, self.devices.p_kw[0, len(self.stations) :]),
+        )
+        steady_kw = np.full(load_pu.shape[:2], grid.shunt_y_pu.real.sum() * BASE_KVA)
+        return sum(
+            (shares[..., i] * kw for shares, rated in parts for i, kw in enumerate(rated) if kw), steady_kw
+        )
+
+    @property
+    def _class_kw(self) -> Floats:
+        load_pu = self.solver.feeder.grid.load_pu.real.sum(axis=0)
+        return np.bincount(self.bus_class, load_pu, minlength=3).astype(float) * BASE_KVA
 
 
 def make_scenario(
-    case: PlanningCase, zones: Members, plan: Plan, settings: DaySettings, seed: int, notes: Notes
+    case: PlanningCase,
+    zones: Members,
+    plan: Plan,
+    settings: DaySettings,
+    unknown_generation: str,
+    seed: int,
+    notes: Notes,
 ) -> Scenario:
+    """`unknown_generation` is the profile of existing generators whose kind is not known."""
     feeder, kinds = case.feeder, case.space.kinds
 
     def in_feeder_order(device: Device) -> tuple[int, float, float]:
@@ -99,25 +143,50 @@ def make_scenario(
 
     devices = sorted(plan, key=in_feeder_order)
     stations = tuple(device for device in devices if device.kind == "station" and device.p_kw > 0)
-    dgs = tuple(device for device in devices if role_of(kinds[device.kind]) == "generator")
-    steady = [device for device in devices if role_of(kinds[device.kind]) in ("load", "compensator")]
+    others = tuple(device for device in devices if device.kind != "station")
     bus_class = bus_classes(feeder, zones, settings.load, notes)
     solver = solver_for(with_zip_loads(feeder, bus_class, settings.load, notes), bus_class, threads=1)
     loads = load_days(settings.load, settings.steps, notes)
     if feeder.generators:
-        notes.assumptions.append(
-            "The feeder's existing generators give constant power all day, in every case."
-        )
+        notes.assumptions.append(describe_existing(feeder, unknown_generation))
 
     station_kw = np.array([station.p_kw for station in stations], dtype=float)
     at_work = bus_class[[feeder.index(station.bus) for station in stations]] != RESIDENTIAL
     fleet = make_fleet(settings.fleet, feeder.load_kw, station_kw, at_work.astype(np.int64), notes)
-    outputs = output_days(settings.dg, settings.steps, notes)
-    if not dgs:
+    profile_of = _profiles({device.kind: kinds[device.kind] for device in others}, settings.dg, notes)
+    is_told = DG_SERIES in profile_of.values() or settings.dg.path or settings.dg.output == "weibull"
+    outputs = output_days(settings.dg, settings.steps, notes if is_told else Notes())
+    if not any(role_of(kinds[device.kind]) == "generator" for device in others):
         notes.warnings.append("The plan has no DG, so ev_wind is the same as ev.")
-    if others := sorted({device.kind for device in dgs} - {"dg"}):
-        notes.assumptions.append(f"These generators count as DGs, and follow day.dg: {listing(others)}.")
-    if others := sorted({device.kind for device in steady}):
-        notes.assumptions.append(f"These stay at their rated output all day: {listing(others)}.")
-    batch = batch_of((*stations, *dgs, *steady), feeder, kinds)
-    return Scenario(settings, seed, solver, bus_class, stations, dgs, batch, fleet, loads, outputs)
+    set_by_keys = {"pv": "pv", "constant": "wind" if settings.dg.path else ""}.get(settings.dg.output, "wind")
+    return Scenario(
+        settings=settings,
+        seed=seed,
+        solver=solver,
+        bus_class=bus_class,
+        stations=stations,
+        others=others,
+        devices=batch_of((*stations, *others), feeder, kinds),
+        profiles=[profile_of[device.kind] for device in others],
+        existing=existing_profiles(feeder, unknown_generation),
+        fleet=fleet,
+        load_days=loads,
+        output_days=outputs,
+        weather_days={name: weather_days(name, settings.steps) for name in WEATHER if name != set_by_keys},
+    )
+
+
+def _profiles(kinds: Mapping[str, DeviceKind], dg: OutputSettings, notes: Notes) -> dict[str, str]:
+    """Each kind follows its own `output`. DGs follow `day.dg`, unless only their own has been set."""
+    profiles = {name: kind.output for name, kind in kinds.items()}
+    if "dg" in kinds and dg.output != "own" and (profiles["dg"] == "load" or dg != OutputSettings()):
+        profiles["dg"] = DG_SERIES
+    known = (DG_SERIES, *WEATHER, *outputs_by_demand(np.ones(1)))
+    if lacking := [name for name, profile in profiles.items() if profile not in known]:
+        notes.warnings.append(
+            f"A day has no series for the output of these, so it is constant: {listing(lacking)}."
+        )
+        profiles |= dict.fromkeys(lacking, "constant")
+    if own := [f"{name}, {profile}" for name, profile in profiles.items() if profile != DG_SERIES]:
+        notes.assumptions.append(f"Each kind follows its own output: {'; '.join(own)}.")
+    return profiles

@@ -25,7 +25,7 @@ MAX_SPEED_M_S = 120.0
 IDLE_DRAW_PU = 0.05  # a turbine or inverter at rest draws a little
 
 _SHARES = {"pu": 1.0, "pct": 0.01}
-_AMOUNTS = _SHARES | ACTIVE_POWER_KW | {"kwh": 1.0, "mwh": 1e3, "wh": 1e-3}
+AMOUNTS = _SHARES | ACTIVE_POWER_KW | {"kwh": 1.0, "mwh": 1e3, "wh": 1e-3}
 _SPEEDS = {"m/s": 1.0, "mps": 1.0, "km/h": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}
 _MISSING = ("nan", "na", "n/a", "#n/a", "null", "none")
 
@@ -40,21 +40,17 @@ _TIMES = (
     Column("date", "day day_of_year day_no", required=False),
 )
 _LOADS = (
-    Column(
-        "residential", "res residential_load household households domestic home", _AMOUNTS, required=False
-    ),
-    Column("commercial", "com commercial_load commerce business office", _AMOUNTS, required=False),
-    Column("industrial", "ind industrial_load industry", _AMOUNTS, required=False),
-    Column(
-        "load", "demand p power shape load_shape multiplier mult value pu kw mw", _AMOUNTS, required=False
-    ),
+    Column("residential", "res residential_load household households domestic home", AMOUNTS, required=False),
+    Column("commercial", "com commercial_load commerce business office", AMOUNTS, required=False),
+    Column("industrial", "ind industrial_load industry", AMOUNTS, required=False),
+    Column("load", "demand p power shape load_shape multiplier mult value pu kw mw", AMOUNTS, required=False),
 )
 _OUTPUTS = (
     Column(
         "power",
         "power_pu power_kw p output generation active_power wind wind_power pv pv_power solar "
         "capacity_factor cf value pu kw mw",
-        _AMOUNTS,
+        AMOUNTS,
         required=False,
     ),
     Column("speed", "speed_m/s wind_speed ws v velocity wind_m/s wind_km/h", _SPEEDS, required=False),
@@ -70,7 +66,7 @@ def read_load_shapes(path: Path, steps: int, notes: Notes) -> dict[str, Floats]:
         notes.warnings.append(
             f"{table.where}: columns not used: {listing([shown(name) for name in unused])}."
         )
-    values = np.column_stack([_shares(table, key, 0.0, MAX_LOAD_PU, notes) for key in keys])
+    values = np.column_stack([shares_in(table, key, 0.0, MAX_LOAD_PU, notes) for key in keys])
     days = whole_days(table, time, values, steps, notes)
     notes.assumptions.append(f"Load shapes come from {table.where}: {counted(len(days), 'day')}.")
     return {name: days[..., index if named else 0] for index, name in enumerate(named or LOAD_CLASSES)}
@@ -90,7 +86,7 @@ def read_output(path: Path, turbine: Turbine, steps: int, notes: Notes) -> Float
         values = turbine_output_pu(turbine, speed_m_s)
     else:
         key = _only_series(table, time, "power", "power_pu, power_kw or speed_m_s")
-        values = _shares(table, key, -IDLE_DRAW_PU, MAX_OUTPUT_PU, notes).clip(0, 1)
+        values = shares_in(table, key, -IDLE_DRAW_PU, MAX_OUTPUT_PU, notes).clip(0, 1)
     days = whole_days(table, time, values[:, None], steps, notes)[..., 0]
     kind = "wind speed" if is_speed else "power"
     notes.assumptions.append(
@@ -126,7 +122,7 @@ def _numbers(table: Table, key: Key) -> Floats:
     return np.array(table.numbers(key, math.nan, _MISSING))
 
 
-def _shares(table: Table, key: Key, least: float, most: float, notes: Notes) -> Floats:
+def shares_in(table: Table, key: Key, least: float, most: float, notes: Notes) -> Floats:
     """Per unit or per cent as they stand; power or energy over its highest value."""
     values, unit = _numbers(table, key), table.unit(key)
     if table.has_units_in_cells(key):

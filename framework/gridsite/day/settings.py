@@ -136,7 +136,7 @@ class Turbine:
 
 @dataclass(frozen=True)
 class OutputSettings:
-    output: Literal["wind", "weibull", "pv", "constant"] = "wind"
+    output: Literal["wind", "weibull", "pv", "constant", "own"] = "wind"
     path: str | None = None
     weibull: Weibull = field(default_factory=Weibull)
     turbine: Turbine = field(default_factory=Turbine)

@@ -61,6 +61,7 @@ def simulate(
     seed: int,
     progress: Progress = no_progress,
     *,
+    unknown_generation: str = "pv",
     cases: Sequence[str] = CASES,
     threads: int | None = None,
     chunk_days: int | None = None,
@@ -68,7 +69,7 @@ def simulate(
     """Results depend on neither `threads` nor `chunk_days`."""
     progress("Days", 0.0, "drawing; the first run also compiles the charging rules")
     notes, threads = Notes(), threads or thread_count()
-    scenario = make_scenario(planning, zones, plan, settings, seed, notes)
+    scenario = make_scenario(planning, zones, plan, settings, unknown_generation, seed, notes)
     records = {case: Record.empty(settings.days, settings.steps) for case in cases}
     days, size = range(settings.days), chunk_days or _chunk_days(scenario, threads)
     for start in days[:: size * threads]:

@@ -12,6 +12,7 @@ from gridsite.tables.cells import Cell, as_text
 from gridsite.tables.columns import Column, Vocabulary
 from gridsite.tables.layout import find_tables
 from gridsite.tables.reader import read_any_table, read_sheets
+from gridsite.tables.sheet import MAX_ROWS
 from gridsite.tables.table import Key, Table
 from gridsite.tables.times import as_moment, day_comes_first, is_moment
 
@@ -22,7 +23,7 @@ HOURS = {
 }
 
 # Spreadsheets count days from this date. The range is that of the years 1954 to 2119.
-_EPOCH = datetime(1899, 12, 30)
+EPOCH = datetime(1899, 12, 30)
 _SERIAL_DAYS = (20_000, 80_000)
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -31,10 +32,10 @@ _NAMED_MONTH = re.compile(
 )
 
 
-def read_timed_table(path: Path, columns: Sequence[Column]) -> Table:
+def read_timed_table(path: Path, columns: Sequence[Column], max_rows: int = MAX_ROWS) -> Table:
     """The table whose header names two of the columns; failing that, the one table that the file has."""
-    vocabulary = Vocabulary(columns, least=2)
-    named = [table for sheet in read_sheets(path) for table in find_tables(sheet, [vocabulary]) if len(table)]
+    vocabulary, sheets = Vocabulary(columns, least=2), read_sheets(path, max_rows)
+    named = [table for sheet in sheets for table in find_tables(sheet, [vocabulary]) if len(table)]
     return named[0] if len(named) == 1 else read_any_table(path, columns)
 
 
@@ -73,7 +74,7 @@ def _moments_h(table: Table, key: Key) -> Floats:
     day_first, hours = day_comes_first(cells), np.full(len(cells), np.nan)
     for index, cell in enumerate(cells):
         try:
-            hours[index] = (as_moment(cell, day_first) - _EPOCH) / timedelta(hours=1)
+            hours[index] = (as_moment(cell, day_first) - EPOCH) / timedelta(hours=1)
         except ValueError as error:
             table.fault(index, key, str(error))
     return hours

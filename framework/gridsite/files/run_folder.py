@@ -15,6 +15,7 @@ from gridsite.tables.atomic import write_atomically
 
 FORMAT_VERSION = 1
 CONFIG_HEADER = "# gridsite: the resolved configuration of this run\n"
+FEEDER_FILE, STATES_FILE = "run_feeder.json", "run_states.csv"
 
 # Everything that a job may write. The result comes first, so that a folder being cleared never looks whole.
 RUN_FILES = (
@@ -24,6 +25,9 @@ RUN_FILES = (
     "zones.csv",
     "buses.csv",
     "branches.csv",
+    FEEDER_FILE,
+    STATES_FILE,
+    "state_results.csv",
     "modularity.csv",
     "convergence.csv",
     "day_series.csv",
@@ -84,6 +88,12 @@ def read_result(folder: Path) -> dict[str, Any]:
     with suppress(LookupError, TypeError):  # a damaged file is reported by whatever needs the part
         result["problem"].setdefault("devices", _kinds_of_first_release(result["problem"]))
     return result
+
+
+def run_folder_of(plan_path: Path) -> Path | None:
+    """The run folder that `plan=` names, itself or by one of its files."""
+    folder = plan_path.parent if plan_path.name in ("plan.csv", "result.json") else plan_path
+    return folder if _was_begun(folder) and (folder / "result.json").is_file() else None
 
 
 def read_config(folder: Path) -> dict[str, Any]:

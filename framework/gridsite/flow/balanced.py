@@ -36,11 +36,17 @@ class BalancedSolver:
         self.feeder = feeder
         self._grid = grid = feeder.grid
         self._threads = threads or thread_count()
-        self._group_count = 1 if load_group is None else int(load_group.max()) + 1
+        self.load_group = np.zeros(len(feeder.buses), dtype=np.int64) if load_group is None else load_group
         factors = factorise(grid, load_group)
-        self._bus_count = len(feeder.buses)
+        self._bus_count, self._scale_count = len(feeder.buses), factors.scale_count
         self._links_and_branches = (factors.links, factors.branches)
-        shared = (factors.nodes, factors.slot_of_bus, factors.free_count, self._group_count)
+        shared = (
+            factors.nodes,
+            factors.generation,
+            factors.slot_of_bus,
+            factors.free_count,
+            self._scale_count,
+        )
         self._for_current_sweep = (*shared, factors.has_zip)
         self._for_power_sweep = None
         if not (len(grid.loop_branches) or grid.end_y_pu.any()):
@@ -52,7 +58,7 @@ class BalancedSolver:
         buses: Ints,
         p_kw: Floats,
         q_kvar: Floats,
-        load_scale: Floats | None = None,
+        scales: Floats | None = None,
         *,
         details: bool = False,
         tight: bool = False,
@@ -60,10 +66,10 @@ class BalancedSolver:
         plans, states, devices = p_kw.shape
         if q_kvar.shape != p_kw.shape or buses.shape != (plans, devices):
             raise ValueError(f"shapes differ: buses {buses.shape}, p_kw {p_kw.shape}, q_kvar {q_kvar.shape}")
-        if load_scale is None:
-            load_scale = _UNSCALED
-        elif load_scale.shape != (states, self._group_count):
-            raise ValueError(f"load_scale must be {(states, self._group_count)}, not {load_scale.shape}")
+        if scales is None:
+            scales = _UNSCALED
+        elif len(scales) != states or scales.shape[1] > self._scale_count:
+            raise ValueError(f"scales must be at most {(states, self._scale_count)}, not {scales.shape}")
 
         count = plans * states
         padded = -(-count // WIDTH) * WIDTH
@@ -78,9 +84,9 @@ class BalancedSolver:
             sweep = partial(solve_by_power, *self._for_power_sweep)
 
         if self._bus_count * count < MIN_WORK_FOR_THREADS or self._threads == 1:
-            in_range = sweep(buses, p_kw, q_kvar, load_scale, summary, 0, count)
+            in_range = sweep(buses, p_kw, q_kvar, scales, summary, 0, count)
         else:
-            solve_part = partial(sweep, buses, p_kw, q_kvar, load_scale, summary)
+            solve_part = partial(sweep, buses, p_kw, q_kvar, scales, summary)
             share = -(-padded // (WIDTH * self._threads)) * WIDTH
             starts = range(0, count, share)
             in_range = all(map_on_threads(lambda start: solve_part(start, min(start + share, count)), starts))

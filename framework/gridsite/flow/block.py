@@ -49,22 +49,31 @@ def all_in_range(buses: Array, bus_count: int) -> bool:
 
 
 @inlined
-def set_demand(work: Array, scales: Array, nodes: Array, slot_of_bus: Array, batch: Any, first: int) -> None:
+def source_scale(scales: Array) -> Lanes:
+    return load(scales, len(scales) - WIDTH)
+
+
+@inlined
+def set_demand(work: Array, scales: Array, network: Any, batch: Any, first: int) -> None:
     """Candidate k is plan k // states in state k % states."""
-    buses, p_kw, q_kvar, load_scale = batch
+    nodes, generation, slot_of_bus = network
+    buses, p_kw, q_kvar, state_scales = batch
     plans, states, devices = p_kw.shape
     used = min(WIDTH, plans * states - first)
     first_plan, first_state = (first, 0) if states == 1 else divmod(first, states)
-    for group in range(load_scale.shape[1]):
+    for group in range(state_scales.shape[1]):
         row = first_state
         for lane in range(used):
-            scales[group * WIDTH + lane] = load_scale[row, group]
+            scales[group * WIDTH + lane] = state_scales[row, group]
             row = row + 1 if row + 1 < states else 0
     for slot in range(len(nodes)):
         node = nodes[slot]
         scale = load(scales, node.load_group * WIDTH)
-        p, q = scale * node.load.real - node.generation.real, scale * node.load.imag - node.generation.imag
-        put(work, slot, DEMAND, p, q)
+        put(work, slot, DEMAND, scale * node.load.real, scale * node.load.imag)
+    for index in range(len(generation)):
+        given = generation[index]
+        (p, q), scale = get(work, given.node, DEMAND), load(scales, given.scale * WIDTH)
+        put(work, given.node, DEMAND, p - scale * given.power.real, q - scale * given.power.imag)
     # Unsigned positions spare numba's check for negative ones.
     plan, state = first_plan, first_state
     for lane in range(used):

@@ -21,6 +21,7 @@ from gridsite.flow.block import (
     get,
     put,
     set_demand,
+    source_scale,
     work_area,
     write_summary,
 )
@@ -38,9 +39,15 @@ def _times(factor: complex, re: Lanes, im: Lanes) -> Pair:
 
 
 @inlined
+def _voltage(node: Any, scales: Array, re: Lanes, im: Lanes) -> Pair:
+    level = source_scale(scales)
+    return re + level * node.no_load_v.real, im + level * node.no_load_v.imag
+
+
+@inlined
 def _inject(work: Array, slot: int, node: Any, scales: Array, re: Lanes, im: Lanes, has_zip: bool) -> None:
     """Store the current that the node injects when its voltage has changed by re + j im."""
-    re, im = re + node.no_load_v.real, im + node.no_load_v.imag
+    re, im = _voltage(node, scales, re, im)
     v_squared = re * re + im * im
     p, q = demand(work, slot, node, scales, v_squared, has_zip)
     inverse = 1.0 / v_squared
@@ -94,7 +101,8 @@ def _measure_buses(
     drawn, least, greatest, least_si = spread(0.0), spread(np.inf), spread(0.0), spread(np.inf)
     for slot in range(len(nodes)):
         re, im = get(work, slot, CHANGE)
-        put(work, slot, VOLTAGE, re + nodes[slot].no_load_v.real, im + nodes[slot].no_load_v.imag)
+        re, im = _voltage(nodes[slot], scales, re, im)
+        put(work, slot, VOLTAGE, re, im)
     for slot in range(len(nodes)):
         node = nodes[slot]
         re, im = get(work, slot, VOLTAGE)
@@ -160,16 +168,17 @@ def solve_by_current(
     by_bus: Array,
     by_branch: Array,
     nodes: Array,
+    generation: Array,
     slot_of_bus: Array,
     free_count: int,
-    group_count: int,
+    scale_count: int,
     has_zip: bool,
     tolerance_pu: float,
     max_iterations: int,
     buses: Array,
     p_kw: Array,
     q_kvar: Array,
-    load_scale: Array,
+    state_scales: Array,
     summary: Array,
     start: int,
     stop: int,
@@ -182,10 +191,10 @@ def solve_by_current(
     if not all_in_range(buses, len(nodes)):
         return False
     work = work_area(len(nodes))
-    scales = np.ones(group_count * WIDTH)
+    scales = np.ones(scale_count * WIDTH)
     settled = tolerance_pu * tolerance_pu
     for first in range(start, stop, WIDTH):
-        set_demand(work, scales, nodes, slot_of_bus, (buses, p_kw, q_kvar, load_scale), first)
+        set_demand(work, scales, (nodes, generation, slot_of_bus), (buses, p_kw, q_kvar, state_scales), first)
         for slot in range(len(nodes)):
             put(work, slot, CHANGE, spread(0.0), spread(0.0))
             _inject(work, slot, nodes[slot], scales, spread(0.0), spread(0.0), has_zip)

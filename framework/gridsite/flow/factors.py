@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridsite.errors import InputError
-from gridsite.flow.records import BRANCH, LINK, NODE
+from gridsite.flow.records import BRANCH, GENERATION, LINK, NODE
 from gridsite.model.arrays import Ints
 from gridsite.model.grid import Grid
 
@@ -16,11 +16,13 @@ from gridsite.model.grid import Grid
 @dataclass(frozen=True, eq=False)
 class Factors:
     nodes: NDArray[Any]
+    generation: NDArray[Any]
     links: NDArray[Any]
     branches: NDArray[Any]
     slot_of_bus: Ints
     free_count: int  # the nodes that are not sources
     has_zip: bool
+    scale_count: int
 
 
 @dataclass
@@ -52,8 +54,14 @@ def factorise(grid: Grid, load_group: Ints | None = None) -> Factors:
     nodes["no_load_v_squared"] = np.abs(nodes["no_load_v"]) ** 2
     if load_group is not None:
         nodes["load_group"] = load_group[bus_of_slot]
+    kinds, buses = np.nonzero(grid.generation_pu)
+    load_groups, generation = int(nodes["load_group"].max()) + 1, np.zeros(len(buses), dtype=GENERATION)
+    generation["power"], generation["node"] = grid.generation_pu[kinds, buses], slot_of_bus[buses]
+    generation["scale"] = load_groups + kinds
     return Factors(
         nodes=nodes,
+        generation=generation,
+        scale_count=load_groups + len(grid.generation_pu) + 1,
         links=link_table,
         branches=_branch_table(grid, slot_of_bus),
         slot_of_bus=slot_of_bus,
@@ -140,7 +148,6 @@ def _node_table(grid: Grid, bus_of_slot: Ints, slot_of_bus: Ints) -> NDArray[Any
     nodes = np.zeros(len(bus_of_slot), dtype=NODE)
     nodes["bus"] = bus_of_slot
     nodes["load"], nodes["current_load"], nodes["impedance_load"] = grid.load_pu[:, bus_of_slot]
-    nodes["generation"] = grid.generation_pu[bus_of_slot]
     nodes["shunt_y"] = grid.shunt_y_pu[bus_of_slot]
     nodes["parent"] = slot_of_bus[grid.tree.parent[bus_of_slot]]
     feeding = grid.tree.feeding_branch[bus_of_slot]

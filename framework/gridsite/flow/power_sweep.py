@@ -20,6 +20,7 @@ from gridsite.flow.block import (
     get,
     put,
     set_demand,
+    source_scale,
     work_area,
     write_summary,
 )
@@ -39,6 +40,12 @@ def _set_voltage(work: Array, slot: int, node: Array, scales: Array, v_squared: 
         p, q = p + v_squared * node.shunt_y.real, q - v_squared * node.shunt_y.imag
     store(work, slot * NODE_SIZE + V_SQUARED, v_squared)
     put(work, slot, POWER, p, q)
+
+
+@inlined
+def _set_no_load_voltage(work: Array, slot: int, node: Array, scales: Array, has_zip: bool) -> None:
+    level = source_scale(scales)
+    _set_voltage(work, slot, node, scales, level * level * node.no_load_v_squared, has_zip)
 
 
 @inlined
@@ -75,7 +82,7 @@ def _sweep(
 @inlined
 def _measure(work: Array, scales: Array, nodes: Array, free_count: int, has_zip: bool) -> tuple[Lanes, ...]:
     for slot in range(free_count, len(nodes)):
-        _set_voltage(work, slot, nodes[slot], scales, spread(nodes[slot].no_load_v_squared), has_zip)
+        _set_no_load_voltage(work, slot, nodes[slot], scales, has_zip)
     loss, source, greatest, loading = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
     least, least_si = spread(np.inf), spread(np.inf)
     for slot in range(free_count):
@@ -98,16 +105,17 @@ def _measure(work: Array, scales: Array, nodes: Array, free_count: int, has_zip:
 @compiled
 def solve_by_power(
     nodes: Array,
+    generation: Array,
     slot_of_bus: Array,
     free_count: int,
-    group_count: int,
+    scale_count: int,
     has_zip: bool,
     tolerance_pu: float,
     max_iterations: int,
     buses: Array,
     p_kw: Array,
     q_kvar: Array,
-    load_scale: Array,
+    state_scales: Array,
     summary: Array,
     start: int,
     stop: int,
@@ -116,12 +124,12 @@ def solve_by_power(
     if not all_in_range(buses, len(nodes)):
         return False
     work = work_area(len(nodes))
-    scales = np.ones(group_count * WIDTH)
+    scales = np.ones(scale_count * WIDTH)
     settled = tolerance_pu * tolerance_pu
     for first in range(start, stop, WIDTH):
-        set_demand(work, scales, nodes, slot_of_bus, (buses, p_kw, q_kvar, load_scale), first)
+        set_demand(work, scales, (nodes, generation, slot_of_bus), (buses, p_kw, q_kvar, state_scales), first)
         for slot in range(len(nodes)):
-            _set_voltage(work, slot, nodes[slot], scales, spread(nodes[slot].no_load_v_squared), has_zip)
+            _set_no_load_voltage(work, slot, nodes[slot], scales, has_zip)
         step, earlier_step, failure = spread(np.inf), spread(np.inf), spread(0.0)
         for iteration in range(1, max_iterations + 1):
             step = _sweep(work, scales, nodes, step, settled, free_count, has_zip)

@@ -9,7 +9,6 @@ NODE = np.dtype(
         ("load", np.complex128),  # the constant-power part
         ("current_load", np.complex128),
         ("impedance_load", np.complex128),
-        ("generation", np.complex128),
         ("parent_ratio", np.complex128),  # refers the parent's voltage to this side of a tap
         ("shunt_y", np.complex128),
         ("parent", np.int64),
@@ -22,6 +21,9 @@ NODE = np.dtype(
         ("no_load_v_squared", np.float64),
     ]
 )
+
+# The existing generators of one kind at one node. `scale` is their column among a state's scales.
+GENERATION = np.dtype([("power", np.complex128), ("node", np.int64), ("scale", np.int64)])
 
 # An off-diagonal entry of the factors L and U, between a node and one eliminated later.
 LINK = np.dtype(

@@ -10,21 +10,23 @@ from gridsite.model.feeder import Feeder
 
 class Solver(Protocol):
     feeder: Feeder
+    load_group: Ints  # by bus
 
     def solve(
         self,
         buses: Ints,
         p_kw: Floats,
         q_kvar: Floats,
-        load_scale: Floats | None = None,
+        scales: Floats | None = None,
         *,
         details: bool = False,
         tight: bool = False,
     ) -> Flows:
         """The feeder with constant-power demand added, for each plan in each state. Generation is negative.
 
-        `buses` is [plan, device], as positions; `p_kw` and `q_kvar` are [plan, state, device]; `load_scale`
-        is [state, load group], and 1 if not given. All are C-contiguous.
+        `buses` is [plan, device], as positions; `p_kw` and `q_kvar` are [plan, state, device]. `scales` is
+        [state, column]: a column for each load group, then for each of GENERATOR_KINDS, then one for the
+        sources' voltage. Columns left off the end are 1. All are C-contiguous.
         """
 
     def base_case(self) -> Snapshot:

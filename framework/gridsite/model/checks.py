@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence, Sized
 from typing import TYPE_CHECKING
 
-from gridsite.model.elements import Branch, Generator, Load, Shunt, Source
+from gridsite.model.elements import GENERATOR_KINDS, Branch, Generator, Load, Shunt, Source
 
 if TYPE_CHECKING:
     from gridsite.model.feeder import Feeder
@@ -83,6 +83,8 @@ def _value_faults(element: Load | Generator | Shunt | Source) -> Iterator[str]:
             yield f"the voltage must be from 0.5 to 1.5 pu at a finite angle, not {element.v_pu} pu"
     elif not _are_numbers(element.p_kw, element.q_kvar):
         yield "its power is not a finite number"
+    if isinstance(element, Generator) and element.kind not in GENERATOR_KINDS:
+        yield f"its kind must be one of {', '.join(GENERATOR_KINDS)}, not {element.kind}"
     if isinstance(element, Load):
         for shares in (element.zip_p, element.zip_q):
             if len(shares) != 3 or not _are_numbers(*shares) or abs(sum(shares) - 1) > ZIP_SUM_TOLERANCE:

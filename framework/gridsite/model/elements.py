@@ -10,6 +10,8 @@ ZipShares = tuple[float, float, float]
 
 CONSTANT_POWER: ZipShares = (1.0, 0.0, 0.0)
 
+GENERATOR_KINDS = ("unknown", "wind", "pv", "firm")
+
 
 @dataclass(frozen=True, slots=True)
 class Bus:
@@ -60,11 +62,12 @@ class Load:
 
 @dataclass(frozen=True, slots=True)
 class Generator:
-    """Existing generation, injecting constant power."""
+    """Existing generation at its rated output. `kind` is wind, pv, firm or unknown, and picks its profile."""
 
     bus: BusId
     p_kw: float
     q_kvar: float = 0.0
+    kind: str = "unknown"
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,6 +16,7 @@ from gridsite.model.elements import Branch, Bus, BusId, Generator, Load, Shunt, 
 from gridsite.model.grid import BASE_KVA, Grid, per_unit_grid
 
 _ELEMENT_LISTS = ("buses", "branches", "sources", "loads", "generators", "shunts")
+_NOT_ELECTRICAL = ("x", "y", "kind")
 
 
 @dataclass(frozen=True, repr=False)
@@ -138,6 +139,6 @@ def _supplied_buses(branches: Sequence[Branch], sources: Sequence[Source]) -> se
 
 
 def _as_text(element: Bus | Branch | Source | Load | Generator | Shunt) -> str:
-    values = (getattr(element, field.name) for field in fields(element) if field.name not in ("x", "y"))
+    values = (getattr(element, field.name) for field in fields(element) if field.name not in _NOT_ELECTRICAL)
     cells = (f"{value + 0.0:.12g}" if isinstance(value, float) else str(value) for value in values)
     return "|".join([type(element).__name__, *cells])

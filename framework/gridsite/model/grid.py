@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridsite.model.arrays import Bools, Complexes, Floats, Ints
-from gridsite.model.elements import Generator, Shunt
+from gridsite.model.elements import GENERATOR_KINDS, Generator, Shunt
 from gridsite.model.supply_tree import SupplyTree, supply_tree
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class Grid:
     is_source: Bools
     source_v_pu: Complexes  # 0 at other buses
     load_pu: Complexes  # [3, bus]: the constant-power, constant-current and constant-impedance parts
-    generation_pu: Complexes
+    generation_pu: Complexes  # [GENERATOR_KINDS, bus]
     shunt_y_pu: Complexes
     from_bus: Ints
     to_bus: Ints
@@ -72,13 +72,14 @@ def per_unit_grid(feeder: Feeder) -> Grid:
             load_pu[part, bus] += complex(load.p_kw * load.zip_p[part], load.q_kvar * load.zip_q[part])
     load_pu /= BASE_KVA
     is_source = source_v_pu != 0
+    by_kind = ([each for each in feeder.generators if each.kind == kind] for kind in GENERATOR_KINDS)
 
     return Grid(
         kv=kv,
         is_source=is_source,
         source_v_pu=source_v_pu,
         load_pu=load_pu,
-        generation_pu=_power_by_bus_pu(feeder, feeder.generators),
+        generation_pu=np.array([_power_by_bus_pu(feeder, generators) for generators in by_kind]),
         shunt_y_pu=_power_by_bus_pu(feeder, feeder.shunts).conj(),
         from_bus=from_bus,
         to_bus=to_bus,

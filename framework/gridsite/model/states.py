@@ -1,41 +1,92 @@
 """The operating states that a plan is judged in: a table of scales and weights."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridsite.model.arrays import Floats
+from gridsite.model.elements import GENERATOR_KINDS
 
+HOURS_A_YEAR = 8760
 PEAKING_FROM = 0.7  # of nominal load; below it a device with `output=peak` is off
+LOADS, GENERATION, SOURCE = slice(-len(GENERATOR_KINDS) - 1), slice(-len(GENERATOR_KINDS) - 1, -1), -1
 
 
 @dataclass(frozen=True, eq=False)
 class OperatingStates:
-    """One row for each state. A row of 0 hours has no weight in the loss, but its limits must hold."""
+    """One row for each state. A row of 0 hours has no weight in the loss, but its limits must hold.
 
-    name: str
+    The first `stand_ins` rows are not real: each stands for many, in the loss alone.
+    """
+
     hours: Floats
-    load_scale: Floats  # [state, load group]
-    shares: Mapping[str, Floats]  # of rated output, by column; `load` is existing demand over its nominal
+    labels: NDArray[Any]  # a date and time, or a name
+    scales: Floats  # [state, LOADS by group, GENERATION by kind, then SOURCE], as a solver takes them
+    outputs: Mapping[str, Floats]  # what a kind's `output` may name, with its share of rated output
+    stand_ins: int = 0
 
     def __len__(self) -> int:
         return len(self.hours)
 
-    @property
+    def __getitem__(self, rows: Any) -> OperatingStates:
+        outputs = {name: shares[rows] for name, shares in self.outputs.items()}
+        return OperatingStates(self.hours[rows], self.labels[rows], self.scales[rows], outputs)
+
+    def __add__(self, other: OperatingStates) -> OperatingStates:
+        """The rows of both, with the outputs of the first."""
+        return OperatingStates(
+            np.concatenate([self.hours, other.hours]),
+            np.concatenate([self.labels, other.labels]),
+            np.concatenate([self.scales, other.scales]),
+            {name: np.concatenate([shares, other.outputs[name]]) for name, shares in self.outputs.items()},
+            self.stand_ins,
+        )
+
+    @cached_property
     def weights(self) -> Floats:
-        return self.hours / self.hours.sum()
+        hours = self.hours if self.hours.any() else np.ones(len(self))
+        return hours / hours.sum()
 
     @property
-    def outputs(self) -> dict[str, Floats]:
-        """What a kind's `output` may name, with its share of rated output in each state."""
-        peaking = np.interp(self.shares["load"], [PEAKING_FROM, 1], [0, 1])
-        return {"constant": np.ones(len(self)), "peak": peaking, **self.shares}
+    def values(self) -> Floats:
+        """[state, the scales and then the outputs]. Every injection is linear in these."""
+        return np.column_stack([self.scales, *self.outputs.values()])
+
+    def standing_in(self, values: Floats, hours: Floats) -> OperatingStates:
+        """Made-up rows, from numbers laid out as in `values`."""
+        scales, outputs = np.hsplit(values, [self.scales.shape[1]])
+        labels = np.full(len(hours), "", dtype=object)
+        named = dict(zip(self.outputs, outputs.T, strict=True))
+        return OperatingStates(hours, labels, np.ascontiguousarray(scales), named, len(hours))
+
+    def with_outputs(self, names: Iterable[str]) -> OperatingStates:
+        return dataclasses.replace(self, outputs={name: self.outputs[name] for name in sorted(set(names))})
+
+    def weightless(self) -> OperatingStates:
+        return dataclasses.replace(self, hours=np.zeros(len(self)))
+
+    def digest(self) -> str:
+        """Whatever the order of the rows."""
+        rows = np.column_stack([self.weights, self.values]).round(12) + 0.0
+        return hashlib.sha256(rows[np.lexsort(rows.T)].tobytes()).hexdigest()
 
 
-def peak_state() -> OperatingStates:
-    """The study's single loading, with everything at 1."""
-    one = np.ones(1)
-    return OperatingStates(
-        "peak", one, np.ones((1, 1)), dict.fromkeys(("load", "station", "wind", "pv"), one)
-    )
+def scales_of(load: Floats, generation: Floats | float = 1.0, source: Floats | float = 1.0) -> Floats:
+    """`load` is [state, load group], and `generation` [state, GENERATOR_KINDS]."""
+    scales = np.empty((len(load), load.shape[1] + len(GENERATOR_KINDS) + 1))
+    scales[:, LOADS], scales[:, GENERATION], scales[:, SOURCE] = load, generation, source
+    return scales
+
+
+def outputs_by_demand(demand: Floats) -> dict[str, Floats]:
+    """The outputs that need no column of their own. `demand` is that of existing loads over their nominal."""
+    peaking = np.interp(demand, [PEAKING_FROM, 1], [0, 1])
+    return {"constant": np.ones(demand.shape), "load": demand, "peak": peaking}

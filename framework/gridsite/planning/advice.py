@@ -2,18 +2,25 @@
 
 import math
 
+import numpy as np
+
 from gridsite.flow.results import Snapshot
-from gridsite.model.device_kind import PER_ZONE, role_of
-from gridsite.planning.case import Evaluation, PlanningCase
+from gridsite.model.device_kind import PER_ZONE, angle_ranges_rad, role_of
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.evaluation import Evaluation
 from gridsite.planning.keys import group_key, size_key
 from gridsite.planning.limits import Limit
+from gridsite.planning.tightest import Tightest
 
 DRAWING, INJECTING = ("station", "load"), ("generator", "compensator")
+PROBE_SHARE = 1e-5  # of the feeder's load
+NOTABLE_EFFECT = 0.2  # of the most that a kVA can do there, at any angle
+NOTABLE_OUTPUT = 0.25
 
 
-def remedies(verified: Evaluation, limit: Limit, state: int, position: int) -> str:
-    """`state` and `position` say where a limit of the network is broken most."""
-    case, value = verified.case, float(verified.figure(limit.figure)[0])
+def remedies_at(at: Tightest, limit: Limit) -> str:
+    """For a limit of the network."""
+    case, value, position = at.flow.case, at.value, at.position
     if limit.name == "v_min":
         cap = ["limits.dg_share"] * bool(case.limits.dg_share and _keys(case, "max", "generator"))
         support = [
@@ -27,14 +34,17 @@ def remedies(verified: Evaluation, limit: Limit, state: int, position: int) -> s
         relaxed = f"Set limits.v_max_pu={math.ceil(value * 1000) / 1000:g}"
         smaller = _verb("lower", _keys(case, "min", *INJECTING))
         return _either(relaxed, *smaller, "lower the source voltage or taps in the feeder")
-    if limit.name == "loading":
-        needed_kva = math.ceil((case.feeder.closed_branches[position].rating_kva or 0) * value / 100)
-        rated = f"Rate this branch at {needed_kva} kVA (limits.ratings_kva)"
-        smaller = _verb("lower", _keys(case, "min", *INJECTING))
-        if smaller and _flows_toward_source(verified.flows.snapshot(0, state), position):
-            eased = " or ".join([*smaller, *_verb("raise", _keys(case, "max", *DRAWING))])
-            return f"{rated}, or, as its power flows toward the source, {eased}."
-        return _either(rated, *_verb("lower", _keys(case, "min", *DRAWING)), _more_freedom(case))
+    needed_kva = math.ceil((case.feeder.closed_branches[position].rating_kva or 0) * value / 100)
+    rated = f"Rate this branch at {needed_kva} kVA (limits.ratings_kva)"
+    smaller = _verb("lower", _keys(case, "min", *INJECTING))
+    if smaller and _flows_toward_source(at.flow.flows.snapshot(), position):
+        eased = " or ".join([*smaller, *_verb("raise", _keys(case, "max", *DRAWING))])
+        return f"{rated}, or, as its power flows toward the source, {eased}."
+    return _either(rated, *_verb("lower", _keys(case, "min", *DRAWING)), _more_freedom(case))
+
+
+def remedies_for_total(verified: Evaluation, limit: Limit) -> str:
+    case, value = verified.case, float(verified.figure(limit.figure)[0])
     if limit.name == "station_total":
         return _either(f"Set station.total_kw={math.floor(value)}", "make the stations larger")
     fewer = "use fewer zones" if case.space.kinds["dg"].count == PER_ZONE else "place fewer generators"
@@ -46,6 +56,51 @@ def remedies(verified: Evaluation, limit: Limit, state: int, position: int) -> s
     if any(other.excess(verified.figure(other.figure)[0]) > 0 for other in case.limits.of_network):
         return f"Mend the other broken limits first, as a search adds DG to ease them. {advice}"
     return advice
+
+
+def helpful_kinds(at: Tightest, limit: Limit) -> str:
+    """The kinds under `add` that would ease the limit, by the effect of a little power at that place."""
+    case, effect = at.flow.case, _effect_of_injection(at, limit)
+    working, idle = [], []
+    for name, kind in case.space.kinds.items():
+        if name in ("station", "dg") or kind.draws or kind.output not in case.states.outputs:
+            continue
+        angles = np.concatenate([np.linspace(*ends, 9) for ends in angle_ranges_rad(kind)])
+        if (effect.conjugate() * np.exp(1j * angles)).real.min() < -NOTABLE_EFFECT * abs(effect):
+            share = float(case.states.outputs[kind.output][0])
+            if share >= NOTABLE_OUTPUT:
+                working.append((name, kind))
+            elif role_of(kind) == "compensator":
+                idle.append((name, kind))
+    if not (working or idle):
+        return "No kind of device that can be added would help there."
+    titles = [kind.title or name for name, kind in working or idle]
+    name, kind = min(working or idle, key=lambda pair: pair[1].count != 0)
+    keys = [f"add.{name}.count=per_zone"] * (kind.count == 0) + [f"add.{name}.output=constant"] * (
+        not working
+    )
+    how = f"try {' '.join(keys)}" if keys else f"raise add.{name}.count or add.{name}.max_kva"
+    return (
+        f"A {' or '.join(filter(None, [', '.join(titles[:-1]), titles[-1]]))} near there would help: {how}."
+    )
+
+
+def _effect_of_injection(at: Tightest, limit: Limit) -> complex:
+    """The rise in the limit's excess for a little P injected, plus j times that for as much Q."""
+    case, grid, batch = at.flow.case, at.flow.case.feeder.grid, at.flow.batch
+    bus = at.position
+    if limit.name == "loading":
+        bus = max(grid.from_bus[bus], grid.to_bus[bus], key=lambda end: grid.tree.rank[end])
+    probe_kva = PROBE_SHARE * case.feeder.gross_load_kw
+    shares = case.output_shares(batch.lineup)
+    p_kw, q_kvar = (
+        np.column_stack([(rated * shares).repeat(3, axis=0), probe])[:, None].copy()
+        for rated, probe in ((batch.p_kw, [0, -probe_kva, 0]), (batch.q_kvar, [0, 0, -probe_kva]))
+    )
+    buses = np.tile(np.append(batch.bus[0], bus), (3, 1))
+    flows = case.solver.solve(buses, p_kw, q_kvar, case.states.scales, details=True, tight=True)
+    before, with_p, with_q = limit.excess(limit.by_place(flows)[:, 0, at.position])
+    return complex(with_p - before, with_q - before)
 
 
 def _keys(case: PlanningCase, end: str, *roles: str) -> list[str]:

@@ -3,10 +3,14 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from gridsite.flow.results import Snapshot
 from gridsite.model.elements import BusId
 from gridsite.model.plan import Plan
-from gridsite.planning.case import Evaluation, PlanningCase
+from gridsite.model.states import SOURCE
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.evaluation import Evaluation
 from gridsite.planning.limit_checks import LimitCheck, check_limits, holds
 from gridsite.planning.plan_rules import departures, sizes_at_bounds
 from gridsite.planning.stress import Stress, stress, stress_figures
@@ -41,7 +45,8 @@ class Metrics(Condition):
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    snapshot: Snapshot  # of the first state
+    verified: Evaluation
+    snapshot: Snapshot  # at nominal load and rated output, whatever the states
     metrics: Metrics
     checks: list[LimitCheck]
     sizes_at_bounds: list[str]
@@ -66,13 +71,23 @@ def assess(case: PlanningCase, plan: Plan, station_growth_pct: float) -> Assessm
         hosting_capacity_pct=stressed.hosting.growth_pct if stressed.hosting else None,
     )
     rules = (sizes_at_bounds(case, plan), departures(case, plan))
-    return Assessment(verified.flows.snapshot(), metrics, check_limits(verified), *rules, stressed)
+    return Assessment(verified, _at_nominal(verified), metrics, check_limits(verified), *rules, stressed)
+
+
+def _at_nominal(verified: Evaluation) -> Snapshot:
+    batch, solver = verified.batch, verified.case.solver
+    return solver.solve(
+        batch.bus, batch.p_kw[:, None], batch.q_kvar[:, None], details=True, tight=True
+    ).snapshot()
 
 
 def _condition(verified: Evaluation) -> Condition:
     if not verified.flows.converged.all():
         return Condition()
-    v_pu = verified.flows.v_pu[0]
+    source_scale = verified.case.states.scales[:, SOURCE]
+    states = {verified.worst_state("v_min_pu"), verified.worst_state("v_max_pu")}
+    states |= {int(source_scale.argmin()), int(source_scale.argmax())}  # these extremes include the sources
+    v_pu = np.concatenate([verified.in_state(state).flows.v_pu[0] for state in states])
     return Condition(
         loss_kw=float(verified.figure("loss_kw")[0]),
         v_min_pu=float(v_pu.min()),

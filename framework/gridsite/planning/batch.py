@@ -42,6 +42,9 @@ class Batch(NamedTuple):
             if p or q
         )
 
+    def of(self, plans: slice) -> "Batch":
+        return Batch(self.lineup, self.bus[plans], self.size_kva[plans], self.p_kw[plans], self.q_kvar[plans])
+
     def scaled(self, factors: Floats) -> "Batch":
         """One plan, repeated with each row of `factors` [plan, device]."""
         scaled = (factors * values for values in (self.size_kva, self.p_kw, self.q_kvar))

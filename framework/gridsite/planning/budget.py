@@ -5,9 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridsite.model.arrays import Floats
+from gridsite.planning.case import PlanningCase
 from gridsite.planning.figures import LOSS
 from gridsite.planning.problem import PlanningProblem, Trials
 from gridsite.progress import Progress, no_progress
+
+CONFIRMED_POINTS = 20
 
 
 class BudgetSpent(Exception):
@@ -50,10 +53,41 @@ class BudgetedProblem(PlanningProblem):
             raise BudgetSpent
         trials = self._problem.measure(points, details=details)
         self.evaluations += len(points)
-        if len(points):
-            row, violation, objective = trials.best, trials.violation, float(trials.objective[trials.best])
-            if not spent or (violation, objective) < (self.best.violation, self.best.objective):
-                loss_kw = float(trials.evaluation.figures[LOSS, row])
-                found = (loss_kw, np.array(points[row]), trials.constraints[row].copy())
-                self.improvements.append(Improvement(spent + row + 1, objective, violation, *found))
+        if trials.evaluation.case is not self.case:
+            self.case = trials.evaluation.case
+            self.improvements = rescored(self.improvements, self.case)
+        if len(points) and _improves(trials, self.improvements):
+            self.improvements.append(_improvement(spent + trials.best + 1, points, trials))
         return trials
+
+
+def rescored(improvements: list[Improvement], case: PlanningCase) -> list[Improvement]:
+    """The same plans in other states, without those that are no longer improvements."""
+    problem, kept = PlanningProblem(case), list[Improvement]()
+    for each in improvements:
+        trials = problem.measure(each.point[None])
+        if _improves(trials, kept):
+            kept.append(_improvement(each.evaluations, each.point[None], trials))
+    return kept
+
+
+def confirmed(problem: BudgetedProblem) -> list[Improvement]:
+    """Its improvements as the whole table scores them. Of a long table's, only the last and a spread."""
+    found = problem.improvements
+    if problem.case.origin is None:
+        return found
+    spent = [each.evaluations for each in found]
+    spread = np.searchsorted(spent, np.geomspace(spent[0], spent[-1], CONFIRMED_POINTS), side="right") - 1
+    last = len(found) - np.geomspace(1, len(found), CONFIRMED_POINTS // 2).round().astype(int)
+    return rescored([found[index] for index in np.union1d(spread.clip(0), last)], problem.case.whole)
+
+
+def _improves(trials: Trials, so_far: list[Improvement]) -> bool:
+    rank = trials.violation, trials.objective[trials.best]
+    return not so_far or rank < (so_far[-1].violation, so_far[-1].objective)
+
+
+def _improvement(evaluations: int, points: Floats, trials: Trials) -> Improvement:
+    row = trials.best
+    scores = float(trials.objective[row]), trials.violation, float(trials.evaluation.figures[LOSS, row])
+    return Improvement(evaluations, *scores, np.array(points[row]), trials.constraints[row].copy())

@@ -1,27 +1,32 @@
-"""Everything that defines one planning problem, and the evaluation of plans in it."""
+"""Everything that defines one planning problem."""
 
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gridsite.errors import PluginError
+from gridsite.errors import InputError, PluginError
+from gridsite.flow.records import SUMMARY_ROWS
 from gridsite.flow.results import Flows, Snapshot
 from gridsite.flow.solver import Solver
 from gridsite.host.choice import Choice
-from gridsite.model.arrays import Floats, read_only
+from gridsite.model.arrays import Floats, Ints, read_only
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Plan
 from gridsite.model.states import OperatingStates
 from gridsite.planning.batch import Batch, Lineup, batch_of
+from gridsite.planning.evaluation import NUMBERS_AT_ONCE, Evaluation
 from gridsite.planning.figures import FIGURES, fill_figures
 from gridsite.planning.limits import Limits
-from gridsite.planning.outcome import Outcome, outcome_of
+from gridsite.planning.outcome import Outcome
 from gridsite.planning.space import DesignSpace
+
+MOST_SHORT_ROWS = 24  # a longer table is solved in parts, and searched on a few states
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +39,8 @@ class PlanningCase:
     states: OperatingStates
     limits: Limits
     objective: Choice
+    no_worse: bool = False  # a place that fails in a state without any plan need only get no worse there
+    origin: PlanningCase | None = None  # the case whose states these are taken from
 
     def __deepcopy__(self, memo: dict[int, Any]) -> PlanningCase:
         """It never changes, and pymoo may copy a problem in every generation."""
@@ -47,6 +54,14 @@ class PlanningCase:
     def feeder(self) -> Feeder:
         return self.solver.feeder
 
+    @property
+    def whole(self) -> PlanningCase:
+        return self.origin or self
+
+    @cached_property
+    def is_long(self) -> bool:
+        return self.origin is None and len(self.states) > MOST_SHORT_ROWS
+
     @cached_property
     def bare(self) -> Evaluation:
         return self.verify(())
@@ -55,19 +70,48 @@ class PlanningCase:
     def minimises_loss(self) -> bool:
         return getattr(self.objective.plugin, "ranks_by", None) == "loss_kw"
 
-    def evaluate(self, batch: Batch, *, details: bool = False, tight: bool = False) -> Evaluation:
-        """Each plan of the batch in every state."""
+    @cached_property
+    def cap_counts_loss(self) -> bool:
+        """The DG cap is at nominal load. A mean loss over many states has no place in it."""
+        return bool(np.count_nonzero(self.whole.states.hours) == 1)
+
+    @cached_property
+    def easing(self) -> dict[str, Floats]:
+        """For each limit of the network: what `no_worse` adds to its figure, as [state, place]."""
+        bare = self.solve(batch_of((), self.feeder, {}), details=True, tight=True)
+        return {limit.name: limit.easing(limit.by_place(bare)[0]) for limit in self.limits.of_network}
+
+    def within(self, states: OperatingStates) -> PlanningCase:
+        return dataclasses.replace(self, states=states, origin=self.whole)
+
+    def parts(self, rows: Ints | None = None) -> Iterator[tuple[Ints, PlanningCase]]:
+        """These rows, or all, in cases so small that one plan's details take little memory."""
+        rows = np.arange(len(self.states)) if rows is None else rows
+        length = max(NUMBERS_AT_ONCE // len(self.feeder.buses), 16)
+        for start in range(0, len(rows), length):
+            yield rows[start : start + length], self.within(self.states[rows[start : start + length]])
+
+    def eased_parts(self) -> Iterator[tuple[Ints, PlanningCase]]:
+        """The states in which `no_worse` eases some limit."""
+        return self.parts(self._eased_rows) if self.is_long else iter(self._few_eased_parts)
+
+    def solve(self, batch: Batch, *, details: bool = False, tight: bool = False) -> Flows:
         p_kw, q_kvar = batch.p_kw[:, None], batch.q_kvar[:, None]
         shares = self._own_shares if batch.lineup is self.space.lineup else self.output_shares(batch.lineup)
         if shares is not None:
             p_kw, q_kvar = p_kw * shares, q_kvar * shares
-        flows = self.solver.solve(
-            batch.bus, p_kw, q_kvar, self.states.load_scale, details=details, tight=tight
-        )
-        figures = np.empty((len(FIGURES), len(p_kw)))
-        roles, load_kw = batch.lineup.roles, self.feeder.load_kw
-        fill_figures(flows.summary, self._weights, roles, batch.size_kva, batch.p_kw, load_kw, figures)
-        return Evaluation(self, batch, flows, read_only(figures))
+        return self.solver.solve(batch.bus, p_kw, q_kvar, self._scales, details=details, tight=tight)
+
+    def evaluate(self, batch: Batch, *, details: bool = False, tight: bool = False) -> Evaluation:
+        """Each plan of the batch in every state. A long table keeps no details, but solves them on demand."""
+        if self.is_long:
+            flows = self._solved_in_parts(batch, tight)
+        else:
+            flows = self.solve(batch, details=details, tight=tight)
+        figures, states = np.empty((len(FIGURES), len(batch.bus))), self.states
+        powers = (batch.lineup.roles, batch.size_kva, batch.p_kw, self.feeder.load_kw, self.cap_counts_loss)
+        fill_figures(flows.summary, states.weights, states.stand_ins, *powers, figures)
+        return Evaluation(self, batch, flows, read_only(figures), tight)
 
     def verify(self, plan: Plan) -> Evaluation:
         """One plan in full, at the tight tolerance. Every reported figure comes from here."""
@@ -76,6 +120,9 @@ class PlanningCase:
     def output_shares(self, lineup: Lineup) -> Floats:
         """[state, device]: the share of its rated output that each device gives."""
         outputs = self.states.outputs
+        for name, kind in zip(lineup.names, lineup.kinds, strict=True):
+            if kind.output not in outputs:
+                raise InputError(f"the plan has a {name}, and the states have no column {kind.output} for it")
         shares = np.array([outputs[kind.output] for kind in lineup.kinds]).reshape(-1, len(self.states))
         return np.ascontiguousarray(shares.T)
 
@@ -104,8 +151,8 @@ class PlanningCase:
         return self.bare.outcome()
 
     @cached_property
-    def _weights(self) -> Floats:
-        return self.states.weights
+    def _scales(self) -> Floats | None:
+        return None if (self.states.scales == 1).all() else np.ascontiguousarray(self.states.scales)
 
     @cached_property
     def _own_shares(self) -> Floats | None:
@@ -113,34 +160,22 @@ class PlanningCase:
         shares = self.output_shares(self.space.lineup)
         return None if len(shares) == 1 and (shares == 1).all() else shares
 
-
-@dataclass(eq=False)
-class Evaluation:
-    """A batch's devices and flows. Objectives and limits are functions of it."""
-
-    case: PlanningCase
-    batch: Batch
-    flows: Flows
-    figures: Floats  # [FIGURES, plan]
-
-    def figure(self, name: str) -> Floats:
-        return self.figures[FIGURES.index(name)]
-
-    def outcome(self) -> Outcome:
-        return outcome_of(self.figures, self)
-
-    def detail(self, name: str) -> Any:
-        if name in ("v_pu", "loading_pct"):
-            flows = self._flows_in_full
-            return np.where(flows.converged[:, :, None], getattr(flows, name), np.nan)
-        return {
-            "feeder": self.case.feeder,
-            "hours": self.case.states.hours,
-            "device_kind": self.batch.lineup.names,
-            "device_bus": self.batch.bus,
-            "device_kva": self.batch.size_kva,
-        }[name]
+    @cached_property
+    def _eased_rows(self) -> Ints:
+        easings = [limit.easing(self.bare.by_state(limit.figure)[0]) for limit in self.limits.of_network]
+        return np.flatnonzero(
+            np.any(easings, axis=0) & (np.arange(len(self.states)) >= self.states.stand_ins)
+        )
 
     @cached_property
-    def _flows_in_full(self) -> Flows:
-        return self.flows if self.flows.has_details else self.case.evaluate(self.batch, details=True).flows
+    def _few_eased_parts(self) -> list[tuple[Ints, PlanningCase]]:
+        return list(self.parts(self._eased_rows))
+
+    def _solved_in_parts(self, batch: Batch, tight: bool) -> Flows:
+        shape = (len(batch.bus), len(self.states))
+        summary = np.empty((SUMMARY_ROWS, *shape))
+        for rows, part in self.parts():
+            solved = part.solve(batch, tight=tight).summary[:, : shape[0] * len(rows)]
+            summary[:, :, rows[0] : rows[-1] + 1] = solved.reshape(SUMMARY_ROWS, shape[0], -1)
+        no_details = np.empty((3, 0, 0)), np.empty((0, 0))
+        return Flows(self.feeder.grid, shape, summary.reshape(SUMMARY_ROWS, -1), *no_details)

@@ -18,21 +18,25 @@ LEAST_DEMAND_KW = 1e-9
 def fill_figures(
     summary: Floats,
     weights: Floats,
+    stand_ins: int,
     roles: Ints,
     size_kva: Floats,
     p_kw: Floats,
     load_kw: float,
+    cap_counts_loss: bool,
     figures: Floats,
 ) -> None:
     """`figures` is [FIGURES, plan]. Those of the network are NaN if any state's flow did not converge.
 
-    DG share = the planned generators' rated power / (nominal load + planned demand + loss).
+    DG share = the planned generators' rated power / (nominal load + planned demand + loss, if that counts).
     """
     for plan in range(len(p_kw)):
         loss, si, low, high, loading = 0.0, np.inf, np.inf, 0.0, 0.0
         for state in range(len(weights)):
             flow = plan * len(weights) + state
             loss += weights[state] * summary[records.LOSS_KW, flow]
+            if state < stand_ins:
+                continue
             si = min(si, summary[records.SI_MIN, flow])
             low = min(low, summary[records.V_MIN_PU, flow])
             high = max(high, summary[records.V_MAX_PU, flow])
@@ -54,13 +58,15 @@ def fill_figures(
                 dg_kva += size_kva[plan, device]
         figures[STATION_KW, plan], figures[DRAWN_KW, plan] = station_kw, drawn_kw
         figures[DG_KW, plan], figures[DG_KVA, plan] = dg_kw, dg_kva
-        figures[DG_SHARE, plan] = 100 * dg_kw / max(load_kw + drawn_kw + loss, LEAST_DEMAND_KW) + failure
+        demand_kw = load_kw + drawn_kw + loss * cap_counts_loss
+        figures[DG_SHARE, plan] = 100 * dg_kw / max(demand_kw, LEAST_DEMAND_KW) + failure
 
 
-def dg_share_slopes(figures: Floats, load_kw: float) -> Floats:
+def dg_share_slopes(figures: Floats, load_kw: float, cap_counts_loss: bool) -> Floats:
     """[plan, figure]: how the DG share changes with each figure that it is made of."""
-    demand_kw = np.maximum(load_kw + figures[DRAWN_KW] + figures[LOSS], LEAST_DEMAND_KW)
+    demand_kw = np.maximum(load_kw + figures[DRAWN_KW] + figures[LOSS] * cap_counts_loss, LEAST_DEMAND_KW)
     slopes = np.zeros(figures.shape[::-1])
     slopes[:, DG_KW] = 100 / demand_kw
-    slopes[:, LOSS] = slopes[:, DRAWN_KW] = -figures[DG_SHARE] / demand_kw
+    slopes[:, DRAWN_KW] = -figures[DG_SHARE] / demand_kw
+    slopes[:, LOSS] = slopes[:, DRAWN_KW] * cap_counts_loss
     return slopes

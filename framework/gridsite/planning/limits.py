@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 # A search keeps this far inside a limit on a flow, so that its winner also holds at the tight tolerance.
 MARGIN = 1e-7
+UNCHANGED = 1e-6  # in units of violation: a place that changes by less is no worse
 ROUNDING = 1e-13  # of a sum: three chargers of 6.6 kW must count as 19.8 kW
 
 
@@ -34,6 +35,15 @@ class Limit:
     def excess(self, values: Any) -> Any:
         """Above 0 where the limit is broken."""
         return (self.bound - values if self.is_floor else values - self.bound) / self.scale - self.slack
+
+    def worst(self, values: Floats) -> Floats:
+        """Along the last axis."""
+        return values.min(axis=-1) if self.is_floor else values.max(axis=-1)
+
+    def easing(self, without_plan: Floats) -> Floats:
+        """What to add to a figure, so that the limit is met wherever the figure gets no worse than this."""
+        past = np.fmax(self.excess(without_plan) + UNCHANGED, 0) * self.scale
+        return past if self.is_floor else -past
 
     def by_place(self, flows: Flows) -> Floats:
         """For a limit of the network: its figure, as [plan, state, bus or branch]. Sources are exempt."""

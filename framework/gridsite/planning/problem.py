@@ -11,7 +11,8 @@ from gridsite.errors import InputError
 from gridsite.flow.compiled import compiled
 from gridsite.model.arrays import Complexes, Floats
 from gridsite.model.plan import Plan
-from gridsite.planning.case import Evaluation, PlanningCase
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.evaluation import Evaluation
 from gridsite.planning.figures import FIGURES, LOSS
 from gridsite.planning.space import Design
 
@@ -77,21 +78,28 @@ class PlanningProblem(Problem):
     def evaluate(self, X: Floats, *args: Any, **kwargs: Any) -> Any:
         """Answers the plain request directly: pymoo's general path takes longer than the power flows."""
         is_plain = kwargs.get("return_as_dictionary") and kwargs.get("return_values_of") == ["F", "G"]
-        if is_plain and isinstance(X, np.ndarray) and X.ndim == 2:
+        if is_plain and isinstance(X, np.ndarray) and X.ndim == 2 and not self.case.is_long:
             trials = self.measure(X)
             return {"F": trials.objective[:, None], "G": trials.constraints}
         return super().evaluate(X, *args, **kwargs)
 
     def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        trials = self._measure(x, False)
-        out["F"], out["G"] = trials.objective[:, None], trials.constraints
+        out["F"], out["G"] = self._scores(x)
+
+    def _scores(self, points: Floats) -> tuple[Floats, Floats]:
+        """F and G. A long table takes the plans one by one, so that memory does not grow with them."""
+        if self.case.is_long and len(points) > 1:
+            objective, constraints = zip(*(self._scores(point[None]) for point in points), strict=True)
+            return np.concatenate(objective), np.concatenate(constraints)
+        trials = self._measure(points, False)
+        return trials.objective[:, None], trials.constraints
 
     def _measure(self, points: Floats, details: bool) -> Trials:
         case = self.case
         evaluation = case.evaluate(case.space.decode(points), details=details)
         objective = case.score(evaluation.outcome())
         constraints, score = np.empty((len(objective), self.n_ieq_constr)), np.empty(len(objective), complex)
-        best, violation = _judge(evaluation.figures, self._limits, objective, constraints, score)
+        best, violation = _judge(evaluation.judged_figures, self._limits, objective, constraints, score)
         return Trials(objective, constraints, score, evaluation, best, violation)
 
 

@@ -61,6 +61,7 @@ class LimitSettings:
     dg_share: float | None = 0.6
     rating_a: float | None = None
     ratings_kva: Mapping[str, float] | None = None
+    no_worse: bool = False
 
     def __post_init__(self) -> None:
         check_range(self, "v_min_pu", "v_max_pu")

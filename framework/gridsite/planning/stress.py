@@ -1,14 +1,16 @@
 """A plan with its stations grown: by a set share, and as far as the feeder allows."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from gridsite.flow.headroom import first_failure
 from gridsite.model.arrays import Bools, Floats
 from gridsite.planning.batch import STATION
-from gridsite.planning.case import Evaluation
-from gridsite.planning.limit_checks import check_limits
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.evaluation import Evaluation
+from gridsite.planning.tightest import network_limits, tightest
 
 GROWTH_STEPS = np.concatenate([[0], np.geomspace(0.01, 1e7, 47)])
 
@@ -42,7 +44,7 @@ class Stress:
 
 
 def stress(verified: Evaluation, station_growth_pct: float) -> Stress:
-    stressed = _grown(verified, np.array([station_growth_pct / 100]))
+    stressed = _grown(verified, verified.case, np.array([station_growth_pct / 100]))
     return Stress(
         station_growth_pct, stress_figures(verified), stress_figures(stressed), _hosting_capacity(verified)
     )
@@ -56,23 +58,47 @@ def stress_figures(verified: Evaluation) -> StressFigures:
     return StressFigures(float(outcome.si_min[0]), loading_pct, float(outcome.voltage_deviation_pu[0]))
 
 
-def _grown(verified: Evaluation, growths: Floats, *, details: bool = False) -> Evaluation:
+def _grown(verified: Evaluation, case: PlanningCase, growths: Floats) -> Evaluation:
     batch = verified.batch.scaled(1 + growths[:, None] * (verified.batch.lineup.roles == STATION))
-    return verified.case.evaluate(batch, details=details, tight=True)
+    return case.evaluate(batch, tight=True)
 
 
 def _hosting_capacity(verified: Evaluation) -> HostingCapacity | None:
-    limits, station_kw = verified.case.limits.of_network, float(verified.figure("station_kw")[0])
-
-    def holds(growths: Floats) -> Bools:
-        grown = _grown(verified, growths)
-        return np.all([limit.excess(grown.figure(limit.figure)) <= 0 for limit in limits], axis=0)
-
-    bracket = first_failure(holds, GROWTH_STEPS) if station_kw > 0 else None
+    """A long table is searched in the states found to bind, until the whole of it confirms the growth."""
+    case, station_kw = verified.case, float(verified.figure("station_kw")[0])
+    if not station_kw > 0:
+        return None
+    rows = set(_excesses(verified)[:, 0].argmax(axis=1).tolist())
+    while True:
+        part = case.within(case.states[sorted(rows)]) if case.is_long else case
+        bracket = first_failure(partial(_holds, verified, part), GROWTH_STEPS)
+        if not case.is_long:
+            break
+        excesses = _excesses(_grown(verified, case, np.array(bracket[:1] if bracket else GROWTH_STEPS[-1:])))
+        failing = {int(excess.argmax()) for excess in excesses[:, 0] if not excess.max() <= 0}
+        if failing <= rows:
+            break
+        rows |= failing
     if bracket is None:
         return None
     growth, too_much = bracket
-    checks = check_limits(_grown(verified, np.array([too_much]), details=True))
-    broken = next(check for check in checks if check.status == "broken")
-    title = "Voltage collapse" if broken.name == "convergence" else broken.title
-    return HostingCapacity(100 * growth, growth * station_kw, broken.name, title, broken.place)
+    return HostingCapacity(
+        100 * growth, growth * station_kw, *_broken_limit(_grown(verified, part, np.array([too_much])))
+    )
+
+
+def _excesses(grown: Evaluation) -> Floats:
+    """[limit, plan, state]"""
+    return np.array([limit.excess(grown.judged_by_state(limit)) for limit in grown.case.limits.of_network])
+
+
+def _holds(verified: Evaluation, case: PlanningCase, growths: Floats) -> Bools:
+    return np.all(_excesses(_grown(verified, case, growths)) <= 0, axis=(0, 2))
+
+
+def _broken_limit(grown: Evaluation) -> tuple[str, str, str]:
+    """Its name, title and place."""
+    for limit in network_limits(grown) if grown.flows.converged.all() else ():
+        if (at := tightest(grown, limit)).is_broken:
+            return limit.name, limit.title, at.place
+    return "convergence", "Voltage collapse", "feeder"

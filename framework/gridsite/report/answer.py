@@ -6,8 +6,17 @@ from gridsite.errors import listing
 from gridsite.report.devices import plan_in_words, plan_table
 from gridsite.report.document import Block, Cell, Tone, Verdict
 from gridsite.report.saved_run import Document, SavedRun
+from gridsite.report.state_words import (
+    at_the_extremes,
+    excused,
+    has_hours,
+    has_states,
+    lowest_voltage,
+    states_in_words,
+    yearly_rows,
+)
 from gridsite.report.zone_colours import zone_colours
-from gridsite.tables.display import MISSING, TextTable, counted, number
+from gridsite.tables.display import MISSING, TextTable, counted, in_state, number
 
 FIGURES = (
     ("Loss (kW)", "loss_kw", 3),
@@ -24,10 +33,16 @@ STATUSES: dict[str, tuple[str, Tone]] = {
 }
 
 
+def checked_in(result: Document) -> str:
+    return f"over {states_in_words(result)}" if has_states(result) else "at nominal load and full output"
+
+
 def plan_verdict(result: Document) -> Verdict:
     base, metrics = result["base"], result["metrics"]
     details = [
-        f"{plan_in_words(result)}, checked at nominal load and full output.",
+        f"{plan_in_words(result)}, checked {checked_in(result)}.",
+        *excused(result),
+        *at_the_extremes(result),
         *(check["advice"] for check in result["limits"] if check["status"] == "broken"),
     ]
     if base["max_loading_pct"] is None:
@@ -47,8 +62,16 @@ def plan_verdict(result: Document) -> Verdict:
     tone: Tone = "good" if metrics["feasible"] else "bad"
     if metrics["feasible"]:
         change = metrics["loss_kw"] / base["loss_kw"] - 1
+        meets = "meets every limit" + (" in every state" if has_states(result) else " at the peak")
+        if excused(result):
+            tone, meets = "warn", "breaks no limit that the feeder meets without it"
+        elif not result.get("extremes", {}).get("holds", True):
+            tone, meets = "warn", f"{meets}, but not at the extremes"
+        elif result.get("extremes", {}).get("broken_on_wind"):
+            tone, meets = "warn", f"{meets}, but not at the extremes with its DGs on wind"
+        loss = "Mean loss" if has_hours(result) else "Loss"
         headline = (
-            f"The plan meets every limit. Loss {'falls' if change < 0 else 'rises'} by "
+            f"The plan {meets}. {loss} {'falls' if change < 0 else 'rises'} by "
             f"{100 * abs(change):.1f} %, from {_loss(base)} to {_loss(metrics)}."
         )
     elif "search" in result:
@@ -66,17 +89,18 @@ def plan_verdict(result: Document) -> Verdict:
 
 def base_verdict(run: SavedRun) -> Verdict:
     base, limits = run.result["base"], run.limits
-    v_pu = run.buses.numbers("base_v_pu")[run.buses.numbers("source") == 0]
-    overloaded = limits.loading.excess(run.branches.numbers("base_loading_pct")) > 0
+    is_fed = run.buses.numbers("source") == 0
+    low_pu, high_pu = (run.worst(run.buses, "base_", "v_pu", end)[is_fed] for end in ("lowest", "highest"))
+    overloaded = limits.loading.excess(run.worst(run.branches, "base_", "loading_pct", "highest")) > 0
     breaches = (
         (
-            int((limits.v_min.excess(v_pu) > 0).sum()),
+            int((limits.v_min.excess(low_pu) > 0).sum()),
             "bus is",
             "buses are",
             f"below {limits.v_min.bound:g} pu",
         ),
         (
-            int((limits.v_max.excess(v_pu) > 0).sum()),
+            int((limits.v_max.excess(high_pu) > 0).sum()),
             "bus is",
             "buses are",
             f"above {limits.v_max.bound:g} pu",
@@ -85,8 +109,8 @@ def base_verdict(run: SavedRun) -> Verdict:
     )
     details = [f"{counted(count, one, many)} {how}." for count, one, many, how in breaches if count]
     headline = (
-        f"As it stands the feeder loses {_loss(base)}, and its lowest voltage is "
-        f"{base['v_min_pu']:.4f} pu at bus {base['v_min_bus']}."
+        f"As it stands the feeder loses {_loss(base)}{' on average' * has_hours(run.result)}, and its lowest "
+        "voltage is {:.4f} pu at {}.".format(*lowest_voltage(run.result, "base_"))
     )
     return Verdict("warn" if details else "good", headline, details or ["It is within its limits."])
 
@@ -103,11 +127,21 @@ def plan_blocks(run: SavedRun) -> list[Block]:
 def before_and_after(result: Document) -> TextTable:
     """The base case alone when there is no plan."""
     states = [result["base"], *([result["metrics"]] if "metrics" in result else [])]
-    rows = [[title, *(_figure(state, key, digits) for state in states)] for title, key, digits in FIGURES]
+    prefixes = ["base_", ""][: len(states)]
+    rows = [
+        [title, *(_figure(result, prefix, key, digits) for prefix in prefixes)]
+        for title, key, digits in FIGURES
+    ]
+    rows += yearly_rows(result)
     if "metrics" not in result:
         return TextTable(("", "Base case"), rows, (1,))
     rows.append([f"Objective ({result['problem']['objective']})", "", number(states[1]["objective"], 6)])
-    note = "Before is the feeder with no plan; both are at nominal load."
+    how = (
+        "loss is the mean over the states, and the rest the worst"
+        if has_states(result)
+        else "both are at nominal load"
+    )
+    note = f"Before is the feeder with no plan; {how}."
     if states[1]["loss_kw"] is None:
         note += " The plan's power flow does not converge, so it has no figures, here or in the charts."
     return TextTable(("", "Before", "After"), rows, (1, 2), note)
@@ -118,7 +152,13 @@ def limits_table(result: Document) -> TextTable:
         return MISSING if check[key] is None else f"{check[key]:.5g} {check['unit']}"
 
     rows: list[tuple[object, ...]] = [
-        (c["title"], amount(c, "value"), amount(c, "limit"), c["place"], Cell(*STATUSES[c["status"]]))
+        (
+            c["title"],
+            amount(c, "value"),
+            amount(c, "limit"),
+            c["place"] + in_state(c.get("when", "")),
+            Cell(*STATUSES[c["status"]]),
+        )
         for c in result["limits"]
     ]
     if result["base"]["max_loading_pct"] is None:
@@ -179,8 +219,11 @@ def _loss(state: Document) -> str:
     return f"{number(state['loss_kw'], 1 if state['loss_kw'] >= 10 else 3)} kW"
 
 
-def _figure(state: Document, key: str, digits: int) -> str:
+def _figure(result: Document, prefix: str, key: str, digits: int) -> str:
+    state = result["base" if prefix else "metrics"]
     if state[key] is None:
         return MISSING if state["loss_kw"] is None else "no ratings"
-    text = number(state[key], digits)
-    return f"{text} at bus {state['v_min_bus']}" if key == "v_min_pu" else text
+    if key != "v_min_pu":
+        return number(state[key], digits)
+    value, place = lowest_voltage(result, prefix)
+    return f"{number(value, digits)} at {place}"

@@ -24,7 +24,7 @@ class Case(NamedTuple):
 CASES = {
     "base": Case("Base", "the feeder alone", GREY, (0, (1, 1))),
     "ev": Case("EVs", "vehicles charge on arrival", ORANGE, (0, (4, 1.5))),
-    "ev_wind": Case("EVs + wind", "the DGs also run on wind", BLUE, "-"),
+    "ev_wind": Case("EVs + DGs", "the plan's generators also run", BLUE, "-"),
     "coordinated": Case(
         "Coordinated", "charging also moves to hours of low demand", GREEN, (0, (5, 1, 1, 1))
     ),
@@ -36,20 +36,40 @@ def verdict(day: Document) -> Verdict:
     def peak(case: str) -> str:
         return "unknown" if day[case]["peak_kw"] is None else f"{day[case]['peak_kw']:,.0f} kW"
 
-    headline = (
+    peaks = (
         f"Peak demand is {peak('base')} without vehicles, {peak('ev')} with them, {peak('ev_wind')} with "
-        f"wind as well, and {peak('coordinated')} with coordinated charging."
+        f"the plan's generators as well, and {peak('coordinated')} with coordinated charging."
     )
     days = counted(day["base"]["days"], "simulated day")
-    broken = [f"{CASES[name].title} {case['violation_pct']:.3g} %" for name, case in day.items()]
     if not any(case["violation_pct"] for case in day.values()):
-        return Verdict("good", headline, [f"No limit is broken, in any case, on the {days}."])
-    return Verdict(
-        "warn", headline, [f"Share of the {days} on which a limit is broken: {'; '.join(broken)}."]
+        return Verdict("good", peaks, [f"No limit is broken, in any case, on the {days}."])
+    broken = "; ".join(f"{CASES[name].title} {case['violation_pct']:.3g} %" for name, case in day.items())
+    details = [f"Share of the days on which a limit is broken: {broken}.", peaks]
+    planned = day["ev_wind"]
+    if not planned["violations"]:
+        others = " and ".join(CASES[name].title for name, case in day.items() if case["violations"])
+        return Verdict(
+            "warn", f"Limits are broken in {others}, but on no day with the whole plan running.", details
+        )
+    first = max(planned["violations"], key=lambda each: each["chance_pct"])
+    headline = (
+        f"With the whole plan running, a limit is broken on {planned['violation_pct']:.3g} % of the {days}. "
+        f"{BREACHES[first['limit']]}: {first['place']}, most often at {clock(first['hour'])}."
     )
+    return Verdict("bad", headline, details)
 
 
-def tables(day: Document) -> list[Block]:
+def violations(day: Document) -> TextTable | None:
+    broken = [
+        (CASES[name].title, BREACHES[v["limit"]], number(v["chance_pct"], 1), v["place"], clock(v["hour"]))
+        for name, case in day.items()
+        for v in case["violations"]
+    ]
+    headers = ("Case", "Limit broken", "% of days", "Most often worst at", "Time")
+    return TextTable(headers, broken, (2,)) if broken else None
+
+
+def figures(day: Document) -> TextTable:
     rows = [
         (title, *(_cell(case, key, decimals) for case in day.values()))
         for title, key, decimals in FIGURES
@@ -57,14 +77,7 @@ def tables(day: Document) -> list[Block]:
     ]
     meanings = " ".join(f"{CASES[name].title}: {CASES[name].meaning}." for name in day)
     note = f"Medians over the days, above the range of the middle 90 % where days differ. {meanings}"
-    figures = TextTable(("", *(CASES[name].title for name in day)), rows, range(1, len(day) + 1), note)
-    broken = [
-        (CASES[name].title, BREACHES[v["limit"]], number(v["chance_pct"], 1), v["place"], clock(v["hour"]))
-        for name, case in day.items()
-        for v in case["violations"]
-    ]
-    headers = ("Case", "Limit broken", "% of days", "Most often worst at", "Time")
-    return [figures, TextTable(headers, broken, (2,)) if broken else None]
+    return TextTable(("", *(CASES[name].title for name in day)), rows, range(1, len(day) + 1), note)
 
 
 def charts(run: SavedRun) -> list[Block]:
@@ -77,7 +90,13 @@ def charts(run: SavedRun) -> list[Block]:
     return [
         _curves(series, "demand_kw", "Demand (kW)", f"Power drawn from the sources. {bands}"),
         _curves(series, "ev_kw", "Charging (kW)", "Load of all stations.", cases=("ev", "coordinated")),
-        _curves(series, "dg_kw", "DG output (kW)", "Wind output, also when coordinated.", cases=("ev_wind",)),
+        _curves(
+            series,
+            "dg_kw",
+            "DG output (kW)",
+            "Output of the plan's generators, also when coordinated.",
+            cases=("ev_wind",),
+        ),
         _curves(series, "loss_kw", "Loss (kW)", "Loss in the feeder."),
         _curves(series, "v_min_pu", "Lowest voltage (pu)", "The lowest voltage of any bus.", limit=low_pu),
         _curves(series, "v_max_pu", "Highest voltage (pu)", "The highest voltage of any bus.", limit=high_pu),

@@ -51,7 +51,8 @@ def limits_in_words(problem: Document) -> list[str]:
     """Those beyond the voltage band and the ratings."""
     share, total_kw = problem["dg_share"], problem.get("station_total_kw")
     cap = "no cap on DGs" if share is None else f"DGs up to {100 * share:g} % of demand"
-    return [cap, *([f"at least {total_kw:,g} kW of stations"] if total_kw else [])]
+    no_worse = ["or no worse than without the plan"] * problem.get("no_worse", False)
+    return [cap, *([f"at least {total_kw:,g} kW of stations"] if total_kw else []), *no_worse]
 
 
 def plan_in_words(result: Document) -> str:

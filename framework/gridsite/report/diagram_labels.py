@@ -45,16 +45,16 @@ class _Sheet:
 
 
 def add_labels(
-    figure: Figure, run: SavedRun, places: Floats, colours: dict[int, str], uprights: Floats
+    figure: Figure, run: SavedRun, places: Floats, colours: dict[int, str], uprights: Floats, symbols: Floats
 ) -> None:
-    """`uprights` are the (x, from y, to y) of strokes that names should keep off."""
+    """`uprights` are the (x, from y, to y) of strokes that names should keep off, as they do `symbols`."""
     sheet, names = _Sheet(figure), run.buses["bus"]
     sources = [bus for bus, upstream in enumerate(run.parent) if upstream < 0]
     hosts = [run.row_of_bus[str(device["bus"])] for device in run.result.get("plan", ())]
     marked = list(dict.fromkeys([*hosts, *sources]))
     ordinary = [bus for bus in range(len(names)) if bus not in marked] if _is_small(run) else []
-    for buses, radius in ((marked, SYMBOL_PT), (ordinary, 1.5)):
-        for x, y in places[buses].tolist():
+    for points, radius in ((symbols, SYMBOL_PT), (places[ordinary], 1.5)):
+        for x, y in points.tolist():
             sheet.claim(x, y, radius, radius, force=True)
     for x, start, end in uprights.tolist() if _is_small(run) else ():
         sheet.claim(x, (start + end) / 2, 1.5, abs(end - start) / 2, force=True)
@@ -84,4 +84,8 @@ def _badge(sheet: _Sheet, zone: int, colour: str, places: Floats) -> None:
     central = np.argsort(np.linalg.norm(places - places.mean(axis=0), axis=1), kind="stable")
     tries = places[central[:: len(central) // MAX_ZONE_TRIES + 1]].tolist()
     box = {"facecolor": colour, "edgecolor": "white", "linewidth": 0.5, "pad": 1.6}
-    any(sheet.write(f"Z{zone}", x, y + dy, 1.5, bbox=box, color=INK) for dy in (-12, 12) for x, y in tries)
+    any(
+        sheet.write(f"Z{zone}", x, y + dy, 1.5, bbox=box, color=INK)
+        for dy in (-12, 12, -22, 22)
+        for x, y in tries
+    )

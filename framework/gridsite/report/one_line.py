@@ -6,23 +6,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
 
 from gridsite.model.arrays import Floats, Ints
-from gridsite.report.canvas import FULL_PT, GREY, INK, VERMILION, Chart, add_legend, blank_figure
+from gridsite.report.canvas import BLUE, FULL_PT, GREY, INK, VERMILION, Chart, add_legend, blank_figure
 from gridsite.report.devices import DRAWING, capitalised, short_title
 from gridsite.report.diagram_labels import add_labels
 from gridsite.report.layout import folded, geographic, schematic
 from gridsite.report.saved_run import SavedRun
 from gridsite.report.zone_colours import zone_colours
 
-MARGIN_PT, LEGEND_PT = 24.0, 14.0
+MARGIN_PT, LEGEND_PT = 24.0, 22.0
 MAX_HEIGHT_PT, MAX_STEP_PT, ROW_PT = 500.0, 60.0, 40.0
 GRAIN_PT = 0.5  # finer detail cannot be seen, and would only swell the file
 MAX_DOTTED_BUSES = 400
+MOST_KEYS_IN_ROW, MOST_LARGE_TRANSFORMERS = 7, 12
+RINGS = Path.make_compound_path(*(Path.circle((x, 0), 0.62) for x in (-0.38, 0.38)))
 MARKERS = {
     "station": "s",
     "load": "h8",
-    "generator": "^*pv<>",
+    "generator": "^pv*<>",
     "compensator": "PXd",
 }  # kinds take them in turn
 
@@ -39,9 +42,12 @@ def one_line_diagram(run: SavedRun) -> Chart:
     figure = blank_figure(FULL_PT, frame.height_pt)
     colours = zone_colours(run)
     _draw_zones(figure, run, frame, colours)
-    keyed = [*_draw_branches(figure, run, frame), *_draw_symbols(figure, run, frame)]
-    add_labels(figure, run, frame.places, colours, _uprights(run, frame))
-    add_legend(figure, keyed[::-1])
+    keyed = [*_draw_branches(figure, run, frame), *_draw_buses(figure, run, frame)]
+    symbols = [*_draw_devices(figure, run, frame), *_draw_supply(figure, run, frame)]
+    taken = np.concatenate([line.get_xydata() for line in symbols]) * 72
+    add_labels(figure, run, frame.places, colours, _uprights(run, frame), taken)
+    keyed = [*symbols, *keyed[::-1]]
+    add_legend(figure, keyed, -(-len(keyed) // 2) if len(keyed) > MOST_KEYS_IN_ROW else None)
     how = "at the file's coordinates" if frame.is_map else "as a schematic, not to scale"
     return Chart("one_line", f"The feeder, drawn {how}. Z1, Z2, … mark the zones.", figure)
 
@@ -97,47 +103,58 @@ def _draw_branches(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
     ]
 
 
-def _draw_symbols(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
-    def mark(
-        rows: Any, marker: str, size: float, face: str, edge: str, label: str, below_pt: Any = 0.0
-    ) -> Line2D:
-        style = {"marker": marker, "markersize": size, "markerfacecolor": face, "markeredgecolor": edge}
-        places = frame.places[rows] - np.multiply.outer(below_pt, (0, 1))
-        return _add(figure, places, linestyle="none", markeredgewidth=0.8, label=label, **style)
+def _mark(
+    figure: Figure, places: Floats, marker: Any, size: float, face: str, edge: str, label: str
+) -> Line2D:
+    style = {"marker": marker, "markersize": size, "markerfacecolor": face, "markeredgecolor": edge}
+    return _add(figure, places, linestyle="none", markeredgewidth=0.8, label=label, **style)
 
-    size = 9.5 if len(run.result["zones"]) <= 30 else 6.5
+
+def _draw_buses(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
     is_dotted = len(frame.places) <= MAX_DOTTED_BUSES
     if is_dotted:
-        mark(slice(None), "o", 2.4, INK, INK, "Bus")
-    symbols: list[tuple[Any, str, float, str, str, str]] = [
-        (
-            _thinned(_outside_band(run), frame.places),
-            "o",
-            5.5 if is_dotted else 3.8,
-            VERMILION,
-            "white",
-            "Voltage past a limit",
-        ),
-        (np.flatnonzero(np.array(run.parent) < 0), "D", 7.0, INK, "white", "Source"),
-    ]
-    keyed = [mark(*symbol) for symbol in symbols if len(symbol[0])]
+        _mark(figure, frame.places, "o", 2.4, INK, INK, "Bus")
+    outside = frame.places[_thinned(_outside_band(run), frame.places)]
+    look = (5.5 if is_dotted else 3.8, VERMILION, "white", "Voltage past a limit")
+    return [_mark(figure, outside, "o", *look)] if len(outside) else []
+
+
+def _draw_devices(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
+    """What draws is hollow, so one that injects fits inside it. Further ones at a bus go below."""
+    size, keyed = 9.5 if len(run.result["zones"]) <= 30 else 6.5, []
     shapes = {role: itertools.cycle(markers) for role, markers in MARKERS.items()}
-    stacked = np.zeros((2, len(frame.places)))  # what draws is hollow, so one that injects fits inside it
+    stacked = np.zeros((2, len(frame.places)))
     for kind in sorted(run.result["problem"]["devices"], key=lambda kind: kind["role"] not in DRAWING):
         if rows := run.rows_with(kind["kind"]):
             draws = kind["role"] in DRAWING
-            look = (size, "white", INK) if draws else (0.9 * size, INK, "white")
+            look = (size, "white", INK) if draws else (0.85 * size, INK, "white")
+            places = frame.places[rows] - np.outer(stacked[int(draws), rows] * size, (0, 1))
             keyed.append(
-                mark(
-                    rows,
-                    next(shapes[kind["role"]]),
-                    *look,
-                    capitalised(short_title(kind)),
-                    stacked[int(draws), rows] * size,
-                )
+                _mark(figure, places, next(shapes[kind["role"]]), *look, capitalised(short_title(kind)))
             )
             stacked[int(draws), rows] += 1
     return keyed
+
+
+def _draw_supply(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
+    """Last, so that no device hides them. A transformer is a branch between two voltages."""
+    parent, kv, places, keyed = np.array(run.parent), run.buses.numbers("kv"), frame.places, []
+    if len(fed := np.flatnonzero((parent >= 0) & (kv[parent] != kv))):
+        middles = (places[fed] + places[parent[fed]]) / 2
+        middles[:, 1] = middles[:, 1] if frame.is_map else places[fed, 1]
+        size = 14.0 if len(fed) <= MOST_LARGE_TRANSFORMERS else 6.5
+        keyed.append(
+            _mark(
+                figure,
+                middles[_thinned(np.arange(len(fed)), middles)],
+                RINGS,
+                size,
+                "none",
+                BLUE,
+                "Transformer",
+            )
+        )
+    return [*keyed, _mark(figure, places[parent < 0], "D", 6.5, BLUE, "white", "Source")]
 
 
 def _uprights(run: SavedRun, frame: Frame) -> Floats:
@@ -147,11 +164,11 @@ def _uprights(run: SavedRun, frame: Frame) -> Floats:
 
 
 def _outside_band(run: SavedRun) -> Ints:
-    column = "v_pu" if "plan" in run.result else "base_v_pu"
-    if column not in run.buses:
+    prefix = "" if "plan" in run.result else "base_"
+    if prefix not in run.prefixes:
         return np.array([], dtype=np.int64)
-    v_pu = run.buses.numbers(column)
-    is_outside = (run.limits.v_min.excess(v_pu) > 0) | (run.limits.v_max.excess(v_pu) > 0)
+    low_pu, high_pu = (run.worst(run.buses, prefix, "v_pu", end) for end in ("lowest", "highest"))
+    is_outside = (run.limits.v_min.excess(low_pu) > 0) | (run.limits.v_max.excess(high_pu) > 0)
     return np.flatnonzero(is_outside & (np.array(run.parent) >= 0))
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from gridsite.errors import InputError
-from gridsite.report import answer, day_study, profiles, provenance, search_charts
+from gridsite.report import answer, day_study, profiles, provenance, search_charts, year
 from gridsite.report.canvas import house_style
 from gridsite.report.document import Block, Bullets, Folded, Page, Section, Verdict, write_page
 from gridsite.report.one_line import one_line_diagram
@@ -36,10 +36,14 @@ def _page(run: SavedRun) -> Page:
         f"{provenance.made_at(result)}."
     )
     settings = [(key, option_text(value)) for key, value in flattened(run.config).items()]
+    highest = profiles.voltage_profile(run, "highest") if run.has_worst else None
     sections = [
         *_answer(run),
         Section("One-line diagram", [one_line_diagram(run)]),
-        Section("Voltage and stability", [profiles.voltage_profile(run), profiles.stability_profile(run)]),
+        Section("Over the states", year.state_blocks(run)),
+        Section(
+            "Voltage and stability", [profiles.voltage_profile(run), highest, profiles.stability_profile(run)]
+        ),
         Section("Line loading", [profiles.loading_profile(run)]),
         Section("Stress", _stress(run)),
         Section("Zones and search" if "search" in result else "Zones", _zones_and_search(run)),
@@ -66,10 +70,11 @@ def _answer(run: SavedRun) -> list[Section]:
     statement = result.get("certificate", {}).get("statement")
     return [
         Section("", [day_study.verdict(result["day"]), warnings]),
-        Section("The day in figures", day_study.tables(result["day"])),
+        Section("Limits broken", [day_study.violations(result["day"])]),
+        Section("The day in figures", [day_study.figures(result["day"])]),
         Section("Through the day", day_study.charts(run)),
         plan,
-        Section("The plan at nominal load and full output", [effect, limits, statement]),
+        Section(f"The plan {answer.checked_in(result)}", [effect, limits, statement]),
     ]
 
 

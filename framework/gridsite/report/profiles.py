@@ -33,16 +33,21 @@ class Items(NamedTuple):
     chain: list[int]  # a line is broken where this changes
 
 
-def voltage_profile(run: SavedRun) -> Chart:
+def voltage_profile(run: SavedRun, end: str = "lowest") -> Chart:
     low_pu, high_pu = limits = run.result["problem"]["v_pu"]
-    values = _states(run.buses, "v_pu")
-    caption = f"Voltage, with its limits of {low_pu:g} and {high_pu:g} pu."
-    return _profile("voltage", caption, "Voltage (pu)", _buses(run), values, limits)
+    values = _worst(run, run.buses, "v_pu", end)
+    what = f"Each bus's {end} voltage in any state" if run.has_worst else "Voltage"
+    caption = f"{what}, with its limits of {low_pu:g} and {high_pu:g} pu."
+    name = "voltage" if end == "lowest" else "highest_voltage"
+    return _profile(name, caption, "Voltage (pu)", _buses(run), values, limits)
 
 
 def stability_profile(run: SavedRun) -> Chart:
     caption = "Voltage stability index: about 1 at no load, and 0 at voltage collapse. It has no set limit."
-    return _profile("stability", caption, "Stability index (pu)", _buses(run), _states(run.buses, "si"), ())
+    caption += " Each bus has its lowest in any state." * run.has_worst
+    return _profile(
+        "stability", caption, "Stability index (pu)", _buses(run), _worst(run, run.buses, "si", "lowest"), ()
+    )
 
 
 def loading_profile(run: SavedRun) -> Chart:
@@ -51,12 +56,16 @@ def loading_profile(run: SavedRun) -> Chart:
     if not rated.any():
         p_kw, q_kvar = _states(run.branches, "p_kw"), _states(run.branches, "q_kvar")
         flows = {state: np.hypot(p_kw[state], q_kvar[state]) for state in p_kw}
-        caption = "No branch has a rating, so this is the power each carries, and no limit applies."
+        caption = (
+            "No branch has a rating, so this is the power each carries at nominal load and rated output."
+        )
         return _profile("loading", caption, "Branch flow (kVA)", _branches(run, closed), flows, ())
-    caption = "Current as a share of each branch's rating."
+    caption = (
+        "Current as a share of each branch's rating." + " Each has its highest in any state." * run.has_worst
+    )
     if unrated := int((closed & ~rated).sum()):
         caption += f" Left out, for want of a rating: {unrated:,} of {closed.sum():,} branches."
-    values = _states(run.branches, "loading_pct")
+    values = _worst(run, run.branches, "loading_pct", "highest")
     return _profile(
         "loading", caption, "Loading (%)", _branches(run, rated), values, (run.limits.loading.bound,)
     )
@@ -64,6 +73,10 @@ def loading_profile(run: SavedRun) -> Chart:
 
 def _states(table: Columns, name: str) -> dict[str, Floats]:
     return {state: table.numbers(state + name) for state in STYLES if state + name in table}
+
+
+def _worst(run: SavedRun, table: Columns, name: str, end: str) -> dict[str, Floats]:
+    return {prefix: run.worst(table, prefix, name, end) for prefix in run.prefixes}
 
 
 def _buses(run: SavedRun) -> Items:

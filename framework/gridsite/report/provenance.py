@@ -3,6 +3,7 @@
 from gridsite.errors import listing
 from gridsite.report.devices import asked_for, capitalised, limits_in_words, short_title, size_range
 from gridsite.report.saved_run import Document
+from gridsite.report.state_words import has_states, states_in_words
 from gridsite.tables.display import TextTable, counted
 
 
@@ -25,6 +26,7 @@ def feeder_table(result: Document) -> TextTable:
             (f"{capitalised(short_title(kind))}s", f"{size_range(kind, ',g')}, {_where(kind, problem)}")
             for kind in asked_for(problem)
         ),
+        ("States", states_in_words(result) if has_states(result) else "the peak"),
         ("Limits", "; ".join(["{:g} to {:g} pu".format(*problem["v_pu"]), *limits_in_words(problem)])),
     ]
     return TextTable(("", ""), rows)

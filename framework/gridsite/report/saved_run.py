@@ -33,6 +33,7 @@ class SavedRun:
     modularity: Columns | None
     convergence: Columns | None
     day_series: Columns | None
+    state_results: Columns | None
 
     @cached_property
     def limits(self) -> Limits:
@@ -62,6 +63,19 @@ class SavedRun:
         sides = (self.branches["from_bus"], self.branches["to_bus"])
         return np.array([[self.row_of_bus.get(bus, -1) for bus in side] for side in sides]).T
 
+    def worst(self, table: Columns, prefix: str, name: str, end: str = "lowest") -> Floats:
+        """A column over all states, if the run has several."""
+        return table.numbers(f"{prefix}{end}_{name}" if self.has_worst else prefix + name)
+
+    @property
+    def has_worst(self) -> bool:
+        return "base_lowest_v_pu" in self.buses
+
+    @property
+    def prefixes(self) -> list[str]:
+        """Of the solved columns: those of the feeder alone, and of the plan if it converges."""
+        return ["base_", *[""] * (("lowest_v_pu" if self.has_worst else "v_pu") in self.buses)]
+
     def rows_with(self, kind: str) -> list[int]:
         """The buses that have a device of this kind."""
         plan = self.result.get("plan", ())
@@ -70,7 +84,9 @@ class SavedRun:
 
 def read_run(folder: Path) -> SavedRun:
     result = read_result(folder)
-    optional = (folder / f"{name}.csv" for name in ("modularity", "convergence", "day_series"))
+    optional = (
+        folder / f"{name}.csv" for name in ("modularity", "convergence", "day_series", "state_results")
+    )
     return SavedRun(
         result,
         read_config(folder),

@@ -124,7 +124,9 @@ class ArrayAlgorithm(Algorithm):
         self._floor, self._ceiling = _compact(self.lower), _compact(self.upper)
         self._least, self._most, self._half_span = map(_compact, (least, most, (most - least) / 2))
         self._wanted = ["F"] + ["G"] * (problem.n_ieq_constr > 0) + ["H"] * (problem.n_eq_constr > 0)
-        self._is_planning = type(problem).__module__.startswith("gridsite.planning.")
+        self._is_planning = (
+            type(problem).__module__.startswith("gridsite.planning.") and not problem.case.is_long
+        )
         self.rng = self.random_state
         self.budget = budget_of(self.termination, self.population, self.evaluations)
 

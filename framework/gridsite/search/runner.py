@@ -10,9 +10,10 @@ from pymoo.core.algorithm import Algorithm
 from gridsite.errors import PluginError
 from gridsite.host.choice import Choice, GivenAlgorithm
 from gridsite.model.plan import Plan
-from gridsite.planning.budget import BudgetedProblem, BudgetSpent, Improvement
+from gridsite.planning.budget import BudgetedProblem, BudgetSpent, Improvement, confirmed
 from gridsite.planning.case import PlanningCase
 from gridsite.planning.problem import PlanningProblem
+from gridsite.planning.screening import screened
 from gridsite.progress import Progress
 from gridsite.search.restarts import Restarts
 
@@ -44,7 +45,7 @@ def search(
 ) -> SearchResult:
     """Ctrl-C ends the search early, and keeps the best plan if there is one yet."""
     budget = evaluations if getattr(optimiser.plugin, "budgeted", True) else None
-    problem = BudgetedProblem(PlanningProblem(case), budget, progress)
+    problem = BudgetedProblem(screened(PlanningProblem(case)), budget, progress)
     problem.load_compiled_code()
     interrupted = False
     with optimiser.blamed():
@@ -69,7 +70,8 @@ def search(
     label = getattr(optimiser.plugin, "label", optimiser.name)
     record = Search(label, seed, problem.evaluations, seconds, budget, problem.n_var, interrupted)
     certificate = getattr(algorithm, "certificate", None)
-    return SearchResult(problem.plan(problem.best.point), record, problem.improvements, certificate)
+    improvements = confirmed(problem)
+    return SearchResult(problem.plan(improvements[-1].point), record, improvements, certificate)
 
 
 def _step_to_end(algorithm: Algorithm, problem: BudgetedProblem) -> None:

@@ -16,6 +16,7 @@ from gridsite.host.registry import METHOD_OF_KIND
 from gridsite.model.device_kind import DeviceKind, role_of
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Plan
+from gridsite.planning.over_states import at_the_extremes, states_summary
 from gridsite.planning.space import DesignSpace
 
 if TYPE_CHECKING:
@@ -46,8 +47,11 @@ def document(result: Result) -> dict[str, Any]:
             "v_pu": (settings.limits.v_min_pu, settings.limits.v_max_pu),
             "dg_share": settings.limits.dg_share,
             "station_total_kw": settings.station.total_kw,
+            "no_worse": case.no_worse,
             "devices": _kinds(case.space, result.plan),
         },
+        "states": {"name": settings.states.name, "extremes": settings.states.has_extremes}
+        | states_summary(case, result.plan, result.assessment.verified if result.assessment else None),
     }
     if assessment := result.assessment:
         parts |= {
@@ -59,6 +63,8 @@ def document(result: Result) -> dict[str, Any]:
             "departures": assessment.departures,
             "stress": assessment.stress,
         }
+        if settings.states.is_peak_alone:
+            parts["extremes"] = at_the_extremes(case, study.operation.extremes, result.plan)
     day = result.day
     optional = {"search": result.search, "certificate": result.certificate, "day": day and day.cases}
     parts |= {key: part for key, part in optional.items() if part is not None}
@@ -89,6 +95,7 @@ def _kinds(space: DesignSpace, plan: Plan) -> list[dict[str, Any]]:
             "step_kva": kind.step_kva,
             "pf": (kind.min_pf, kind.max_pf),
             "absorb": kind.absorb,
+            "output": kind.output,
         }
         for name, kind in _in_use(space, plan).items()
     ]

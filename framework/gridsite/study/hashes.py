@@ -22,11 +22,20 @@ class Hashes(NamedTuple):
 def hashes_of(settings: Settings, case: PlanningCase, zones: Zones) -> Hashes:
     limits = (settings.limits.v_min_pu, settings.limits.v_max_pu, settings.limits.dg_share)
     total = [settings.station.total_kw] * bool(settings.station.total_kw)
-    constraints = _hash(case.feeder.content_hash, *_space(settings, case), limits, *total)
+    states = [] if settings.states.is_peak_alone else [_states(case)]
+    states += ["no worse"] * case.no_worse
+    constraints = _hash(case.feeder.content_hash, *_space(settings, case), limits, *total, *states)
     problem = _hash(constraints, settings.objective.as_options(), settings.objective.origin)
     searched = (settings.optimiser.as_options(), settings.optimiser.origin, settings.seed, settings.budget)
     reported = (settings.stress, settings.certify, settings.certificate, settings.export)
     return Hashes(constraints, problem, _hash(__version__, problem, zones.members, searched, reported))
+
+
+def _states(case: PlanningCase) -> Any:
+    outputs = {pool.kind: case.space.kinds[pool.kind].output for pool in case.space.pools}
+    groups = sorted(zip(map(str, case.feeder.bus_ids), case.solver.load_group.tolist(), strict=True))
+    existing = sorted((str(each.bus), each.kind, each.p_kw) for each in case.feeder.generators)
+    return case.states.with_outputs(outputs.values()).digest(), outputs, groups, existing
 
 
 def _space(settings: Settings, case: PlanningCase) -> list[Any]:

@@ -9,14 +9,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gridsite.day.settings import MAX_VEHICLES
 from gridsite.errors import InputError, raise_faults
-from gridsite.files.run_folder import read_result
+from gridsite.files.run_folder import read_result, run_folder_of
 from gridsite.host.choice import choose
 from gridsite.host.parameters import suggestion
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Device, Plan
 from gridsite.planning.assessment import assess
 from gridsite.progress import Progress, no_progress
+from gridsite.study.inheritance import with_run_options
 from gridsite.study.prepare import Study, prepare
 from gridsite.study.result import Result
 from gridsite.study.settings import read_settings
@@ -43,12 +45,12 @@ def inspect(**options: Any) -> Result:
 
 def evaluate(plan: PlanOrFile, **options: Any) -> Result:
     """The metrics, violations and stress figures of a given plan."""
-    return evaluate_study(prepare(read_settings(options)), plan)
+    return evaluate_study(prepare(read_settings(with_run_options(options, plan))), plan)
 
 
 def simulate_day(plan: PlanOrFile, **options: Any) -> Result:
     """The 24-hour study of a given plan."""
-    return day_study(prepare(read_settings(options)), plan)
+    return day_study(prepare(read_settings(with_run_options(options, plan))), plan)
 
 
 def problem(**options: Any) -> PlanningProblem:
@@ -77,7 +79,8 @@ def run_study(study: Study, progress: Progress = no_progress) -> Result:
         )
         study = _warned(study, warning)
     result = _assessed("run", study, found.plan)
-    if result.metrics and result.metrics.feasible and (result.metrics.loss_kw or 0) > study.case.base.loss_kw:
+    bare_kw = study.case.bare.figure("loss_kw")[0]
+    if result.metrics and result.metrics.feasible and (result.metrics.loss_kw or 0) > bare_kw:
         warning = (
             "This plan loses more than the feeder does without it: every device asked for must be built, "
             "and the limits must hold. See which constraints and size bounds bind."
@@ -103,8 +106,17 @@ def day_study(study: Study, plan: PlanOrFile, progress: Progress = no_progress) 
 
     _require_exports(study)
     result = _assessed_as_given("day", study, plan)
-    settings = study.settings
-    day = simulate(study.case, study.zones.members, result.plan, settings.day, settings.seed, progress)
+    settings, keys = study.settings, study.settings.day
+    if keys.fleet.vehicles is None and settings.station.vehicles is not None:
+        if settings.station.vehicles > MAX_VEHICLES:
+            raise InputError(
+                f"station.vehicles is over a day's limit of {MAX_VEHICLES:,}; set day.fleet.vehicles"
+            )
+        keys = dataclasses.replace(
+            keys, fleet=dataclasses.replace(keys.fleet, vehicles=settings.station.vehicles)
+        )
+    where = (study.case, study.zones.members, result.plan)
+    day = simulate(*where, keys, settings.seed, progress, unknown_generation=settings.states.generation)
     return _certified(dataclasses.replace(result, day=day), progress)
 
 
@@ -119,7 +131,7 @@ def _certified(result: Result, progress: Progress) -> Result:
     from gridsite.certificates.certificate import certify
 
     assert result.assessment is not None
-    certificate = certify(study.case, result.plan, result.assessment, study.settings.certificate, progress)
+    certificate = certify(study.case, result.assessment, study.settings.certificate, progress)
     return dataclasses.replace(result, certificate=certificate)
 
 
@@ -141,11 +153,11 @@ def _assessed_as_given(command: str, study: Study, plan: PlanOrFile) -> Result:
 
         path = Path(plan).expanduser()
         plan = read_plan(path, feeder, kinds)
-        if other := _other_feeder_of(path, feeder):
+        if study.settings.network.name != "run" and (other := _other_feeder_of(path, feeder)):
             study = _warned(
                 study,
                 f"{path} is from a run on other feeder data ({other}), and is checked here on {feeder.name}. "
-                "Repeat that run's network options if you did not mean this.",
+                "Leave out the network options to check it on the run's own.",
             )
     if not all(isinstance(device, Device) for device in plan):
         raise InputError("plan must be a file, or a sequence of gridsite.Device")
@@ -159,9 +171,8 @@ def _assessed_as_given(command: str, study: Study, plan: PlanOrFile) -> Result:
 
 def _other_feeder_of(plan_path: Path, feeder: Feeder) -> str | None:
     """The name of the feeder that a run folder's plan was made for, if it is not this one."""
-    folder = plan_path.parent if plan_path.name in ("plan.csv", "result.json") else plan_path
     with suppress(InputError, KeyError):
-        made_for = read_result(folder)["feeder"]
+        made_for = read_result(run_folder_of(plan_path) or plan_path)["feeder"]
         if made_for["content_hash"] != feeder.content_hash:
             return made_for["name"]
     return None

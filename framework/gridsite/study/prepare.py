@@ -7,25 +7,25 @@ from functools import cached_property
 
 import numpy as np
 
+from gridsite.day.notes import Notes
 from gridsite.errors import InputError, PluginError
 from gridsite.flow.headroom import first_failure
 from gridsite.flow.results import Snapshot
 from gridsite.flow.solver import Solver, solver_for
 from gridsite.host.choice import Choice
-from gridsite.host.parameters import suggestion
 from gridsite.model.arrays import Bools, Floats
 from gridsite.model.feeder import Feeder
-from gridsite.model.states import OperatingStates, peak_state
 from gridsite.model.zones import Zones, zone_faults
 from gridsite.planning.candidates import candidate_mask
 from gridsite.planning.case import PlanningCase
-from gridsite.planning.keys import group_key
 from gridsite.planning.limits import make_limits
 from gridsite.planning.pools import Ground, design_space
 from gridsite.planning.ratings import with_ratings
 from gridsite.progress import Progress, no_progress
+from gridsite.states.assembly import Operation, read_operation
 from gridsite.study.hashes import Hashes, hashes_of
 from gridsite.study.settings import Settings
+from gridsite.tables.display import in_state
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,8 @@ class Study:
     zones: Zones
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
+    given_feeder: Feeder  # before the user's ratings
+    operation: Operation
 
     @cached_property
     def hashes(self) -> Hashes:
@@ -43,11 +45,10 @@ class Study:
 
 def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
     progress("Feeder", 0.0, "reading")
-    feeder = with_ratings(_load(settings.network), settings.limits)
+    given_feeder = load_feeder(settings.network)
+    feeder = with_ratings(given_feeder, settings.limits)
     assumptions, warnings = list(feeder.assumptions), list(feeder.warnings)
     is_candidate = candidate_mask(feeder, settings.siting, assumptions)
-    states = peak_state()
-    _check_outputs(settings, states)
     warnings += [
         f"The {choice.kind} {choice.name} holds something that cannot be read, such as an open file, so a "
         "comparison will not pool this run with any other. A plugin file or package does not have this limit."
@@ -68,19 +69,32 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
         assumptions.append("No branch has a rating, so loading is not limited. Set one with limits.rating_a.")
     band = (settings.limits.v_min_pu, settings.limits.v_max_pu)
     limits = make_limits(*band, settings.limits.dg_share, settings.station.total_kw)
-    case = PlanningCase(solver, base, space, states, limits, settings.objective)
-    return Study(settings, case, zones, tuple(assumptions), tuple(warnings))
+
+    progress("States", 0.0, settings.states.name)
+    notes = Notes(assumptions, warnings)
+    operation = read_operation(
+        feeder, zones.members, settings.states, settings.day.load, settings.kinds, notes
+    )
+    if operation.load_group.any():
+        solver = solver_for(feeder, operation.load_group)
+    case = PlanningCase(
+        solver, base, space, operation.states, limits, settings.objective, settings.limits.no_worse
+    )
+    _check_bare(case, operation.table.title)
+    return Study(settings, case, zones, tuple(assumptions), tuple(warnings), given_feeder, operation)
 
 
-def _check_outputs(settings: Settings, states: OperatingStates) -> None:
-    for name, kind in settings.kinds.items():
-        if kind.output not in states.outputs:
-            raise InputError(
-                f"unknown {group_key(name)}.output {kind.output}. {suggestion(kind.output, states.outputs)}"
-            )
+def _check_bare(case: PlanningCase, title: str) -> None:
+    if not (converged := case.bare.flows.converged[0]).all():
+        raise InputError(
+            f"{title}: without any plan, the power flow of {case.feeder.name} does not converge"
+            f"{in_state(case.states.labels[converged.argmin()])}. Values are shares of the nominal load."
+        )
+    if not case.bare.figure("loss_kw")[0] > 1e-12 * case.base.loss_kw:
+        raise InputError(f"{title}: no state with hours has any load, so there is no loss to reduce")
 
 
-def _load(network: Choice) -> Feeder:
+def load_feeder(network: Choice) -> Feeder:
     with network.blamed():
         feeder = network.plugin.load()
     if not isinstance(feeder, Feeder):

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridsite.files.run_folder import begin_run_folder, finish_run_folder
+from gridsite.files.feeder_file import write_feeder
+from gridsite.files.run_folder import STATES_FILE, begin_run_folder, finish_run_folder
 from gridsite.flow.results import Snapshot
 from gridsite.planning.keys import size_unit
+from gridsite.planning.over_states import BY_STATE, outside_limits, worst_by_place
 from gridsite.tables.own_csv import write_csv
 
 if TYPE_CHECKING:
@@ -23,6 +25,7 @@ def write_run_folder(result: Result, folder: Path, extra_options: Mapping[str, A
     begin_run_folder(folder, {**study.settings.as_options(), **(extra_options or {})})
     for name, columns in _tables(result).items():
         write_csv(folder / name, columns)
+    write_feeder(folder, study.given_feeder)
     if study.settings.export:
         from gridsite.export.formats import export_plan
 
@@ -47,6 +50,8 @@ def _tables(result: Result) -> dict[str, Mapping[str, Any]]:
             states[""] = result.assessment.snapshot
     tables["buses.csv"] = zones | _bus_columns(result, states) | _size_columns(result)
     tables["branches.csv"] = _branch_columns(result, states)
+    if not result.study.settings.states.is_peak_alone:
+        _add_states(result, tables)
     if curve := sorted(result.study.zones.modularity_by_count.items()):
         tables["modularity.csv"] = {
             "zones": [count for count, _ in curve],
@@ -55,6 +60,27 @@ def _tables(result: Result) -> dict[str, Mapping[str, Any]]:
     if result.search:
         tables["convergence.csv"] = _convergence(result, result.search.evaluations)
     return tables | (result.day.tables() if result.day else {})
+
+
+def _add_states(result: Result, tables: dict[str, Mapping[str, Any]]) -> None:
+    study, case = result.study, result.study.case
+    if study.settings.states.path is not None:
+        tables[STATES_FILE] = study.operation.table.as_columns()
+    by_state = {"name": case.states.labels, "hours": case.states.hours, "load": case.states.outputs["load"]}
+    by_bus, by_branch = dict(tables["buses.csv"]), dict(tables["branches.csv"])
+    closed, is_rated = np.array(by_branch["closed"]), np.isfinite(case.feeder.grid.rating_pu)
+    solved = {"base_": case.bare} | ({"": result.assessment.verified} if result.assessment else {})
+    for prefix, each in solved.items():
+        by_state |= {prefix + name: each.by_state(name)[0] for name in BY_STATE}
+        by_state[f"{prefix}outside_limits"] = outside_limits(each)
+        if not is_rated.any():
+            by_state[f"{prefix}max_loading_pct"] = np.full(len(case.states), np.nan)
+        if each.flows.converged.all():
+            worst = worst_by_place(each)
+            loading_pct = by_branch[f"{prefix}highest_loading_pct"] = np.full(len(closed), np.nan)
+            loading_pct[closed] = np.where(is_rated, worst.pop("highest_loading_pct"), np.nan)
+            by_bus |= {prefix + name: values for name, values in worst.items()}
+    tables |= {"state_results.csv": by_state, "buses.csv": by_bus, "branches.csv": by_branch}
 
 
 def _bus_columns(result: Result, states: Mapping[str, Snapshot]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -22,13 +23,15 @@ from gridsite.planning.settings import (
     StationSettings,
     StressSettings,
 )
+from gridsite.states.settings import StateSettings
 
 DEFAULT_PLUGINS = {"network": "ieee33", "partitioner": "ecs", "optimiser": "memetic", "objective": "weighted"}
 
-# The keys that the first release did not have, besides those under `add`.
+# The keys that the first release did not have, besides those under `add` and `states`.
 ADDED_KEYS = {
     "station": ("count", "step_kw", "total_kw", "output", "candidates"),
     "dg": ("count", "step_kva", "absorb", "output", "candidates"),
+    "limits": ("no_worse",),
 }
 
 
@@ -52,6 +55,7 @@ class Settings:
     dg: DgSettings = field(default_factory=DgSettings)
     add: Mapping[str, DeviceKind] = field(default_factory=dict)
     limits: LimitSettings = field(default_factory=LimitSettings)
+    states: StateSettings = field(default_factory=StateSettings)
     stress: StressSettings = field(default_factory=StressSettings)
     budget: Budget = field(default_factory=Budget)
     seed: int = 0
@@ -83,7 +87,8 @@ class Settings:
 def read_settings(options: Mapping[str, Any]) -> Settings:
     """Check nested options, and choose the plugins they name."""
     given = {**DEFAULT_PLUGINS, **options}
-    given["network"] = _network_option(given["network"])
+    given["network"] = network_option(given["network"])
+    given["states"] = states_option(given.get("states", {}))
     plugin_file = None if given.get("plugin") is None else str(given["plugin"])
     given |= {kind: choose(kind, given[kind], plugin_file) for kind in METHOD_OF_KIND}
     return build(Settings, given | {"add": _added_kinds(given.get("add", {}), plugin_file)})
@@ -99,12 +104,12 @@ def default_options(plugin_file: str | None = None) -> dict[str, Any]:
 def without_unset_additions(options: Mapping[str, Any]) -> dict[str, Any]:
     """Leaves out added keys at their defaults, so that a new key changes no stored job's identity."""
     usual, kept = default_options(options.get("plugin")), copy.deepcopy(dict(options))
-    for group, keys in {**ADDED_KEYS, "add": usual["add"]}.items():
+    for group, keys in {**ADDED_KEYS, "add": usual["add"], "states": usual["states"]}.items():
         if isinstance(given := kept.get(group), dict):
             kept[group] = {
                 key: value for key, value in given.items() if key not in keys or value != usual[group][key]
             }
-    return {key: value for key, value in kept.items() if key != "add" or value}
+    return {key: value for key, value in kept.items() if key not in ("add", "states") or value}
 
 
 def _added_kinds(options: Any, plugin_file: str | None) -> dict[str, DeviceKind]:
@@ -143,7 +148,14 @@ class _GivenFeeder:
         return self._feeder
 
 
-def _network_option(option: Any) -> Any:
+def states_option(option: Any) -> Any:
+    """A name stands for the group with that name, and a path for that file."""
+    if isinstance(option, os.PathLike):
+        return {"name": "file", "path": option}
+    return {"name": option} if isinstance(option, str) else option
+
+
+def network_option(option: Any) -> Any:
     """Objects that Python users hold stand for the plugin that reads them."""
     if isinstance(option, Feeder):
         return Choice("network", "feeder", _GivenFeeder(option), "Python object")

@@ -33,3 +33,8 @@ def flattened(options: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def option_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def in_state(label: str) -> str:
+    """Such as " at 2016-01-17 18:00" or " in the load case", to follow other words. Nothing for no label."""
+    return f" {'at' if label[:4].isdigit() and label[4:5] == '-' else 'in'} {label}" if label else ""

@@ -19,7 +19,7 @@ MAX_KEY_LENGTH = 240
 MAX_VALUE_LENGTH = 6000
 MAX_PARAMS = 300
 STATUSES = {"finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
-METRIC_PARTS = ("base", "totals", "search", "stress", "certificate", "day")
+METRIC_PARTS = ("base", "states", "totals", "search", "stress", "certificate", "day")
 
 # Curves are sampled at these multiples of 1, 10, 100, ... evaluations, so any two runs share their steps.
 GRID = (10, 11, 12, 13, 14, 15, 16, 18, 20, 22, 25, 30, 35, 40, 45, 50, 60, 70, 80, 90)

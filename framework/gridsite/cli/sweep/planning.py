@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from gridsite.cli.inherited import with_inherited
 from gridsite.cli.options import split_options
 from gridsite.cli.sweep.expansion import Combination, JobGrid
 from gridsite.cli.sweep.work import prepare_job
@@ -51,6 +52,7 @@ def _planned(command: str, combination: Combination, attempt: str) -> PlannedJob
     options["plan"] = own.plan
     fault = None
     try:
+        options = with_inherited(options, combination.overrides)
         _, key = prepare_job(command, options, attempt)
     except Exception as error:
         fault, key = (

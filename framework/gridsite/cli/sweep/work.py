@@ -34,6 +34,7 @@ def prepare_job(command: str, options: Mapping[str, Any], attempt: str) -> tuple
     study_options, own = split_options(command, options)
     settings = read_settings(study_options)
     shared = {key: value for key, value in study_options.items() if key not in LATER_KEYS}
+    shared["day"] = {"load": plain(settings.day.load)}  # states use its classes
     study = dataclasses.replace(_prepared(json.dumps(shared), attempt), settings=settings)
     plan = None
     if own.plan is not None:
@@ -46,6 +47,7 @@ def prepare_job(command: str, options: Mapping[str, Any], attempt: str) -> tuple
         require_formats(settings.export)
     groups = ("objective", "optimiser", "day") if command == "day" else ("objective", "optimiser")
     files = list(_file_digests([options.get(group) for group in groups]))
+    files += [each.kind for each in study.case.feeder.generators if command == "day"]
     content = json.dumps(
         plain([command, without_unset_additions(options), study.hashes.run_hash, plan, files]), sort_keys=True
     )

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from gridsite import Generator, Load, Shunt, Source
 from gridsite.errors import listing
 from gridsite.model.elements import CONSTANT_POWER, ZipShares
+from gridsite_plugins.networks.generator_kinds import generator_kind
 from gridsite_plugins.networks.pandapower.net import ElementFault, Net, Row
 
 INJECTION_TABLES = (
@@ -103,14 +104,14 @@ class Injections:
                     max(power, row.number(f"min_{column}", power)), row.number(f"max_{column}", math.inf)
                 )
             powers.append(1000 * power * row.number("scaling", 1.0))
-        self.generators.append(Generator(bus, *powers))
+        self.generators.append(Generator(bus, powers[0], powers[1], _kind(row)))
 
     def _asymmetric_sgen(self, row: Row, bus: int) -> None:
-        self.generators.append(Generator(bus, *_power_of_phases(row)))
+        self.generators.append(Generator(bus, *_power_of_phases(row), _kind(row)))
 
     def _storage(self, row: Row, bus: int) -> None:
         p_kw, q_kvar = _scaled_power(row)
-        self.generators.append(Generator(bus, -p_kw, -q_kvar))
+        self.generators.append(Generator(bus, -p_kw, -q_kvar, "firm"))
 
     def _shunt(self, row: Row, bus: int) -> None:
         kv, steps = self._net.kv[bus], row.number("step", 1.0)
@@ -124,6 +125,10 @@ class Injections:
     def _ward(self, row: Row, bus: int) -> None:
         self.loads.append(Load(bus, 1000 * row.number("ps_mw"), 1000 * row.number("qs_mvar")))
         self.shunts.append(Shunt(bus, 1000 * row.number("pz_mw"), 1000 * row.number("qz_mvar")))
+
+
+def _kind(row: Row) -> str:
+    return generator_kind(row.text("type"))
 
 
 def _scaled_power(row: Row) -> tuple[float, float]:

@@ -7,8 +7,9 @@ from gridsite import BusId, Generator, Load, Shunt
 from gridsite.errors import listing
 from gridsite.model.checks import ZIP_SUM_TOLERANCE
 from gridsite.model.elements import CONSTANT_POWER, ZipShares
-from gridsite.tables.cells import shown
+from gridsite.tables.cells import as_text, shown
 from gridsite.tables.table import Table
+from gridsite_plugins.networks.generator_kinds import generator_kind
 from gridsite_plugins.networks.tabular.branches import closed_rows
 from gridsite_plugins.networks.tabular.contents import Contents, Role
 from gridsite_plugins.networks.tabular.units import Units
@@ -82,6 +83,8 @@ def _add(
     zip_p, zip_q = _zip_shares(table, "_of_p"), _zip_shares(table, "_of_q")
     if role in ("generators", "capacitors") and (any(p_kw) or any(q_kvar)):
         contents.assumptions.append(f"The powers in {table.title} are those of {role}, going by its name.")
+    types = [as_text(cell) for cell in table.first_cells("type")]
+    titles = [table.heading("p_gen")] if "p_gen" in table else [table.title]
     shunt_count = len(found.shunts)
     for i in (index for index in range(len(table)) if counts[index]):
         if role == "generators":
@@ -91,7 +94,9 @@ def _add(
         elif p_kw[i] or q_kvar[i]:
             found.loads.append(Load(buses[i], p_kw[i], q_kvar[i], zip_p[i], zip_q[i]))
         if p_gen[i] or q_gen[i]:
-            found.generators.append(Generator(buses[i], p_gen[i], q_gen[i]))
+            found.generators.append(
+                Generator(buses[i], p_gen[i], q_gen[i], generator_kind(types[i], *titles))
+            )
         if shunt_p[i] or shunt_q[i] or capacitor[i]:
             found.shunts.append(Shunt(buses[i], shunt_p[i], -shunt_q[i] - abs(capacitor[i])))
     if len(found.shunts) > shunt_count:

@@ -1,6 +1,7 @@
 """The branch and bound as a pymoo algorithm that takes a single step."""
 
 import dataclasses
+import math
 import time
 from typing import Any
 
@@ -14,10 +15,12 @@ from gridsite.certificates.envelope import load_sweep
 from gridsite.certificates.proof import Proof, prove, reason_to_decline
 from gridsite.certificates.settings import CertificateSettings
 from gridsite.planning.assessment import assess
-from gridsite.planning.budget import BudgetedProblem
+from gridsite.planning.budget import BudgetedProblem, confirmed
 from gridsite.planning.problem import PlanningProblem
+from gridsite.planning.screening import screened
 from gridsite.progress import no_progress
 from gridsite_plugins.optimisers.de import De
+from gridsite_plugins.optimisers.memetic import Memetic
 
 FALLBACK_EVALUATIONS = 15_000
 FALLBACK_TIME_SHARE = 0.1
@@ -40,20 +43,22 @@ class ProvenSearch(Algorithm):
                 f"optimiser=exact minimises loss, so it needs objective=loss, not {other}. "
                 "With another objective, use another optimiser and certify=true."
             )
-        if reason := reason_to_decline(problem.case):
+        if reason := reason_to_decline(problem.case.whole):
             raise InputError(f"optimiser=exact cannot solve this problem: {reason}.")
-        self.archived = BudgetedProblem(problem, progress=getattr(problem, "progress", no_progress))
+        self.archived = BudgetedProblem(screened(problem), progress=getattr(problem, "progress", no_progress))
         problem.load_compiled_code()
 
     def next(self) -> None:
         problem, limit_s = self.archived, self.settings.time_limit_s
         self.start_time, started = time.time(), time.perf_counter()
         problem.measure(np.full((1, problem.n_var), 0.5))  # so that there is a plan to show after Ctrl-C
-        settings = CertificateSettings(limit_s * (1 - FALLBACK_TIME_SHARE), self.settings.gap_pct)
-        proof = prove(problem, settings, for_plan=True)
+        known_kw = self._start_from_a_plan(started + limit_s / 2) if problem.case.whole.is_long else math.inf
+        left_s = max(limit_s * (1 - FALLBACK_TIME_SHARE) - (time.perf_counter() - started), limit_s / 10)
+        proof = prove(problem, CertificateSettings(left_s, self.settings.gap_pct), known_kw, for_plan=True)
         if proof.status not in ("closed", "interrupted"):
             try:
-                self._search_until(started + limit_s)
+                self.archived.progress("Search", 0.0, "for the best plan that the proof did not reach")
+                self._search_until(De(), started + limit_s)
             except KeyboardInterrupt:
                 if proof.status != "infeasible":
                     proof = dataclasses.replace(proof, status="interrupted")
@@ -63,18 +68,22 @@ class ProvenSearch(Algorithm):
         if proof.status == "interrupted":
             raise KeyboardInterrupt
 
-    def _search_until(self, deadline: float) -> None:
-        """An ordinary search, for the least violating plan or a better one than the relaxation led to."""
-        self.archived.progress("Search", 0.0, "for the best plan that the proof did not reach")
-        search = De().algorithm()
+    def _start_from_a_plan(self, deadline: float) -> float:
+        """A long table is clustered to suit a good plan. Returns its loss, if it is feasible."""
+        self._search_until(Memetic(), deadline)
+        best = confirmed(self.archived)[-1]
+        return math.inf if best.violation else best.loss_kw
+
+    def _search_until(self, optimiser: De | Memetic, deadline: float) -> None:
+        search = optimiser.algorithm()
         search.setup(self.archived, termination=("n_eval", FALLBACK_EVALUATIONS), seed=self.seed)
         while search.has_next() and time.perf_counter() < deadline:
             search.next()
 
     def _conclude(self, proof: Proof) -> None:
-        problem, best = self.archived, self.archived.best
-        assessment = assess(problem.case, problem.plan(best.point), station_growth_pct=0.0)
-        self.certificate = certificate_of(problem.case, proof, assessment, "optimiser")
+        problem, best = self.archived, confirmed(self.archived)[-1]
+        assessment = assess(problem.case.whole, problem.plan(best.point), station_growth_pct=0.0)
+        self.certificate = certificate_of(problem.case.whole, proof, assessment, "optimiser")
         self.pop = self.opt = Population.new(
             X=best.point[None], F=np.array([[best.objective]]), CV=np.array([[best.violation]])
         )

@@ -63,10 +63,10 @@ class MemeticSearch(Algorithm):
         with suppress(BudgetSpent), np.errstate(all="ignore"):
             if self.evolution is None:
                 self.evolution = Evolution(measurer, self.population)
-            elif self.is_polished:
-                shake(measurer)
-            elif measurer.left - self.evolution.cost / 2 > reserve:
+            elif not self.is_polished and measurer.left - self.evolution.cost / 2 > reserve:
                 self.evolution.advance()
+            elif not self.evolution.refresh() and self.is_polished:
+                shake(measurer)
             else:
                 self.is_polished = True
                 polish(self.evolution.sizer, self.evolution.elite)

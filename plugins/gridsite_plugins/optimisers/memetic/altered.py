@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridsite.model.arrays import read_only
-from gridsite.planning.case import Evaluation, PlanningCase
+from gridsite.planning.evaluation import Evaluation
 from gridsite.planning.figures import OUTCOME_FIGURES
 from gridsite.planning.outcome import outcome_of
 from gridsite_plugins.arrays import Floats, Ints
@@ -19,8 +19,8 @@ Change = Callable[[str, Any, slice], None]
 
 
 class Scorer:
-    def __init__(self, case: PlanningCase, scale: float) -> None:
-        self._case, self._scale = case, scale
+    def __init__(self, scale: float) -> None:
+        self._scale = scale
         self.reads: set[str] = set()
         self._width = 0  # numbers for each plan, in the largest detail read
 
@@ -40,7 +40,7 @@ class Scorer:
         for start in range(0, len(plans), length):
             copies = slice(start, start + length)
             details = _Details(self, measured, originals, plans, copies, change)
-            scores[copies] = self._case.score(outcome_of(figures[:, copies], details))
+            scores[copies] = measured.case.score(outcome_of(figures[:, copies], details))
         return scores / self._scale
 
     def note(self, name: str, width: int) -> None:

@@ -45,8 +45,21 @@ class Evolution:
         self.idle = np.zeros(count, dtype=np.int64)
         self.elite, self.tried = self.members[:0], np.empty(0, dtype=np.int64)
         self._remember(self.members)
+        self._case = trials.evaluation.case
+
+    def refresh(self) -> bool:
+        """Appraise the plans again if the problem has gained states, as their merits are then too good."""
+        if self._case is self.sizer.measurer.problem.case:
+            return False
+        while self._case is not (case := self.sizer.measurer.problem.case):
+            self._case = case
+            plans = self._sized(np.concatenate([self.members, self.elite]), 1)
+            self.members, self.elite, self.tried = plans[: len(self.members)], plans[:0], self.tried[:0]
+            self._remember(plans)
+        return True
 
     def advance(self) -> None:
+        self.refresh()
         members, sizer = self.members, self.sizer
         parents = members.copy()
         parents["damping"] = sizer.first_damping

@@ -13,6 +13,7 @@ Plans = NDArray[Any]  # records of `Genome.record`
 
 SIZE, ANGLE = range(2)
 ALL = slice(None)
+NEGLIGIBLE = 1e-3  # of a device's largest size, or of its share of the load if that is less
 
 
 class Genome:
@@ -45,6 +46,7 @@ class Genome:
         )
         self.kind_table = np.column_stack([space.lineup.sign, min_pf, max_pf, self._absorbs, self.step])
         self.may_be_zero = bool((self._least == 0).any())
+        self._load_each = case.feeder.gross_load_kw / len(space) / self.unit_kva
         self._has_pools = any(pool.count > 1 for pool in space.pools)
 
         self.variables = np.flatnonzero(np.concatenate([np.ones(len(space)), self._near < self._far]))
@@ -105,6 +107,9 @@ class Genome:
     def clip(self, places: Ints, sizes: Floats) -> Floats:
         lower, upper = self.bounds(places, sizes[:, ANGLE])
         sizes = np.minimum(np.maximum(sizes, lower), upper)
+        if self.may_be_zero:  # nobody would build a device of a few watts
+            is_negligible = sizes[:, SIZE] < NEGLIGIBLE * np.minimum(upper[:, SIZE], self._load_each)
+            sizes[:, SIZE] = np.where(is_negligible, lower[:, SIZE], sizes[:, SIZE])
         if self.has_steps:
             step = self.step[is_stepped := self.step > 0]
             sizes[:, SIZE, is_stepped] = np.rint(sizes[:, SIZE, is_stepped] / step) * step

@@ -2,6 +2,7 @@
 
 from gridsite.planning.budget import BudgetedProblem
 from gridsite.planning.problem import PlanningProblem, Trials
+from gridsite.planning.screening import screened
 from gridsite_plugins.arrays import Floats, Ints
 from gridsite_plugins.optimisers.memetic.genome import Genome
 
@@ -12,7 +13,7 @@ class Measurer:
     best_plan: tuple[Ints, Floats]  # its places and sizes
 
     def __init__(self, problem: PlanningProblem, genome: Genome, budget: int) -> None:
-        self.problem, self.genome, self.budget = BudgetedProblem(problem, budget), genome, budget
+        self.problem, self.genome, self.budget = BudgetedProblem(screened(problem), budget), genome, budget
 
     @property
     def left(self) -> int:

@@ -207,7 +207,10 @@ class Model:
 
     def _total_slopes(self, limit: Limit) -> Floats:
         if limit.figure == FIGURES[DG_SHARE]:
-            slopes = dg_share_slopes(self.trials.evaluation.figures, self.objective.case.feeder.load_kw)
+            case = self.objective.case
+            slopes = dg_share_slopes(
+                self.trials.evaluation.figures, case.feeder.load_kw, case.cap_counts_loss
+            )
         else:
             slopes = np.tile(np.array(FIGURES) == limit.figure, (len(self.weights), 1))
         return slopes / (-limit.scale if limit.is_floor else limit.scale)

@@ -52,7 +52,9 @@ def measured_moves(
     draws = int(np.clip(DRAWS_PER_CANDIDATE * genome.space.option_count.max(), LEAST_DRAWS, most))
     slots, places = pairing.draw(members["places"], max(draws, -(-count // genome.team_count)))
     by_device = [np.ascontiguousarray(np.moveaxis(part, 2, 0)) for part in (slots, places)]
-    size, angle, estimates = PairSizer(genome, sizer.data, members, prices, by_device[0]).sized(by_device[1])
+    size, angle, estimates = PairSizer(genome, model.slopes.data, members, prices, by_device[0]).sized(
+        by_device[1]
+    )
     moves = Moves(slots, places, np.moveaxis(size, 0, 2), np.moveaxis(angle, 0, 2), estimates)
     if {"device_bus", "device_kva"} & sizer.objective.scorer.reads:
         moves.changes += _changes_by_devices(sizer, model, moves)

@@ -7,7 +7,8 @@ stands in for f, as in Kelley's cutting-plane method (1960).
 
 import numpy as np
 
-from gridsite.planning.case import Evaluation, PlanningCase
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.evaluation import Evaluation
 from gridsite.planning.figures import FIGURES, OUTCOME_FIGURES
 from gridsite_plugins.arrays import Floats
 from gridsite_plugins.optimisers.memetic.altered import Scorer
@@ -34,7 +35,7 @@ class ScaledObjective:
         finite = np.sort(sample[np.isfinite(sample)])
         spreads = (finite[len(finite) // 2] - finite[0], abs(finite[0])) if len(finite) else ()
         self.scale = float(next((spread for spread in spreads if spread > 0), 1.0))
-        self.scorer = Scorer(case, self.scale)
+        self.scorer = Scorer(self.scale)
         self.bent: list[int] = []  # figures in which one slope does not describe the objective
 
     def weights(self, measured: Evaluation) -> Floats:

@@ -20,7 +20,7 @@ class Sizer:
 
     def __init__(self, measurer: Measurer, objective: ScaledObjective) -> None:
         self.measurer, self.genome, self.objective = measurer, measurer.genome, objective
-        self.data = StaticData(objective.case)
+        self.data = StaticData(measurer.problem.case)
 
     @property
     def first_damping(self) -> float:
@@ -40,9 +40,9 @@ class Sizer:
         genome = self.genome
         trials = self.measurer.measure(plans["places"], plans["sizes"], details=True)
         plans["objective"], plans["constraints"] = trials.objective, trials.constraints
-        stretches = min(genome.slot_count + 8, MOST_STRETCHES) * (
-            4 if exact else min(len(self.data.weights), 4)
-        )
+        self.data = self.data.following(trials.evaluation.case)
+        real_states = len(self.data.weights) - self.data.case.states.stand_ins
+        stretches = min(genome.slot_count + 8, MOST_STRETCHES) * (4 if exact else min(real_states, 4))
         slopes = Slopes(self.data, genome, plans, trials.evaluation, stretches)
         model = Model(genome, self.objective, trials, slopes)
         if exact:

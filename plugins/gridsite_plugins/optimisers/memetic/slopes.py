@@ -11,6 +11,7 @@ I = conj(S) / |V_b|, and to first order:
 This is the linearised branch flow of Baran and Wu (1989), taken around the measured voltages.
 """
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,8 +19,9 @@ import numpy as np
 
 from gridsite.flow.results import Flows
 from gridsite.model.grid import BASE_KVA
-from gridsite.planning.case import Evaluation, PlanningCase
-from gridsite.planning.figures import LOADING, LOSS, SI_MIN
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.evaluation import Evaluation
+from gridsite.planning.figures import FIGURES, LOADING, LOSS, SI_MIN
 from gridsite_plugins.arrays import Complexes, Floats, Ints
 from gridsite_plugins.optimisers.memetic.genome import ANGLE, SIZE, Genome, Plans
 from gridsite_plugins.optimisers.memetic.measurer import Measurer
@@ -65,7 +67,18 @@ class StaticData:
         self.branch_factors = np.column_stack(
             [self.y_pu, 1 / grid.tap, 2 * BASE_KVA * grid.z_pu.real * self.y_pu]
         )
-        self.weights = case.states.weights
+        self._take_states(case)
+
+    def following(self, case: PlanningCase) -> "StaticData":
+        """For the same problem, which may have gained states."""
+        if case is self.case:
+            return self
+        data = copy.copy(self)
+        data._take_states(case)
+        return data
+
+    def _take_states(self, case: PlanningCase) -> None:
+        self.case, self.weights = case, case.states.weights
         self.outputs = case.output_shares(case.space.lineup)  # [state, slot]
 
     def at_buses(self, flows: Ints, buses: Ints, amounts: Complexes, flow_count: int) -> Complexes:
@@ -120,13 +133,13 @@ class Slopes:
     def watch(self, figure: int) -> None:
         """Watch the places and states that may set this extreme."""
         among = self.data.rated if figure == LOADING else self.data.fed
-        values = (
-            _by_place(self.measured.flows, self.v_pu, figure).take(among, axis=2).reshape(len(self.each), -1)
-        )
+        first = self.data.case.states.stand_ins
+        values = _judged(self.measured, self.v_pu, figure)[:, first:].take(among, axis=2)
+        values = values.reshape(len(self.each), -1)
         values /= TURNED[figure]
         columns = _worst(values, self.stretches)
         states, rows = np.divmod(columns, len(among))
-        self.watched[figure] = self._at(figure, states, among.take(rows), values[self.each, columns])
+        self.watched[figure] = self._at(figure, states + first, among.take(rows), values[self.each, columns])
 
     def at(self, figure: int, states: Ints, positions: Ints) -> Watched:
         values = _by_place(self.measured.flows, self.v_pu, figure)[self.each, states, positions]
@@ -203,7 +216,7 @@ class Slopes:
             v_pu = again.flows.v_pu
             for figure, watched in self.watched.items():
                 at = (slice(None), watched.states[index], watched.positions[index])
-                changes = _by_place(again.flows, v_pu, figure)[at] / TURNED[figure] - watched.values[index]
+                changes = _judged(again, v_pu, figure)[at] / TURNED[figure] - watched.values[index]
                 watched.slopes[index][:, movable] = changes.T / nudges
 
     def _at_branches(self, states: Ints, branches: Ints, loadings: Floats) -> Watched:
@@ -237,6 +250,14 @@ class Slopes:
 
 def _by_place(flows: Flows, v_pu: Floats, figure: int) -> Floats:
     return flows.si if figure == SI_MIN else flows.loading_pct if figure == LOADING else v_pu
+
+
+def _judged(measured: Evaluation, v_pu: Floats, figure: int) -> Floats:
+    values, case = _by_place(measured.flows, v_pu, figure), measured.case
+    if not case.no_worse or figure == SI_MIN:
+        return values
+    limit = next(limit for limit in case.limits.of_network if limit.figure == FIGURES[figure])
+    return values + case.easing[limit.name]
 
 
 def _worst(values: Floats, stretches: int) -> Ints:

@@ -1,0 +1,104 @@
+"""The states that a bound is proved on: a short table itself, or ever more clusters of a long one.
+
+The relaxation is convex, and linear in a row's values. So the mean of a plan's flows over a cluster of rows
+satisfies it at the cluster's plain mean, with the same mean loss (Jensen's inequality). What holds for the
+means therefore bounds the whole table. Real rows are added for their limits, which can only raise the bound.
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gridsite.model.arrays import Floats, Ints
+from gridsite.model.states import SOURCE, OperatingStates
+from gridsite.planning.batch import Batch
+from gridsite.planning.budget import BudgetedProblem
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.limit_checks import holds
+from gridsite.planning.reduction import Cloud, outer_rows
+from gridsite.planning.tightest import network_limits
+
+CLUSTERS = (4, 12, 32, 80, 200)
+MOST_NODES = 400_000  # buses times states
+MOST_ROWS = 8
+NEARLY_BINDING = {"v_min": 2e-3, "v_max": 2e-3, "loading": 2e-2}
+LEAST_CURVATURE = 0.02  # of the greatest
+STEP = 0.5  # standard deviations
+
+
+class Stage(NamedTuple):
+    case: PlanningCase
+    shortfall: float  # the share of the guiding plan's loss that these states leave out
+
+
+def stages(problem: BudgetedProblem, known: Batch | None) -> Iterator[Stage]:
+    """Clusters and rows suit the `known` plan, or else the best that the problem has seen so far."""
+    whole = problem.case.whole
+    if not whole.is_long:
+        yield Stage(whole, 0.0)
+        return
+    states = whole.states.with_outputs(kind.output for kind in whole.space.lineup.kinds)
+    cloud, outer, made = Cloud(states), outer_rows(states), 0
+    for count in CLUSTERS:
+        if made and count * len(whole.feeder.buses) > MOST_NODES:
+            return
+        guide = known or whole.space.decode(problem.best.point[None])
+        checked = whole.evaluate(guide)
+        rows = np.union1d(outer, [checked.worst_state(limit.figure) for limit in whole.limits.of_network])
+        binding = states[_binding_rows(whole.within(whole.states[rows]), guide, rows)].weightless()
+        if not made and len(binding) and not holds(checked):  # these rows alone may show that no plan holds
+            yield Stage(whole.within(_means(states, cloud, np.zeros(len(cloud.hours), int)) + binding), 1.0)
+        means = _means(states, cloud, cloud.clusters(count, _metric(whole, cloud, guide, states)))
+        if len(means) <= made:
+            return
+        made = len(means)
+        seen = _loss_by_state_kw(whole, means, guide, states) @ means.weights / checked.figure("loss_kw")[0]
+        yield Stage(whole.within(means + binding), float(np.nan_to_num(1 - seen, nan=0.1).clip(0)))
+
+
+def _means(states: OperatingStates, cloud: Cloud, labels: Ints) -> OperatingStates:
+    """The equations have the square of the source's voltage, so that is what is averaged."""
+    values, source = cloud.means(cloud.values, labels), states.scales.shape[1] + SOURCE
+    values[:, [source]] = np.sqrt(cloud.means(cloud.values[:, [source]] ** 2, labels))
+    return states.standing_in(values, cloud.hours_of(labels))
+
+
+def _loss_by_state_kw(
+    whole: PlanningCase, rows: OperatingStates, plan: Batch, used: OperatingStates
+) -> Floats:
+    """NaN for a plan with devices that the problem does not have."""
+    if any(kind.output not in used.outputs for kind in plan.lineup.kinds):
+        return np.full(len(rows), np.nan)
+    return whole.within(rows).solve(plan, tight=True).loss_kw[0]
+
+
+def _metric(whole: PlanningCase, cloud: Cloud, plan: Batch, states: OperatingStates) -> Floats | None:
+    """The root of the loss's curvature, so that clusters are narrow where that hides most loss."""
+    count = len(cloud.axes)
+    if count < 2:
+        return None
+    steps = STEP * np.vstack([np.zeros(count), np.eye(count)])
+    points = np.array([first + second for first, second in itertools.product(steps, repeat=2)])
+    probes = states.standing_in(cloud.mean + points @ cloud.axes, np.ones(len(points)))
+    loss_kw = _loss_by_state_kw(whole, probes, plan, states).reshape(count + 1, count + 1)
+    curvature = loss_kw[1:, 1:] - loss_kw[1:, :1] - loss_kw[:1, 1:] + loss_kw[0, 0]
+    if not np.trace(curvature) > 0 or np.isnan(curvature).any():
+        return None
+    values, axes = np.linalg.eigh(curvature)
+    return axes * np.sqrt(np.maximum(values / values.max(), LEAST_CURVATURE))
+
+
+def _binding_rows(case: PlanningCase, plan: Batch, rows: Ints) -> list[int]:
+    """The worst row of each place that the plan brings near a limit; each limit's worst come first."""
+    solved, by_limit = case.evaluate(plan, details=True), []
+    for limit in network_limits(solved):
+        excess = np.where(
+            solved.flows.converged[0, :, None], limit.excess(solved.judged_by_place(limit)[0]), 1
+        )
+        worst = excess.max(axis=0)
+        places = np.argsort(-worst, kind="stable")[: np.count_nonzero(worst > -NEARLY_BINDING[limit.name])]
+        by_limit.append(dict.fromkeys(rows[excess.argmax(axis=0)[places]].tolist()))
+    in_turn = itertools.chain.from_iterable(itertools.zip_longest(*by_limit))
+    return [row for row in dict.fromkeys(in_turn) if row is not None][:MOST_ROWS]

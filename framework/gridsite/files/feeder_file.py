@@ -1,0 +1,106 @@
+"""The feeder that a run folder keeps, so that the folder is enough to check its plan again."""
+
+import csv
+import dataclasses
+import functools
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+from gridsite.errors import InputError
+from gridsite.files.run_folder import FEEDER_FILE, read_result
+from gridsite.flow.solver import solver_for
+from gridsite.host.parameters import plain
+from gridsite.model.elements import Branch, Bus, Generator, Load, Shunt, Source
+from gridsite.model.feeder import Feeder
+from gridsite.tables.atomic import write_atomically
+from gridsite.tables.own_csv import read_csv
+
+_PARTS = {
+    "buses": Bus,
+    "branches": Branch,
+    "sources": Source,
+    "loads": Load,
+    "generators": Generator,
+    "shunts": Shunt,
+}
+_PLAIN = ("name", "station_kw", "dg_kva", "assumptions", "warnings")
+
+
+def write_feeder(folder: Path, feeder: Feeder) -> None:
+    write_atomically(folder / FEEDER_FILE, _as_json(feeder))
+
+
+def read_feeder(folder: Path) -> Feeder:
+    result, path = read_result(folder), folder / FEEDER_FILE
+    try:
+        return _from_json(json.loads(path.read_bytes())) if path.exists() else _from_tables(folder, result)
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError, csv.Error) as error:
+        raise InputError(
+            f"{folder}: its feeder is not as gridsite wrote it ({type(error).__name__}: {error}). "
+            "Give the feeder with network=."
+        ) from None
+
+
+@functools.lru_cache(1)  # the jobs of a sweep share one
+def _as_json(feeder: Feeder) -> str:
+    """Each part as columns."""
+    parts = {
+        name: {
+            field.name: [getattr(element, field.name) for element in getattr(feeder, name)]
+            for field in dataclasses.fields(kind)
+        }
+        for name, kind in _PARTS.items()
+    }
+    return json.dumps({name: getattr(feeder, name) for name in _PLAIN} | parts, default=plain) + "\n"
+
+
+def _from_json(content: dict[str, Any]) -> Feeder:
+    def value(cell: Any) -> Any:
+        return tuple(cell) if isinstance(cell, list) else cell
+
+    parts: dict[str, Any] = {
+        name: [
+            kind(**dict(zip(content[name], map(value, row), strict=True)))
+            for row in zip(*content[name].values(), strict=True)
+        ]
+        for name, kind in _PARTS.items()
+    }
+    return Feeder(**{name: value(content[name]) for name in _PLAIN}, **parts)
+
+
+def _from_tables(folder: Path, result: dict[str, Any]) -> Feeder:
+    """For a folder without that file. Tables lack taps, charging and generators, so the flow is checked."""
+    buses, branches = (
+        [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+        for table in (read_csv(folder / "buses.csv"), read_csv(folder / "branches.csv"))
+    )
+    ids = {str(bus): bus for zone in result["zones"] for bus in zone}
+
+    def numbers(row: dict[str, str], *names: str) -> list[Any]:
+        return [float(row[name]) if row[name] else None for name in names]
+
+    feeder = Feeder(
+        result["feeder"]["name"],
+        [Bus(ids[row["bus"]], *numbers(row, "kv", "x", "y")) for row in buses],
+        [
+            Branch(
+                ids[row["from_bus"]],
+                ids[row["to_bus"]],
+                float(row["r_ohm"]),
+                float(row["x_ohm"]),
+                rating_kva=numbers(row, "rating_kva")[0],
+                closed=row["closed"] == "1",
+            )
+            for row in branches
+        ],
+        [Source(**source) for source in result["feeder"]["sources"]],
+        [Load(ids[row["bus"]], *kva) for row in buses if any(kva := numbers(row, "load_kw", "load_kvar"))],
+    )
+    if not math.isclose(solver_for(feeder).base_case().loss_kw, result["base"]["loss_kw"], rel_tol=1e-9):
+        raise InputError(
+            f"{folder} has no {FEEDER_FILE}, and its tables do not hold all of {feeder.name}. "
+            "Give the feeder with network=."
+        )
+    return feeder

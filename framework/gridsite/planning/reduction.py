@@ -1,0 +1,89 @@
+"""A few states in place of many: centres of clusters for the loss, and the outermost rows for the limits."""
+
+import numpy as np
+from scipy.cluster.vq import vq
+
+from gridsite.model.arrays import Floats, Ints
+from gridsite.model.states import OperatingStates
+
+LEAST_CENTRES, CENTRES_PER_AXIS = 8, 2
+FLAT = 1e-10  # of the greatest variance: a table has no extent along an axis with less
+LLOYD_ROUNDS = 8
+DIRECTIONS, ROWS_AT_ONCE = 1024, 4096
+
+
+class Cloud:
+    """The rows that have hours, as points whose mean is 0 and whose covariance is the identity.
+
+    A row's values are `mean + point @ axes`. Points are sorted, so the order of the rows does not matter.
+    """
+
+    def __init__(self, states: OperatingStates) -> None:
+        values, hours = states.values[states.hours > 0], states.hours[states.hours > 0]
+        order = np.lexsort(np.column_stack([hours, values]).T)
+        self.values, self.hours = values[order], hours[order]
+        self.mean = np.average(self.values, axis=0, weights=self.hours)
+        variances, directions = _principal_axes(self.values - self.mean, self.hours)
+        self.axes = (directions * np.sqrt(variances)).T
+        self.points = (self.values - self.mean) @ (directions / np.sqrt(variances))
+
+    def clusters(self, count: int, metric: Floats | None = None) -> Ints:
+        """Each point's cluster, by weighted k-means on `points @ metric`. It starts from repeated halving."""
+        points = self.points if metric is None else self.points @ metric
+        labels = np.zeros(len(points), dtype=np.int64)
+        for label in range(1, count):
+            offsets = points - self.means(points, labels)[labels]
+            spreads = np.bincount(labels, self.hours * (offsets**2).sum(axis=1))
+            if spreads.max() <= FLAT * self.hours.sum():
+                return labels
+            widest = np.flatnonzero(labels == spreads.argmax())
+            axis = _principal_axes(offsets[widest], self.hours[widest])[1][:, -1]
+            labels[widest[offsets[widest] @ axis > 0]] = label
+        for _ in range(LLOYD_ROUNDS if count > 1 else 0):
+            labels = np.unique(vq(points, self.means(points, labels))[0], return_inverse=True)[1]
+        return labels
+
+    def hours_of(self, labels: Ints) -> Floats:
+        return np.bincount(labels, self.hours).astype(float)
+
+    def means(self, columns: Floats, labels: Ints) -> Floats:
+        """[cluster, column]"""
+        hours = self.hours_of(labels)
+        sums = [np.bincount(labels, self.hours * column) for column in columns.T]
+        return np.reshape(sums, (-1, len(hours))).T / hours[:, None]
+
+
+def stretched_centres(states: OperatingStates) -> OperatingStates:
+    """Centres of clusters, moved apart until they have the table's own mean and covariance.
+
+    Loss is nearly quadratic in a row's values, so these give nearly its true mean. Plain centres understate
+    it. They may lie outside the table's range, so no limit is judged on them.
+    """
+    cloud = Cloud(states)
+    labels = cloud.clusters(max(LEAST_CENTRES, CENTRES_PER_AXIS * len(cloud.axes)))
+    centres, hours = cloud.means(cloud.points, labels), cloud.hours_of(labels)
+    variances, directions = _principal_axes(centres, hours)
+    stretched = centres @ (directions / np.sqrt(variances)) @ directions.T
+    return states.standing_in(cloud.mean + stretched @ cloud.axes, hours)
+
+
+def outer_rows(states: OperatingStates) -> Ints:
+    """Those farthest in some direction. A limit is nearly linear in a row, so it is tightest there."""
+    offsets = states.values - states.values.mean(axis=0)
+    variances, axes = _principal_axes(offsets, np.ones(len(offsets)))
+    points = offsets @ (axes / np.sqrt(variances))
+    directions = np.random.default_rng(0).standard_normal((points.shape[1], DIRECTIONS))
+    starts = range(0, len(points), ROWS_AT_ONCE)
+    rows = np.unique(
+        [start + (points[start : start + ROWS_AT_ONCE] @ directions).argmax(0) for start in starts]
+    )
+    return np.unique(rows[(points[rows] @ directions).argmax(axis=0)])
+
+
+def _principal_axes(offsets: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Variances, least first, and their directions as columns. Axes without extent are left out."""
+    variances, directions = np.linalg.eigh((offsets.T * weights) @ offsets / weights.sum())
+    kept = variances > FLAT * variances.max(initial=FLAT)
+    directions = directions[:, kept]
+    signs = np.sign(np.sqrt(np.arange(2, len(directions) + 2)) @ directions)  # eigh may return either
+    return variances[kept], directions * np.where(signs == 0, 1, signs)

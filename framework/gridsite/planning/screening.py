@@ -1,0 +1,103 @@
+"""Lets any optimiser search a long table on a few states, to which it adds the rows that plans fail in."""
+
+import dataclasses
+
+import numpy as np
+
+from gridsite.model.arrays import Floats, Ints, read_only
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.evaluation import WORSE_WHEN_HIGHER, Evaluation
+from gridsite.planning.figures import FIGURES
+from gridsite.planning.problem import PlanningProblem, Trials
+from gridsite.planning.reduction import outer_rows, stretched_centres
+
+TIGHTEST_ROWS = 32  # for each limit, of the last plan that was solved in the whole table
+FULL_CHECKS_SHARE = 2.0  # they may take this many times the power flows of the search
+SAME_SCORE = 1e-9
+
+
+def screened(problem: PlanningProblem) -> PlanningProblem:
+    """The problem as a search should see it."""
+    return ScreenedProblem(problem.case) if problem.case.is_long else problem
+
+
+class ScreenedProblem(PlanningProblem):
+    """Its `case` has stand-ins for the loss and real rows for the limits, and is replaced as rows are added.
+
+    A plan that would be the best so far is first solved in the table's outer rows, and now and then in all.
+    If it does worse there, the worst rows are added and its batch is scored again. So an optimiser is never
+    led by a plan that only seems best, and it need not know that the states change.
+    """
+
+    def __init__(self, whole: PlanningCase) -> None:
+        self._whole = whole
+        self._states = whole.states.with_outputs(kind.output for kind in whole.space.lineup.kinds)
+        self._centres, self._outer = stretched_centres(self._states), outer_rows(self._states)
+        self.rows = sorted({whole.bare.worst_state(name) for name in WORSE_WHEN_HIGHER})
+        self._watch(self._outer)
+        self._best: tuple[Floats, tuple[float, float]] | None = None
+        self._measured = self._next_full_check = 0
+        super().__init__(self._case_with_rows())
+
+    def _measure(self, points: Floats, details: bool) -> Trials:
+        self._measured += len(points)
+        trials = super()._measure(points, details)
+        while len(points) and (self._best is None or _rank(trials) < self._best[1]):
+            if not (missing := self._missing_rows(trials)):
+                self._best = np.array(points[[trials.best]]), _rank(trials)
+                break
+            self.rows += missing
+            self.case = self._case_with_rows()
+            if self._best is not None:
+                self._best = self._best[0], _rank(super()._measure(self._best[0], False))
+            trials = super()._measure(points, details)
+        return trials
+
+    def _case_with_rows(self) -> PlanningCase:
+        return self._whole.within(self._centres + self._states[self.rows].weightless())
+
+    def _watch(self, rows: Ints) -> None:
+        self._watched_rows, self._watched = rows, self._whole.within(self._states[rows])
+
+    def _missing_rows(self, trials: Trials) -> list[int]:
+        if trials.violation == np.inf:
+            return []
+        batch = trials.evaluation.batch.of(slice(trials.best, trials.best + 1))
+        missing = self._worse_rows(trials, self._watched.evaluate(batch), self._watched_rows)
+        if missing or self._measured < self._next_full_check:
+            return missing
+        checked = self._whole.evaluate(batch)
+        excesses = [limit.excess(checked.judged_by_state(limit)[0]) for limit in self.case.limits.of_network]
+        self._watch(np.union1d(self._outer, np.argsort(excesses, kind="stable")[:, -TIGHTEST_ROWS:]))
+        if not (missing := self._worse_rows(trials, checked, np.arange(len(self._states)))):
+            affordable = len(self._states) / len(self.case.states) / FULL_CHECKS_SHARE
+            self._next_full_check = self._measured + min(self._measured, int(affordable))
+        return missing
+
+    def _worse_rows(self, trials: Trials, checked: Evaluation, rows: Ints) -> list[int]:
+        """Of the `rows` in which the best plan was `checked`, those that change its violation or score."""
+        worse = []
+        for index, limit in enumerate(self.case.limits.of_network):
+            excess = limit.excess(checked.judged_by_state(limit)[0]) + limit.margin
+            if not excess.max() <= max(trials.constraints[trials.best, index], 0):
+                worse.append(int(excess.argmax()))
+        if not (worse or self.case.minimises_loss):
+            own = self.case.evaluate(checked.batch)
+            worse = [
+                checked.worst_state(name) for name in WORSE_WHEN_HIGHER if _changes_score(own, checked, name)
+            ]
+        return sorted({*rows[worse].tolist()} - {*self.rows})
+
+
+def _changes_score(own: Evaluation, checked: Evaluation, name: str) -> bool:
+    if WORSE_WHEN_HIGHER[name] * (checked.figure(name)[0] - own.figure(name)[0]) <= 0:
+        return False
+    figures = own.figures.copy()
+    figures[FIGURES.index(name)] = checked.figure(name)
+    altered = dataclasses.replace(own, figures=read_only(figures))
+    before, after = (own.case.score(each.outcome())[0] for each in (own, altered))
+    return not abs(after - before) <= SAME_SCORE * abs(before)
+
+
+def _rank(trials: Trials) -> tuple[float, float]:
+    return trials.violation, float(trials.objective[trials.best])

@@ -1,0 +1,49 @@
+"""Where and when one plan comes closest to a limit of the network, or breaks it most."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridsite.planning.evaluation import Evaluation
+from gridsite.planning.limits import Limit
+
+
+class Tightest(NamedTuple):
+    state: int
+    position: int  # of a bus or a closed branch
+    when: str
+    place: str
+    value: float
+    bound: float  # the limit's own, unless `no_worse` eases it there
+    is_broken: bool
+    without_plan: float  # the value at the same place in the same state
+    flow: Evaluation  # of that state alone, with details
+
+
+def network_limits(verified: Evaluation) -> list[Limit]:
+    """Loading is left out if nothing is rated."""
+    case = verified.case
+    is_rated = case.base.max_loading_pct is not None
+    return [limit for limit in case.limits.of_network if is_rated or limit is not case.limits.loading]
+
+
+def tightest(verified: Evaluation, limit: Limit, *, judged: bool = True) -> Tightest:
+    """The plan must converge in every state. Without `judged`, `no_worse` plays no part."""
+    case = verified.case
+    excess = limit.excess(verified.judged_by_state(limit) if judged else verified.by_state(limit.figure))[0]
+    state = int(excess.argmax())
+    flow = verified.in_state(state)
+    values = limit.by_place(flow.flows)[0, 0]
+    held = flow.judged_by_place(limit)[0, 0] if judged else values
+    position = int(np.argmax(limit.excess(held)))
+    return Tightest(
+        state,
+        position,
+        str(case.states.labels[state]),
+        limit.place_name(case.feeder, position),
+        float(values[position]),
+        float(limit.bound + (values[position] - held[position])),
+        bool(excess[state] > 0),
+        float(limit.by_place(flow.case.bare.flows)[0, 0, position]),
+        flow,
+    )

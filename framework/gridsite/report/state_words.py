@@ -1,0 +1,107 @@
+"""A result's states in words and tables, for the terminal and the report."""
+
+from typing import Any
+
+from gridsite.tables.display import MISSING, TextTable, counted, in_state, number
+
+Document = dict[str, Any]
+
+
+def has_states(result: Document) -> bool:
+    """Whether it is for anything but the peak alone."""
+    states = result.get("states")
+    return states is not None and (states["name"] != "peak" or states["extremes"])
+
+
+def has_hours(result: Document) -> bool:
+    return has_states(result) and result["states"]["name"] in ("year", "file")
+
+
+def states_in_words(result: Document) -> str:
+    """Such as "the 8,784 hours of the year and the two extremes"."""
+    states = result["states"]
+    rows = states["count"] - 2 * states["extremes"]
+    tables = {"year": f"the {rows:,} hours of the year", "file": f"the table's {counted(rows, 'state')}"}
+    return tables.get(states["name"], "the peak") + " and the two extremes" * states["extremes"]
+
+
+def lowest_voltage(result: Document, prefix: str) -> tuple[float | None, str]:
+    """Sources aside, as in the limit. `prefix` is base_ for the feeder alone."""
+    if found := result.get("states", {}).get(f"{prefix}tightest"):
+        return found[0]["value"], found[0]["place"]
+    if not prefix and result["limits"][0]["name"] == "v_min":
+        return result["limits"][0]["value"], result["limits"][0]["place"]
+    figures = result["base" if prefix else "metrics"]
+    return figures["v_min_pu"], f"bus {figures['v_min_bus']}"
+
+
+def yearly_rows(result: Document) -> list[list[str]]:
+    """A title, the figure without the plan, and with it if there is one."""
+    if not has_states(result):
+        return []
+    states, prefixes = result["states"], ["base_", ""][: 1 + ("plan" in result)]
+    rows = [(f"States outside the limits, of {states['count']:,}", "states_outside_limits", 0)]
+    if has_hours(result):
+        decimals = 0 if states["hours"] > 100 else 2
+        rows = [
+            ("Loss in a year (MWh)", "loss_mwh", 1 if states["base_loss_mwh"] >= 10 else 3),
+            (
+                f"Hours outside the limits, of {states['hours']:,.{decimals}f}",
+                "hours_outside_limits",
+                decimals,
+            ),
+            *rows[: int(states["hours"] != states["count"] - 2 * states["extremes"] or states["extremes"])],
+        ]
+    return [
+        [title, *(number(states[prefix + key], digits) for prefix in prefixes)] for title, key, digits in rows
+    ]
+
+
+def excused(result: Document) -> list[str]:
+    """What `limits.no_worse` lets a feasible plan leave outside the limits."""
+    outside = result.get("states", {}).get("states_outside_limits")
+    if not (outside and result["metrics"]["feasible"]):
+        return []
+    breaches = " ".join(_breach(each) for each in result["states"]["tightest"] if each["broken"])
+    return [
+        f"In {counted(outside, 'state')} some place stays outside the limits, as it is without the plan, "
+        f"and no worse (limits.no_worse). {breaches}"
+    ]
+
+
+def at_the_extremes(result: Document) -> list[str]:
+    """What becomes of a plan for the peak alone in the load case and the feed-in case."""
+    extremes = result.get("extremes")
+    if not extremes or not result["metrics"]["feasible"]:
+        return []
+    if not extremes["holds"]:
+        return [
+            "It is made for the peak alone, and does not hold at the extremes.",
+            *map(_breach, extremes["broken"]),
+            "states=extremes plans for these two cases, and experiment=year for every hour of a year.",
+        ]
+    holds = "It is made for the peak alone. It also holds in the load case and the feed-in case"
+    if on_wind := extremes.get("broken_on_wind"):
+        return [
+            f"{holds}, but only if its DGs follow the load.",
+            f"With them on wind: {' '.join(map(_breach, on_wind))}",
+            "dg.output=wind states=extremes plans for that, and experiment=year for every hour of a year.",
+        ]
+    return [f"{holds}; states=year plans for every hour of a year."]
+
+
+def critical_states(result: Document) -> TextTable:
+    states, rows = result["states"], []
+    for prefix, name in (("base_", "Without the plan"), ("", "With the plan")):
+        for each in states.get(f"{prefix}tightest", ()):
+            value, limit = (f"{each[key]:.5g} {each['unit']}" for key in ("value", "limit"))
+            rows.append([name, each["title"], value, limit, each["place"], each["when"] or MISSING])
+    return TextTable(("", "Limit", "Value", "Allowed", "Where", "When"), rows, (2, 3))
+
+
+def _breach(each: Document) -> str:
+    if each["name"] == "convergence":
+        return f"The power flow does not converge{in_state(each['when'])}."
+    bare = "" if each["without_plan"] is None else f" ({each['without_plan']:.4g} without the plan)"
+    where = f"{each['place']}{in_state(each['when'])}"
+    return f"{each['title']} is {each['value']:.4g} {each['unit']} at {where}{bare}."

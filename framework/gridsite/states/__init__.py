@@ -1,0 +1,1 @@
+"""From the `states.*` keys to the operating states of a problem."""

@@ -1,0 +1,57 @@
+"""The `states.*` config keys."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Literal
+
+NAMES = ("peak", "extremes", "year", "file")
+MAX_SHARE = 10.0
+
+
+@dataclass(frozen=True)
+class LoadCase:
+    """Shares of nominal load and of rated output. `generation` is the feeder's existing generation."""
+
+    load: float = 1.0
+    station: float = 1.0
+    wind: float = 0.0
+    pv: float = 0.0
+    generation: float = 0.0
+
+    def __post_init__(self) -> None:
+        for key, share in dataclasses.asdict(self).items():
+            if not 0 <= share <= MAX_SHARE:
+                raise ValueError(f"{key} is a share from 0 to {MAX_SHARE:g}, such as 0.85, not {share:g}")
+
+
+@dataclass(frozen=True)
+class FeedInCase(LoadCase):
+    load: float = 0.15
+    station: float = 0.0
+    wind: float = 1.0
+    pv: float = 0.85
+    generation: float = 1.0
+
+
+@dataclass(frozen=True)
+class StateSettings:
+    name: Literal["peak", "extremes", "year", "file"] = "peak"
+    path: str | None = None
+    extremes: bool = False  # adds the two cases to any table
+    generation: Literal["pv", "wind", "constant"] = "pv"  # for existing generators of unknown kind
+    load_case: LoadCase = field(default_factory=LoadCase)
+    feed_in_case: FeedInCase = field(default_factory=FeedInCase)
+
+    def __post_init__(self) -> None:
+        if self.name == "file" and self.path is None:
+            raise ValueError("states=file needs states.path, a table with a row for each state")
+        if self.name != "file" and self.path is not None:
+            raise ValueError(f"path goes with states=file, not with states={self.name}")
+
+    @property
+    def has_extremes(self) -> bool:
+        return self.extremes or self.name == "extremes"
+
+    @property
+    def is_peak_alone(self) -> bool:
+        return self.name == "peak" and not self.extremes

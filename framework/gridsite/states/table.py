@@ -1,0 +1,54 @@
+"""A table of states as it is given: named columns of shares, not yet tied to a feeder."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridsite.day.profiles import shipped_year
+from gridsite.day.settings import LOAD_CLASSES
+from gridsite.model.arrays import Floats
+from gridsite.model.device_kind import DeviceKind
+from gridsite.states.settings import StateSettings
+
+USUAL_OUTPUTS = ("constant", "load", "peak", "station", "wind", "pv")
+
+
+@dataclass(frozen=True, eq=False)
+class StateTable:
+    title: str
+    labels: NDArray[Any]
+    hours: Floats
+    columns: Mapping[str, Floats]
+
+    def as_columns(self) -> dict[str, Any]:
+        """What `states=file` reads back as this table."""
+        return {"name": self.labels, "hours": self.hours, **self.columns}
+
+
+def peak_table() -> StateTable:
+    columns = dict.fromkeys(("load", "station", "wind", "pv", "generation"), np.ones(1))
+    return StateTable("the peak", np.array(["the peak"], dtype=object), np.ones(1), columns)
+
+
+def year_table() -> StateTable:
+    times, shares = shipped_year()
+    columns = {"load": shares["mixed"]} | {
+        name: shares[name] for name in (*LOAD_CLASSES, "station", "wind", "pv")
+    }
+    return StateTable("the built-in year", times, np.ones(len(times)), columns)
+
+
+def extremes_table(settings: StateSettings, kinds: Mapping[str, DeviceKind]) -> StateTable:
+    """A column of the user's own goes with the stations if a load follows it, and else with the wind."""
+    cases = [dataclasses.asdict(case) for case in (settings.load_case, settings.feed_in_case)]
+    columns = {name: np.array([case[name] for case in cases]) for name in cases[0]}
+    columns |= dict.fromkeys(LOAD_CLASSES, columns["load"])
+    for kind in kinds.values():
+        if kind.output not in USUAL_OUTPUTS:
+            columns.setdefault(kind.output, columns["station" if kind.draws else "wind"])
+    labels = np.array(["the load case", "the feed-in case"], dtype=object)
+    return StateTable("the extremes", labels, np.zeros(2), columns)

@@ -1,0 +1,95 @@
+"""A plan that is given as a run folder brings that run's feeder, zones, limits, devices and states."""
+
+import copy
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from gridsite.day.settings import LOAD_CLASSES
+from gridsite.errors import InputError
+from gridsite.files.run_folder import FEEDER_FILE, STATES_FILE, read_config, read_result, run_folder_of
+from gridsite.host.choice import choose
+from gridsite.host.registry import METHOD_OF_KIND, registry
+from gridsite.study.prepare import load_feeder
+from gridsite.study.settings import network_option, states_option
+
+GROUPS = ("siting", "station", "dg", "add", "limits", "states", "stress")
+
+
+def with_run_options(given: Mapping[str, Any], plan: object) -> dict[str, Any]:
+    """`given` has only what the user set, which wins. On another feeder, nothing is taken from the run."""
+    folder = run_folder_of(Path(plan).expanduser()) if isinstance(plan, str | os.PathLike) else None
+    if folder is None:
+        return dict(given)
+    config, result = read_config(folder), read_result(folder)
+    plugin_file = None if given.get("plugin") is None else str(given["plugin"])
+    try:
+        if "network" in given and not _has_same_buses(given["network"], result, plugin_file):
+            return dict(given)
+        taken = _run_options(folder, config, result, plugin_file)
+    except (LookupError, TypeError, AttributeError) as error:
+        raise InputError(f"{folder}: its files are not as gridsite wrote them ({error!r})") from None
+    if "states" in given:
+        given = {**given, "states": states_option(given["states"])}
+        if isinstance(given["states"], Mapping) and "name" in given["states"]:
+            taken["states"] |= {"path": None, "extremes": False}
+    options = overlaid(taken, given)
+    known = registry(plugin_file).entries["device"]
+    if unknown := [name for name in taken["add"] if name not in known and name not in given.get("add", {})]:
+        raise InputError(
+            f"{folder} has devices of the kind {unknown[0]}, which is not installed. "
+            "Add the plugin= that the run had; a run folder never loads one by itself."
+        )
+    return options
+
+
+def overlaid(under: Mapping[str, Any], over: Mapping[str, Any], *, is_root: bool = True) -> dict[str, Any]:
+    """Groups of keys are merged, but a choice of plugin is replaced whole."""
+    merged = dict(under)
+    for key, value in over.items():
+        is_group = isinstance(value, dict) and isinstance(under.get(key), dict)
+        is_merged = is_group and not (is_root and key in METHOD_OF_KIND)
+        merged[key] = overlaid(under[key], value, is_root=False) if is_merged else value
+    return merged
+
+
+def _has_same_buses(network: Any, result: Mapping[str, Any], plugin_file: str | None) -> bool:
+    feeder = load_feeder(choose("network", network_option(network), plugin_file))
+    return {*map(str, feeder.bus_ids)} == {str(bus) for zone in result["zones"] for bus in zone}
+
+
+def _run_options(
+    folder: Path, config: Mapping[str, Any], result: Mapping[str, Any], plugin_file: str | None
+) -> dict[str, Any]:
+    options = {group: copy.deepcopy(config.get(group, {})) for group in GROUPS}
+    options["network"] = {"name": "run", "path": str(folder)}
+    options["partitioner"] = {"name": "fixed", "path": str(folder)}
+    load = config["day"]["load"]
+    classes = {name: {key: load[name][key] for key in ("zones", "buses")} for name in LOAD_CLASSES}
+    options["day"] = {"load": {"default": load["default"], **classes}}
+    states = options["states"]
+    if states.get("path"):
+        states["path"] = str(folder / STATES_FILE)
+    if states.get("name", "peak") != "peak" or states.get("extremes"):
+        options["day"]["dg"] = {"output": "own"}
+    if not result["provenance"]["plugins"]["objective"].startswith("Python object"):
+        with suppress(InputError):  # its plugin may be gone, and the plan can be checked without it
+            choose("objective", config["objective"], plugin_file)
+            options["objective"] = config["objective"]
+    if not (folder / FEEDER_FILE).exists():
+        _complete_first_release(options, config, result, plugin_file)
+    return options
+
+
+def _complete_first_release(
+    options: dict[str, Any], config: Mapping[str, Any], result: Mapping[str, Any], plugin_file: str | None
+) -> None:
+    """It stored only part of the feeder, and derived sizes in another way."""
+    with suppress(InputError):
+        load_feeder(choose("network", config["network"], plugin_file))
+        options["network"] = config["network"]
+    options["dg"] |= zip(("min_kva", "max_kva"), result["problem"]["dg_kva"], strict=True)
+    if options["station"]["vehicles"] is None:
+        options["station"] |= zip(("min_kw", "max_kw"), result["problem"]["station_kw"], strict=True)
