@@ -10,14 +10,17 @@ install = ($(1)/bin/uv pip install --quiet --compile-bytecode --python $(1)/bin/
 	|| $(1)/bin/python -m pip install --quiet $(2)) \
 	&& $(1)/bin/python -m compileall -q framework plugins
 
-.PHONY: run test compile lint test-wheel test-browser test-ray bench reproduce pins clean
+.PHONY: run test test-slow compile lint test-wheel test-browser test-ray bench reproduce pins clean
 .PRECIOUS: %/bin/uv
 
 run: $(VENV)/.installed
 	$(BIN)/gridsite run $(ARGS)
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+test-slow: $(VENV)/.installed-test
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 -m slow $(ARGS)
 
 compile: $(VENV)/.installed-test
 	$(BIN)/python -c 'import gridsite as g; g.simulate_day(g.run(certify=True).plan, day={"days": 1})'

@@ -9,7 +9,9 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/configuration.md", "docs/devices.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/configuration.md", "docs/devices.md", "docs/states.md"]
+)
 def test_the_commands_and_snippets_run(page, tmp_path):
     assert len(run_page(ROOT / page, tmp_path)) >= 2
 

@@ -222,6 +222,7 @@ HARD_CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", HARD_CASES.values(), ids=HARD_CASES)
 def test_it_does_as_well_as_rivals_with_three_times_its_budget(options):
     hard = case_of(**options)

@@ -34,6 +34,7 @@ def median(option, make, variables, seeds):
     return max(np.median([run.F[0] for run in runs]), ZERO)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("option", "on_sphere", "on_rastrigin"), EXPECTED, ids=str)
 def test_defaults_meet_their_bands(option, on_sphere, on_rastrigin):
     assert 1 / 10 < median(option, sphere, 10, 21) / on_sphere < 10

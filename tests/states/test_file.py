@@ -1,11 +1,9 @@
 """Tables of states as users write them."""
 
-import numpy as np
 import pytest
 
 import gridsite
 from gridsite import Device, InputError
-from gridsite.states import file
 from support.replay import random_table, write_table
 
 
@@ -57,6 +55,25 @@ def test_runs_are_pooled_only_on_the_same_states_and_rules(inspected):
     assert len({result.study.hashes.constraints_hash for result in results}) == len(results)
 
 
+def test_a_comparison_names_the_states(tmp_path):
+    for name in ("peak", "extremes"):
+        result = gridsite.run(states=name, optimiser="de", budget={"evaluations": 60})
+        result.save(tmp_path / name, report=False)
+    names = [group["name"] for group in gridsite.compare_runs(tmp_path)["groups"]]
+    assert sorted("states=extremes" in name for name in names) == [False, True]
+
+
+@pytest.mark.parametrize(("heading", "kind"), [("pv_kw", "pv"), ("dg_kw", "unknown")])
+def test_a_feeder_table_gives_its_generators_kind(heading, kind, tmp_path):
+    (tmp_path / "f.csv").write_text(
+        f"from,to,r_ohm,x_ohm,p_kw,q_kvar,{heading}\n1,2,1,1,300,90,50\n2,3,1,1,200,60,0\n"
+    )
+    feeder = gridsite.inspect(
+        network={"name": "file", "path": tmp_path / "f.csv", "kv": 11}
+    ).study.case.feeder
+    assert [generator.kind for generator in feeder.generators] == [kind]
+
+
 def test_a_device_follows_a_column_of_the_users_own_and_others_are_pointed_out(inspected):
     result = inspected("load,hydro,tide\n1,0.25,1\n0.5,0.75,1\n", dg={"output": "hydro"})
     assert result.study.case.states.outputs["hydro"].tolist() == [0.25, 0.75]
@@ -99,11 +116,10 @@ def test_a_given_plan_needs_the_columns_of_its_devices(tmp_path):
         gridsite.evaluate([Device("wind", 5, 100)], states=write_table(tmp_path / "s.csv", {"load": [1]}))
 
 
-@pytest.mark.parametrize("rows", [51, 500])
-def test_too_many_rows_are_refused(rows, tmp_path, monkeypatch):
-    monkeypatch.setattr(file, "MAX_STATES", 50)
-    with pytest.raises(InputError, match=r"limit"):
-        gridsite.inspect(states=write_table(tmp_path / "s.csv", {"load": np.ones(rows), "pv": np.ones(rows)}))
+def test_too_many_rows_are_refused(tmp_path):
+    (tmp_path / "s.csv").write_text("load,pv\n" + "1,1\n" * 500_000)
+    with pytest.raises(InputError, match="over the limit of 500,000 rows"):
+        gridsite.inspect(states=tmp_path / "s.csv")
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from typing import Any
 from gridsite.compare.runs import Contestant, Document
 from gridsite.tables.display import counted, option_text
 
-ALWAYS_NAMED = ("feeder", "objective", "zones", "dg_rule", "devices")
+ALWAYS_NAMED = ("feeder", "objective", "zones", "dg_rule", "devices", "states")
 
 
 def contestant_labels(contestants: Iterable[Contestant]) -> dict[Contestant, str]:
@@ -48,6 +48,7 @@ def _shape(problem: Document) -> list[str]:
         *([devices] if devices else []),
         *[f"siting.dg={problem['dg_rule']}"] * (not devices or "per_zone dg" in devices.split(" + ")),
         *[counted(problem["zones"], "zone")] * (not devices or "per_zone" in devices),
+        *([f"states={problem['states']}"] if "states" in problem else []),
     ]
 
 

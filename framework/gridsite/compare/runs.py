@@ -151,7 +151,19 @@ def _problem(result: Document, config: Document) -> Document:
         **{key: problem[key] for key in ("dg_rule", "partitioner", "candidates", "station_kw", "dg_kva")},
         **{key: problem[key] for key in ("dg_pf", "v_pu", "dg_share")},
         **_devices(problem),
+        **_states(result, config),
         **flattened(objective, "objective."),
+    }
+
+
+def _states(result: Document, config: Document) -> Document:
+    """Only what sets it apart from the peak alone."""
+    keys = config.get("states", {})
+    name = (keys.get("path") or keys.get("name", "peak")) + " with extremes" * bool(keys.get("extremes"))
+    return {
+        key: value
+        for key, value in (("states", name), ("no_worse", result["problem"].get("no_worse")))
+        if value not in ("peak", False, None)
     }
 
 

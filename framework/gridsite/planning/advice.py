@@ -33,7 +33,9 @@ def remedies_at(at: Tightest, limit: Limit) -> str:
     if limit.name == "v_max":
         relaxed = f"Set limits.v_max_pu={math.ceil(value * 1000) / 1000:g}"
         smaller = _verb("lower", _keys(case, "min", *INJECTING))
-        return _either(relaxed, *smaller, "lower the source voltage or taps in the feeder")
+        dg = case.space.kinds["dg"]
+        absorb = ["set dg.absorb=true"] * (dg.count != 0 and not dg.absorb and dg.min_pf < 1)
+        return _either(relaxed, *smaller, *absorb, "lower the source voltage or taps in the feeder")
     needed_kva = math.ceil((case.feeder.closed_branches[position].rating_kva or 0) * value / 100)
     rated = f"Rate this branch at {needed_kva} kVA (limits.ratings_kva)"
     smaller = _verb("lower", _keys(case, "min", *INJECTING))

@@ -19,13 +19,12 @@ from gridsite.tables.cells import as_text, shown
 from gridsite.tables.columns import Column
 from gridsite.tables.table import Key, Table
 
-MAX_STATES = 500_000
-HEADER_ROWS = 100
+MAX_ROWS = 500_000
 LONGEST_HOLD_H = 24.0
 SOURCE_RANGE_PU = (0.5, 1.5)
 
 _SHARES = {
-    "load": "loads demand load_scale load_share",
+    "load": "loads demand mixed load_scale load_share",
     **dict.fromkeys(LOAD_CLASSES, ""),
     "station": "stations charging ev",
     "wind": "wind_power",
@@ -45,9 +44,7 @@ def read_states(path: Path, own_columns: Collection[str], notes: Notes) -> State
     """`own_columns` are those that some device's `output` names."""
     aliases = {name: "" for name in own_columns if name not in _SHARES} | _SHARES
     shares = [Column(name, words, AMOUNTS, required=False) for name, words in aliases.items()]
-    table = read_timed_table(path, (*shares, *_OTHERS), MAX_STATES + HEADER_ROWS)
-    if len(table) > MAX_STATES:
-        raise InputError(f"{table.where}: {len(table):,} states; the limit is {MAX_STATES:,}")
+    table = read_timed_table(path, (*shares, *_OTHERS), MAX_ROWS)
     if not any(name in table for name in ("load", *LOAD_CLASSES)):
         found = listing([shown(heading) for heading in table.headings if heading]) or "no headings"
         raise InputError(f"{table.where}: no column load, or {', '.join(LOAD_CLASSES)}; it has {found}")

@@ -37,4 +37,5 @@ def option_text(value: Any) -> str:
 
 def in_state(label: str) -> str:
     """Such as " at 2016-01-17 18:00" or " in the load case", to follow other words. Nothing for no label."""
-    return f" {'at' if label[:4].isdigit() and label[4:5] == '-' else 'in'} {label}" if label else ""
+    is_moment = label == "the peak" or (label[:4].isdigit() and label[4:5] == "-")
+    return f" {'at' if is_moment else 'in'} {label}" if label else ""

@@ -28,8 +28,7 @@ def write_csv(path: Path, columns: Mapping[str, Any]) -> None:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(guard_text(name) for name in columns)
-    lists: list[Sequence[Any]] = [c.tolist() if hasattr(c, "tolist") else c for c in columns.values()]
-    writer.writerows([_cell(value) for value in row] for row in zip(*lists, strict=True))
+    writer.writerows(zip(*map(_cells, columns.values()), strict=True))
     write_atomically(path, text.getvalue())
 
 
@@ -38,6 +37,12 @@ def read_csv(path: Path) -> dict[str, list[str]]:
     with path.open(encoding="utf-8", newline="") as stream:
         header, *rows = csv.reader(stream)
     return {unguard_text(name): [unguard_text(row[i]) for row in rows] for i, name in enumerate(header)}
+
+
+def _cells(column: Any) -> Sequence[Any]:
+    values = column.tolist() if hasattr(column, "tolist") else column
+    is_plain = getattr(column, "dtype", None) == "float64" and all(map(math.isfinite, values))
+    return values if is_plain else [_cell(value) for value in values]
 
 
 def _cell(value: Any) -> Any:
