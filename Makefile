@@ -19,7 +19,7 @@ run: $(VENV)/.installed
 test: $(VENV)/.installed-test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
-test-slow: $(VENV)/.installed-test
+test-slow: test-wheel
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 -m slow $(ARGS)
 
 compile: $(VENV)/.installed-test

@@ -64,6 +64,7 @@ def test_it_conforms(command):
     assert command("check", "optimiser=cem").count(" pass ") == 5
 
 
+@pytest.mark.slow
 def test_all_four_run_in_joblib_workers(command, tmp_path):
     sweep = ["-m", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "optimiser.elite=6,12"]
     options = ["network.laterals=2", "partitioner.zones=2", "objective.yearly_price_per_kva=0"]

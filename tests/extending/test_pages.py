@@ -7,6 +7,7 @@ from support.doc_blocks import run_page
 DOCS = Path(__file__).parents[2] / "docs"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["plugins.md", "optimisers.md"])
 def test_the_snippets_and_commands_run(page, tmp_path):
     ran = run_page(DOCS / page, tmp_path)

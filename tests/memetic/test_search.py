@@ -263,6 +263,7 @@ def test_it_survives_without_any_usable_plan(options):
     assert best_of(case_of(**options), 700).violation == np.inf
 
 
+@pytest.mark.slow
 def test_it_holds_many_voltages_at_their_limit_with_little_loss():
     """The least loss known here is 32.45 kW. Moves that are sized by prices alone end above 33.5 kW."""
     sizes = {"station": {"min_kw": 3.2, "max_kw": 16}, "dg": {"min_kva": 2.4, "max_kva": 95}}

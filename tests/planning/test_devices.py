@@ -313,4 +313,4 @@ def test_a_day_runs_every_kind():
     assert result["day"]["base"] == without["day"]["base"]
     assert result["day"]["ev"]["peak_loss_kw"] < 0.9 * without["day"]["ev"]["peak_loss_kw"]
     assert result["day"]["ev_wind"]["dg_kwh"] > 0
-    assert "Each kind follows its own output: wind, wind; capacitor, constant." in result["assumptions"]
+    assert "Each kind follows its own output: capacitor, constant; wind, wind." in result["assumptions"]

@@ -129,6 +129,7 @@ assert not {"hydra", "mlflow"} & set(sys.modules)
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("user_cache_is_writable", [True, False])
 def test_it_works_where_the_install_cannot_be_written_to(tmp_path, user_cache_is_writable):
     """A file in the place of each cache folder stops root too, which permissions would not."""

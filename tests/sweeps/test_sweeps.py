@@ -48,6 +48,7 @@ def test_jobs_have_the_options_that_hydra_composes_for_each():
         assert job.options == compose.compose_options(job.overrides)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("preset", "zones"), [("study33", 7), ("study118", 9)])
 def test_presets(command, preset, zones):
     jobs = expanded(f"experiment={preset}")

@@ -39,6 +39,7 @@ def is_running(pid):
         return False
 
 
+@pytest.mark.slow
 def test_joblib_on_an_empty_folder_gives_the_serial_numbers(command, tmp_path):
     sweep = ("run", "-m", "optimiser=sfo,po,pso,de,clpso,sfl", "seed=range(2)", "budget.evaluations=600")
     joblib = ("hydra/launcher=joblib", "hydra.launcher.n_jobs=2")

@@ -187,6 +187,6 @@ def _profiles(kinds: Mapping[str, DeviceKind], dg: OutputSettings, notes: Notes)
             f"A day has no series for the output of these, so it is constant: {listing(lacking)}."
         )
         profiles |= dict.fromkeys(lacking, "constant")
-    if own := [f"{name}, {profile}" for name, profile in profiles.items() if profile != DG_SERIES]:
+    if own := [f"{name}, {profile}" for name, profile in sorted(profiles.items()) if profile != DG_SERIES]:
         notes.assumptions.append(f"Each kind follows its own output: {'; '.join(own)}.")
     return profiles
