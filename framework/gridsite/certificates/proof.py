@@ -18,6 +18,9 @@ from gridsite.planning.case import MOST_SHORT_ROWS, PlanningCase
 Status = Literal["closed", "infeasible", "time limit", "interrupted", "stalled", "declined"]
 
 LOWEST_V_MIN_PU = 0.1
+# A stage takes about ten times as long as the one before. One that starts after this share of the time is
+# probably the last, so it goes closer to what its clusters can show. Gaps are multiples of their shortfall.
+LAST_STAGE_AFTER, CLOSELY, ROUGHLY = 0.02, 1.1, 1.6
 MAX_OPTIONS = 200_000
 MAX_LOOPS_TIMES_BUSES = 10_000_000
 
@@ -95,7 +98,12 @@ def prove(
     status: Status = "stalled"
     try:
         for stage in stages(problem, known):
-            trees.append(Tree(problem, stage, settings, started, trees[-1].best_kw if trees else known_kw))
+            is_last = time.perf_counter() - started > LAST_STAGE_AFTER * settings.time_limit_s
+            gap_pct = max(
+                settings.gap_pct, min(100 * stage.shortfall * (CLOSELY if is_last else ROUGHLY), 99)
+            )
+            own = CertificateSettings(settings.time_limit_s, gap_pct)
+            trees.append(Tree(problem, stage.case, own, started, trees[-1].best_kw if trees else known_kw))
             trees[-1].grow(for_plan=for_plan)
             bound_kw, best_kw = max(tree.bound_kw for tree in trees), trees[-1].best_kw
             if bound_kw == math.inf or bound_kw >= best_kw * (

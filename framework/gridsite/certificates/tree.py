@@ -13,13 +13,10 @@ from gridsite.certificates.plans import PlanFinder
 from gridsite.certificates.region import Region, whole_region
 from gridsite.certificates.relaxation import Relaxation, Relaxed, RelaxedPlan
 from gridsite.certificates.settings import CertificateSettings
-from gridsite.certificates.stages import Stage
 from gridsite.planning.budget import BudgetedProblem
+from gridsite.planning.case import PlanningCase
 
 PROGRESS_INTERVAL_S = 0.1
-BEYOND_SHORTFALL = (
-    1.5  # clusters hide part of the loss, and the last of the rest is better left to finer ones
-)
 
 
 class _Node(NamedTuple):
@@ -32,23 +29,22 @@ class _Node(NamedTuple):
 class Tree:
     """Every feasible plan is in an open region or in one set aside, so `bound_kw` holds at any moment.
 
-    `known_kw` is the loss of a feasible plan found elsewhere.
+    `case` has the states that the bound is on. `known_kw` is the loss of a feasible plan found elsewhere.
     """
 
     def __init__(
         self,
         problem: BudgetedProblem,
-        stage: Stage,
+        case: PlanningCase,
         settings: CertificateSettings,
         started: float,
         known_kw: float,
     ) -> None:
         self._problem, self._settings, self._started, self._known_kw = problem, settings, started, known_kw
         self._whole = whole_region(problem.case)
-        self._relaxation = Relaxation(stage.case, started + settings.time_limit_s)
+        self._relaxation = Relaxation(case, started + settings.time_limit_s)
         self._branching = Branching(self._relaxation.networks, self._whole)
         self.plans = PlanFinder(problem, self._relaxation, self._whole)
-        self._gap = max(settings.gap_pct / 100, min(stage.shortfall * BEYOND_SHORTFALL, 1))
         self.nodes = 0
         self._numbers = itertools.count(0, -1)  # among equals, the newest first
         self._open: list[_Node] = []
@@ -86,7 +82,11 @@ class Tree:
             self._in_hand_kw = math.inf
 
     def _enough(self, loss_kw: float) -> float:
-        return loss_kw if loss_kw == math.inf else loss_kw * (1 - math.copysign(self._gap, loss_kw))
+        return (
+            loss_kw
+            if loss_kw == math.inf
+            else loss_kw * (1 - math.copysign(self._settings.gap_pct / 100, loss_kw))
+        )
 
     def _split(self, node: _Node) -> None:
         split = self._branching.split(node.region, node.point)

@@ -1,7 +1,6 @@
 """A few states in place of many: centres of clusters for the loss, and the outermost rows for the limits."""
 
 import numpy as np
-from scipy.cluster.vq import vq
 
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.states import OperatingStates
@@ -29,6 +28,8 @@ class Cloud:
 
     def clusters(self, count: int, metric: Floats | None = None) -> Ints:
         """Each point's cluster, by weighted k-means on `points @ metric`. It starts from repeated halving."""
+        from scipy.cluster.vq import vq  # slow to import, and the peak alone does not need it
+
         points = self.points if metric is None else self.points @ metric
         labels = np.zeros(len(points), dtype=np.int64)
         for label in range(1, count):

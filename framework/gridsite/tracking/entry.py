@@ -124,6 +124,8 @@ def _params(command: str, config: Mapping[str, Any]) -> dict[str, str]:
     unused |= {"plan"} if command == "run" else {"optimiser", "budget"}
     unused |= set() if command == "day" else {"day"}
     flat = flattened({key: value for key, value in config.items() if key not in unused})
+    if flat.get("states.name") != "extremes" and not flat.get("states.extremes"):
+        flat = {key: value for key, value in flat.items() if not re.match(r"states\.\w+_case\.", key)}
     # A table of ratings may have thousands of keys. The shallowest are kept, and config.yaml has them all.
     kept = sorted(flat, key=lambda key: key.count("."))[:MAX_PARAMS]
     return {key: _text(value) for key, value in _with_clean_keys({key: flat[key] for key in kept}).items()}
