@@ -133,3 +133,11 @@ def test_each_kind_follows_its_own_output():
     assert output_kw("pv")[:12].max() == 0 < output_kw("pv").max()
     firm = output_kw("fuel_cell", day={"load": {"default": "residential"}})
     assert (firm[19 * 4] == pytest.approx(100)) and firm.min() < 60
+
+
+def test_the_names_of_states_stay_text():
+    Path("s.csv").write_text("name,hours,load\n=1+1<b>x</b>,5,1\n2016-13-45 99:99,1,0.5\n")
+    gridsite.evaluate([Device("dg", 5, 100)], states=Path("s.csv")).save("run")
+    assert "=1+1&lt;b&gt;x" in Path("run/report.html").read_text()
+    assert all("\n'=1+1" in Path("run", name).read_text() for name in ("run_states.csv", "state_results.csv"))
+    assert gridsite.evaluate("run").to_dict()["states"]["tightest"][0]["when"] == "=1+1<b>x</b>"

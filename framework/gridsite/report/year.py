@@ -1,6 +1,8 @@
 """A plan's states in a report: the year as a map, duration curves, the critical hours, and energy."""
 
 import re
+from contextlib import suppress
+from datetime import datetime
 
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap, TwoSlopeNorm
@@ -50,7 +52,7 @@ def state_blocks(run: SavedRun) -> list[Block]:
 
 
 def _margin_maps(rows: Columns, low_pu: float, high_pu: float) -> list[Block]:
-    dated = np.flatnonzero([bool(_STAMP.fullmatch(name)) for name in rows["name"]])
+    dated = np.flatnonzero([_is_moment(name) for name in rows["name"]])
     hours = np.array([rows["name"][row] for row in dated], dtype="datetime64[m]").astype("datetime64[h]")
     days, column = np.unique(hours.astype("datetime64[D]"), return_inverse=True)
     if len(dated) < 24 or len(days) > MOST_DAYS:
@@ -64,6 +66,12 @@ def _margin_maps(rows: Columns, low_pu: float, high_pu: float) -> list[Block]:
     ends = min(float(known.min()), -0.01), max(float(known.max()), 0.01)
     cells = (hours.astype(np.int64) % 24, column)
     return [_margin_map(prefix, values, cells, days, ends) for prefix, values in margins.items()]
+
+
+def _is_moment(name: str) -> bool:
+    with suppress(ValueError):  # a user's own name may only look like one
+        return bool(_STAMP.fullmatch(name) and datetime.fromisoformat(name))
+    return False
 
 
 def _margin_map(

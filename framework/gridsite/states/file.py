@@ -17,6 +17,7 @@ from gridsite.states.settings import MAX_SHARE
 from gridsite.states.table import StateTable
 from gridsite.tables.cells import as_text, shown
 from gridsite.tables.columns import Column
+from gridsite.tables.own_csv import unguard_text
 from gridsite.tables.table import Key, Table
 
 MAX_ROWS = 500_000
@@ -108,7 +109,7 @@ def _labels(table: Table, moments_h: Floats | None, time: Key) -> NDArray[Any]:
     keys = ["name"] if "name" in table else [key for key in ("date", time) if key in table]
     parts = [
         [
-            f"{'' if key == 'name' else table.heading(key)} {as_text(cell)}".strip()
+            f"{'' if key == 'name' else table.heading(key)} {unguard_text(as_text(cell))}".strip()
             for cell in table.cells(key)
         ]
         for key in keys
