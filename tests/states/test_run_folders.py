@@ -141,3 +141,8 @@ def test_the_names_of_states_stay_text():
     assert "=1+1&lt;b&gt;x" in Path("run/report.html").read_text()
     assert all("\n'=1+1" in Path("run", name).read_text() for name in ("run_states.csv", "state_results.csv"))
     assert gridsite.evaluate("run").to_dict()["states"]["tightest"][0]["when"] == "=1+1<b>x</b>"
+
+
+def test_a_feeder_made_with_lists_can_be_saved():
+    feeder = dataclasses.replace(bundled("ieee33"), station_kw=[250, 500])
+    assert read_feeder(gridsite.inspect(network=feeder).save("run", report=False)).station_kw == (250, 500)

@@ -2,7 +2,6 @@
 
 import csv
 import dataclasses
-import functools
 import json
 import math
 from pathlib import Path
@@ -43,7 +42,6 @@ def read_feeder(folder: Path) -> Feeder:
         ) from None
 
 
-@functools.lru_cache(1)  # the jobs of a sweep share one
 def _as_json(feeder: Feeder) -> str:
     """Each part as columns."""
     parts = {
