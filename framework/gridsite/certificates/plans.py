@@ -20,7 +20,7 @@ MAX_PASSES = 4
 
 
 class PlanFinder:
-    """Every plan goes through `problem.measure`, so the problem has the best."""
+    """Every plan offered goes through `problem.measure`, so the problem has the best."""
 
     def __init__(self, problem: BudgetedProblem, relaxation: Relaxation, whole: Region) -> None:
         self.loss_kw = math.inf

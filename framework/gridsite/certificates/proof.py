@@ -105,10 +105,8 @@ def prove(
             own = CertificateSettings(settings.time_limit_s, gap_pct)
             trees.append(Tree(problem, stage.case, own, started, trees[-1].best_kw if trees else known_kw))
             trees[-1].grow(for_plan=for_plan)
-            bound_kw, best_kw = max(tree.bound_kw for tree in trees), trees[-1].best_kw
-            if bound_kw == math.inf or bound_kw >= best_kw * (
-                1 - math.copysign(settings.gap_pct / 100, best_kw)
-            ):
+            bound_kw = max(tree.bound_kw for tree in trees)
+            if bound_kw >= settings.enough_kw(trees[-1].best_kw):
                 status = "closed" if bound_kw < math.inf else "infeasible"
                 break
             if trees[-1].is_late:

@@ -1,5 +1,6 @@
 """The `certificate.*` config keys."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -13,3 +14,7 @@ class CertificateSettings:
             raise ValueError(f"time_limit_s must be above 0, not {self.time_limit_s:g}")
         if not 0 <= self.gap_pct < 100:
             raise ValueError(f"gap_pct must be at least 0 and below 100, not {self.gap_pct:g}")
+
+    def enough_kw(self, loss_kw: float) -> float:
+        """The bound that closes the gap to a plan of this loss."""
+        return loss_kw * (1 - math.copysign(self.gap_pct / 100, loss_kw))

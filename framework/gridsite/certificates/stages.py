@@ -39,7 +39,7 @@ def stages(problem: BudgetedProblem, known: Batch | None) -> Iterator[Stage]:
     if not whole.is_long:
         yield Stage(whole, 0.0)
         return
-    states = whole.states.with_outputs(kind.output for kind in whole.space.lineup.kinds)
+    states = whole.states_in_use
     cloud, outer, made = Cloud(states), outer_rows(states), 0
     for count in CLUSTERS:
         if made and count * len(whole.feeder.buses) > MOST_NODES:

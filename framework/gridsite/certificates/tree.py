@@ -74,19 +74,14 @@ class Tree:
         self._in_hand_kw = math.inf
         while self._open and not self.is_late:
             node = self._open[0]
-            if node.bound_kw >= self._enough(self.best_kw if for_plan else min(self.best_kw, self._stuck_kw)):
+            if node.bound_kw >= self._settings.enough_kw(
+                self.best_kw if for_plan else min(self.best_kw, self._stuck_kw)
+            ):
                 return
             self._in_hand_kw = node.bound_kw
             heapq.heappop(self._open)
             self._split(node)
             self._in_hand_kw = math.inf
-
-    def _enough(self, loss_kw: float) -> float:
-        return (
-            loss_kw
-            if loss_kw == math.inf
-            else loss_kw * (1 - math.copysign(self._settings.gap_pct / 100, loss_kw))
-        )
 
     def _split(self, node: _Node) -> None:
         split = self._branching.split(node.region, node.point)
@@ -105,7 +100,7 @@ class Tree:
         self._in_hand_kw = bound_kw if region is self._whole else self._in_hand_kw
         if point is not None and bound_kw < self.plans.loss_kw:
             self.plans.round(region, point)
-        if bound_kw >= self._enough(self.best_kw):
+        if bound_kw >= self._settings.enough_kw(self.best_kw):
             self._aside_kw = min(self._aside_kw, bound_kw)
         else:
             self._keep(bound_kw, region, relaxed)
@@ -116,7 +111,11 @@ class Tree:
         """Open the region, without the options whose own bounds are high enough."""
         left: Region | None = region
         point, option_kw = relaxed.point, relaxed.option_bounds_kw
-        if point and option_kw is not None and (dropped := option_kw >= self._enough(self.best_kw)).any():
+        if (
+            point
+            and option_kw is not None
+            and (dropped := option_kw >= self._settings.enough_kw(self.best_kw)).any()
+        ):
             self._aside_kw = min(self._aside_kw, float(option_kw[dropped].min()))
             if left := region.without(dropped):
                 point = point.within(left.allowed[region.allowed])

@@ -12,6 +12,7 @@ MAX_COUNT = 1000
 
 Count = int | Literal["per_zone"]
 Role = Literal["station", "load", "generator", "compensator"]
+DRAWING, INJECTING = ("station", "load"), ("generator", "compensator")
 
 
 @dataclass(frozen=True)

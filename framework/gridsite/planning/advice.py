@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from gridsite.flow.results import Snapshot
-from gridsite.model.device_kind import PER_ZONE, angle_ranges_rad, role_of
+from gridsite.model.device_kind import DRAWING, INJECTING, PER_ZONE, angle_ranges_rad, role_of
 from gridsite.planning.case import PlanningCase
 from gridsite.planning.evaluation import Evaluation
 from gridsite.planning.keys import group_key, size_key
 from gridsite.planning.limits import Limit
 from gridsite.planning.tightest import Tightest
+from gridsite.tables.display import series_of
 
-DRAWING, INJECTING = ("station", "load"), ("generator", "compensator")
 PROBE_SHARE = 1e-5  # of the feeder's load
 NOTABLE_EFFECT = 0.2  # of the most that a kVA can do there, at any angle
 NOTABLE_OUTPUT = 0.25
@@ -82,9 +82,7 @@ def helpful_kinds(at: Tightest, limit: Limit) -> str:
         not working
     )
     how = f"try {' '.join(keys)}" if keys else f"raise add.{name}.count or add.{name}.max_kva"
-    return (
-        f"A {' or '.join(filter(None, [', '.join(titles[:-1]), titles[-1]]))} near there would help: {how}."
-    )
+    return f"A {series_of(titles, 'or')} near there would help: {how}."
 
 
 def _effect_of_injection(at: Tightest, limit: Limit) -> complex:

@@ -83,8 +83,7 @@ def confirmed(problem: BudgetedProblem) -> list[Improvement]:
 
 
 def _improves(trials: Trials, so_far: list[Improvement]) -> bool:
-    rank = trials.violation, trials.objective[trials.best]
-    return not so_far or rank < (so_far[-1].violation, so_far[-1].objective)
+    return not so_far or trials.rank < (so_far[-1].violation, so_far[-1].objective)
 
 
 def _improvement(evaluations: int, points: Floats, trials: Trials) -> Improvement:

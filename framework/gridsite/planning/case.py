@@ -62,6 +62,11 @@ class PlanningCase:
     def is_long(self) -> bool:
         return self.origin is None and len(self.states) > MOST_SHORT_ROWS
 
+    @property
+    def states_in_use(self) -> OperatingStates:
+        """With only the outputs that some slot follows."""
+        return self.states.with_outputs(kind.output for kind in self.space.lineup.kinds)
+
     @cached_property
     def bare(self) -> Evaluation:
         return self.verify(())
@@ -78,7 +83,7 @@ class PlanningCase:
     @cached_property
     def easing(self) -> dict[str, Floats]:
         """For each limit of the network: what `no_worse` adds to its figure, as [state, place]."""
-        bare = self.solve(batch_of((), self.feeder, {}), details=True, tight=True)
+        bare = self.bare.flows
         return {limit.name: limit.easing(limit.by_place(bare)[0]) for limit in self.limits.of_network}
 
     def within(self, states: OperatingStates) -> PlanningCase:

@@ -63,6 +63,10 @@ class Evaluation:
     def judged_by_state(self, limit: Limit) -> Floats:
         return self._eased_by_state[limit.name] if self.case.no_worse else self.by_state(limit.figure)
 
+    def excesses(self) -> Floats:
+        """[limit of the network, plan, state]: above 0 where it is broken, as judged."""
+        return np.array([limit.excess(self.judged_by_state(limit)) for limit in self.case.limits.of_network])
+
     def judged_by_place(self, limit: Limit) -> Floats:
         """[plan, state, place]. It needs details."""
         values = limit.by_place(self.flows)

@@ -28,6 +28,11 @@ class Trials:
     best: int  # the plan of least violation, and then of least objective
     violation: float  # that plan's
 
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Of the best plan; lower is better."""
+        return self.violation, float(self.objective[self.best])
+
 
 class PlanningProblem(Problem):
     """Every variable is from 0 to 1, and each limit in force is one constraint. It has no budget."""

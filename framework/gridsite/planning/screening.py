@@ -31,7 +31,7 @@ class ScreenedProblem(PlanningProblem):
 
     def __init__(self, whole: PlanningCase) -> None:
         self._whole = whole
-        self._states = whole.states.with_outputs(kind.output for kind in whole.space.lineup.kinds)
+        self._states = whole.states_in_use
         self._centres, self._outer = stretched_centres(self._states), outer_rows(self._states)
         self.rows = sorted({whole.bare.worst_state(name) for name in WORSE_WHEN_HIGHER})
         self._watch(self._outer)
@@ -42,14 +42,14 @@ class ScreenedProblem(PlanningProblem):
     def _measure(self, points: Floats, details: bool) -> Trials:
         self._measured += len(points)
         trials = super()._measure(points, details)
-        while len(points) and (self._best is None or _rank(trials) < self._best[1]):
+        while len(points) and (self._best is None or trials.rank < self._best[1]):
             if not (missing := self._missing_rows(trials)):
-                self._best = np.array(points[[trials.best]]), _rank(trials)
+                self._best = np.array(points[[trials.best]]), trials.rank
                 break
             self.rows += missing
             self.case = self._case_with_rows()
             if self._best is not None:
-                self._best = self._best[0], _rank(super()._measure(self._best[0], False))
+                self._best = self._best[0], super()._measure(self._best[0], False).rank
             trials = super()._measure(points, details)
         return trials
 
@@ -67,7 +67,7 @@ class ScreenedProblem(PlanningProblem):
         if missing or self._measured < self._next_full_check:
             return missing
         checked = self._whole.evaluate(batch)
-        excesses = [limit.excess(checked.judged_by_state(limit)[0]) for limit in self.case.limits.of_network]
+        excesses = checked.excesses()[:, 0]
         self._watch(np.union1d(self._outer, np.argsort(excesses, kind="stable")[:, -TIGHTEST_ROWS:]))
         if not (missing := self._worse_rows(trials, checked, np.arange(len(self._states)))):
             affordable = len(self._states) / len(self.case.states) / FULL_CHECKS_SHARE
@@ -76,9 +76,9 @@ class ScreenedProblem(PlanningProblem):
 
     def _worse_rows(self, trials: Trials, checked: Evaluation, rows: Ints) -> list[int]:
         """Of the `rows` in which the best plan was `checked`, those that change its violation or score."""
-        worse = []
+        worse, excesses = [], checked.excesses()[:, 0]
         for index, limit in enumerate(self.case.limits.of_network):
-            excess = limit.excess(checked.judged_by_state(limit)[0]) + limit.margin
+            excess = excesses[index] + limit.margin
             if not excess.max() <= max(trials.constraints[trials.best, index], 0):
                 worse.append(int(excess.argmax()))
         if not (worse or self.case.minimises_loss):
@@ -97,7 +97,3 @@ def _changes_score(own: Evaluation, checked: Evaluation, name: str) -> bool:
     altered = dataclasses.replace(own, figures=read_only(figures))
     before, after = (own.case.score(each.outcome())[0] for each in (own, altered))
     return not abs(after - before) <= SAME_SCORE * abs(before)
-
-
-def _rank(trials: Trials) -> tuple[float, float]:
-    return trials.violation, float(trials.objective[trials.best])

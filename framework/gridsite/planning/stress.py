@@ -68,13 +68,13 @@ def _hosting_capacity(verified: Evaluation) -> HostingCapacity | None:
     case, station_kw = verified.case, float(verified.figure("station_kw")[0])
     if not station_kw > 0:
         return None
-    rows = set(_excesses(verified)[:, 0].argmax(axis=1).tolist())
+    rows = set(verified.excesses()[:, 0].argmax(axis=1).tolist())
     while True:
         part = case.within(case.states[sorted(rows)]) if case.is_long else case
         bracket = first_failure(partial(_holds, verified, part), GROWTH_STEPS)
         if not case.is_long:
             break
-        excesses = _excesses(_grown(verified, case, np.array(bracket[:1] if bracket else GROWTH_STEPS[-1:])))
+        excesses = _grown(verified, case, np.array(bracket[:1] if bracket else GROWTH_STEPS[-1:])).excesses()
         failing = {int(excess.argmax()) for excess in excesses[:, 0] if not excess.max() <= 0}
         if failing <= rows:
             break
@@ -87,13 +87,8 @@ def _hosting_capacity(verified: Evaluation) -> HostingCapacity | None:
     )
 
 
-def _excesses(grown: Evaluation) -> Floats:
-    """[limit, plan, state]"""
-    return np.array([limit.excess(grown.judged_by_state(limit)) for limit in grown.case.limits.of_network])
-
-
 def _holds(verified: Evaluation, case: PlanningCase, growths: Floats) -> Bools:
-    return np.all(_excesses(_grown(verified, case, growths)) <= 0, axis=(0, 2))
+    return np.all(_grown(verified, case, growths).excesses() <= 0, axis=(0, 2))
 
 
 def _broken_limit(grown: Evaluation) -> tuple[str, str, str]:

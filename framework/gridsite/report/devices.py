@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from gridsite.tables.display import MISSING, TextTable, counted, number
+from gridsite.model.device_kind import DRAWING
+from gridsite.tables.display import MISSING, TextTable, counted, number, series_of
 
 Document = dict[str, Any]
-DRAWING = ("station", "load")
 
 
 class _Column(NamedTuple):
@@ -63,7 +63,7 @@ def plan_in_words(result: Document) -> str:
             key, unit = ("q_kvar", "kvar") if kind["role"] == "compensator" else ("p_kw", "kW")
             amount = f"{'DG, ' * (kind['kind'] == 'dg')}{sum(abs(d[key]) for d in devices):,.0f} {unit}"
             parts.append(f"{counted(len(devices), kind['title'])} ({amount})")
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "No device"
+    return series_of(parts, "and") or "No device"
 
 
 def plan_table(result: Document, *, in_full: bool = False) -> TextTable:

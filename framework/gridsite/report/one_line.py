@@ -9,8 +9,9 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
 from gridsite.model.arrays import Floats, Ints
+from gridsite.model.device_kind import DRAWING
 from gridsite.report.canvas import BLUE, FULL_PT, GREY, INK, VERMILION, Chart, add_legend, blank_figure
-from gridsite.report.devices import DRAWING, capitalised, short_title
+from gridsite.report.devices import capitalised, short_title
 from gridsite.report.diagram_labels import add_labels
 from gridsite.report.layout import folded, geographic, schematic
 from gridsite.report.saved_run import SavedRun

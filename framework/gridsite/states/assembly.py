@@ -22,7 +22,7 @@ from gridsite.states.table import USUAL_OUTPUTS, StateTable, extremes_table, pea
 
 
 @dataclass(frozen=True, eq=False)
-class Operation:
+class GivenStates:
     """`extremes` are the two cases by themselves, whether or not `states` has them."""
 
     table: StateTable
@@ -31,14 +31,14 @@ class Operation:
     extremes: OperatingStates
 
 
-def read_operation(
+def assemble_states(
     feeder: Feeder,
     zones: Members,
     settings: StateSettings,
     classes: LoadSettings,
     kinds: Mapping[str, DeviceKind],
     notes: Notes,
-) -> Operation:
+) -> GivenStates:
     table = _table(settings, kinds, notes)
     followed, load_group = _load_columns(table, feeder, zones, classes, notes)
     if "station" not in table.columns and any(
@@ -61,7 +61,7 @@ def read_operation(
         notes.assumptions.append(
             "source_pu is the voltage of the highest source; the others keep their ratio."
         )
-    return Operation(table, load_group, states + extremes if settings.has_extremes else states, extremes)
+    return GivenStates(table, load_group, states + extremes if settings.has_extremes else states, extremes)
 
 
 def _table(settings: StateSettings, kinds: Mapping[str, DeviceKind], notes: Notes) -> StateTable:

@@ -64,7 +64,7 @@ def document(result: Result) -> dict[str, Any]:
             "stress": assessment.stress,
         }
         if settings.states.is_peak_alone:
-            parts["extremes"] = at_the_extremes(case, study.operation.extremes, result.plan)
+            parts["extremes"] = at_the_extremes(case, study.given_states.extremes, result.plan)
     day = result.day
     optional = {"search": result.search, "certificate": result.certificate, "day": day and day.cases}
     parts |= {key: part for key, part in optional.items() if part is not None}

@@ -35,7 +35,7 @@ def _states(case: PlanningCase) -> Any:
     outputs = {pool.kind: case.space.kinds[pool.kind].output for pool in case.space.pools}
     groups = sorted(zip(map(str, case.feeder.bus_ids), case.solver.load_group.tolist(), strict=True))
     existing = sorted((str(each.bus), each.kind, each.p_kw) for each in case.feeder.generators)
-    return case.states.with_outputs(outputs.values()).digest(), outputs, groups, existing
+    return case.states_in_use.digest(), outputs, groups, existing
 
 
 def _space(settings: Settings, case: PlanningCase) -> list[Any]:

@@ -11,6 +11,7 @@ from gridsite.day.settings import LOAD_CLASSES
 from gridsite.errors import InputError
 from gridsite.files.run_folder import FEEDER_FILE, STATES_FILE, read_config, read_result, run_folder_of
 from gridsite.host.choice import choose
+from gridsite.host.parameters import merged
 from gridsite.host.registry import METHOD_OF_KIND, registry
 from gridsite.study.prepare import load_feeder
 from gridsite.study.settings import network_option, states_option
@@ -45,14 +46,9 @@ def with_run_options(given: Mapping[str, Any], plan: object) -> dict[str, Any]:
     return options
 
 
-def overlaid(under: Mapping[str, Any], over: Mapping[str, Any], *, is_root: bool = True) -> dict[str, Any]:
+def overlaid(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
     """Groups of keys are merged, but a choice of plugin is replaced whole."""
-    merged = dict(under)
-    for key, value in over.items():
-        is_group = isinstance(value, dict) and isinstance(under.get(key), dict)
-        is_merged = is_group and not (is_root and key in METHOD_OF_KIND)
-        merged[key] = overlaid(under[key], value, is_root=False) if is_merged else value
-    return merged
+    return merged(under, over) | {kind: over[kind] for kind in METHOD_OF_KIND if kind in over}
 
 
 def _has_same_buses(network: Any, result: Mapping[str, Any], plugin_file: str | None) -> bool:

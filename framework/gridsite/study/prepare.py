@@ -22,7 +22,7 @@ from gridsite.planning.limits import make_limits
 from gridsite.planning.pools import Ground, design_space
 from gridsite.planning.ratings import with_ratings
 from gridsite.progress import Progress, no_progress
-from gridsite.states.assembly import Operation, read_operation
+from gridsite.states.assembly import GivenStates, assemble_states
 from gridsite.study.hashes import Hashes, hashes_of
 from gridsite.study.settings import Settings
 from gridsite.tables.display import in_state
@@ -36,7 +36,7 @@ class Study:
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
     given_feeder: Feeder  # before the user's ratings
-    operation: Operation
+    given_states: GivenStates
 
     @cached_property
     def hashes(self) -> Hashes:
@@ -72,16 +72,14 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
 
     progress("States", 0.0, settings.states.name)
     notes = Notes(assumptions, warnings)
-    operation = read_operation(
-        feeder, zones.members, settings.states, settings.day.load, settings.kinds, notes
-    )
-    if operation.load_group.any():
-        solver = solver_for(feeder, operation.load_group)
+    given = assemble_states(feeder, zones.members, settings.states, settings.day.load, settings.kinds, notes)
+    if given.load_group.any():
+        solver = solver_for(feeder, given.load_group)
     case = PlanningCase(
-        solver, base, space, operation.states, limits, settings.objective, settings.limits.no_worse
+        solver, base, space, given.states, limits, settings.objective, settings.limits.no_worse
     )
-    _check_bare(case, operation.table.title)
-    return Study(settings, case, zones, tuple(assumptions), tuple(warnings), given_feeder, operation)
+    _check_bare(case, given.table.title)
+    return Study(settings, case, zones, tuple(assumptions), tuple(warnings), given_feeder, given)
 
 
 def _check_bare(case: PlanningCase, title: str) -> None:

@@ -39,3 +39,8 @@ def in_state(label: str) -> str:
     """Such as " at 2016-01-17 18:00" or " in the load case", to follow other words. Nothing for no label."""
     is_moment = label == "the peak" or (label[:4].isdigit() and label[4:5] == "-")
     return f" {'at' if is_moment else 'in'} {label}" if label else ""
+
+
+def series_of(words: Sequence[str], conjunction: str) -> str:
+    """Such as "a, b and c"."""
+    return f" {conjunction} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

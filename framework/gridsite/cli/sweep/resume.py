@@ -12,6 +12,7 @@ from gridsite.cli.sweep.work import is_finished, prepare_job, record_failure
 from gridsite.errors import InputError
 from gridsite.files.run_folder import check_run_folder
 from gridsite.files.sweep_folder import ERROR_FILE, SUPERSEDED, JobRecord, find_jobs, sweep_folder_of
+from gridsite.host.parameters import merged
 from gridsite.host.registry import METHOD_OF_KIND
 from gridsite.study.settings import default_options
 
@@ -82,20 +83,13 @@ def _belongs(old: JobRecord, jobs: list[PlannedJob]) -> bool:
     peers = [job.record.options for job in jobs]
     for kind in METHOD_OF_KIND:  # a plugin's parameters are held against jobs with that plugin
         peers = [peer for peer in peers if _chosen(peer, kind) == _chosen(old.options, kind)] or peers
-    filled = _merged(default_options(now.options.get("plugin")), old.options)  # it may lack keys added since
+    filled = merged(default_options(now.options.get("plugin")), old.options)  # it may lack keys added since
     if old.command != now.command or not any(_differences(filled, peer) <= free for peer in peers):
         return False
     try:
         return prepare_job(old.command, old.options, now.attempt)[1] == old.key
     except InputError:
         return False
-
-
-def _merged(usual: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
-    groups = {
-        key for key, value in options.items() if isinstance(value, dict) and isinstance(usual.get(key), dict)
-    }
-    return {**usual, **options} | {key: _merged(usual[key], options[key]) for key in groups}
 
 
 def _differences(one: Mapping[str, Any], other: Mapping[str, Any], prefix: str = "") -> set[str]:
