@@ -19,6 +19,7 @@ BENCHMARKS = (
     "search_quality",
     "certificates",
     "year_round",
+    "costs_and_fronts",
 )
 PACKAGES = (
     "numpy",

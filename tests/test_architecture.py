@@ -55,6 +55,7 @@ INTERNALS = {
     "optimisers/memetic": {
         "flow.compiled",
         "flow.results.Flows",
+        "host.choice.Choice",
         "model.arrays.read_only",
         "model.grid",
         "planning.batch",
@@ -63,7 +64,8 @@ INTERNALS = {
         "planning.evaluation",
         "planning.figures",
         "planning.limits.Limit",
-        "planning.outcome.outcome_of",
+        "planning.outcome",
+        "planning.pareto.scaled",
         "planning.problem",
         "planning.screening.screened",
         "planning.space.Design",
@@ -71,6 +73,7 @@ INTERNALS = {
         "search.array_algorithm.budget_of",
     },
     "optimisers/exact": {
+        "certificates.bill",
         "certificates.certificate",
         "certificates.envelope.load_sweep",
         "certificates.proof",

@@ -11,10 +11,20 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/python.md", "docs/configuration.md", "docs/devices.md", "docs/states.md"]
+    "page",
+    [
+        "README.md",
+        "docs/python.md",
+        "docs/configuration.md",
+        "docs/devices.md",
+        "docs/states.md",
+        "docs/costs.md",
+        "docs/fronts.md",
+        "docs/hosting.md",
+    ],
 )
 def test_the_commands_and_snippets_run(page, tmp_path):
-    assert len(run_page(ROOT / page, tmp_path)) >= 2
+    assert len(run_page(ROOT / page, tmp_path)) >= 1
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from gridsite.planning.outcome import Outcome
     from gridsite.search.array_algorithm import ArrayAlgorithm
     from gridsite.search.points import Points
-    from gridsite.study.jobs import evaluate, inspect, optimiser, problem, run, simulate_day
+    from gridsite.study.jobs import evaluate, hosting, inspect, optimiser, problem, run, simulate_day
     from gridsite.study.result import Result
 
 __version__ = "0.1.0"
@@ -46,6 +46,7 @@ __all__ = [
     "compare_runs",
     "evaluate",
     "hookimpl",
+    "hosting",
     "inspect",
     "optimiser",
     "problem",
@@ -67,7 +68,7 @@ _NAMES_IN_MODULE = {
     "search.array_algorithm": ("ArrayAlgorithm",),
     "search.points": ("Points",),
     "planning.outcome": ("Outcome",),
-    "study.jobs": ("evaluate", "inspect", "optimiser", "problem", "run", "simulate_day"),
+    "study.jobs": ("evaluate", "hosting", "inspect", "optimiser", "problem", "run", "simulate_day"),
     "study.result": ("Result",),
 }
 

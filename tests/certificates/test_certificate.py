@@ -127,7 +127,7 @@ def test_it_declines_and_says_why(monkeypatch, feeder, options, reason):
 
 
 def test_exact_needs_the_loss_objective():
-    with pytest.raises(InputError, match="needs objective=loss, not weighted"):
+    with pytest.raises(InputError, match="or objective=loss, not weighted"):
         gridsite.run(optimiser="exact")
 
 
@@ -231,7 +231,7 @@ def test_an_objective_that_is_only_called_loss_is_not_taken_for_it():
         def score(self, plans, base):
             return -plans.station_kw
 
-    with pytest.raises(InputError, match=r"needs objective=loss, not objective loss \(Python object"):
+    with pytest.raises(InputError, match=r"or objective=loss, not objective loss \(Python object"):
         gridsite.run(optimiser="exact", objective=loss())
     certificate = gridsite.run(
         **tiny_options(tiny_feeder(0), optimiser="de", objective=loss(), certify=True)

@@ -90,11 +90,9 @@ def test_no_bound_of_a_region_is_above_a_plan_in_it(seed):
     for reach in (1.0, 0.3, 0.01, 0.0):
         region = region_around(case, plan, rng, reach)
         relaxed = relaxation.solve(region)
-        assert relaxed.bound_kw <= loss_kw * (1 + 1e-9)
-        if relaxed.option_bounds_kw is not None:
-            assert relaxed.option_bounds_kw[options_of(case, plan)[region.allowed]].max() <= loss_kw * (
-                1 + 1e-9
-            )
+        assert relaxed.bound <= loss_kw * (1 + 1e-9)
+        if relaxed.option_bounds is not None:
+            assert relaxed.option_bounds[options_of(case, plan)[region.allowed]].max() <= loss_kw * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -104,7 +102,7 @@ def test_without_loops_the_relaxation_of_one_plan_is_its_power_flow(seed, featur
     case, rng = case_of(tiny_options(feeder, "free", limits=LOOSE)), np.random.default_rng(seed)
     plan = random_plan(case, rng)
     relaxed = Relaxation(case, math.inf).solve(region_around(case, plan, rng, 0.0))
-    assert relaxed.bound_kw == pytest.approx(case.verify(plan).flows.snapshot().loss_kw, rel=1e-4)
+    assert relaxed.bound == pytest.approx(case.verify(plan).flows.snapshot().loss_kw, rel=1e-4)
 
 
 @pytest.mark.parametrize("seed", [*range(6), *range(24, 32)])
@@ -112,10 +110,10 @@ def test_an_options_bound_holds_for_the_region_that_keeps_only_that_option(seed)
     case = random_case(seed)
     relaxation, whole = Relaxation(case, math.inf), whole_region(case)
     root = relaxation.solve(whole)
-    assert seed >= 24 or root.option_bounds_kw.max() > 1.001 * root.bound_kw
+    assert seed >= 24 or root.option_bounds.max() > 1.001 * root.bound
     for option, slot in enumerate(whole.slot):
         only = whole.without((whole.slot == slot) & (np.arange(len(whole.slot)) != option))
-        assert root.option_bounds_kw[option] <= relaxation.solve(only).point.loss_kw * (1 + 1e-4)
+        assert root.option_bounds[option] <= relaxation.solve(only).point.value * (1 + 1e-4)
 
 
 @pytest.mark.parametrize("seed", [*range(12), *range(24, 32)])
@@ -161,6 +159,6 @@ def test_the_bound_scales_with_the_feeder(times):
             "dg": {"min_kva": 100 * k, "max_kva": 1500 * k},
         }
         case = case_of(tiny_options(network, "free", limits=LOOSE, **sizes))
-        return Relaxation(case, math.inf).solve(whole_region(case)).bound_kw
+        return Relaxation(case, math.inf).solve(whole_region(case)).bound
 
     assert root_bound_kw(scaled, times) == pytest.approx(times * root_bound_kw(feeder, 1), rel=1e-4)

@@ -35,7 +35,7 @@ def proof_with(monkeypatch, case, answer):
 )
 def test_a_solve_that_fails_proves_nothing(monkeypatch, case, status):
     proof = proof_with(monkeypatch, case, lambda _, x, duals: (status, x, duals))
-    assert (proof.status, proof.bound_kw) == ("stalled", 0)
+    assert (proof.status, proof.bound) == ("stalled", 0)
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_a_solve_that_fails_proves_nothing(monkeypatch, case, status):
 )
 def test_a_false_answer_proves_nothing(monkeypatch, case, answer):
     proof = proof_with(monkeypatch, case, answer)
-    assert (proof.status, proof.bound_kw) == ("stalled", 0)
+    assert (proof.status, proof.bound) == ("stalled", 0)
 
 
 @pytest.mark.parametrize("error", [1e-6, 1e-3, 0.5])
@@ -56,15 +56,15 @@ def test_wrong_duals_called_solved_only_lower_the_bound(monkeypatch, case, optim
     """The points are withheld, so that no plan is found that could cap the bound."""
     monkeypatch.setattr("gridsite.certificates.plans.PlanFinder.round", lambda *_: None)
     proof = proof_with(monkeypatch, case, lambda status, x, duals: (status, x, duals * (1 + error)))
-    assert proof.best_loss_kw is None
-    assert proof.bound_kw <= optimum_kw
-    assert error > 1e-6 or proof.bound_kw > 0.99 * optimum_kw
+    assert proof.best is None
+    assert proof.bound <= optimum_kw
+    assert error > 1e-6 or proof.bound > 0.99 * optimum_kw
 
 
 def test_duals_outside_their_cone_are_brought_back(monkeypatch, case, optimum_kw):
     monkeypatch.setattr("gridsite.certificates.plans.PlanFinder.round", lambda *_: None)
     proof = proof_with(monkeypatch, case, lambda status, x, duals: (status, x, duals - 1e-3))
-    assert proof.bound_kw <= optimum_kw
+    assert proof.bound <= optimum_kw
 
 
 def test_occasional_failures_cost_time_only(monkeypatch, case, optimum_kw):
@@ -75,4 +75,4 @@ def test_occasional_failures_cost_time_only(monkeypatch, case, optimum_kw):
 
     proof = proof_with(monkeypatch, case, answer)
     assert proof.status == "closed"
-    assert 0.999 * proof.best_loss_kw <= proof.bound_kw <= optimum_kw
+    assert 0.999 * proof.best <= proof.bound <= optimum_kw

@@ -12,7 +12,7 @@ import pytest
 import gridsite
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-ALL_FOUR = ["network=comb", "partitioner=walk", "optimiser=cem", "objective=cost"]
+ALL_FOUR = ["network=comb", "partitioner=walk", "optimiser=cem", "objective=bill"]
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +51,7 @@ def test_it_is_listed_with_its_origin(command):
 
 def test_help_shows_its_choices_and_parameters(command):
     text = command("run", "optimiser=cem", "--help")
-    assert all(word in text for word in ("comb", "walk", "cem", "cost", "smoothing: 0.3"))
+    assert all(word in text for word in ("comb", "walk", "cem", "bill", "smoothing: 0.3"))
 
 
 def test_its_parameters_are_typed(command):

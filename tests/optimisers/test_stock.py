@@ -79,7 +79,7 @@ def test_the_label_is_pymoos_spelling():
         ("NelderMeed", {}, "Did you mean NelderMead"),
         ("pathlib.Path", {}, "no usable algorithm"),
         ("Variant", {}, "no usable algorithm"),
-        ("NSGA2", {}, "no usable algorithm"),
+        ("PINSGA2", {}, "no usable algorithm"),
         ("BGA", {}, "no usable algorithm"),
     ],
 )

@@ -67,7 +67,7 @@ def test_no_stage_of_a_long_table_is_above_a_plan_that_only_just_holds(seed, tmp
         relaxation = Relaxation(stage.case, math.inf)
         relaxation._caps_currents = seed % 4 < 2
         relaxation.cover_only(known.loss_kw[0] if seed % 3 else math.inf)
-        bounds_kw = [relaxation.solve(region).bound_kw for region in (whole, own)]
+        bounds_kw = [relaxation.solve(region).bound for region in (whole, own)]
         assert max(bounds_kw) <= known.loss_kw[0] * (1 + 1e-9)
     assert bounds_kw[1] >= (0.5 if seed % 4 == 3 else 0.99) * known.loss_kw[0]
 

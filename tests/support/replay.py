@@ -25,8 +25,14 @@ def write_table(path, columns):
     return path
 
 
-def replay(feeder, plan, columns, follows=FOLLOWS, load_column=lambda bus: "load"):
-    """Loss by row, and voltages [row, bus but the sources]. Existing generators follow `generation`."""
+def replay(feeder, *arguments, **options):
+    """Loss by row, and voltages [row, bus but the sources]."""
+    output = replayed(feeder, *arguments, **options)
+    return pgm_loss_kw(output), output["node"]["u_pu"][:, ~feeder.grid.is_source]
+
+
+def replayed(feeder, plan, columns, follows=FOLLOWS, load_column=lambda bus: "load"):
+    """power-grid-model's output tables. Existing generators follow `generation`."""
     count = len(columns["load"])
     columns = {name: np.asarray(values) for name, values in columns.items()} | {"constant": np.ones(count)}
     model, data = pgm_model(feeder, [feeder.index(device.bus) for device in plan])
@@ -48,8 +54,7 @@ def replay(feeder, plan, columns, follows=FOLLOWS, load_column=lambda bus: "load
             data["source"]["id"],
             columns["source_pu"][:, None],
         )
-    output = model.calculate_power_flow(update_data=update, error_tolerance=1e-11, max_iterations=50)
-    return pgm_loss_kw(output), output["node"]["u_pu"][:, ~feeder.grid.is_source]
+    return model.calculate_power_flow(update_data=update, error_tolerance=1e-11, max_iterations=50)
 
 
 def random_table(seed, rows):

@@ -62,7 +62,7 @@ def variables_of_buses(space):
     return np.isin(np.arange(space.variable_count), space._slots[:, BUS_VARIABLE])
 
 
-def brute_force_kw(case, rounds=40, samples=96):
+def brute_force_kw(case, rounds=40, samples=96, figure="loss_kw"):
     """The least feasible loss over every placement, each sized by a shrinking random search; else inf."""
     problem, space, rng = PlanningProblem(case), case.space, np.random.default_rng(0)
     is_bus = variables_of_buses(space)
@@ -72,9 +72,9 @@ def brute_force_kw(case, rounds=40, samples=96):
         points[:, 0] = best
         trials = problem.measure(points.reshape(-1, problem.n_var))
         violation = trials.constraints.clip(0).sum(axis=1)
-        scores = np.where(violation > 0, 1e6 + 1e6 * violation, trials.evaluation.figure("loss_kw"))
+        scores = np.where(violation > 0, 1e12 + 1e12 * violation, trials.evaluation.figure(figure))
         best = points[np.arange(len(best)), scores.reshape(len(best), -1).argmin(axis=1)]
-    return scores.min() if scores.min() < 1e6 else np.inf
+    return scores.min() if scores.min() < 1e12 else np.inf
 
 
 NONE = {"count": 0}

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import gridsite
+from gridsite_example.bill import Bill
 from gridsite_example.comb import Comb
-from gridsite_example.cost import Cost
 from gridsite_example.heat_pump import HeatPump
 from gridsite_example.walk import Walk
 
@@ -46,7 +46,7 @@ def gridsite_partitioners():
 
 @gridsite.hookimpl
 def gridsite_objectives():
-    return {"cost": Cost}
+    return {"bill": Bill}
 
 
 @gridsite.hookimpl

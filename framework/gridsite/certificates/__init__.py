@@ -1,1 +1,1 @@
-"""Proves a lower bound on the loss, by branch and bound on a cone relaxation of the power flow."""
+"""Proves a lower bound on loss or cost, by branch and bound on a cone relaxation of the power flow."""

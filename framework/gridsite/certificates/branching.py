@@ -14,6 +14,7 @@ WHOLE = 1e-3  # a share this close to 0 or 1 is not a fraction
 MAX_COMPARED_FORKS = 200
 NARROWEST_SHARE = 2.0**-8  # of a size's whole range
 OFF_STEP = 1e-4  # of a step: less is the solver's tolerance
+LEAST_UNPAID_KW = 1e-4
 RECOVERED = 0.9  # of the excess current: a split still pays a little where the relaxation already sees it
 
 
@@ -36,8 +37,10 @@ class Branching:
         """None if no split could raise the bound."""
         if point is None:
             return None if region.is_placement else _bisect_buses(region)
+        fork = self._at_a_fork(region, point)
         if (
-            split := self._at_a_fork(region, point)
+            split := _built_or_not(region, point, fork.promise_kw if fork else 0.0)
+            or fork
             or self._under_the_arc(region, point)
             or _between_steps(region, point)
         ):
@@ -47,6 +50,7 @@ class Branching:
         return self._widest_size(region) if point.is_loose else None
 
     def learn(self, split: Split, rises_kw: list[float]) -> None:
+        """Rises in cost will do as well: only the ratios between devices count."""
         if split.slot is not None and rises_kw:
             self._promised_kw[split.slot] += split.promise_kw
             self._brought_kw[split.slot] += np.sqrt(np.clip(rises_kw, 1e-9, None)).mean() ** 2
@@ -102,6 +106,20 @@ def _spans(region: Region) -> Floats:
 
 def _halved(region: Region, slot: int, which: int) -> Split:
     return Split(region.either_side(slot, which, region.hull(region.ranges)[slot, which].mean()))
+
+
+def _built_or_not(region: Region, point: RelaxedPlan, least_kw: float) -> Split | None:
+    """A device that is smaller than it could be has paid for only part of its site."""
+    if not point.unpaid_kw.any():
+        return None
+    least, most = region.hull(region.ranges)[:, SIZE].T
+    unpaid_kw = point.unpaid_kw * ((least == 0) & (most > 0))
+    slot = int(unpaid_kw.argmax())
+    return (
+        Split(region.either_side(slot, SIZE, 0.0))
+        if unpaid_kw[slot] > max(least_kw, LEAST_UNPAID_KW)
+        else None
+    )
 
 
 def _between_steps(region: Region, point: RelaxedPlan) -> Split | None:

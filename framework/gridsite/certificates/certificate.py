@@ -1,14 +1,16 @@
-"""A proven lower bound on the loss of every feasible plan, and how far one plan is from it."""
+"""A proven lower bound on the loss or the cost of every feasible plan, and how far one plan is from it."""
 
 import math
 from dataclasses import dataclass
 
+from gridsite.certificates.bill import COST, bounded_figure
 from gridsite.certificates.proof import Proof, Status, prove
 from gridsite.certificates.settings import CertificateSettings
-from gridsite.certificates.statement import statement
+from gridsite.certificates.statement import covered_value, statement
 from gridsite.planning.assessment import Assessment
 from gridsite.planning.budget import BudgetedProblem
 from gridsite.planning.case import PlanningCase
+from gridsite.planning.cost_parts import fixed_cost
 from gridsite.planning.problem import PlanningProblem
 from gridsite.planning.screening import screened
 from gridsite.progress import Progress, no_progress
@@ -16,9 +18,11 @@ from gridsite.progress import Progress, no_progress
 
 @dataclass(frozen=True)
 class Certificate:
-    """`gap_pct` is (loss - bound) / loss for the plan certified, and None if the bound does not cover it.
+    """It bounds the cost if that is the objective, and else the loss. The other's fields are None.
 
-    `best_loss_kw` is the least loss that the branch and bound found and the AC power flow confirmed.
+    `gap_pct` is (value - bound) / value for the plan certified, and None if the bound does not cover it.
+    `changeable_gap_pct` leaves out of that value the cost that no plan can change.
+    A `best_` value is the least that the branch and bound found and the AC power flow confirmed.
     """
 
     status: Status
@@ -29,6 +33,9 @@ class Certificate:
     seconds: float
     interrupted: bool
     statement: str
+    cost_bound_per_year: float | None = None
+    changeable_gap_pct: float | None = None
+    best_cost_per_year: float | None = None
 
 
 def certify(
@@ -38,11 +45,11 @@ def certify(
     progress: Progress = no_progress,
 ) -> Certificate:
     """Ctrl-C returns the bound reached."""
-    loss_kw = _covered_loss_kw(assessment)
+    value = covered_value(assessment)
     proof = prove(
         BudgetedProblem(screened(PlanningProblem(case)), progress=progress),
         settings,
-        math.inf if loss_kw is None else loss_kw,
+        math.inf if value is None else value,
         assessment.verified.batch,
     )
     return certificate_of(case, proof, assessment, "certificate")
@@ -50,20 +57,26 @@ def certify(
 
 def certificate_of(case: PlanningCase, proof: Proof, assessment: Assessment, keys: str) -> Certificate:
     """`keys` is the config group that has the time limit."""
-    loss_kw, bound_kw, gap_pct = _covered_loss_kw(assessment), proof.bound_kw, None
-    if loss_kw is not None and bound_kw is not None:
-        gap_pct = 100 * (loss_kw - bound_kw) / abs(loss_kw) if loss_kw > bound_kw else 0.0
+    value, is_cost = covered_value(assessment), bounded_figure(case) == COST
+    gap_pct = changeable_gap_pct = None
+    if value is not None and proof.bound is not None:
+        gap_pct = _share_pct(value - proof.bound, value)
+        if is_cost:
+            changeable_gap_pct = _share_pct(value - proof.bound, value - fixed_cost(case.bare))
     return Certificate(
         status=proof.status,
-        loss_bound_kw=bound_kw,
+        loss_bound_kw=None if is_cost else proof.bound,
         gap_pct=gap_pct,
-        best_loss_kw=proof.best_loss_kw,
+        best_loss_kw=None if is_cost else proof.best,
         nodes=proof.nodes,
         seconds=proof.seconds,
         interrupted=proof.status == "interrupted",
-        statement=statement(case, proof, assessment, gap_pct, keys),
+        statement=statement(case, proof, assessment, (gap_pct, changeable_gap_pct), keys),
+        cost_bound_per_year=proof.bound if is_cost else None,
+        changeable_gap_pct=changeable_gap_pct,
+        best_cost_per_year=proof.best if is_cost else None,
     )
 
 
-def _covered_loss_kw(assessment: Assessment) -> float | None:
-    return assessment.metrics.loss_kw if assessment.metrics.feasible and not assessment.departures else None
+def _share_pct(gap: float, value: float) -> float | None:
+    return 0.0 if gap <= 0 else 100 * gap / abs(value) if value else None

@@ -132,6 +132,15 @@ class Builder:
         self._positives.entries.append((rows, value))
         return rows
 
+    def positive_part(self, value: Affine, scale: float) -> Affine:
+        """A new variable that is at least 0 and at least `value`: their maximum, if it has a price."""
+        least, most = (np.concatenate(ends)[value.columns] for ends in (self._least, self._most))
+        highest = np.maximum(value.weights * least, value.weights * most).sum(axis=0)
+        part = self.variables(0 * highest, highest.clip(0), scale)
+        self.positive(part)
+        self.positive(part - value)
+        return part
+
     def cone(self, length: Affine, *sides: Affine) -> Ints:
         """The norm of `sides` is at most `length`. Returns [part, cone] places among the conic rows."""
         size = 1 + len(sides)

@@ -39,7 +39,7 @@ class Devices:
 
         self._sizes, self._angles = region.ranges[:, SIZE].T / BASE_KVA, region.ranges[:, ANGLE].T
         self._is_ray = is_ray = self._angles[0] == self._angles[1]
-        back = np.concatenate([np.flatnonzero(is_ray), np.flatnonzero(~is_ray)]).argsort()
+        self._back = back = np.concatenate([np.flatnonzero(is_ray), np.flatnonzero(~is_ray)]).argsort()
         rays, sectors = self._size_rays(builder), self._size_sectors(builder)
         self.p, self.q = (
             first.followed_by(second)[back] for first, second in zip(rays, sectors, strict=True)
@@ -52,6 +52,19 @@ class Devices:
     def share_between(self, first: Ints, stop: Ints) -> Affine:
         """The total share of a run of one slot's options."""
         return self._through[stop - 1] - self._before[first]
+
+    def sizes(self, builder: Builder) -> Affine:
+        """At least each option's apparent power, and so equal to it if it has a price."""
+        is_sector, scale = ~self._is_ray, 1 / self._scale
+        least, most = self._sizes[:, is_sector]
+        size = builder.variables(0 * most, most, self._scale)
+        builder.cone(size * scale, self.p[is_sector] * scale, self.q[is_sector] * scale)
+        builder.positive(size - least * self.share[is_sector])
+        builder.positive(most * self.share[is_sector] - size)
+        return self._ray_sizes.followed_by(size)[self._back]
+
+    def sizes_at(self, x: Floats) -> Floats:
+        return np.hypot(self.p.at(x), self.q.at(x))
 
     def limit_totals(self, builder: Builder, case: PlanningCase, loss: Affine, margin: float) -> None:
         p, limits, roles = self.p, case.limits, case.space.lineup.roles[self.region.slot]
@@ -98,6 +111,7 @@ class Devices:
         self._ray_rows = np.array(
             [builder.positive(size - least * share), builder.positive(most * share - size)]
         )
+        self._ray_sizes = size
         return size * cosine(angle), size * np.sin(angle)
 
     def _size_sectors(self, builder: Builder) -> tuple[Affine, Affine]:

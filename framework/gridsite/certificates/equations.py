@@ -74,6 +74,14 @@ class Equations:
         # Without a price on its current, a branch could absorb any amount of reactive power.
         builder.positive((self.ranges.i2[:, 1] - self.i2)[network.is_lossless])
 
+    def source_power(self) -> Affine:
+        """All that is drawn or lost, less all that is generated."""
+        network = self.network
+        at_sources = network.current.real[network.is_source] @ np.sqrt(network.v2[network.is_source, 0])
+        by_bus = network.admittance.real * self.v2 + network.power.real
+        lost = network.z.real * self.i2
+        return by_bus.total() + self._varying_load.total() + self._placed.total() + lost.total() + at_sources
+
     def cap_currents(self) -> None:
         """Limit the loss that can be invented: a square lies below its secant."""
         flow, (least_i2, _) = self.ranges.flow, self.ranges.i2.T
@@ -93,7 +101,9 @@ class Equations:
         count = len(network.parent)
         varying = np.flatnonzero((network.current != 0) & ~network.is_source)
         v = self._voltages(varying)
+        self._varying_load = network.current[varying].real * v
         sign = (self.region.options.space.lineup.sign * network.outputs)[self.region.slot]
+        self._placed = sign * devices.p
         for part, flow, placed in ((np.real, self.p, devices.p), (np.imag, self.q, devices.q)):
             drawn = [
                 (np.arange(count), part(network.admittance) * self.v2 + part(network.power)),

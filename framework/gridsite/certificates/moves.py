@@ -4,12 +4,12 @@ import time
 
 import numpy as np
 
+from gridsite.certificates.bill import bounded_figure
 from gridsite.planning.budget import BudgetedProblem
-from gridsite.planning.figures import LOSS
 from gridsite.planning.space import Design
 
 MAX_BUSES_TRIED = 100  # for a device; more are sampled evenly
-PENALTY = 10.0  # a voltage 0.01 pu past its limit weighs as much as 10 % more loss
+PENALTY = 10.0  # a voltage 0.01 pu past its limit weighs as much as 10 % more loss or cost
 
 
 def moved(problem: BudgetedProblem, design: Design, deadline: float) -> Design:
@@ -30,6 +30,7 @@ def moved(problem: BudgetedProblem, design: Design, deadline: float) -> Design:
         tried = space.settled(np.concatenate(trials))
         measured = problem.measure(space.encode(design._replace(places=tried)))
         violation = measured.constraints[:, : len(problem.case.limits.of_network)].clip(0).sum(axis=1)
-        scores = measured.evaluation.figures[LOSS] * (1 + PENALTY * violation)
+        values = measured.evaluation.figure(bounded_figure(problem.case))
+        scores = values + np.abs(values) * PENALTY * violation
         places = tried[np.nan_to_num(scores, nan=np.inf).argmin()]
     return design._replace(places=places)

@@ -1,21 +1,22 @@
-"""Turns solutions of the relaxation into plans, and keeps the least loss that the AC power flow confirms."""
+"""Turns solutions of the relaxation into plans, and keeps the best that the AC power flow confirms."""
 
 import math
 
 import numpy as np
 
+from gridsite.certificates.bill import COST, bounded_figure
 from gridsite.certificates.moves import moved
 from gridsite.certificates.region import ANGLE, FIRST, RIVAL, SECOND, SIZE, Region
 from gridsite.certificates.relaxation import Relaxation, RelaxedPlan
 from gridsite.planning.budget import BudgetedProblem
 from gridsite.planning.encoding import NONE
-from gridsite.planning.figures import LOSS
 from gridsite.planning.limit_checks import holds
 from gridsite.planning.space import Design
 
 MARGIN = 2e-6  # inside every limit, to cover the solver's tolerance and the problem's own margin
-PROMISING = 1.005  # a rounded plan is worth sizing if its loss is within this factor of the best
-EXACT = 1.0001  # sizes are final if the AC loss is within this factor of the relaxation's
+PROMISING = 0.005  # a rounded plan is worth sizing if it is within this share of the best
+EXACT = 0.0001  # sizes are final if the AC flow's value is within this share of the relaxation's
+NOT_BUILT = 1e-4  # of the most size; a site's price makes the solver's residue matter
 MAX_PASSES = 4
 
 
@@ -23,7 +24,7 @@ class PlanFinder:
     """Every plan offered goes through `problem.measure`, so the problem has the best."""
 
     def __init__(self, problem: BudgetedProblem, relaxation: Relaxation, whole: Region) -> None:
-        self.loss_kw = math.inf
+        self.value, self._figure = math.inf, bounded_figure(problem.case)
         self._problem, self._relaxation, self._whole = problem, relaxation, whole
         self._space = problem.case.space
         self._rounded: set[bytes] = set()
@@ -39,22 +40,22 @@ class PlanFinder:
             self._improve(design)
 
     def _offer(self, design: Design) -> tuple[float, bool]:
-        """The loss of a plan, and whether it is feasible."""
+        """The loss or cost of a plan, and whether it is feasible."""
         points = self._space.encode(design)
         trials = self._problem.measure(points)
-        loss_kw, is_feasible = float(trials.evaluation.figures[LOSS, 0]), not trials.violation
-        if is_feasible and loss_kw < self.loss_kw:
+        value, is_feasible = float(trials.evaluation.figure(self._figure)[0]), not trials.violation
+        if is_feasible and value < self.value:
             verified = self._problem.case.whole.verify(self._problem.plan(points))
             if holds(verified):
-                self.loss_kw = min(self.loss_kw, float(verified.figures[LOSS, 0]))
-        return loss_kw, is_feasible
+                self.value = min(self.value, float(verified.figure(self._figure)[0]))
+        return value, is_feasible
 
     def _improve(self, design: Design) -> None:
         for _pass in range(MAX_PASSES):
             design = moved(self._problem, design, self._relaxation.deadline)
-            loss_kw, _ = self._offer(design)
+            value, _ = self._offer(design)
             if (
-                not loss_kw < PROMISING * self.loss_kw
+                not value < self.value + PROMISING * abs(self.value)
                 or (sized := self._size(self._placement(design))) is None
             ):
                 return
@@ -65,13 +66,13 @@ class PlanFinder:
         if not _is_new(self._sized, placement):
             return None
         point = self._relaxation.solve(placement, margin=MARGIN).point
-        if point is None or point.loss_kw >= self.loss_kw:
+        if point is None or point.value >= self.value:
             return None
         design = self._heaviest(placement, point)
         if np.ptp(placement.ranges[self._space.step_kva > 0, SIZE], axis=1).any():
             return self._size(self._in_whole_steps(placement, design))
-        loss_kw, is_feasible = self._offer(design)
-        if not (is_feasible and loss_kw <= EXACT * point.loss_kw):
+        value, is_feasible = self._offer(design)
+        if not (is_feasible and value <= point.value + EXACT * abs(point.value)):
             from gridsite.certificates.polish import polished
 
             design = polished(self._problem, placement, design, self._relaxation.deadline)
@@ -87,6 +88,8 @@ class PlanFinder:
         share[(tie != NONE) & (part == RIVAL) & (of_tie[tie, SECOND] < of_tie[tie, FIRST])] -= 1
         chosen = np.lexsort((share, region.slot))[region.starts[1:] - 1]
         size_kva, angle_rad = point.sizes(region)
+        if self._figure == COST:
+            size_kva *= size_kva > NOT_BUILT * region.hull(region.ranges)[:, SIZE, 1]
         places = self._space.settled(options.place[region.allowed][chosen])
         return Design(places, size_kva, angle_rad.clip(*region.ranges[chosen, ANGLE].T))
 

@@ -6,10 +6,10 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import minimize
 
+from gridsite.certificates.bill import bounded_figure
 from gridsite.certificates.region import Region
 from gridsite.model.arrays import Floats
 from gridsite.planning.budget import BudgetedProblem
-from gridsite.planning.figures import LOSS
 from gridsite.planning.problem import PlanningProblem
 from gridsite.planning.space import Design
 
@@ -39,7 +39,7 @@ def polished(problem: BudgetedProblem, placement: Region, design: Design, deadli
         return Design(places, *np.split(least + points * span, 2, axis=-1))
 
     fixed = PlanningProblem(problem.case)  # the problem itself may gain states
-    first = _loss_and_room(fixed, designs(start[None]))[0]
+    first = _value_and_room(fixed, designs(start[None]))[0]
     rows = np.concatenate([[0], 1 + np.argsort(first[1:])[:MAX_WATCHED_LIMITS]])
     scale = np.where(rows == 0, 1 / (abs(first[0]) + 1e-12), 1)
     known: dict[bytes, tuple[Floats, Floats]] = {}
@@ -50,7 +50,7 @@ def polished(problem: BudgetedProblem, placement: Region, design: Design, deadli
             points[:, sizes] = x
             steps = np.where(x > 0.5, -STEP, STEP)
             points[1 + np.arange(len(sizes)), sizes] += steps
-            values = _loss_and_room(fixed, designs(points))[:, rows] * scale
+            values = _value_and_room(fixed, designs(points))[:, rows] * scale
             if not np.isfinite(values).all() or time.perf_counter() > deadline:
                 raise _Stop
             point[sizes] = x
@@ -75,8 +75,8 @@ def polished(problem: BudgetedProblem, placement: Region, design: Design, deadli
     return designs(point)
 
 
-def _loss_and_room(problem: PlanningProblem, designs: Design) -> Floats:
-    """[plan, loss and then the room left by each limit]. Place by place, because a minimum is not smooth."""
+def _value_and_room(problem: PlanningProblem, designs: Design) -> Floats:
+    """[plan, loss or cost, then the room left by each limit]. Place by place, as a minimum is not smooth."""
     trials, limits = problem.measure(problem.case.space.encode(designs), details=True), problem.case.limits
     real = slice(problem.case.states.stand_ins, None)
     by_place = [
@@ -84,4 +84,4 @@ def _loss_and_room(problem: PlanningProblem, designs: Design) -> Floats:
         for limit in limits.of_network
     ]
     excess = np.column_stack([trials.constraints[:, len(by_place) :], *by_place])
-    return np.column_stack([trials.evaluation.figures[LOSS], np.minimum(-excess, 1)])
+    return np.column_stack([trials.evaluation.figure(bounded_figure(problem.case)), np.minimum(-excess, 1)])

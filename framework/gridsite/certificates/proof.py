@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass
 from typing import Literal
 
+from gridsite.certificates.bill import COST, bounded_figure
 from gridsite.certificates.envelope import load_sweep
 from gridsite.certificates.feeder_tree import lay_out
 from gridsite.certificates.loss_ranges import within_loss
@@ -28,21 +29,26 @@ MAX_LOOPS_TIMES_BUSES = 10_000_000
 @dataclass(frozen=True)
 class Proof:
     status: Status
-    bound_kw: float | None = None
-    best_loss_kw: float | None = None
+    bound: float | None = None
+    best: float | None = None
     nodes: int = 0
     seconds: float = 0.0
     reason: str = ""  # why it was declined
 
 
-def reason_to_decline(case: PlanningCase, known_kw: float = math.inf) -> str | None:
+def reason_to_decline(case: PlanningCase, known_value: float = math.inf) -> str | None:
     feeder, space = case.feeder, case.space
     if case.is_long and feeder.grid.load_pu[1:].any():
         return (
             f"a table of over {MOST_SHORT_ROWS} states is bounded by the means of its rows, "
             "which does not hold for loads that depend on voltage"
         )
-    if case.limits.v_min.bound < LOWEST_V_MIN_PU and not _loss_holds_voltage_up(case, known_kw):
+    if bounded_figure(case) == COST and (case.ledger.spread[0] < 0).any():
+        return (
+            "in some state export earns more than import costs, so the cost is not convex. "
+            "Lower prices.export_per_mwh, or give the states a column price"
+        )
+    if case.limits.v_min.bound < LOWEST_V_MIN_PU and not _loss_holds_voltage_up(case, known_value):
         return (
             "the proof needs a limit on every current, and takes it from the lowest voltage allowed. "
             f"Set limits.v_min_pu to {LOWEST_V_MIN_PU:g} or more"
@@ -64,13 +70,13 @@ def reason_to_decline(case: PlanningCase, known_kw: float = math.inf) -> str | N
     return None
 
 
-def _loss_holds_voltage_up(case: PlanningCase, known_kw: float) -> bool:
-    if len(case.states) > 1:
+def _loss_holds_voltage_up(case: PlanningCase, known_value: float) -> bool:
+    if len(case.states) > 1 or bounded_figure(case) == COST:
         return False
     (network,) = lay_out(case)
-    if known_kw == math.inf or network.is_lossless[network.in_tree].any():
+    if known_value == math.inf or network.is_lossless[network.in_tree].any():
         return False
-    return bool(within_loss(network, 2 * abs(known_kw)).v2.min() >= LOWEST_V_MIN_PU**2)
+    return bool(within_loss(network, 2 * abs(known_value)).v2.min() >= LOWEST_V_MIN_PU**2)
 
 
 def _may_idle_on_negative_demand(case: PlanningCase) -> bool:
@@ -84,13 +90,13 @@ def _may_idle_on_negative_demand(case: PlanningCase) -> bool:
 def prove(
     problem: BudgetedProblem,
     settings: CertificateSettings,
-    known_kw: float = math.inf,
+    known_value: float = math.inf,
     known: Batch | None = None,
     *,
     for_plan: bool = False,
 ) -> Proof:
-    """`known` is a good plan, `known_kw` its loss if feasible. Ctrl-C returns the bound reached."""
-    if reason := reason_to_decline(problem.case.whole, known_kw):
+    """`known` is a good plan, `known_value` its loss or cost if feasible. Ctrl-C returns the bound."""
+    if reason := reason_to_decline(problem.case.whole, known_value):
         return Proof("declined", reason=reason)
     problem.load_compiled_code()
     load_sweep()
@@ -103,11 +109,11 @@ def prove(
                 settings.gap_pct, min(100 * stage.shortfall * (CLOSELY if is_last else ROUGHLY), 99)
             )
             own = CertificateSettings(settings.time_limit_s, gap_pct)
-            trees.append(Tree(problem, stage.case, own, started, trees[-1].best_kw if trees else known_kw))
+            trees.append(Tree(problem, stage, own, started, trees[-1].best if trees else known_value))
             trees[-1].grow(for_plan=for_plan)
-            bound_kw = max(tree.bound_kw for tree in trees)
-            if bound_kw >= settings.enough_kw(trees[-1].best_kw):
-                status = "closed" if bound_kw < math.inf else "infeasible"
+            bound = max(tree.bound for tree in trees)
+            if bound >= settings.enough(trees[-1].best):
+                status = "closed" if bound < math.inf else "infeasible"
                 break
             if trees[-1].is_late:
                 status = "time limit"
@@ -117,7 +123,7 @@ def prove(
     seconds = time.perf_counter() - started
     if not trees:
         return Proof(status, seconds=seconds)
-    bound_kw = min(max(tree.bound_kw for tree in trees), trees[-1].best_kw)
-    found_kw = min(tree.plans.loss_kw for tree in trees)
-    finite = (kw if kw < math.inf else None for kw in (bound_kw, found_kw))
+    bound = min(max(tree.bound for tree in trees), trees[-1].best)
+    found = min(tree.plans.value for tree in trees)
+    finite = (value if math.isfinite(value) else None for value in (bound, found))
     return Proof(status, next(finite), next(finite), sum(tree.nodes for tree in trees), seconds)

@@ -23,6 +23,7 @@ from gridsite.planning.encoding import NONE
 from gridsite.planning.space import DesignSpace
 
 SIZE, ANGLE = range(2)  # in kVA and radians
+SLIVER_KVA = 1e-9  # the least that counts as built
 RIVAL, FIRST, SECOND = range(3)  # an option's part in a tie
 
 
@@ -100,7 +101,7 @@ class Region:
 
     def either_side(self, slot: int, which: int, value: float) -> list[Region]:
         """Split at a value. A size in whole steps is split between two of them."""
-        below = above = value
+        below, above = value, value or SLIVER_KVA * (which == SIZE)
         if which == SIZE and (step := self.options.space.step_kva[slot]):
             below, above = step * np.floor(value / step), step * (np.floor(value / step) + 1)
         parts = (self.within(slot, which, -np.inf, below), self.within(slot, which, above, np.inf))

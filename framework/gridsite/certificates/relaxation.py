@@ -1,4 +1,4 @@
-"""Bounds the loss of the plans in a region, by solving its convex relaxation."""
+"""Bounds the loss or the cost of the plans in a region, by solving its convex relaxation."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridsite.certificates import solver
-from gridsite.certificates.conic import Builder
+from gridsite.certificates.bill import Bill
+from gridsite.certificates.conic import Affine, Builder
 from gridsite.certificates.devices import Devices
 from gridsite.certificates.envelope import Forks, envelope
 from gridsite.certificates.equations import Equations
@@ -33,13 +34,14 @@ COST_SCALE = 10.0  # the cost of the base case; a good plan then costs about 1
 class RelaxedPlan:
     """Where the relaxation is least, which need not be a plan. Arrays follow the allowed options."""
 
-    loss_kw: float
+    value: float
     share: Floats
     power: Floats  # [option, P or Q], per unit, with each kind's own sign
     forks: Forks
     excess_i2: Floats  # for each fork: the squared current that the flow does not account for
     invents_loss: bool
     is_loose: bool  # narrower sizes would tighten the relaxation here
+    unpaid_kw: Floats  # [slot]: the price of sites that it leaves out, as the loss that would cost as much
 
     def sizes(self, region: Region) -> tuple[Floats, Floats]:
         """Each slot's size in kVA and its angle, as if all its power were at one bus."""
@@ -55,29 +57,30 @@ class RelaxedPlan:
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
-    """`bound_kw` is +inf for a region without a feasible plan, and -inf when nothing was proved."""
+    """`bound` is +inf for a region without a feasible plan, and -inf when nothing was proved."""
 
-    bound_kw: float
+    bound: float
     point: RelaxedPlan | None = None
-    option_bounds_kw: Floats | None = None  # for the plans that use each allowed option
+    option_bounds: Floats | None = None  # for the plans that use each allowed option
 
 
 class Relaxation:
-    def __init__(self, case: PlanningCase, deadline: float) -> None:
-        self.deadline = deadline
+    def __init__(self, case: PlanningCase, deadline: float, bill: Bill | None = None) -> None:
+        """With a `bill` it bounds the cost, and else the loss."""
+        self.deadline, self._bill = deadline, bill
         self.networks = self._any_loss = lay_out(case)
         self._case, self._weights = case, case.states.weights
         self._iron_kw = self._weights * [network.least_iron_loss * BASE_KVA for network in self.networks]
-        self.plain_bound_kw = float(self._iron_kw.sum())  # what holds before any solve
+        self.plain_bound = -math.inf if bill else float(self._iron_kw.sum())  # what holds before any solve
         self._covered_kw = math.inf
-        self._scale_kw = float(case.whole.bare.figure("loss_kw")[0]) / COST_SCALE
+        self._scale = (bill.scale if bill else float(case.whole.bare.figure("loss_kw")[0])) / COST_SCALE
         self._caps_currents = False
 
     def cover_only(self, loss_kw: float) -> None:
-        """From now on, bounds need hold only for plans that lose no more than this."""
-        if loss_kw < WORTH_NARROWING * self._covered_kw:
+        """From now on, bounds need hold only for plans that lose no more than this. A cost tells nothing."""
+        if not self._bill and loss_kw < WORTH_NARROWING * self._covered_kw:
             self._covered_kw = loss_kw
-            spare_kw = loss_kw + LOSS_ALLOWANCE * abs(loss_kw) - self.plain_bound_kw
+            spare_kw = loss_kw + LOSS_ALLOWANCE * abs(loss_kw) - self.plain_bound
             self.networks = [
                 within_loss(network, (spare_kw + iron_kw) / network.weight) if network.weight else network
                 for network, iron_kw in zip(self._any_loss, self._iron_kw, strict=True)
@@ -99,7 +102,7 @@ class Relaxation:
         if relaxed.point and relaxed.point.invents_loss and not self._caps_currents:
             self._caps_currents = True  # they slow every solve, so they wait until they are needed
             capped = self._solve(region, margin)
-            return capped if capped.bound_kw > relaxed.bound_kw else relaxed
+            return capped if capped.bound > relaxed.bound else relaxed
         return relaxed
 
     def _solve(self, region: Region, margin: float) -> Relaxed:
@@ -114,15 +117,16 @@ class Relaxation:
             each.impose_limits(margin)
             if self._caps_currents and not each.network.is_mean:
                 each.cap_currents()
-        programme = builder.minimise(loss * (BASE_KVA / self._scale_kw))
+        value = self._bill.expression(states) if self._bill else loss * BASE_KVA
+        programme = builder.minimise(value * (1 / self._scale))
         solution = solver.solve(programme, self.deadline)
-        point = None if solution.x is None else self._point(states, float(loss.at(solution.x)[0]), solution.x)
+        point = None if solution.x is None else self._point(states, loss, value, solution.x)
         if solution.duals is None:
             return Relaxed(solution.bound, point)
         option_bounds = solution.bound + devices.extra_costs(programme, solution.duals)
-        return Relaxed(solution.bound * self._scale_kw, point, option_bounds * self._scale_kw)
+        return Relaxed(solution.bound * self._scale, point, option_bounds * self._scale)
 
-    def _point(self, states: list[Equations], loss: float, x: Floats) -> RelaxedPlan:
+    def _point(self, states: list[Equations], loss: Affine, value: Affine, x: Floats) -> RelaxedPlan:
         network, devices, forks = self.networks[0], states[0].devices, states[0].ranges.forks
         excess_i2 = np.array([_excess_i2(each, x) for each in states])
         invented = [
@@ -130,11 +134,14 @@ class Relaxation:
             for each, excess in zip(states, excess_i2, strict=True)
             if not each.network.is_mean and (each.network.weight or _gains_by_loss(each, x))
         ]
-        invents_loss = bool(max(invented, default=0) > INVENTED_SHARE * abs(loss))
+        invents_loss = bool(max(invented, default=0) > INVENTED_SHARE * abs(loss.at(x)[0]))
         is_loose = bool((invents_loss or network.current.any()) and network.in_tree.all())
         share, power = devices.share.at(x).clip(0, 1), np.column_stack([devices.p.at(x), devices.q.at(x)])
         mean_excess_i2 = (self._weights @ excess_i2)[forks.branch]
-        return RelaxedPlan(loss * BASE_KVA, share, power, forks, mean_excess_i2, invents_loss, is_loose)
+        unpaid_kw = self._bill.unpaid(devices, x) / self._bill.loss_price if self._bill else np.zeros(1)
+        return RelaxedPlan(
+            float(value.at(x)[0]), share, power, forks, mean_excess_i2, invents_loss, is_loose, unpaid_kw
+        )
 
 
 def _excess_i2(state: Equations, x: Floats) -> Floats:

@@ -15,6 +15,6 @@ class CertificateSettings:
         if not 0 <= self.gap_pct < 100:
             raise ValueError(f"gap_pct must be at least 0 and below 100, not {self.gap_pct:g}")
 
-    def enough_kw(self, loss_kw: float) -> float:
-        """The bound that closes the gap to a plan of this loss."""
-        return loss_kw * (1 - math.copysign(self.gap_pct / 100, loss_kw))
+    def enough(self, value: float) -> float:
+        """The bound that closes the gap to a plan of this loss or cost."""
+        return value * (1 - math.copysign(self.gap_pct / 100, value))

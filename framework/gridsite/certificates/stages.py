@@ -11,11 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridsite.certificates.bill import COST, Bill, Slopes, bill_by_row, bounded_figure
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.states import SOURCE, OperatingStates
 from gridsite.planning.batch import Batch
 from gridsite.planning.budget import BudgetedProblem
 from gridsite.planning.case import PlanningCase
+from gridsite.planning.evaluation import Evaluation
 from gridsite.planning.limit_checks import holds
 from gridsite.planning.reduction import Cloud, outer_rows
 from gridsite.planning.tightest import network_limits
@@ -30,32 +32,55 @@ STEP = 0.5  # standard deviations
 
 class Stage(NamedTuple):
     case: PlanningCase
-    shortfall: float  # the share of the guiding plan's loss that these states leave out
+    shortfall: float  # the share of the guiding plan's loss or cost that these states leave out
+    bill: Bill | None  # for a bound on cost
 
 
 def stages(problem: BudgetedProblem, known: Batch | None) -> Iterator[Stage]:
     """Clusters and rows suit the `known` plan, or else the best that the problem has seen so far."""
-    whole = problem.case.whole
+    whole, figure = problem.case.whole, bounded_figure(problem.case)
     if not whole.is_long:
-        yield Stage(whole, 0.0)
+        yield Stage(whole, 0.0, bill_by_row(whole) if figure == COST else None)
         return
     states = whole.states_in_use
-    cloud, outer, made = Cloud(states), outer_rows(states), 0
+    outer, made = outer_rows(states), 0
     for count in CLUSTERS:
         if made and count * len(whole.feeder.buses) > MOST_NODES:
             return
         guide = known or whole.space.decode(problem.best.point[None])
         checked = whole.evaluate(guide)
+        slopes = Slopes(checked) if figure == COST else None
+        cloud = Cloud(slopes.weighed(states) if slopes else states)
         rows = np.union1d(outer, [checked.worst_state(limit.figure) for limit in whole.limits.of_network])
         binding = states[_binding_rows(whole.within(whole.states[rows]), guide, rows)].weightless()
         if not made and len(binding) and not holds(checked):  # these rows alone may show that no plan holds
-            yield Stage(whole.within(_means(states, cloud, np.zeros(len(cloud.hours), int)) + binding), 1.0)
-        means = _means(states, cloud, cloud.clusters(count, _metric(whole, cloud, guide, states)))
-        if len(means) <= made:
+            yield _stage(checked, cloud, np.zeros(len(cloud.hours), int), slopes, binding)._replace(
+                shortfall=1.0
+            )
+        stage = _stage(
+            checked, cloud, cloud.clusters(count, _metric(whole, cloud, guide, states)), slopes, binding
+        )
+        if stage.case.states.stand_ins <= made:
             return
-        made = len(means)
-        seen = _loss_by_state_kw(whole, means, guide, states) @ means.weights / checked.figure("loss_kw")[0]
-        yield Stage(whole.within(means + binding), float(np.nan_to_num(1 - seen, nan=0.1).clip(0)))
+        made = stage.case.states.stand_ins
+        yield stage
+
+
+def _stage(
+    guide: Evaluation, cloud: Cloud, labels: Ints, slopes: Slopes | None, binding: OperatingStates
+) -> Stage:
+    whole, states = guide.case, guide.case.states_in_use
+    if slopes:
+        labels = np.unique(4 * labels + slopes.side[cloud.rows], return_inverse=True)[1]
+    means, bill = _means(states, cloud, labels), slopes.bill(cloud.rows, labels) if slopes else None
+    seen = _by_state(whole, means, guide.batch, states, "source_kw" if bill else "loss_kw")
+    value, true = (
+        bill.of_plan(guide.batch, seen) if bill else seen @ means.weights,
+        guide.figure(bounded_figure(whole))[0],
+    )
+    with np.errstate(all="ignore"):
+        shortfall = float(np.nan_to_num((true - value) / abs(true), nan=0.1).clip(0, 1))
+    return Stage(whole.within(means + binding), shortfall, bill and bill.followed_by(len(binding)))
 
 
 def _means(states: OperatingStates, cloud: Cloud, labels: Ints) -> OperatingStates:
@@ -65,13 +90,13 @@ def _means(states: OperatingStates, cloud: Cloud, labels: Ints) -> OperatingStat
     return states.standing_in(values, cloud.hours_of(labels))
 
 
-def _loss_by_state_kw(
-    whole: PlanningCase, rows: OperatingStates, plan: Batch, used: OperatingStates
+def _by_state(
+    whole: PlanningCase, rows: OperatingStates, plan: Batch, used: OperatingStates, figure: str
 ) -> Floats:
     """NaN for a plan with devices that the problem does not have."""
     if any(kind.output not in used.outputs for kind in plan.lineup.kinds):
         return np.full(len(rows), np.nan)
-    return whole.within(rows).solve(plan, tight=True).loss_kw[0]
+    return getattr(whole.within(rows).solve(plan, tight=True), figure)[0]
 
 
 def _metric(whole: PlanningCase, cloud: Cloud, plan: Batch, states: OperatingStates) -> Floats | None:
@@ -82,7 +107,7 @@ def _metric(whole: PlanningCase, cloud: Cloud, plan: Batch, states: OperatingSta
     steps = STEP * np.vstack([np.zeros(count), np.eye(count)])
     points = np.array([first + second for first, second in itertools.product(steps, repeat=2)])
     probes = states.standing_in(cloud.mean + points @ cloud.axes, np.ones(len(points)))
-    loss_kw = _loss_by_state_kw(whole, probes, plan, states).reshape(count + 1, count + 1)
+    loss_kw = _by_state(whole, probes, plan, states, "loss_kw").reshape(count + 1, count + 1)
     curvature = loss_kw[1:, 1:] - loss_kw[1:, :1] - loss_kw[:1, 1:] + loss_kw[0, 0]
     if not np.trace(curvature) > 0 or np.isnan(curvature).any():
         return None

@@ -3,16 +3,24 @@
 import math
 from collections.abc import Iterator
 
+from gridsite.certificates.bill import COST, bounded_figure
 from gridsite.certificates.proof import Proof
 from gridsite.planning.assessment import Assessment
 from gridsite.planning.case import PlanningCase
 
-WORTH_MENTIONING = 1e-3  # the share of its loss by which a plan is beaten
+WORTH_MENTIONING = 1e-3  # the share of its loss or cost by which a plan is beaten
+
+Gaps = tuple[float | None, float | None]  # of the whole, and of the part that a plan can change
 
 
-def statement(
-    case: PlanningCase, proof: Proof, assessment: Assessment, gap_pct: float | None, keys: str
-) -> str:
+def covered_value(assessment: Assessment) -> float | None:
+    """The plan's loss or cost, if it is one of those that a bound holds for."""
+    if assessment.departures or not assessment.metrics.feasible:
+        return None
+    return float(assessment.verified.figure(bounded_figure(assessment.verified.case))[0])
+
+
+def statement(case: PlanningCase, proof: Proof, assessment: Assessment, gaps_pct: Gaps, keys: str) -> str:
     if proof.status == "declined":
         return f"No bound is given: {proof.reason}."
     if proof.status == "infeasible":
@@ -22,32 +30,41 @@ def statement(
         )
         outside = " This plan is outside the problem, as it breaks the size or siting rules."
         return proved + outside * bool(assessment.departures)
-    return " ".join([*_findings(case, proof, assessment, gap_pct), *_ending(case, proof, keys)])
+    return " ".join([*_findings(case, proof, assessment, gaps_pct), *_ending(case, proof, keys)])
 
 
-def _findings(
-    case: PlanningCase, proof: Proof, assessment: Assessment, gap_pct: float | None
-) -> Iterator[str]:
-    if not proof.bound_kw:
-        yield "No bound above 0 kW was proved."
+def _findings(case: PlanningCase, proof: Proof, assessment: Assessment, gaps_pct: Gaps) -> Iterator[str]:
+    is_cost, value, (gap_pct, changeable_gap_pct) = (
+        bounded_figure(case) == COST,
+        covered_value(assessment),
+        gaps_pct,
+    )
+    if proof.bound is None or not (is_cost or proof.bound):
+        yield "No bound was proved." if is_cost else "No bound above 0 kW was proved."
         return
-    least_kw = _down(proof.bound_kw)
-    mean = " on average" * bool((case.states.hours > 0).sum() > 1)
-    yield f"Proved: no feasible plan for these {_scope(case)} and limits loses less than {least_kw} kW{mean}."
-    if gap_pct is None:
+    name, unit = ("cost", f"{case.tariff.keys.currency} a year") if is_cost else ("loss", "kW")
+    decimals = (0 if abs(proof.bound) >= 1000 else 2) if is_cost else 3 if abs(proof.bound) >= 1 else 5
+    mean = " on average" * bool(not is_cost and (case.states.hours > 0).sum() > 1)
+    least = f"{'costs' if is_cost else 'loses'} less than {_down(proof.bound, decimals)} {unit}{mean}"
+    yield f"Proved: no feasible plan for these {_scope(case)} and limits {least}."
+    if value is None:
         why = "breaks the size or siting rules" if assessment.metrics.feasible else "is not feasible"
         yield f"This plan {why}, so it is outside the problem and the bound does not cover it."
-    else:
-        yield f"This plan's gap to that bound is {math.ceil(gap_pct * 1000) / 1000:.3f} %."
-    if not case.minimises_loss:
-        yield f"The bound is on loss, not on the objective F ({case.objective.name})."
-    loss_kw = math.inf if gap_pct is None else assessment.metrics.loss_kw or 0.0
-    if proof.best_loss_kw is None and gap_pct is None:
-        yield "Whether any feasible plan exists is still open."
-    elif proof.best_loss_kw is not None and proof.best_loss_kw < loss_kw * (1 - WORTH_MENTIONING):
+    elif gap_pct is not None and changeable_gap_pct is not None:
         yield (
-            f"A feasible plan with a loss of {proof.best_loss_kw:,.3f} kW exists; "
-            "optimiser=exact objective=loss searches for it."
+            f"This plan's gap to that bound is {value - proof.bound:,.{decimals}f} {unit}: {_up(gap_pct)} % "
+            f"of its cost, and {_up(changeable_gap_pct)} % of the part that a plan can change."
+        )
+    elif gap_pct is not None:
+        yield f"This plan's gap to that bound is {_up(gap_pct)} %."
+    if not (is_cost or case.minimises_loss):
+        yield f"The bound is on loss, not on the objective F ({case.objective.name})."
+    if proof.best is None and value is None:
+        yield "Whether any feasible plan exists is still open."
+    elif proof.best is not None and (value is None or proof.best < value - WORTH_MENTIONING * abs(value)):
+        yield (
+            f"A feasible plan with a {name} of {proof.best:,.{min(decimals, 3)}f} {unit} exists; "
+            f"optimiser=exact objective={name} searches for it."
         )
 
 
@@ -58,7 +75,7 @@ def _ending(case: PlanningCase, proof: Proof, keys: str) -> Iterator[str]:
         yield "The proof was interrupted."
     elif proof.status == "stalled":
         yield "More time would not raise the bound much."
-    if proof.status in ("time limit", "stalled") and proof.bound_kw and len(case.feeder.grid.loop_branches):
+    if proof.status in ("time limit", "stalled") and proof.bound and len(case.feeder.grid.loop_branches):
         yield "The bound leaves out the voltage angles around loops and between sources, which loosens it."
 
 
@@ -66,7 +83,10 @@ def _scope(case: PlanningCase) -> str:
     return "zones" if all(pool.zone is not None for pool in case.space.pools) else "devices"
 
 
-def _down(kw: float) -> str:
+def _down(value: float, decimals: int) -> str:
     """Rounded down, so that the printed figure is a bound too."""
-    decimals = 3 if abs(kw) >= 1 else 5
-    return f"{math.floor(kw * 10**decimals) / 10**decimals:,.{decimals}f}"
+    return f"{math.floor(value * 10**decimals) / 10**decimals:,.{decimals}f}"
+
+
+def _up(gap_pct: float) -> str:
+    return f"{math.ceil(gap_pct * 1000) / 1000:.3f}"

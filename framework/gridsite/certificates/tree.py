@@ -1,4 +1,4 @@
-"""Best-first branch and bound on the loss."""
+"""Best-first branch and bound on the loss or the cost."""
 
 import heapq
 import itertools
@@ -13,55 +13,61 @@ from gridsite.certificates.plans import PlanFinder
 from gridsite.certificates.region import Region, whole_region
 from gridsite.certificates.relaxation import Relaxation, Relaxed, RelaxedPlan
 from gridsite.certificates.settings import CertificateSettings
+from gridsite.certificates.stages import Stage
 from gridsite.planning.budget import BudgetedProblem
-from gridsite.planning.case import PlanningCase
 
 PROGRESS_INTERVAL_S = 0.1
 
 
 class _Node(NamedTuple):
-    bound_kw: float
+    bound: float
     number: int
     region: Region
     point: RelaxedPlan | None
 
 
 class Tree:
-    """Every feasible plan is in an open region or in one set aside, so `bound_kw` holds at any moment.
+    """Every feasible plan is in an open region or in one set aside, so `bound` holds at any moment.
 
-    `case` has the states that the bound is on. `known_kw` is the loss of a feasible plan found elsewhere.
+    The `stage` has the states that the bound is on. `known_value` is that of a feasible plan found elsewhere.
     """
 
     def __init__(
         self,
         problem: BudgetedProblem,
-        case: PlanningCase,
+        stage: Stage,
         settings: CertificateSettings,
         started: float,
-        known_kw: float,
+        known_value: float,
     ) -> None:
-        self._problem, self._settings, self._started, self._known_kw = problem, settings, started, known_kw
+        self._problem, self._settings, self._started, self._known_value = (
+            problem,
+            settings,
+            started,
+            known_value,
+        )
         self._whole = whole_region(problem.case)
-        self._relaxation = Relaxation(case, started + settings.time_limit_s)
+        self._relaxation = Relaxation(stage.case, started + settings.time_limit_s, stage.bill)
+        self._unit = stage.case.tariff.keys.currency if stage.bill else "kW"
         self._branching = Branching(self._relaxation.networks, self._whole)
         self.plans = PlanFinder(problem, self._relaxation, self._whole)
         self.nodes = 0
         self._numbers = itertools.count(0, -1)  # among equals, the newest first
         self._open: list[_Node] = []
-        self._in_hand_kw = self._relaxation.plain_bound_kw  # the region being split
-        self._aside_kw = math.inf  # regions that cannot beat the best plan by more than the gap
-        self._stuck_kw = math.inf  # regions that no split would help
+        self._in_hand = self._relaxation.plain_bound  # the region being split
+        self._aside = math.inf  # regions that cannot beat the best plan by more than the gap
+        self._stuck = math.inf  # regions that no split would help
         self._next_report = 0.0
 
     @property
-    def best_kw(self) -> float:
-        return min(self._known_kw, self.plans.loss_kw)
+    def best(self) -> float:
+        return min(self._known_value, self.plans.value)
 
     @property
-    def bound_kw(self) -> float:
+    def bound(self) -> float:
         """Infinite once no plan is proved to exist."""
-        least_open_kw = min((node.bound_kw for node in self._open[:1]), default=math.inf)
-        return min(least_open_kw, self._in_hand_kw, self._aside_kw, self._stuck_kw, self.best_kw)
+        least_open = min((node.bound for node in self._open[:1]), default=math.inf)
+        return min(least_open, self._in_hand, self._aside, self._stuck, self.best)
 
     @property
     def is_late(self) -> bool:
@@ -71,63 +77,65 @@ class Tree:
         """With `for_plan`, the search for a better plan goes on when the bound can rise no further."""
         self._report()
         self._visit(self._whole)
-        self._in_hand_kw = math.inf
+        self._in_hand = math.inf
         while self._open and not self.is_late:
             node = self._open[0]
-            if node.bound_kw >= self._settings.enough_kw(
-                self.best_kw if for_plan else min(self.best_kw, self._stuck_kw)
-            ):
+            if node.bound >= self._settings.enough(self.best if for_plan else min(self.best, self._stuck)):
                 return
-            self._in_hand_kw = node.bound_kw
+            self._in_hand = node.bound
             heapq.heappop(self._open)
             self._split(node)
-            self._in_hand_kw = math.inf
+            self._in_hand = math.inf
 
     def _split(self, node: _Node) -> None:
         split = self._branching.split(node.region, node.point)
         if split is None:
-            self._stuck_kw = min(self._stuck_kw, node.bound_kw)
+            self._stuck = min(self._stuck, node.bound)
             return
-        bounds_kw = [min(self._visit(part), self.best_kw) for part in split.parts]
-        self._branching.learn(split, [kw - node.bound_kw for kw in bounds_kw if kw < math.inf])
+        bounds = [min(self._visit(part), self.best) for part in split.parts]
+        self._branching.learn(
+            split, [bound - node.bound for bound in bounds if math.isfinite(bound - node.bound)]
+        )
 
     def _visit(self, region: Region) -> float:
         """Bound a part of the region in hand, and keep what is left of it."""
-        self._relaxation.cover_only(self.best_kw)
+        self._relaxation.cover_only(self.best)
         relaxed = self._relaxation.solve(region)
         self.nodes += 1
-        bound_kw, point = max(self._in_hand_kw, relaxed.bound_kw), relaxed.point
-        self._in_hand_kw = bound_kw if region is self._whole else self._in_hand_kw
-        if point is not None and bound_kw < self.plans.loss_kw:
+        bound, point = max(self._in_hand, relaxed.bound), relaxed.point
+        self._in_hand = bound if region is self._whole else self._in_hand
+        if point is not None and bound < self.plans.value:
             self.plans.round(region, point)
-        if bound_kw >= self._settings.enough_kw(self.best_kw):
-            self._aside_kw = min(self._aside_kw, bound_kw)
+        if bound >= self._settings.enough(self.best):
+            self._aside = min(self._aside, bound)
         else:
-            self._keep(bound_kw, region, relaxed)
+            self._keep(bound, region, relaxed)
         self._report()
-        return bound_kw
+        return bound
 
-    def _keep(self, bound_kw: float, region: Region, relaxed: Relaxed) -> None:
+    def _keep(self, bound: float, region: Region, relaxed: Relaxed) -> None:
         """Open the region, without the options whose own bounds are high enough."""
         left: Region | None = region
-        point, option_kw = relaxed.point, relaxed.option_bounds_kw
+        point, option_bounds = relaxed.point, relaxed.option_bounds
         if (
             point
-            and option_kw is not None
-            and (dropped := option_kw >= self._settings.enough_kw(self.best_kw)).any()
+            and option_bounds is not None
+            and (dropped := option_bounds >= self._settings.enough(self.best)).any()
         ):
-            self._aside_kw = min(self._aside_kw, float(option_kw[dropped].min()))
+            self._aside = min(self._aside, float(option_bounds[dropped].min()))
             if left := region.without(dropped):
                 point = point.within(left.allowed[region.allowed])
         if left and left.is_placement and not region.is_placement:
             self._visit(left)  # no split will come back to it, so it must be sized now
         elif left:
-            heapq.heappush(self._open, _Node(bound_kw, next(self._numbers), left, point))
+            heapq.heappush(self._open, _Node(bound, next(self._numbers), left, point))
 
     def _report(self) -> None:
         if (now := time.perf_counter()) < self._next_report:
             return
         self._next_report = now + PROGRESS_INTERVAL_S
-        best = f"best plan {self.best_kw:,.2f} kW" if self.best_kw < math.inf else "no feasible plan yet"
+        best = f"best plan {self.best:,.2f} {self._unit}" if self.best < math.inf else "no feasible plan yet"
         share_done = float(np.clip((now - self._started) / self._settings.time_limit_s, 0, 1))
-        self._problem.progress("Bound", share_done, f"{self.bound_kw:,.2f} kW, {best}, {self.nodes:,} nodes")
+        self._problem.progress(
+            "Bound", share_done, f"{self.bound:,.2f} {self._unit}, {best}, {self.nodes:,} nodes"
+        )

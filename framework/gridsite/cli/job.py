@@ -1,4 +1,4 @@
-"""`gridsite run`, `inspect`, `evaluate` and `day`: from a command line to one job, or to a sweep."""
+"""`gridsite run`, `inspect`, `evaluate`, `day` and `hosting`: from a command line to a job or a sweep."""
 
 import atexit
 import gc
@@ -24,6 +24,10 @@ def evaluate(arguments: list[str]) -> int:
 
 def day(arguments: list[str]) -> int:
     return _command("day", arguments)
+
+
+def hosting(arguments: list[str]) -> int:
+    return _command("hosting", arguments)
 
 
 @contextmanager

@@ -25,6 +25,9 @@ COMMANDS = {
     "day": Command(
         "plan=FILE [key=value ...]", "study a plan over 24 hours with vehicles and wind", "job:day"
     ),
+    "hosting": Command(
+        "[plan=FILE] [key=value ...]", "how much more load and generation each bus can take", "job:hosting"
+    ),
     "compare": Command("DIR", "statistics over the runs below DIR", "compare:main"),
     "report": Command("DIR", "write the report and figures of a run folder", "report:main"),
     "log": Command("DIR", "log the run folders below DIR into an MLflow store", "log:main"),
@@ -85,7 +88,7 @@ def _dispatch(name: str, arguments: list[str]) -> int:
 
 def _help() -> str:
     rows = [
-        f"  gridsite {f'{name} {command.usage}':36}{command.summary}" for name, command in COMMANDS.items()
+        f"  gridsite {f'{name} {command.usage}':37}{command.summary}" for name, command in COMMANDS.items()
     ]
     title = "gridsite: where EV charging stations and distributed generators should go on a feeder\n"
     return "\n".join([title, *rows, EXAMPLES])

@@ -48,6 +48,8 @@ def compute(command: str, study: Study, plan: str | None, progress: Progress) ->
     from gridsite.study import jobs
     from gridsite.study.result import Result
 
+    if command == "hosting":
+        return jobs.hosting_study(study, plan, progress)
     if plan is not None:
         return (jobs.day_study if command == "day" else jobs.evaluate_study)(study, plan, progress)
     return jobs.run_study(study, progress) if command == "run" else Result(command, study)

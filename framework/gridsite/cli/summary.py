@@ -4,8 +4,9 @@ from typing import Any
 
 from rich.console import Console
 
-from gridsite.cli.terminal import say, table
+from gridsite.cli.terminal import say, show, table
 from gridsite.errors import listing
+from gridsite.report.cost_words import cost_sentence, cost_table
 from gridsite.report.devices import (
     asked_for,
     follows_dg_rule,
@@ -14,6 +15,7 @@ from gridsite.report.devices import (
     short_title,
     size_range,
 )
+from gridsite.report.front_words import front_sentences, front_table, objective_rows
 from gridsite.report.state_words import (
     at_the_extremes,
     excused,
@@ -27,6 +29,7 @@ from gridsite.tables.display import counted, in_state, number
 
 Document = dict[str, Any]
 
+FRONT_ROWS = 12
 FIGURES = (
     ("Loss (kW)", "loss_kw", 3),
     ("Lowest voltage (pu)", "v_min_pu", 5),
@@ -38,11 +41,15 @@ FIGURES = (
 
 def print_result(out: Console, result: Document) -> None:
     _print_feeder(out, result)
-    if "plan" not in result:
+    if result["command"] == "inspect":
         _print_base_case(out, result)
-    elif "day" not in result:
+    elif result["command"] in ("run", "evaluate"):
+        if result.get("front"):
+            show(out, front_table(result, FRONT_ROWS))
         _print_figures(out, result)
         _print_plan(out, result)
+        if cost := cost_table(result):
+            show(out, cost)
         _print_limits(out, result)
     for title, style in (("assumptions", "bold"), ("warnings", "bold yellow")):
         if result[title]:
@@ -55,6 +62,10 @@ def print_result(out: Console, result: Document) -> None:
         print_day(out, result)
         if certificate := result.get("certificate"):
             say(out, certificate["statement"])
+    elif "hosting" in result:
+        from gridsite.cli.hosting_summary import print_hosting
+
+        print_hosting(out, result)
     elif "plan" in result:
         _print_verdict(out, result)
 
@@ -100,6 +111,8 @@ def _print_base_case(out: Console, result: Document) -> None:
     ]
     out.print(table(("Base case", ""), facts))
     say(out)
+    if cost := cost_table(result):
+        show(out, cost)
     zones = [(zone, len(buses), listing(buses, most=40)) for zone, buses in enumerate(result["zones"], 1)]
     out.print(table(("Zone", "Size", "Buses"), zones, numbers=(0, 1)))
 
@@ -116,9 +129,7 @@ def _print_figures(out: Console, result: Document) -> None:
         for title, key, decimals in FIGURES
     ]
     rows += [(title, before, after, "") for title, before, after in yearly_rows(result)]
-    rows.append(
-        (f"Objective ({result['problem']['objective']})", "", number(result["metrics"]["objective"], 6), "")
-    )
+    rows += [(title, "", value, "") for title, value in objective_rows(result)]
     headers = ("", "Before", "After", f"Stations {stress['station_growth_pct']:+g} %")
     out.print(table(headers, rows, numbers=(1, 2, 3)))
     say(out)
@@ -168,6 +179,10 @@ def _print_verdict(out: Console, result: Document) -> None:
         before_kw, after_kw = base["loss_kw"], metrics["loss_kw"]
         change = f"{before_kw:,.3f} kW -> {after_kw:,.3f} kW ({(after_kw / before_kw - 1) * 100:+.1f} %)"
         say(out, f"Feasible plan: {'mean ' * has_hours(result)}loss {change}.", "bold green")
+        if sentence := cost_sentence(result):
+            say(out, sentence, "bold green")
+        for sentence in front_sentences(result) if result.get("front") else ():
+            say(out, sentence)
         if has_states(result) and not excused(result):
             say(out, f"It holds in every state: {states_in_words(result)}.")
         is_unsafe = not result.get("extremes", {}).get("holds", True)

@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.table import Table
 
 from gridsite.progress import Progress
+from gridsite.tables.display import TextTable
 
 PIPED_WIDTH = 160
 LOG_INTERVAL_S = 5.0
@@ -78,3 +79,9 @@ class _ProgressLog:
 
 def _printable(text: str) -> str:
     return _CONTROL_CHARACTERS.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def show(out: Console, text: TextTable) -> None:
+    """A table with its note, and a blank line."""
+    out.print(table(text.headers, text.rows, numbers=tuple(text.numbers)))
+    say(out, f"{text.note}\n" if text.note else "", "dim")

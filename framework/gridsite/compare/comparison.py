@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from gridsite.compare import findings
+from gridsite.compare.fronts import as_hypervolumes, with_hypervolumes
 from gridsite.compare.naming import contestant_labels, group_names
 from gridsite.compare.ranks import friedman, holm, signed_rank
 from gridsite.compare.runs import Contestant, Document, Run, StoredRuns, read_runs
@@ -30,14 +31,15 @@ def compare_runs(folder: str | os.PathLike[str]) -> Document:
         raise_faults(f"{root} has no finished search to compare", reasons)
         raise InputError(f"{root} holds no run folder. Make some with gridsite run -m.")
     labels = contestant_labels(run.contestant for run in found.runs)
-    grouped = _grouped(found.runs)
+    scored, scales = with_hypervolumes(found.runs)
+    grouped = _grouped(scored)
     leads = [runs[0] for runs in grouped]
     names = group_names(
         [r.problem for r in leads], [r.problem_hash for r in leads], [r.budget for r in leads]
     )
     groups, pairs = [], []
     for name, runs in zip(names, grouped, strict=True):
-        group, own_pairs = _group(name, runs, labels, found)
+        group, own_pairs = _group(name, runs, labels, found, scales.get(runs[0].problem_hash))
         groups.append(group)
         pairs += own_pairs
     return {"format_version": FORMAT_VERSION, "pairs": pairs, "groups": groups, "left_out": found.left_out}
@@ -60,9 +62,14 @@ def _grouped(runs: Sequence[Run]) -> list[list[Run]]:
 
 
 def _group(
-    name: str, runs: Sequence[Run], labels: Mapping[Contestant, str], found: StoredRuns
+    name: str,
+    runs: Sequence[Run],
+    labels: Mapping[Contestant, str],
+    found: StoredRuns,
+    scale: Document | None,
 ) -> tuple[Document, list[Document]]:
-    bound_kw = found.bounds_kw.get(runs[0].constraints_hash)
+    """`scale` is that of the hypervolumes, for fronts."""
+    bound_kw = None if scale else found.bounds_kw.get(runs[0].constraints_hash)
     by_label: dict[str, list[Run]] = defaultdict(list)
     for run in runs:
         by_label[labels[run.contestant]].append(run)
@@ -85,10 +92,14 @@ def _group(
         "budget": runs[0].budget,
         "best_objective": best,
         "loss_bound_kw": bound_kw,
+        "cost_bound_per_year": found.cost_bounds.get(runs[0].problem_hash),
+        "hypervolume": scale,
         "proven_infeasible": runs[0].constraints_hash in found.impossible,
         "friedman": test,
         "optimisers": optimisers,
     }
+    if scale:
+        as_hypervolumes(group)
     return group | {
         "conclusion": findings.conclusion(optimisers, pairs),
         "notes": findings.notes(group, pairs),
@@ -102,7 +113,7 @@ def _optimiser(label: str, runs: Sequence[Run], best: float | None, bound_kw: fl
             "seed": run.seed,
             "folder": run.folder,
             "objective": run.objective if run.feasible else None,
-            "loss_kw": run.loss_kw if run.feasible else None,
+            "loss_kw": run.loss_kw if math.isfinite(run.loss_kw) else None,
         }
         for run in runs
     ]

@@ -107,6 +107,14 @@ def _on_friedman(friedman: Document | None, rivals: int) -> Iterator[str]:
 def _on_bound(group: Document) -> Iterator[str]:
     if free := [each["label"] for each in group["optimisers"] if not each["budgeted"]]:
         yield f"Shown but left out of the tests and ranks, for having no budget: {listing(free)}."
+    if scale := group["hypervolume"]:
+        point = ", ".join(f"{score:.6g}" for score in scale["reference_point"])
+        yield (
+            f"Fronts are ranked by hypervolume. All runs share the reference point ({point}): the worst "
+            "score on any of their fronts, and a tenth of the range more. Adding runs may move it."
+        )
+    if (bound := group["cost_bound_per_year"]) is not None:
+        yield f"Proven bound: no feasible plan costs less than {math.floor(bound):,} a year."
     if group["proven_infeasible"]:
         yield "It is proven that no feasible plan exists for these zones, sizes and limits."
     elif group["loss_bound_kw"] is not None:

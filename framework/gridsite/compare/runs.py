@@ -29,7 +29,10 @@ class Contestant(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """An infeasible plan has an infinite objective and loss, so it ranks below every feasible one."""
+    """An infeasible plan has an infinite objective and loss, so it ranks below every feasible one.
+
+    A front's objective is minus its hypervolume, once `with_hypervolumes` has seen all the runs.
+    """
 
     folder: str
     contestant: Contestant
@@ -45,6 +48,7 @@ class Run:
     evaluations: int
     improved_at: Floats  # evaluations spent when each better feasible plan was found
     improved_to: Floats  # its objective
+    fronts: dict[int, Floats] | None = None  # scores [plan, objective] after so many evaluations
 
     @property
     def feasible(self) -> bool:
@@ -55,6 +59,7 @@ class Run:
 class StoredRuns:
     runs: list[Run] = field(default_factory=list)
     bounds_kw: dict[str, float] = field(default_factory=dict)  # the highest, by constraints hash
+    cost_bounds: dict[str, float] = field(default_factory=dict)  # the highest, by problem hash
     impossible: set[str] = field(default_factory=set)  # constraints proven to have no feasible plan
     left_out: list[Document] = field(default_factory=list)
 
@@ -97,6 +102,9 @@ def _add(found: StoredRuns, folder: Path, name: str) -> None:
     )
     if bound_kw is not None:  # proven, even if the job that proved it takes no part
         found.bounds_kw[constraints] = max(float(bound_kw), found.bounds_kw.get(constraints, -math.inf))
+    if (cost_bound := result.get("certificate", {}).get("cost_bound_per_year")) is not None:
+        problem = result["provenance"]["problem_hash"]
+        found.cost_bounds[problem] = max(float(cost_bound), found.cost_bounds.get(problem, -math.inf))
     if result.get("certificate", {}).get("status") == "infeasible":
         found.impossible.add(constraints)
     if "search" not in result:
@@ -113,6 +121,7 @@ def _run(folder: Path, name: str, result: Document) -> Run:
     options = flattened(config["optimiser"])
     parameters = tuple(sorted((key, option_text(value)) for key, value in options.items() if key != "name"))
     feasible = metrics["feasible"] and metrics["objective"] is not None
+    fronts = _fronts(folder, result) if "front" in result else None
     curve = read_csv(folder / "convergence.csv")
     steps = [
         (float(spent), float(objective))
@@ -137,7 +146,21 @@ def _run(folder: Path, name: str, result: Document) -> Run:
         evaluations=int(search["evaluations"]),
         improved_at=improved_at,
         improved_to=improved_to,
+        fronts=fronts,
     )
+
+
+def _fronts(folder: Path, result: Document) -> dict[int, Floats]:
+    """The last is the verified front, and the others are as the search saw them."""
+    names, history = (
+        [each["name"] for each in result["problem"]["objectives"]],
+        read_csv(folder / "front_history.csv"),
+    )
+    spent = np.array(history["evaluations"], dtype=np.int64)
+    scores = np.array([history[f"{name}_score"] for name in names], dtype=float).T
+    final = np.array([[each["objectives"][name] for name in names] for each in result["front"]], dtype=float)
+    fronts = {int(count): scores[spent == count] for count in np.unique(spent)}
+    return fronts | {int(result["search"]["evaluations"]): final.reshape(-1, len(names))}
 
 
 def _problem(result: Document, config: Document) -> Document:
@@ -146,13 +169,19 @@ def _problem(result: Document, config: Document) -> Document:
     objective = {key: value for key, value in config["objective"].items() if key != "name"}
     return {
         "feeder": result["feeder"]["name"],
-        "objective": problem["objective"],
+        "objective": problem["objective"]
+        + (
+            f" of {' and '.join(names)}"
+            if (names := [each["name"] for each in problem.get("objectives", ())])
+            else ""
+        ),
         "zones": len(result["zones"]),
         **{key: problem[key] for key in ("dg_rule", "partitioner", "candidates", "station_kw", "dg_kva")},
         **{key: problem[key] for key in ("dg_pf", "v_pu", "dg_share")},
         **_devices(problem),
         **_states(result, config),
         **flattened(objective, "objective."),
+        **(flattened(config["prices"], "prices.") if "cost" in result else {}),
     }
 
 
@@ -160,6 +189,7 @@ def _states(result: Document, config: Document) -> Document:
     """Only what sets it apart from the peak alone."""
     keys = config.get("states", {})
     name = (keys.get("path") or keys.get("name", "peak")) + " with extremes" * bool(keys.get("extremes"))
+    name += " and a weekday" * bool(keys.get("weekday"))
     return {
         key: value
         for key, value in (("states", name), ("no_worse", result["problem"].get("no_worse")))

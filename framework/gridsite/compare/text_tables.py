@@ -9,7 +9,8 @@ MAX_LISTED_FOLDERS = 25
 
 def group_tables(comparison: Document, group: Document) -> dict[str, TextTable]:
     """By title."""
-    tables = {"Objective": _objective_table(group), "Loss and effort": _effort_table(group)}
+    first, second = ("Hypervolume", "Effort") if group["hypervolume"] else ("Objective", "Loss and effort")
+    tables = {first: _objective_table(group), second: _effort_table(group)}
     pairs = [pair for pair in comparison["pairs"] if pair["group"] == group["name"]]
     return tables | ({"Wilcoxon signed-rank tests": _pairs_table(pairs)} if pairs else {})
 
@@ -23,25 +24,34 @@ def left_out_table(comparison: Document) -> TextTable:
 
 def _objective_table(group: Document) -> TextTable:
     def ranked(value: float | None) -> str:
-        return "infeasible" if value is None else f"{value:#.6g}"
+        return "infeasible" if value is None else _figure(value)
 
     rows = [
         (
             each["label"],
             f"{each['feasible_runs']}/{each['runs']}",
             *(ranked(each[key]) for key in ("best", "median", "worst")),
-            MISSING if each["mean"] is None else f"{each['mean']:#.6g}",
+            MISSING if each["mean"] is None else _figure(each["mean"]),
             MISSING if each["std"] is None else f"{each['std']:.1e}",
             number(each["mean_rank"], 2),
         )
         for each in group["optimisers"]
     ]
     headers = ("Optimiser", "Feasible", "Best", "Median", "Worst", "Mean", "SD", "Friedman rank")
-    return TextTable(headers, rows, range(1, 8), "Lower is better. Mean and SD are over the feasible runs.")
+    better = "Higher" if group["hypervolume"] else "Lower"
+    return TextTable(
+        headers, rows, range(1, 8), f"{better} is better. Mean and SD are over the feasible runs."
+    )
+
+
+def _figure(value: float) -> str:
+    """To six digits, or a large sum of money in full."""
+    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:#.6g}"
 
 
 def _effort_table(group: Document) -> TextTable:
     columns = [("Least loss (kW)", "best_loss_kw", 3), ("Median loss (kW)", "median_loss_kw", 3)]
+    columns *= not group["hypervolume"]  # a front has no one loss
     note = (
         "Time is the median of the search alone. To 1 % means to within 1 % of the best objective found on "
         "this budget; evaluations are the median, so more than half the runs must get there."
@@ -82,7 +92,7 @@ def _pairs_table(pairs: list[Document]) -> TextTable:
         for pair in pairs
     ]
     note = (
-        "Paired by seed, two-sided. R+ sums the ranks of the seeds on which A is better (lower), and R- of "
+        "Paired by seed, two-sided. R+ sums the ranks of the seeds on which A is better, and R- of "
         f"those on which B is. Effect runs from +1 (A always wins) to -1. Better needs Holm p below {LEVEL}."
     )
     headers = ("A", "B", "Won/tied/lost", "R+", "R-", "p", "Holm p", "Effect", "Better")

@@ -18,7 +18,7 @@ SUMMER_TIME = slice(86, 303)  # the days of the shipped year on which clocks are
 
 def load_days(settings: LoadSettings, steps: int, notes: Notes) -> Floats:
     """Shares of nominal load, as [day, step, class]."""
-    shapes = {name: _shipped_shapes()[name].repeat(steps // 24)[None] for name in LOAD_CLASSES}
+    shapes = {name: shipped_shapes()[name].repeat(steps // 24)[None] for name in LOAD_CLASSES}
     if settings.path is None:
         notes.assumptions.append(
             "Loads follow SimBench's mean weekday, and reach nominal at their class's peak."
@@ -71,6 +71,6 @@ def shipped_year() -> tuple[NDArray[Any], dict[str, Floats]]:
 
 
 @cache
-def _shipped_shapes() -> dict[str, Floats]:
+def shipped_shapes() -> dict[str, Floats]:
     columns = read_csv(DATA / "load.csv")
     return {name: np.array(columns[f"{name}_pu"], dtype=float) for name in LOAD_CLASSES}

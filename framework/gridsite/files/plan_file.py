@@ -42,13 +42,24 @@ _OTHER_NAMES = {
 }
 
 
-def read_plan(path: Path, feeder: Feeder, kinds: Collection[str]) -> Plan:
-    """The devices in the file's order, at the feeder's own bus ids. `kinds` are the known names."""
+def read_plan(path: Path, feeder: Feeder, kinds: Collection[str], pick: int | None = None) -> Plan:
+    """The devices in the file's order, at the feeder's own bus ids. `kinds` are the known names.
+
+    `pick` is the number of a plan on a run's front.
+    """
     names = {word: kind for word, kind in _OTHER_NAMES.items() if kind in kinds}
     names |= {heading_key(kind): kind for kind in kinds}
     if is_folder(path):
-        path = _plan_in_folder(path)
-    table = _result_table(path) if path.suffix.lower() == ".json" else read_table(path, _COLUMNS, ids=feeder)
+        path = _plan_in_folder(path) if pick is None else path / "result.json"
+    if pick is not None and path.suffix.lower() != ".json":
+        raise InputError(
+            f"{path}: pick takes a plan from a front, so plan= must be a run folder or its result.json"
+        )
+    table = (
+        _result_table(path, pick)
+        if path.suffix.lower() == ".json"
+        else read_table(path, _COLUMNS, ids=feeder)
+    )
     if "q_kvar" not in table and table.unknown:
         table.faults.append(
             f"no column q_kvar, and {', '.join(map(shown, table.unknown))} is not understood; "
@@ -88,11 +99,20 @@ def _plan_in_folder(folder: Path) -> Path:
     raise InputError(f"{folder}: not a run folder: it has no plan.csv or result.json")
 
 
-def _result_table(path: Path) -> Table:
+def _result_table(path: Path, pick: int | None) -> Table:
     try:
         result: Any = json.loads(read_text(path))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON: {error}") from None
+    if pick is not None:
+        front = result.get("front") if isinstance(result, dict) else None
+        if not (isinstance(front, list) and front):
+            raise InputError(f"{path}: there is no front to pick from; a run with objective=front makes one")
+        if not 1 <= pick <= len(front):
+            raise InputError(
+                f"{path}: pick must be from 1 to {len(front)}, the plans on its front, not {pick}"
+            )
+        result = front[pick - 1]
     plan = result.get("plan") if isinstance(result, dict) else result
     if not isinstance(plan, list) or not all(isinstance(device, dict) for device in plan):
         raise InputError(

@@ -27,6 +27,7 @@ class Choice:
     name: str
     plugin: Any
     origin: str
+    parts: tuple["Choice", ...] = ()  # the objectives of a front
 
     def __str__(self) -> str:
         return f"{self.kind} {self.name} ({self.origin})"
@@ -35,7 +36,15 @@ class Choice:
     def is_identified(self) -> bool:
         return f", {UNIDENTIFIED} " not in self.origin
 
+    @property
+    def ranks_by(self) -> str | None:
+        """For an objective: the one figure of an Outcome that it follows, if it says so."""
+        return getattr(self.plugin, "ranks_by", None)
+
     def as_options(self) -> dict[str, Any]:
+        if self.parts:
+            of = [options if len(options := part.as_options()) > 1 else part.name for part in self.parts]
+            return {"name": self.name, **plain(self.plugin), "of": of}
         if dataclasses.is_dataclass(self.plugin):
             return {"name": self.name, **plain(self.plugin)}
         attributes = getattr(self.plugin, "__dict__", {})
@@ -64,6 +73,8 @@ def choose(kind: str, option: Any, plugin_file: str | None = None) -> Choice:
         choice = Choice(kind, entry.name, None, entry.origin)
         with choice.blamed():
             choice = dataclasses.replace(choice, plugin=build(entry.schema, parameters, kind))
+        if kind == "objective" and getattr(choice.plugin, "is_front", False):
+            return _with_parts(choice, plugin_file)
         return choice if _is_plain(parameters) else _identified(choice, parameters)
     if kind == "optimiser" and any(
         base.__module__ == "pymoo.core.algorithm" for base in type(option).__mro__
@@ -91,6 +102,20 @@ class GivenAlgorithm:
 
     def algorithm(self) -> Any:
         return copy.deepcopy(self._algorithm)
+
+
+def _with_parts(front: Choice, plugin_file: str | None) -> Choice:
+    try:
+        parts = tuple(choose("objective", option, plugin_file) for option in front.plugin.of)
+    except InputError as error:
+        raise type(error)(f"objective.of: {error}") from error
+    names = [part.name for part in parts]
+    if len(set(names)) < len(names) or any(part.parts for part in parts):
+        raise InputError(
+            f"objective.of needs different objectives, none of them a front, not {', '.join(names)}"
+        )
+    others = [f"{part.name} from {part.origin}" for part in parts if part.origin != front.origin]
+    return dataclasses.replace(front, origin=", with ".join([front.origin, *others]), parts=parts)
 
 
 def _identified(choice: Choice, content: object) -> Choice:

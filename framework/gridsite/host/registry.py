@@ -26,6 +26,9 @@ METHOD_OF_KIND = {
     "objective": "score",
 }
 KINDS = (*METHOD_OF_KIND, "device")  # a job chooses one of each of the first, and any number of devices
+# Built-in names that the first release left free. A plugin that has one keeps it, and ours moves aside.
+LATER_NAMES = {"objective": ("cost", "emissions", "stability", "charging", "front"), "optimiser": ("nsga2",)}
+OWN_ORIGIN, MOVED_PREFIX = "gridsite ", "gridsite-"
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,11 @@ class Registry:
             )
         for name, schema in choices.items():
             _check_choice(kind, name, schema)
-            if first := self.entries[kind].get(name):
+            first = self.entries[kind].get(name)
+            if first and name in LATER_NAMES.get(kind, ()) and first.origin.startswith(OWN_ORIGIN):
+                self.entries[kind][MOVED_PREFIX + name] = dataclasses.replace(first, name=MOVED_PREFIX + name)
+                first = None
+            if first:
                 self.faults.append(
                     f"{label}: duplicate {kind} name {name}; "
                     f"the one from {first.origin} is kept. Rename yours."
@@ -113,8 +120,8 @@ def _loaded(path: Path | None = None, source: bytes = b"") -> Registry:
         (f"{point.dist.name} {point.dist.version}" if point.dist else "unknown", point)
         for point in importlib.metadata.entry_points(group="gridsite")
     ]
-    # Ours go first, so that installing a package can never change what a built-in name means.
-    for origin, point in sorted(points, key=lambda pair: (not pair[0].startswith("gridsite "), pair[0])):
+    # Ours go first, so that installing a package can never change what a released name means.
+    for origin, point in sorted(points, key=lambda pair: (not pair[0].startswith(OWN_ORIGIN), pair[0])):
         found.add(point.name, origin, point.load)
     if path is not None:
         digest = hashlib.sha256(source).hexdigest()[:12]

@@ -1,4 +1,4 @@
-"""A kind of device, as data: its sign, sizes, power factors and output, and how many may be built."""
+"""A kind of device, as data: its sign, sizes, power factors, output and costs, and how many may be built."""
 
 import math
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ MAX_COUNT = 1000
 
 Count = int | Literal["per_zone"]
 Role = Literal["station", "load", "generator", "compensator"]
+COST_KEYS = ("cost_per_kva", "cost_per_site", "upkeep_pct", "life_years", "running_per_mwh", "co2_t_per_mwh")
 DRAWING, INJECTING = ("station", "load"), ("generator", "compensator")
 
 
@@ -35,6 +36,12 @@ class DeviceKind:
     absorb: bool = False
     output: str = "constant"
     candidates: Sequence[BusId] | None = None
+    cost_per_kva: float = 0.0
+    cost_per_site: float = 0.0  # for each one that is built, whatever its size
+    upkeep_pct: float = 0.0  # of those two, each year
+    life_years: float = 20.0
+    running_per_mwh: float = 0.0  # negative for a subsidy
+    co2_t_per_mwh: float = 0.0
 
     def __post_init__(self) -> None:
         check_count(self.count)
@@ -43,6 +50,8 @@ class DeviceKind:
         check_range(self, "min_pf", "max_pf")
         if self.max_pf > 1:
             raise ValueError("min_pf and max_pf must be from 0 to 1")
+        check_not_negative(self, "cost_per_kva", "cost_per_site", "upkeep_pct")
+        check_positive(self, "life_years")
 
 
 class Station(DeviceKind):
@@ -70,11 +79,15 @@ def check_count(count: Count) -> None:
 
 def check_range(group: object, least_key: str, most_key: str) -> None:
     least, most = getattr(group, least_key), getattr(group, most_key)
-    for key, value in ((least_key, least), (most_key, most)):
-        if value is not None and value < 0:
-            raise ValueError(f"{key} cannot be negative ({value:g})")
+    check_not_negative(group, least_key, most_key)
     if least is not None and most is not None and least > most:
         raise ValueError(f"the bounds are reversed: {least_key} ({least:g}) is above {most_key} ({most:g})")
+
+
+def check_not_negative(group: object, *keys: str) -> None:
+    for key in keys:
+        if (value := getattr(group, key)) is not None and value < 0:
+            raise ValueError(f"{key} cannot be negative ({value:g})")
 
 
 def check_positive(group: object, *keys: str) -> None:

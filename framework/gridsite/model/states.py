@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsite.model.arrays import Floats
+from gridsite.model.arrays import Floats, Ints
 from gridsite.model.elements import GENERATOR_KINDS
 
 HOURS_A_YEAR = 8760
@@ -32,6 +32,7 @@ class OperatingStates:
     scales: Floats  # [state, LOADS by group, GENERATION by kind, then SOURCE], as a solver takes them
     outputs: Mapping[str, Floats]  # what a kind's `output` may name, with its share of rated output
     stand_ins: int = 0
+    stand_in_of: Ints | None = None  # by row of the table that they stand for
 
     def __len__(self) -> int:
         return len(self.hours)
@@ -48,6 +49,7 @@ class OperatingStates:
             np.concatenate([self.scales, other.scales]),
             {name: np.concatenate([shares, other.outputs[name]]) for name, shares in self.outputs.items()},
             self.stand_ins,
+            self.stand_in_of,
         )
 
     @cached_property

@@ -61,7 +61,7 @@ def base_case(case: PlanningCase) -> BaseCase:
 def assess(case: PlanningCase, plan: Plan, station_growth_pct: float) -> Assessment:
     verified = case.verify(plan)
     outcome, stressed = verified.outcome(), stress(verified, station_growth_pct)
-    score = float(case.score(outcome)[0])
+    score = math.nan if case.is_front else float(case.score(outcome)[0])
     metrics = Metrics(
         **vars(_condition(verified)),
         objective=score if verified.flows.converged.all() and math.isfinite(score) else None,

@@ -1,10 +1,12 @@
-"""Wraps a problem to count a search's evaluations and keep its best plan, whatever the algorithm says."""
+"""Wraps a problem to count a search's evaluations and keep its best plans, whatever the algorithm says."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridsite.model.arrays import Floats
+from gridsite.planning.archive import Archive
 from gridsite.planning.case import PlanningCase
 from gridsite.planning.figures import LOSS
 from gridsite.planning.problem import PlanningProblem, Trials
@@ -30,12 +32,18 @@ class BudgetedProblem(PlanningProblem):
     """One evaluation is one plan, in however many states. Past the budget, it raises BudgetSpent."""
 
     def __init__(
-        self, problem: PlanningProblem, budget: int | None = None, progress: Progress = no_progress
+        self,
+        problem: PlanningProblem,
+        budget: int | None = None,
+        progress: Progress = no_progress,
+        steps: Sequence[int] = (),
     ) -> None:
+        """`steps` are the counts of evaluations at which a front is noted."""
         super().__init__(problem.case)
         self._problem, self.budget, self.progress = problem, budget, progress
         self.evaluations = 0
-        self.improvements: list[Improvement] = []
+        self.improvements: list[Improvement] = []  # on a front, in its first objective
+        self.archive = Archive(self.case, steps) if self.case.is_front else None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "BudgetedProblem":
         """pymoo copies algorithms freely; a copy of the problem must not get a budget of its own."""
@@ -56,6 +64,10 @@ class BudgetedProblem(PlanningProblem):
         if trials.evaluation.case is not self.case:
             self.case = trials.evaluation.case
             self.improvements = rescored(self.improvements, self.case)
+            if self.archive:
+                self.archive.rescore(self.case)
+        if self.archive:
+            self.archive.add(points, trials, spent)
         if len(points) and _improves(trials, self.improvements):
             self.improvements.append(_improvement(spent + trials.best + 1, points, trials))
         return trials

@@ -22,9 +22,11 @@ from gridsite.model.states import OperatingStates
 from gridsite.planning.batch import Batch, Lineup, batch_of
 from gridsite.planning.evaluation import NUMBERS_AT_ONCE, Evaluation
 from gridsite.planning.figures import FIGURES, fill_figures
+from gridsite.planning.ledger import Ledger
 from gridsite.planning.limits import Limits
-from gridsite.planning.outcome import Outcome
+from gridsite.planning.outcome import ACCOUNTS, Outcome
 from gridsite.planning.space import DesignSpace
+from gridsite.planning.tariff import Tariff
 
 MOST_SHORT_ROWS = 24  # a longer table is solved in parts, and searched on a few states
 
@@ -39,6 +41,7 @@ class PlanningCase:
     states: OperatingStates
     limits: Limits
     objective: Choice
+    tariff: Tariff  # for the rows of the whole table
     no_worse: bool = False  # a place that fails in a state without any plan need only get no worse there
     origin: PlanningCase | None = None  # the case whose states these are taken from
 
@@ -58,6 +61,14 @@ class PlanningCase:
     def whole(self) -> PlanningCase:
         return self.origin or self
 
+    @property
+    def objectives(self) -> tuple[Choice, ...]:
+        return self.objective.parts or (self.objective,)
+
+    @property
+    def is_front(self) -> bool:
+        return bool(self.objective.parts)
+
     @cached_property
     def is_long(self) -> bool:
         return self.origin is None and len(self.states) > MOST_SHORT_ROWS
@@ -72,8 +83,16 @@ class PlanningCase:
         return self.verify(())
 
     @cached_property
+    def ledger(self) -> Ledger:
+        return Ledger(self)
+
+    @cached_property
     def minimises_loss(self) -> bool:
-        return getattr(self.objective.plugin, "ranks_by", None) == "loss_kw"
+        return self.objective.ranks_by == "loss_kw"
+
+    @property
+    def weighs_accounts(self) -> bool:
+        return any(objective.ranks_by in ACCOUNTS for objective in self.objectives)
 
     @cached_property
     def cap_counts_loss(self) -> bool:
@@ -131,22 +150,29 @@ class PlanningCase:
         shares = np.array([outputs[kind.output] for kind in lineup.kinds]).reshape(-1, len(self.states))
         return np.ascontiguousarray(shares.T)
 
-    @np.errstate(all="ignore")
     def score(self, plans: Outcome) -> Floats:
-        """The objective plugin's verdict, checked."""
+        """The verdict of an objective that is not a front."""
+        return self._checked_score(self.objective, plans)
+
+    def scores(self, plans: Outcome) -> Floats:
+        """[plan, objective]"""
+        return np.column_stack([self._checked_score(objective, plans) for objective in self.objectives])
+
+    @np.errstate(all="ignore")
+    def _checked_score(self, objective: Choice, plans: Outcome) -> Floats:
         try:
-            scores = np.array(self.objective.plugin.score(plans, self._bare_outcome), dtype=float)
+            scores = np.array(objective.plugin.score(plans, self._bare_outcome), dtype=float)
         except Exception as error:
             if isinstance(error, dataclasses.FrozenInstanceError) or "read-only" in str(error):
                 raise PluginError(
-                    f"{self.objective} failed: {error}. The arrays of `plans` and `base` are read-only; "
+                    f"{objective} failed: {error}. The arrays of `plans` and `base` are read-only; "
                     "change a copy, or write `a = a - 1` for `a -= 1`."
                 ) from error
-            with self.objective.blamed():
+            with objective.blamed():
                 raise
         if scores.shape != plans.loss_kw.shape:
             raise PluginError(
-                f"{self.objective} returned shape {scores.shape} for {len(plans.loss_kw)} plans; "
+                f"{objective} returned shape {scores.shape} for {len(plans.loss_kw)} plans; "
                 "it must return one number for each plan"
             )
         return scores

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridsite.flow.results import Flows
-from gridsite.model.arrays import Floats
+from gridsite.model.arrays import Floats, read_only
 from gridsite.planning.batch import Batch
-from gridsite.planning.figures import FIGURES
+from gridsite.planning.figures import FIGURES, OF_ACCOUNTS
 from gridsite.planning.limits import Limit
-from gridsite.planning.outcome import Outcome, outcome_of
+from gridsite.planning.outcome import ACCOUNTS, Outcome, outcome_of
 
 if TYPE_CHECKING:
     from gridsite.planning.case import PlanningCase
@@ -31,8 +31,13 @@ class Evaluation:
     flows: Flows
     figures: Floats  # [FIGURES, plan]
     is_tight: bool
+    is_priced: bool = False  # the figures of the accounts are worked out when one is first read
 
     def figure(self, name: str) -> Floats:
+        if name in ACCOUNTS and not self.is_priced:
+            figures = self.figures.copy()
+            figures[OF_ACCOUNTS] = self.case.ledger.totals(self.batch, self.flows.source_kw)
+            self.figures, self.is_priced = read_only(figures), True
         return self.figures[FIGURES.index(name)]
 
     def by_state(self, name: str) -> Floats:
@@ -76,6 +81,8 @@ class Evaluation:
         return outcome_of(self.figures, self)
 
     def detail(self, name: str) -> Any:
+        if name in ACCOUNTS:
+            return self.figure(name)
         if name in ("v_pu", "loading_pct"):
             if not self.case.is_long:
                 return _where_converged(self._flows_in_full, name)

@@ -6,11 +6,12 @@ from gridsite.flow import records
 from gridsite.flow.compiled import compiled
 from gridsite.model.arrays import Floats, Ints
 from gridsite.planning.batch import GENERATOR, STATION
-from gridsite.planning.outcome import OUTCOME_FIELDS
+from gridsite.planning.outcome import ACCOUNTS, OUTCOME_FIELDS
 
-FIGURES = (*OUTCOME_FIELDS, "drawn_kw", "dg_share_pct")
-LOSS, SI_MIN, V_MIN, V_MAX, LOADING, STATION_KW, DG_KW, DG_KVA, DRAWN_KW, DG_SHARE = range(len(FIGURES))
-OUTCOME_FIGURES = len(OUTCOME_FIELDS)
+FIGURES = (*OUTCOME_FIELDS, *ACCOUNTS, "drawn_kw", "dg_share_pct")
+LOSS, SI_MIN, V_MIN, V_MAX, LOADING, STATION_KW, DG_KW, DG_KVA = range(len(OUTCOME_FIELDS))
+COST, EMISSIONS, DRAWN_KW, DG_SHARE = range(len(OUTCOME_FIELDS), len(FIGURES))
+OF_ACCOUNTS = slice(COST, EMISSIONS + 1)
 LEAST_DEMAND_KW = 1e-9
 
 
@@ -58,6 +59,7 @@ def fill_figures(
                 dg_kva += size_kva[plan, device]
         figures[STATION_KW, plan], figures[DRAWN_KW, plan] = station_kw, drawn_kw
         figures[DG_KW, plan], figures[DG_KVA, plan] = dg_kw, dg_kva
+        figures[COST, plan] = figures[EMISSIONS, plan] = 0.0  # until someone asks for them
         demand_kw = load_kw + drawn_kw + loss * cap_counts_loss
         figures[DG_SHARE, plan] = 100 * dg_kw / max(demand_kw, LEAST_DEMAND_KW) + failure
 

@@ -39,6 +39,16 @@ class Outcome:
         return read_only(np.maximum(1 - self.v_min_pu, self.v_max_pu - 1))
 
     @property
+    def cost_per_year(self) -> Floats:
+        """In `prices.currency`: the devices, the energy at the sources, running costs and emissions."""
+        return self._read("cost_per_year")
+
+    @property
+    def emissions_t_per_year(self) -> Floats:
+        """Of the energy bought, and of the planned generators."""
+        return self._read("emissions_t_per_year")
+
+    @property
     def feeder(self) -> Feeder:
         return self._read("feeder")
 
@@ -80,6 +90,7 @@ class Outcome:
 
 
 OUTCOME_FIELDS = tuple(each.name for each in fields(Outcome))[:-1]
+ACCOUNTS = ("cost_per_year", "emissions_t_per_year")
 
 
 def outcome_of(figures: Floats, details: Details) -> Outcome:

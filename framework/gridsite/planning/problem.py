@@ -21,7 +21,8 @@ from gridsite.planning.space import Design
 class Trials:
     """A measured batch. A plan that diverged or has no finite score has infinity throughout."""
 
-    objective: Floats
+    objectives: Floats  # [plan, objective]
+    objective: Floats  # the first of them
     constraints: Floats  # [plan, limit in force]; a plan is feasible when none is above 0
     score: Complexes  # violation + objective × i, which numpy orders by the first and then the second
     evaluation: Evaluation
@@ -55,7 +56,13 @@ class PlanningProblem(Problem):
                 for each in limits
             ]
         )
-        super().__init__(n_var=case.space.variable_count, n_obj=1, n_ieq_constr=len(limits), xl=0.0, xu=1.0)
+        super().__init__(
+            n_var=case.space.variable_count,
+            n_obj=len(case.objectives),
+            n_ieq_constr=len(limits),
+            xl=0.0,
+            xu=1.0,
+        )
 
     def load_compiled_code(self) -> None:
         """Compile what evaluations need, or read it from the cache, so that no clock counts that."""
@@ -77,7 +84,7 @@ class PlanningProblem(Problem):
         """`evaluate` for [plan, variable] points, with all that is known of each plan."""
         trials = self._measure(points, details)
         if self.callback is not None:
-            self.callback(points, {"F": trials.objective[:, None], "G": trials.constraints})
+            self.callback(points, {"F": trials.objectives, "G": trials.constraints})
         return trials
 
     def evaluate(self, X: Floats, *args: Any, **kwargs: Any) -> Any:
@@ -85,7 +92,7 @@ class PlanningProblem(Problem):
         is_plain = kwargs.get("return_as_dictionary") and kwargs.get("return_values_of") == ["F", "G"]
         if is_plain and isinstance(X, np.ndarray) and X.ndim == 2 and not self.case.is_long:
             trials = self.measure(X)
-            return {"F": trials.objective[:, None], "G": trials.constraints}
+            return {"F": trials.objectives, "G": trials.constraints}
         return super().evaluate(X, *args, **kwargs)
 
     def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
@@ -97,15 +104,23 @@ class PlanningProblem(Problem):
             objective, constraints = zip(*(self._scores(point[None]) for point in points), strict=True)
             return np.concatenate(objective), np.concatenate(constraints)
         trials = self._measure(points, False)
-        return trials.objective[:, None], trials.constraints
+        return trials.objectives, trials.constraints
 
     def _measure(self, points: Floats, details: bool) -> Trials:
-        case = self.case
-        evaluation = case.evaluate(case.space.decode(points), details=details)
-        objective = case.score(evaluation.outcome())
+        return self._judged(self.case.evaluate(self.case.space.decode(points), details=details))
+
+    def _judged(self, evaluation: Evaluation) -> Trials:
+        case = evaluation.case
+        if self.n_obj == 1:
+            objective = case.score(evaluation.outcome())
+            objectives = objective[:, None]
+        else:
+            objectives = case.scores(evaluation.outcome())
+            objectives[~np.isfinite(objectives.sum(axis=1) + evaluation.figures[LOSS])] = np.inf
+            objective = objectives[:, 0].copy()
         constraints, score = np.empty((len(objective), self.n_ieq_constr)), np.empty(len(objective), complex)
         best, violation = _judge(evaluation.judged_figures, self._limits, objective, constraints, score)
-        return Trials(objective, constraints, score, evaluation, best, violation)
+        return Trials(objectives, objective, constraints, score, evaluation, best, violation)
 
 
 @compiled

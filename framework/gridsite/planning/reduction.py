@@ -1,5 +1,7 @@
 """A few states in place of many: centres of clusters for the loss, and the outermost rows for the limits."""
 
+import dataclasses
+
 import numpy as np
 
 from gridsite.model.arrays import Floats, Ints
@@ -21,6 +23,7 @@ class Cloud:
         values, hours = states.values[states.hours > 0], states.hours[states.hours > 0]
         order = np.lexsort(np.column_stack([hours, values]).T)
         self.values, self.hours = values[order], hours[order]
+        self.rows = np.flatnonzero(states.hours > 0)[order]
         self.mean = np.average(self.values, axis=0, weights=self.hours)
         variances, directions = _principal_axes(self.values - self.mean, self.hours)
         self.axes = (directions * np.sqrt(variances)).T
@@ -65,7 +68,11 @@ def stretched_centres(states: OperatingStates) -> OperatingStates:
     centres, hours = cloud.means(cloud.points, labels), cloud.hours_of(labels)
     variances, directions = _principal_axes(centres, hours)
     stretched = centres @ (directions / np.sqrt(variances)) @ directions.T
-    return states.standing_in(cloud.mean + stretched @ cloud.axes, hours)
+    stand_in_of = np.zeros(len(states), dtype=np.int64)
+    stand_in_of[cloud.rows] = labels
+    return dataclasses.replace(
+        states.standing_in(cloud.mean + stretched @ cloud.axes, hours), stand_in_of=stand_in_of
+    )
 
 
 def outer_rows(states: OperatingStates) -> Ints:

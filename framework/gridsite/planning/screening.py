@@ -8,6 +8,7 @@ from gridsite.model.arrays import Floats, Ints, read_only
 from gridsite.planning.case import PlanningCase
 from gridsite.planning.evaluation import WORSE_WHEN_HIGHER, Evaluation
 from gridsite.planning.figures import FIGURES
+from gridsite.planning.pareto import is_unbeaten
 from gridsite.planning.problem import PlanningProblem, Trials
 from gridsite.planning.reduction import outer_rows, stretched_centres
 
@@ -24,9 +25,9 @@ def screened(problem: PlanningProblem) -> PlanningProblem:
 class ScreenedProblem(PlanningProblem):
     """Its `case` has stand-ins for the loss and real rows for the limits, and is replaced as rows are added.
 
-    A plan that would be the best so far is first solved in the table's outer rows, and now and then in all.
-    If it does worse there, the worst rows are added and its batch is scored again. So an optimiser is never
-    led by a plan that only seems best, and it need not know that the states change.
+    A plan that would be the best so far, or join the front, is first solved in the table's outer rows, and
+    now and then in all. If it does worse there, the worst rows are added and its batch is scored again. So
+    an optimiser is never led by a plan that only seems best, and it need not know that the states change.
     """
 
     def __init__(self, whole: PlanningCase) -> None:
@@ -36,22 +37,40 @@ class ScreenedProblem(PlanningProblem):
         self.rows = sorted({whole.bare.worst_state(name) for name in WORSE_WHEN_HIGHER})
         self._watch(self._outer)
         self._best: tuple[Floats, tuple[float, float]] | None = None
-        self._measured = self._next_full_check = 0
+        self._measured = 0
+        self._next_full_check = [0, 0]  # for the rest of a front, and for the best plan
+        self._front, self._checks_earned = np.empty((0, len(whole.objectives))), 0.0
         super().__init__(self._case_with_rows())
 
     def _measure(self, points: Floats, details: bool) -> Trials:
         self._measured += len(points)
+        self._checks_earned += (
+            FULL_CHECKS_SHARE * len(points) * len(self.case.states) / len(self._watched_rows)
+        )
         trials = super()._measure(points, details)
-        while len(points) and (self._best is None or trials.rank < self._best[1]):
-            if not (missing := self._missing_rows(trials)):
-                self._best = np.array(points[[trials.best]]), trials.rank
+        while len(points):
+            is_best = self._best is None or trials.rank < self._best[1]
+            news = [trials.best] * is_best + (self._new_on_the_front(trials) if self.n_obj > 1 else [])
+            if not (missing := next(filter(None, (self._missing_rows(trials, plan) for plan in news)), None)):
+                if is_best:
+                    self._best = np.array(points[[trials.best]]), trials.rank
                 break
             self.rows += missing
-            self.case = self._case_with_rows()
+            self.case, self._front = self._case_with_rows(), self._front[:0]
             if self._best is not None:
                 self._best = self._best[0], super()._measure(self._best[0], False).rank
             trials = super()._measure(points, details)
         return trials
+
+    def _new_on_the_front(self, trials: Trials) -> list[int]:
+        """As many of them as the search has earned checks for. Those reported are all verified later."""
+        feasible = np.flatnonzero(trials.score.real == 0)
+        values = np.concatenate([self._front, trials.objectives[feasible]])
+        is_kept = is_unbeaten(values)
+        new, self._front = feasible[is_kept[len(self._front) :]], values[is_kept]
+        count = min(len(new), int(self._checks_earned))
+        self._checks_earned -= count
+        return new[np.arange(count) * len(new) // max(count, 1)].tolist()
 
     def _case_with_rows(self) -> PlanningCase:
         return self._whole.within(self._centres + self._states[self.rows].weightless())
@@ -59,27 +78,29 @@ class ScreenedProblem(PlanningProblem):
     def _watch(self, rows: Ints) -> None:
         self._watched_rows, self._watched = rows, self._whole.within(self._states[rows])
 
-    def _missing_rows(self, trials: Trials) -> list[int]:
-        if trials.violation == np.inf:
+    def _missing_rows(self, trials: Trials, plan: int) -> list[int]:
+        if trials.score[plan].real == np.inf:
             return []
-        batch = trials.evaluation.batch.of(slice(trials.best, trials.best + 1))
-        missing = self._worse_rows(trials, self._watched.evaluate(batch), self._watched_rows)
-        if missing or self._measured < self._next_full_check:
+        batch = trials.evaluation.batch.of(slice(plan, plan + 1))
+        missing = self._worse_rows(
+            trials.constraints[plan], self._watched.evaluate(batch), self._watched_rows
+        )
+        if missing or self._measured < self._next_full_check[plan == trials.best]:
             return missing
         checked = self._whole.evaluate(batch)
         excesses = checked.excesses()[:, 0]
         self._watch(np.union1d(self._outer, np.argsort(excesses, kind="stable")[:, -TIGHTEST_ROWS:]))
-        if not (missing := self._worse_rows(trials, checked, np.arange(len(self._states)))):
+        if not (missing := self._worse_rows(trials.constraints[plan], checked, np.arange(len(self._states)))):
             affordable = len(self._states) / len(self.case.states) / FULL_CHECKS_SHARE
-            self._next_full_check = self._measured + min(self._measured, int(affordable))
+            self._next_full_check[plan == trials.best] = self._measured + min(self._measured, int(affordable))
         return missing
 
-    def _worse_rows(self, trials: Trials, checked: Evaluation, rows: Ints) -> list[int]:
-        """Of the `rows` in which the best plan was `checked`, those that change its violation or score."""
+    def _worse_rows(self, constraints: Floats, checked: Evaluation, rows: Ints) -> list[int]:
+        """Of the `rows` in which a plan was `checked`, those that change its violation or score."""
         worse, excesses = [], checked.excesses()[:, 0]
         for index, limit in enumerate(self.case.limits.of_network):
             excess = excesses[index] + limit.margin
-            if not excess.max() <= max(trials.constraints[trials.best, index], 0):
+            if not excess.max() <= max(constraints[index], 0):
                 worse.append(int(excess.argmax()))
         if not (worse or self.case.minimises_loss):
             own = self.case.evaluate(checked.batch)
@@ -95,5 +116,5 @@ def _changes_score(own: Evaluation, checked: Evaluation, name: str) -> bool:
     figures = own.figures.copy()
     figures[FIGURES.index(name)] = checked.figure(name)
     altered = dataclasses.replace(own, figures=read_only(figures))
-    before, after = (own.case.score(each.outcome())[0] for each in (own, altered))
-    return not abs(after - before) <= SAME_SCORE * abs(before)
+    before, after = (own.case.scores(each.outcome())[0] for each in (own, altered))
+    return not (abs(after - before) <= SAME_SCORE * abs(before)).all()

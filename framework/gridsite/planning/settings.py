@@ -4,8 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from gridsite.model.device_kind import Count, DeviceKind, Station, check_count, check_positive, check_range
+from gridsite.model.device_kind import (
+    Count,
+    DeviceKind,
+    Station,
+    check_count,
+    check_not_negative,
+    check_positive,
+    check_range,
+)
 from gridsite.model.elements import BusId
+
+STATION_COST_KEYS = ("cost_per_kw", "cost_per_site", "upkeep_pct", "life_years")
+MOST_CO2_T_PER_MWH = 5.0  # more must be grams for each kWh
+LONGEST_CURRENCY = 12
 
 
 @dataclass(frozen=True)
@@ -26,13 +38,16 @@ class StationSettings:
     charger_kw: float = 6.6
     output: str = "station"
     candidates: Sequence[BusId] | None = None
+    cost_per_kw: float = 400.0
+    cost_per_site: float = 0.0
+    upkeep_pct: float = 2.0
+    life_years: float = 15.0
 
     def __post_init__(self) -> None:
         check_count(self.count)
         check_range(self, "min_kw", "max_kw")
-        check_positive(self, "step_kw", "vehicles", "charger_kw")
-        if self.total_kw is not None and self.total_kw < 0:
-            raise ValueError(f"total_kw cannot be negative ({self.total_kw:g})")
+        check_positive(self, "step_kw", "vehicles", "charger_kw", "life_years")
+        check_not_negative(self, "total_kw", "cost_per_kw", "cost_per_site", "upkeep_pct")
         if self.vehicles is not None and self.min_kw is not None:
             raise ValueError("vehicles and min_kw both set the least size; give only one")
         if self.count == 0 and (self.total_kw or self.vehicles):
@@ -40,7 +55,16 @@ class StationSettings:
 
     def kind(self) -> Station:
         sizes = (self.min_kw, self.max_kw, self.step_kw)
-        return Station(self.count, *sizes, output=self.output, candidates=self.candidates)
+        return Station(
+            self.count,
+            *sizes,
+            output=self.output,
+            candidates=self.candidates,
+            cost_per_kva=self.cost_per_kw,
+            cost_per_site=self.cost_per_site,
+            upkeep_pct=self.upkeep_pct,
+            life_years=self.life_years,
+        )
 
 
 @dataclass(frozen=True)
@@ -52,6 +76,11 @@ class DgSettings(DeviceKind):
     min_pf: float = 0.8
     max_pf: float = 0.95
     output: str = "load"
+    cost_per_kva: float = 768.0
+    upkeep_pct: float = 3.31
+    life_years: float = 25.0
+    running_per_mwh: float = 105.9  # gas, at an efficiency of 40.5 %
+    co2_t_per_mwh: float = 0.489
 
 
 @dataclass(frozen=True)
@@ -70,6 +99,30 @@ class LimitSettings:
             raise ValueError(f"v_max_pu is per unit, such as 1.05, not {self.v_max_pu:g}")
         if self.dg_share is not None and not 0 <= self.dg_share <= 10:
             raise ValueError(f"dg_share is a fraction from 0 to 10, such as 0.6, not {self.dg_share:g}")
+
+
+@dataclass(frozen=True)
+class PriceSettings:
+    path: str | None = None  # the file that these and the devices' costs were read from
+    currency: str = "EUR"
+    import_per_mwh: float = 80.0
+    export_per_mwh: float = 40.0
+    discount_rate: float = 0.07
+    co2_per_t: float = 0.0
+    grid_co2_t_per_mwh: float = 0.213
+
+    def __post_init__(self) -> None:
+        if not -0.5 <= self.discount_rate < 1:
+            raise ValueError(
+                f"discount_rate is a fraction from -0.5 to below 1, such as 0.07, not {self.discount_rate:g}"
+            )
+        check_not_negative(self, "co2_per_t", "grid_co2_t_per_mwh")
+        if self.grid_co2_t_per_mwh > MOST_CO2_T_PER_MWH:
+            raise ValueError(
+                f"grid_co2_t_per_mwh is in tonnes, such as 0.213, not {self.grid_co2_t_per_mwh:g}"
+            )
+        if not (0 < len(self.currency) <= LONGEST_CURRENCY and self.currency.isprintable()):
+            raise ValueError(f"currency must be 1 to {LONGEST_CURRENCY} characters, such as EUR")
 
 
 @dataclass(frozen=True)

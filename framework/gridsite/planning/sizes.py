@@ -66,6 +66,8 @@ class Sizing:
             sizes = [np.tile([float(least), float(most)], (len(each.hosts), 1)) for each in catchments]
         else:
             sizes = self._derived(name, kind, catchments, at_far_end, (least, most))
+        if name == "station" and kind.min_kva is None and self._station.vehicles is None:
+            self._yield_to_total(catchments, sizes)
         if kind.step_kva:
             sizes = [_whole_steps(name, kind.step_kva, ranges, (least, most)) for ranges in sizes]
         if name == "station":
@@ -139,6 +141,19 @@ class Sizing:
                 network = int(self._network_of[grid.tree.parent[network]])
                 through_kw[network] += load_kw
         return through_kw
+
+    def _yield_to_total(self, catchments: Sequence[Catchment], sizes: Sequence[Floats]) -> None:
+        """Least sizes that the user did not set must not build more than `total_kw` asks for."""
+        least_kw = sum(
+            np.sort(ranges[:, 0])[-each.count :].sum() for each, ranges in zip(catchments, sizes, strict=True)
+        )
+        if 0 < (total_kw := self._station.total_kw or 0) < least_kw:
+            for ranges in sizes:
+                ranges[:, 0] = np.floor(ranges[:, 0] * total_kw / least_kw * 10) / 10
+            self._assumptions.append(
+                f"The least sizes of the stations are cut to {100 * total_kw / least_kw:.3g} %, so that "
+                "together they do not exceed station.total_kw."
+            )
 
     def _check_total(self, catchments: Sequence[Catchment], sizes: Sequence[Floats]) -> None:
         total_kw, most_kw = self._station.total_kw or 0, _most_kva(catchments, sizes)

@@ -3,8 +3,10 @@
 from typing import cast
 
 from gridsite.errors import listing
+from gridsite.report.cost_words import cost_sentence
 from gridsite.report.devices import plan_in_words, plan_table
 from gridsite.report.document import Block, Cell, Tone, Verdict
+from gridsite.report.front_words import front_sentences, objective_rows
 from gridsite.report.saved_run import Document, SavedRun
 from gridsite.report.state_words import (
     at_the_extremes,
@@ -41,6 +43,8 @@ def plan_verdict(result: Document) -> Verdict:
     base, metrics = result["base"], result["metrics"]
     details = [
         f"{plan_in_words(result)}, checked {checked_in(result)}.",
+        *filter(None, [cost_sentence(result)]),
+        *(front_sentences(result) if result.get("front") else ()),
         *excused(result),
         *at_the_extremes(result),
         *(check["advice"] for check in result["limits"] if check["status"] == "broken"),
@@ -51,9 +55,10 @@ def plan_verdict(result: Document) -> Verdict:
         details.append(f"This plan is outside the siting problem as set: {'; '.join(result['departures'])}.")
     if certificate := result.get("certificate"):
         details.append(certificate["statement"])
-    elif "search" in result:
+    elif "search" in result and not result.get("front"):
+        bounded = "cost" if result["problem"]["objective"] == "cost" else "loss"
         question = (
-            "how far this plan is from the least loss"
+            f"how far this plan is from the least {bounded}"
             if metrics["feasible"]
             else "whether any plan is feasible"
         )
@@ -135,7 +140,7 @@ def before_and_after(result: Document) -> TextTable:
     rows += yearly_rows(result)
     if "metrics" not in result:
         return TextTable(("", "Base case"), rows, (1,))
-    rows.append([f"Objective ({result['problem']['objective']})", "", number(states[1]["objective"], 6)])
+    rows += [[title, "", value] for title, value in objective_rows(result)]
     how = (
         "loss is the mean over the states, and the rest the worst"
         if has_states(result)

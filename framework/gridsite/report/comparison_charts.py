@@ -40,12 +40,14 @@ def convergence_chart(group: Document, name: str, labels: Sequence[str]) -> Char
         return None
     best = group["best_objective"]
     columns = max(1, int(FULL_PT // (_width_pt([each["label"] for each in shown]) + KEY_PT)))
-    y_label = "Objective above the best (%, log scale)" if best else "Objective"
+    is_front = bool(group["hypervolume"])
+    what, side = ("Hypervolume", "below") if is_front else ("Objective", "above")
+    y_label = f"{what} {side} the best (%, log scale)" if best else what
     plot = Plot("Evaluations", y_label, height_pt=230, legend_rows=math.ceil(len(shown) / columns))
-    lines, drawn = [], []
+    lines, drawn, quartiles = [], [], ("q1", "median", "q3")[:: -1 if is_front else 1]
     for each in shown:
         curve, turn = each["convergence"], labels.index(each["label"])
-        low, median, high = (_height(curve[key], best) for key in ("q1", "median", "q3"))
+        low, median, high = (_height(curve[key], best, is_front) for key in quartiles)
         colour, dashes = COLOURS[turn % len(COLOURS)], DASHES[turn % len(DASHES)]
         plot.axes.fill_between(curve["evaluations"], low, high, color=colour, alpha=0.15, linewidth=0)
         label = short(each["label"], MAX_LABEL_LETTERS)
@@ -54,13 +56,16 @@ def convergence_chart(group: Document, name: str, labels: Sequence[str]) -> Char
         )
         drawn += [median, low[np.isfinite(high)], high]
     bottom, top = padded_range(*drawn)
-    caption = "The best feasible plan so far: the median over seeds, in a band between the quartiles."
+    caption = (
+        f"The {'front' if is_front else 'best feasible plan'} so far: the median over seeds, in a band "
+        "between the quartiles."
+    )
     if best:
         bottom, top = max(bottom, math.log10(FLOOR_PCT) - 0.1), max(top, bottom + 1)
         caption += (
             f" The best found is {best:.6g}; anything within {FLOOR_PCT} % of it is drawn at that level."
         )
-    if any(None in each["convergence"]["q3"] for each in shown):
+    if any(None in each["convergence"][quartiles[-1]] for each in shown):
         caption += " Curves and bands begin once enough runs are feasible."
     if hidden := [each["label"] for each in group["optimisers"] if each["budgeted"] and each not in shown]:
         caption += f" No median, for want of feasible runs: {', '.join(hidden)}."
@@ -77,7 +82,8 @@ def box_chart(group: Document, name: str, labels: Sequence[str]) -> Chart | None
     if not any(values):
         return None
     names = [_name_with_count(each) for each in shown]
-    x_label = f"Objective ({short(group['problem']['objective'], 30)})"
+    what = "hypervolume" if group["hypervolume"] else "objective"
+    x_label = f"{what.capitalize()} ({short(group['problem']['objective'], 40)})"
     left_pt = _width_pt(names, 60) + 10
     plot = Plot(x_label, "", height_pt=50 + ROW_PT * len(shown), left_pt=left_pt, legend_rows=0)
     for row, (each, own) in enumerate(zip(shown, values, strict=True)):
@@ -99,16 +105,17 @@ def box_chart(group: Document, name: str, labels: Sequence[str]) -> Chart | None
         plot.axes.plot(own, spread, "o", color=colour, markersize=2.2, markeredgewidth=0, zorder=3)
     plot.axes.set(xlim=padded_range(*values, least_share=1e-5), ylim=(-0.6, len(shown) - 0.4))
     caption = (
-        "The final objective of each feasible run, a dot each. Boxes span their quartiles; "
+        f"The final {what} of each feasible run, a dot each. Boxes span their quartiles; "
         "whiskers reach the last run within 1.5 box lengths."
     )
     x_ticks = round_ticks(*plot.axes.get_xlim(), 7 if left_pt < 120 else 4)
     return plot.chart(name, caption, x_ticks=x_ticks, y_ticks=dict(enumerate(names)))
 
 
-def _height(objectives: Sequence[float | None], best: float) -> Floats:
+def _height(objectives: Sequence[float | None], best: float, higher_is_better: bool) -> Floats:
     values = np.array(objectives, dtype=float)
-    return np.log10(np.maximum(100 * (values - best) / abs(best), FLOOR_PCT)) if best else values
+    behind = best - values if higher_is_better else values - best
+    return np.log10(np.maximum(100 * behind / abs(best), FLOOR_PCT)) if best else values
 
 
 def _log_ticks(bottom: float, top: float) -> Ticks:

@@ -39,21 +39,21 @@ class Frame(NamedTuple):
 
 
 def one_line_diagram(run: SavedRun) -> Chart:
-    frame = _frame(run)
+    frame = frame_of(run)
     figure = blank_figure(FULL_PT, frame.height_pt)
     colours = zone_colours(run)
     _draw_zones(figure, run, frame, colours)
-    keyed = [*_draw_branches(figure, run, frame), *_draw_buses(figure, run, frame)]
-    symbols = [*_draw_devices(figure, run, frame), *_draw_supply(figure, run, frame)]
+    keyed = [*draw_branches(figure, run, frame), *_draw_buses(figure, run, frame)]
+    symbols = [*_draw_devices(figure, run, frame), *draw_supply(figure, run, frame)]
     taken = np.concatenate([line.get_xydata() for line in symbols]) * 72
-    add_labels(figure, run, frame.places, colours, _uprights(run, frame), taken)
+    add_labels(figure, run, frame.places, colours, uprights(run, frame), taken)
     keyed = [*symbols, *keyed[::-1]]
     add_legend(figure, keyed, -(-len(keyed) // 2) if len(keyed) > MOST_KEYS_IN_ROW else None)
     how = "at the file's coordinates" if frame.is_map else "as a schematic, not to scale"
     return Chart("one_line", f"The feeder, drawn {how}. Z1, Z2, … mark the zones.", figure)
 
 
-def _frame(run: SavedRun) -> Frame:
+def frame_of(run: SavedRun) -> Frame:
     given = np.column_stack([run.buses.numbers("x"), run.buses.numbers("y")])
     located = geographic(given, run.parent, run.chains)
     places = folded(schematic(run.chains)) if located is None else located
@@ -84,7 +84,7 @@ def _draw_zones(figure: Figure, run: SavedRun, frame: Frame, colours: dict[int, 
         _add(figure, route, color=colour, linewidth=width_pt, solid_capstyle="round")
 
 
-def _draw_branches(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
+def draw_branches(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
     """Returns the lines that need a key."""
     parent, places = np.array(run.parent), frame.places
     fed = parent >= 0
@@ -104,7 +104,7 @@ def _draw_branches(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
     ]
 
 
-def _mark(
+def mark(
     figure: Figure, places: Floats, marker: Any, size: float, face: str, edge: str, label: str
 ) -> Line2D:
     style = {"marker": marker, "markersize": size, "markerfacecolor": face, "markeredgecolor": edge}
@@ -114,10 +114,10 @@ def _mark(
 def _draw_buses(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
     is_dotted = len(frame.places) <= MAX_DOTTED_BUSES
     if is_dotted:
-        _mark(figure, frame.places, "o", 2.4, INK, INK, "Bus")
-    outside = frame.places[_thinned(_outside_band(run), frame.places)]
+        mark(figure, frame.places, "o", 2.4, INK, INK, "Bus")
+    outside = frame.places[thinned(_outside_band(run), frame.places)]
     look = (5.5 if is_dotted else 3.8, VERMILION, "white", "Voltage past a limit")
-    return [_mark(figure, outside, "o", *look)] if len(outside) else []
+    return [mark(figure, outside, "o", *look)] if len(outside) else []
 
 
 def _draw_devices(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
@@ -131,13 +131,13 @@ def _draw_devices(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
             look = (size, "white", INK) if draws else (0.85 * size, INK, "white")
             places = frame.places[rows] - np.outer(stacked[int(draws), rows] * size, (0, 1))
             keyed.append(
-                _mark(figure, places, next(shapes[kind["role"]]), *look, capitalised(short_title(kind)))
+                mark(figure, places, next(shapes[kind["role"]]), *look, capitalised(short_title(kind)))
             )
             stacked[int(draws), rows] += 1
     return keyed
 
 
-def _draw_supply(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
+def draw_supply(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
     """Last, so that no device hides them. A transformer is a branch between two voltages."""
     parent, kv, places, keyed = np.array(run.parent), run.buses.numbers("kv"), frame.places, []
     if len(fed := np.flatnonzero((parent >= 0) & (kv[parent] != kv))):
@@ -145,9 +145,9 @@ def _draw_supply(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
         middles[:, 1] = middles[:, 1] if frame.is_map else places[fed, 1]
         size = 14.0 if len(fed) <= MOST_LARGE_TRANSFORMERS else 6.5
         keyed.append(
-            _mark(
+            mark(
                 figure,
-                middles[_thinned(np.arange(len(fed)), middles)],
+                middles[thinned(np.arange(len(fed)), middles)],
                 RINGS,
                 size,
                 "none",
@@ -155,10 +155,10 @@ def _draw_supply(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
                 "Transformer",
             )
         )
-    return [*keyed, _mark(figure, places[parent < 0], "D", 6.5, BLUE, "white", "Source")]
+    return [*keyed, mark(figure, places[parent < 0], "D", 6.5, BLUE, "white", "Source")]
 
 
-def _uprights(run: SavedRun, frame: Frame) -> Floats:
+def uprights(run: SavedRun, frame: Frame) -> Floats:
     parent, (x, y) = np.array(run.parent), frame.places.T
     turning = (parent >= 0) & (y[parent] != y) & (not frame.is_map)
     return np.column_stack([x[parent], y[parent], y])[turning]
@@ -173,7 +173,7 @@ def _outside_band(run: SavedRun) -> Ints:
     return np.flatnonzero(is_outside & (np.array(run.parent) >= 0))
 
 
-def _thinned(rows: Ints, places: Floats) -> Ints:
+def thinned(rows: Ints, places: Floats) -> Ints:
     """One of the buses in each cell of 4 points."""
     return rows[np.unique(np.round(places[rows] / 4), axis=0, return_index=True)[1]]
 

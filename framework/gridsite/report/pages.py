@@ -5,12 +5,22 @@ from pathlib import Path
 from gridsite.errors import InputError
 from gridsite.report import answer, day_study, profiles, provenance, search_charts, year
 from gridsite.report.canvas import house_style
+from gridsite.report.cost_words import cost_table
 from gridsite.report.document import Block, Bullets, Folded, Page, Section, Verdict, write_page
+from gridsite.report.front_chart import front_blocks
+from gridsite.report.hosting_map import hosting_blocks
+from gridsite.report.hosting_words import hosting_sentences
 from gridsite.report.one_line import one_line_diagram
 from gridsite.report.saved_run import SavedRun, read_run
 from gridsite.tables.display import TextTable, counted, flattened, option_text
 
-TITLES = {"run": "Siting plan", "evaluate": "Plan check", "day": "Day study", "inspect": "Feeder and zones"}
+TITLES = {
+    "run": "Siting plan",
+    "evaluate": "Plan check",
+    "day": "Day study",
+    "inspect": "Feeder and zones",
+    "hosting": "Hosting capacity",
+}
 MODEL = "The feeder is balanced, and is solved as its single-phase equivalent."
 
 
@@ -60,13 +70,42 @@ def _page(run: SavedRun) -> Page:
 def _answer(run: SavedRun) -> list[Section]:
     result = run.result
     warnings = Verdict("warn", "Warnings", result["warnings"]) if result["warnings"] else None
+    cost, hosting = Section("Cost and emissions", [cost_table(result)]), []
+    if "hosting" in result:
+        load, generation = hosting_sentences(result)
+        with_what = "the plan below" if "plan" in result else "no plan"
+        checked = f"Checked {answer.checked_in(result)}, with {with_what}."
+        hosting, warnings = (
+            [
+                Section(
+                    "", [Verdict("plain", f"{load} {generation}", [checked]), warnings, *hosting_blocks(run)]
+                )
+            ],
+            None,
+        )
     if "plan" not in result:
-        return [Section("", [answer.base_verdict(run), warnings, answer.before_and_after(result)])]
+        return [
+            *hosting,
+            Section(
+                "The feeder as it stands" * bool(hosting),
+                [answer.base_verdict(run), warnings, answer.before_and_after(result)],
+            ),
+            cost,
+        ]
     plan = Section("Plan", answer.plan_blocks(run))
     effect, limits = answer.before_and_after(result), answer.limits_table(result)
     if "day" not in result:
-        opening = Section("", [answer.plan_verdict(result), warnings])
-        return [opening, plan, Section("Before and after", [effect]), Section("Limits", [limits])]
+        opening = Section("With the plan" * bool(hosting), [answer.plan_verdict(result), warnings])
+        front = Section("The front", front_blocks(result))
+        return [
+            *hosting,
+            opening,
+            front,
+            plan,
+            cost,
+            Section("Before and after", [effect]),
+            Section("Limits", [limits]),
+        ]
     statement = result.get("certificate", {}).get("statement")
     return [
         Section("", [day_study.verdict(result["day"]), warnings]),
@@ -75,6 +114,7 @@ def _answer(run: SavedRun) -> list[Section]:
         Section("Through the day", day_study.charts(run)),
         plan,
         Section(f"The plan {answer.checked_in(result)}", [effect, limits, statement]),
+        cost,
     ]
 
 

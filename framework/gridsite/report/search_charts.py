@@ -29,14 +29,17 @@ def convergence_chart(curve: Columns, result: Document) -> Chart | None:
     """None when no plan of the search could be solved."""
     feasible = curve.numbers("feasible") == 1
     evaluations = curve.numbers("evaluations")
-    if feasible.any():
+    if feasible.any() and "hypervolume" in curve:
+        shown, values, label, name = feasible, curve.numbers("hypervolume"), "Hypervolume", "The front so far"
+        caption = "The hypervolume of the front so far, on the problem's own scale; higher is better."
+    elif feasible.any():
         shown, values, label = feasible, curve.numbers("objective"), "Objective"
         name = f"Best so far ({result['problem']['objective']})"
         caption = "The best feasible plan so far; lower is better."
         if not feasible[0]:
             caption += f" The first came at evaluation {evaluations[feasible][0]:,.0f}."
     else:
-        shown, values = np.isfinite(curve.numbers("loss_kw")), curve.numbers("violation")
+        shown, values = np.isfinite(curve.numbers("violation")), curve.numbers("violation")
         label, name, caption = (
             "Total violation",
             "Least so far",
@@ -44,7 +47,9 @@ def convergence_chart(curve: Columns, result: Document) -> Chart | None:
         )
     if not shown.any():
         return None
-    plot = Plot("Evaluations", label, width_pt=HALF_PT)
+    plot = Plot(
+        "Evaluations", label, width_pt=HALF_PT, left_pt=50 if np.abs(values[shown]).max() < 1e4 else 68
+    )
     axes = plot.axes
     lines = axes.plot(
         evaluations[shown], values[shown], color=BLUE, label=name, drawstyle="steps-post", **END_DOT
@@ -52,6 +57,8 @@ def convergence_chart(curve: Columns, result: Document) -> Chart | None:
     bound_kw = result.get("certificate", {}).get("loss_bound_kw")
     if bound_kw and feasible.any() and result["problem"]["objective"] == "loss":
         lines.append(axes.axhline(bound_kw / result["base"]["loss_kw"], label="Bound", **LIMIT_LINE))
+    if (bound := result.get("certificate", {}).get("cost_bound_per_year")) is not None and feasible.any():
+        lines.append(axes.axhline(bound, label="Bound", **LIMIT_LINE))
     axes.set_ylim(padded_range(*(line.get_ydata() for line in lines)))
     axes.set_xlim(-0.02 * evaluations[-1], 1.03 * evaluations[-1])
     return plot.chart("convergence", caption, lines, x_ticks=round_ticks(*axes.get_xlim(), 4, whole=True))

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from gridsite.tables.display import MISSING, TextTable, counted, in_state, number
+from gridsite.states.table import WEEKDAY_ROWS
+from gridsite.tables.display import MISSING, TextTable, counted, in_state, number, series_of
 
 Document = dict[str, Any]
 
@@ -10,7 +11,9 @@ Document = dict[str, Any]
 def has_states(result: Document) -> bool:
     """Whether it is for anything but the peak alone."""
     states = result.get("states")
-    return states is not None and (states["name"] != "peak" or states["extremes"])
+    return states is not None and (
+        states["name"] != "peak" or states["extremes"] or states.get("weekday", False)
+    )
 
 
 def has_hours(result: Document) -> bool:
@@ -20,9 +23,14 @@ def has_hours(result: Document) -> bool:
 def states_in_words(result: Document) -> str:
     """Such as "the 8,784 hours of the year and the two extremes"."""
     states = result["states"]
-    rows = states["count"] - 2 * states["extremes"]
+    rows = states["count"] - _added_rows(states)
     tables = {"year": f"the {rows:,} hours of the year", "file": f"the table's {counted(rows, 'state')}"}
-    return tables.get(states["name"], "the peak") + " and the two extremes" * states["extremes"]
+    added = ["a weekday"] * states.get("weekday", False) + ["the two extremes"] * states["extremes"]
+    return series_of([tables.get(states["name"], "the peak"), *added], "and")
+
+
+def _added_rows(states: Document) -> int:
+    return 2 * states["extremes"] + WEEKDAY_ROWS * states.get("weekday", False)
 
 
 def lowest_voltage(result: Document, prefix: str) -> tuple[float | None, str]:
@@ -50,7 +58,7 @@ def yearly_rows(result: Document) -> list[list[str]]:
                 "hours_outside_limits",
                 decimals,
             ),
-            *rows[: int(states["hours"] != states["count"] - 2 * states["extremes"] or states["extremes"])],
+            *rows[: int(states["hours"] != states["count"] or _added_rows(states) > 0)],
         ]
     return [
         [title, *(number(states[prefix + key], digits) for prefix in prefixes)] for title, key, digits in rows

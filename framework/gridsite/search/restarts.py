@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
@@ -11,14 +11,17 @@ import numpy as np
 import pymoo.util
 from pymoo.algorithms.base.local import LocalSearch
 from pymoo.core.algorithm import Algorithm
+from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.util.display.single import SingleObjectiveOutput
 
 from gridsite.model.arrays import Floats
+from gridsite.planning.pareto import is_unbeaten
 from gridsite.search.array_algorithm import as_individuals, budget_of
 from gridsite.search.points import Points
 
 MAX_IDLE_STEPS = 100
+REFUSES_CONSTRAINTS, PENALTY = "pymoo.algorithms.moo.moead", 1000.0
 HUGE = 1e100  # stands in for infinity and NaN, on which NelderMead's test of convergence crashes
 
 
@@ -43,19 +46,28 @@ def _as_fallback(rng: np.random.Generator) -> Iterator[None]:
         pymoo.util.np = np
 
 
+def finds_fronts(algorithm: Algorithm) -> bool:
+    """Whether it says so, or is one of pymoo's algorithms for several objectives."""
+    is_stock = any(kind.__module__.startswith("pymoo.algorithms.moo.") for kind in type(algorithm).__mro__)
+    return is_stock or getattr(algorithm, "finds_fronts", False)
+
+
 class Counted(Problem):
     """The problem as the stock algorithm sees it: evaluations are counted, cut short, and the best kept."""
 
-    def __init__(self, problem: Problem, budget: int) -> None:
+    def __init__(self, problem: Problem, budget: int, penalised: bool = False) -> None:
+        """With `penalised` it has no constraints, and a point that breaks one has worse objectives."""
         super().__init__(
             n_var=problem.n_var,
-            n_ieq_constr=problem.n_ieq_constr,
-            n_eq_constr=problem.n_eq_constr,
+            n_obj=problem.n_obj,
+            n_ieq_constr=problem.n_ieq_constr * (not penalised),
+            n_eq_constr=problem.n_eq_constr * (not penalised),
             xl=problem.xl,
             xu=problem.xu,
         )
-        self.problem, self.budget, self.spent = problem, budget, 0
+        self.problem, self.budget, self.spent, self.penalised = problem, budget, 0, penalised
         self.best: Points | None = None
+        self.front = np.empty((0, problem.n_var)), np.empty((0, problem.n_obj))
 
     def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         if self.spent >= self.budget:
@@ -66,25 +78,39 @@ class Counted(Problem):
         trials = Points.scored(allowed, results["F"][:, 0], results.get("G"), results.get("H"))
         leader = trials[[trials.score.argmin()]]
         if self.best is None or leader.score < self.best.score:
-            self.best = leader
+            self.best, self.best_objectives = leader, results["F"][[trials.score.argmin()]]
+        if self.n_obj > 1:
+            new = (allowed[trials.violation == 0], results["F"][trials.violation == 0])
+            points, values = (np.concatenate(pair) for pair in zip(self.front, new, strict=True))
+            self.front = points[is_kept := is_unbeaten(values)], values[is_kept]
         if len(allowed) < len(x):
             raise _Spent
+        if self.penalised:
+            results = {"F": results["F"] + PENALTY * (1 + np.abs(results["F"])) * trials.violation[:, None]}
         out.update({name: np.where(values < HUGE, values, HUGE) for name, values in results.items()})
 
 
 class Restarts(Algorithm):
     """Steps with `next()` or `minimize`. It evaluates for itself, so it has no batch to ask for."""
 
-    def __init__(self, template: Algorithm) -> None:
+    def __init__(self, template: Algorithm, for_objectives: Callable[[int], Algorithm] | None = None) -> None:
+        """`for_objectives` makes the template anew, once their number is known."""
         super().__init__(output=SingleObjectiveOutput())
-        self.template = template
+        self.template, self._for_objectives, self.finds_fronts = (
+            template,
+            for_objectives,
+            finds_fronts(template),
+        )
         self.running: Algorithm | None = None
         self.seeds: list[int] = []  # one for each start
 
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
-        self.counted = Counted(
-            problem, budget_of(self.termination, getattr(self.template, "pop_size", None) or 30)
-        )
+        if problem.n_obj > 1 and not self.finds_fronts:
+            raise ValueError(f"the problem must have one objective, not {problem.n_obj}")
+        if self._for_objectives:
+            self.template = self._for_objectives(problem.n_obj)
+        budget = budget_of(self.termination, getattr(self.template, "pop_size", None) or 30)
+        self.counted = Counted(problem, budget, type(self.template).__module__ == REFUSES_CONSTRAINTS)
 
     def _initialize_advance(self, infills: None = None, **kwargs: Any) -> None:
         self._advance()
@@ -121,4 +147,10 @@ class Restarts(Algorithm):
     def _set_optimum(self) -> None:
         best = self.counted.best
         assert best is not None
+        if self.problem.n_obj > 1:
+            x, f = (
+                self.counted.front if len(self.counted.front[0]) else (best.x, self.counted.best_objectives)
+            )
+            self.pop = self.opt = Population.new(X=x, F=f, CV=np.full((len(x), 1), best.violation))
+            return
         self.pop = self.opt = as_individuals(best, best.x, self.problem)

@@ -7,7 +7,7 @@ from typing import Any
 
 from pymoo.core.algorithm import Algorithm
 
-from gridsite.errors import PluginError
+from gridsite.errors import InputError, PluginError
 from gridsite.host.choice import Choice, GivenAlgorithm
 from gridsite.model.plan import Plan
 from gridsite.planning.budget import BudgetedProblem, BudgetSpent, Improvement, confirmed
@@ -15,7 +15,8 @@ from gridsite.planning.case import PlanningCase
 from gridsite.planning.problem import PlanningProblem
 from gridsite.planning.screening import screened
 from gridsite.progress import Progress
-from gridsite.search.restarts import Restarts
+from gridsite.search.front import Front, reported_front, snapshot_steps
+from gridsite.search.restarts import Restarts, finds_fronts
 
 MAX_IDLE_STEPS = 1000
 PROGRESS_INTERVAL_S = 0.1
@@ -38,22 +39,30 @@ class SearchResult:
     search: Search
     improvements: list[Improvement]
     certificate: Any  # from an algorithm that proves its own bound, else None
+    front: Front | None
 
 
 def search(
-    case: PlanningCase, optimiser: Choice, seed: int, evaluations: int, progress: Progress
+    case: PlanningCase,
+    optimiser: Choice,
+    seed: int,
+    evaluations: int,
+    progress: Progress,
+    has_costs: bool = False,
 ) -> SearchResult:
     """Ctrl-C ends the search early, and keeps the best plan if there is one yet."""
     budget = evaluations if getattr(optimiser.plugin, "budgeted", True) else None
-    problem = BudgetedProblem(screened(PlanningProblem(case)), budget, progress)
+    problem = BudgetedProblem(screened(PlanningProblem(case)), budget, progress, snapshot_steps(evaluations))
     problem.load_compiled_code()
-    interrupted = False
+    first_case, interrupted = problem.case, False
     with optimiser.blamed():
         algorithm = optimiser.plugin.algorithm()
         if not isinstance(algorithm, Algorithm):
             raise PluginError(f"{optimiser} returned {algorithm!r}, which is not a pymoo Algorithm")
         if isinstance(optimiser.plugin, GivenAlgorithm) and type(algorithm).__module__.startswith("pymoo."):
             algorithm = Restarts(algorithm)
+        if case.is_front:
+            _require_fronts(optimiser, algorithm)
         started = time.perf_counter()
         try:
             with suppress(BudgetSpent):
@@ -67,11 +76,26 @@ def search(
 
     if not problem.improvements:
         raise PluginError(f"{optimiser} ended without evaluating any plan")
-    label = getattr(optimiser.plugin, "label", optimiser.name)
-    record = Search(label, seed, problem.evaluations, seconds, budget, problem.n_var, interrupted)
+    record = Search(_label(optimiser), seed, problem.evaluations, seconds, budget, problem.n_var, interrupted)
     certificate = getattr(algorithm, "certificate", None)
     improvements = confirmed(problem)
-    return SearchResult(problem.plan(improvements[-1].point), record, improvements, certificate)
+    front = reported_front(problem, first_case, has_costs) if case.is_front else None
+    plan = front.compromise.plan if front and front.compromise else problem.plan(improvements[-1].point)
+    return SearchResult(plan, record, improvements, certificate, front)
+
+
+def _label(optimiser: Choice) -> str:
+    return getattr(optimiser.plugin, "label", optimiser.name)
+
+
+def _require_fronts(optimiser: Choice, algorithm: Algorithm) -> None:
+    """Any other algorithm would rank the plans by the first objective alone, and say nothing."""
+    if not (getattr(optimiser.plugin, "finds_fronts", False) or finds_fronts(algorithm)):
+        raise InputError(
+            f"optimiser {_label(optimiser)} minimises one objective, and a front has several. Use "
+            "optimiser=memetic, nsga2, or pymoo with a method such as NSGA3 or SMSEMOA. A plugin that does "
+            "search for fronts says so with finds_fronts = True."
+        )
 
 
 def _step_to_end(algorithm: Algorithm, problem: BudgetedProblem) -> None:
@@ -85,4 +109,6 @@ def _step_to_end(algorithm: Algorithm, problem: BudgetedProblem) -> None:
         if (now := time.perf_counter()) > next_report and problem.improvements:
             best, next_report = problem.best, now + PROGRESS_INTERVAL_S
             state = f"best loss {best.loss_kw:.2f} kW" if best.violation == 0 else "no feasible plan yet"
+            if problem.archive and best.violation == 0:
+                state = f"{len(problem.archive.unbeaten()[0]):,} plans on the front"
             problem.progress("Search", problem.evaluations / problem.budget, state)

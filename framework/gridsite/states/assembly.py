@@ -18,7 +18,14 @@ from gridsite.model.feeder import Feeder
 from gridsite.model.states import OperatingStates, outputs_by_demand, scales_of
 from gridsite.planning.keys import group_key
 from gridsite.states.settings import StateSettings
-from gridsite.states.table import USUAL_OUTPUTS, StateTable, extremes_table, peak_table, year_table
+from gridsite.states.table import (
+    USUAL_OUTPUTS,
+    StateTable,
+    extremes_table,
+    peak_table,
+    weekday_table,
+    year_table,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +52,20 @@ def assemble_states(
         kind.output == "station" for kind in kinds.values() if kind.count
     ):
         notes.assumptions.append(f"{table.title} has no column station, so stations draw their full power.")
-    if settings.name in ("year", "file") and feeder.generators:
+    if settings.has_hours and feeder.generators:
         _explain_existing(table, feeder, settings, notes)
-    states, extremes = (
-        _states(each, feeder, followed, load_group, settings)
-        for each in (table, extremes_table(settings, kinds))
-    )
+    cases, weekday = extremes_table(settings, kinds), None
+    if (
+        settings.weekday
+    ):  # buses share a group if they follow the same columns both in the table and on that day
+        pairs = np.column_stack([load_group, bus_classes(feeder, zones, classes, notes)])
+        groups, load_group = np.unique(pairs, axis=0, return_inverse=True)
+        followed, by_class = (
+            [followed[group] for group in groups[:, 0]],
+            [LOAD_CLASSES[each] for each in groups[:, 1]],
+        )
+        weekday = _states(weekday_table(cases), feeder, by_class, load_group, settings)
+    states, extremes = (_states(each, feeder, followed, load_group, settings) for each in (table, cases))
     for name, kind in kinds.items():
         if kind.output not in states.outputs and (kind.count != 0 or kind.output not in USUAL_OUTPUTS):
             raise InputError(
@@ -61,6 +76,7 @@ def assemble_states(
         notes.assumptions.append(
             "source_pu is the voltage of the highest source; the others keep their ratio."
         )
+    states = states + weekday if weekday else states
     return GivenStates(table, load_group, states + extremes if settings.has_extremes else states, extremes)
 
 

@@ -13,6 +13,8 @@ from gridsite.day.settings import LOAD_CLASSES
 from gridsite.day.timed_table import EPOCH, HOURS, hours_in, is_dated, read_timed_table
 from gridsite.errors import InputError, listing
 from gridsite.model.arrays import Floats
+from gridsite.planning.settings import MOST_CO2_T_PER_MWH
+from gridsite.planning.tariff import ROW_PRICES
 from gridsite.states.settings import MAX_SHARE
 from gridsite.states.table import StateTable
 from gridsite.tables.cells import as_text, shown
@@ -39,13 +41,28 @@ _OTHERS = (
     Column("name", "label state case scenario", required=False),
     Column("source_pu", "source source_voltage v_source", {"pu": 1.0, "pct": 0.01}, required=False),
 )
+_PER_MWH = {
+    f"{money}{per}{energy}": factor
+    for money in ("", "eur", "usd", "gbp", "chf")
+    for per in ("/", "_per_")
+    for energy, factor in (("mwh", 1.0), ("kwh", 1e3))
+} | {"ct/kwh": 10.0}
+_PRICES = (
+    Column("import_per_mwh", "import import_price buy_price purchase_price", _PER_MWH, required=False),
+    Column("export_per_mwh", "export export_price sell_price feed_in_tariff", _PER_MWH, required=False),
+    Column("price", "spot_price energy_price day_ahead_price", _PER_MWH, required=False),
+    Column(
+        "grid_co2_t_per_mwh", "grid_co2 co2 carbon_intensity", {"t/mwh": 1.0, "g/kwh": 1e-3}, required=False
+    ),
+)
+MOST_PRICE = 1e12
 
 
 def read_states(path: Path, own_columns: Collection[str], notes: Notes) -> StateTable:
     """`own_columns` are those that some device's `output` names."""
     aliases = {name: "" for name in own_columns if name not in _SHARES} | _SHARES
     shares = [Column(name, words, AMOUNTS, required=False) for name, words in aliases.items()]
-    table = read_timed_table(path, (*shares, *_OTHERS), MAX_ROWS)
+    table = read_timed_table(path, (*shares, *_OTHERS, *_PRICES), MAX_ROWS)
     if not any(name in table for name in ("load", *LOAD_CLASSES)):
         found = listing([shown(heading) for heading in table.headings if heading]) or "no headings"
         raise InputError(f"{table.where}: no column load, or {', '.join(LOAD_CLASSES)}; it has {found}")
@@ -64,13 +81,16 @@ def read_states(path: Path, own_columns: Collection[str], notes: Notes) -> State
         columns["source_pu"] = _within(table, "source_pu", *SOURCE_RANGE_PU)
     times_h = hours_in(table, "date", time) if time in table or "date" in table else None
     hours = _within(table, "hours", 0, 1e9) if "hours" in table else np.ones(len(table))
+    prices = _prices(table, notes)
     table.check()
     if not hours.any():
         raise InputError(f"{table.where}: every row has 0 hours, so no state has any weight in the loss")
     has_dates = is_dated(table, time) or is_dated(table, "date")
     if "hours" not in table and times_h is not None and (has_dates or len(np.unique(times_h)) == len(table)):
         hours = _durations_h(times_h, table, notes)
-    return StateTable(table.where, _labels(table, times_h if has_dates else None, time), hours, columns)
+    return StateTable(
+        table.where, _labels(table, times_h if has_dates else None, time), hours, columns, prices
+    )
 
 
 def _shares(table: Table, name: str, notes: Notes) -> Floats:
@@ -78,6 +98,23 @@ def _shares(table: Table, name: str, notes: Notes) -> Floats:
     for index in np.flatnonzero(np.isnan(values)):
         table.fault(int(index), name, "no value; a plan cannot be checked in a state that lacks one")
     return values
+
+
+def _prices(table: Table, notes: Notes) -> dict[str, Floats]:
+    """A plain `price` is paid and earned alike, unless a column says otherwise for one direction."""
+    prices = {}
+    for key in ROW_PRICES:
+        is_money = key != "grid_co2_t_per_mwh"
+        if (name := key if key in table or not is_money else "price") in table:
+            prices[key] = _within(
+                table, name, *((-MOST_PRICE, MOST_PRICE) if is_money else (0, MOST_CO2_T_PER_MWH))
+            )
+            notes.assumptions.append(
+                f"prices.{key} follows the column {table.heading(name)} of {table.where}."
+            )
+    if "price" in table and "import_per_mwh" in table and "export_per_mwh" in table:
+        notes.warnings.append(f"{table.where}: column not used: {shown(table.heading('price'))}.")
+    return prices
 
 
 def _within(table: Table, name: str, least: float, most: float) -> Floats:

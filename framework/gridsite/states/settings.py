@@ -38,6 +38,7 @@ class StateSettings:
     name: Literal["peak", "extremes", "year", "file"] = "peak"
     path: str | None = None
     extremes: bool = False  # adds the two cases to any table
+    weekday: bool = False  # adds each hour of a weekday, on which the classes of load peak at different times
     generation: Literal["pv", "wind", "constant"] = "pv"  # for existing generators of unknown kind
     load_case: LoadCase = field(default_factory=LoadCase)
     feed_in_case: FeedInCase = field(default_factory=FeedInCase)
@@ -53,5 +54,9 @@ class StateSettings:
         return self.extremes or self.name == "extremes"
 
     @property
+    def has_hours(self) -> bool:
+        return self.name in ("year", "file")
+
+    @property
     def is_peak_alone(self) -> bool:
-        return self.name == "peak" and not self.extremes
+        return self.name == "peak" and not (self.extremes or self.weekday)

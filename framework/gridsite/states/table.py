@@ -2,18 +2,19 @@
 
 import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsite.day.profiles import shipped_year
+from gridsite.day.profiles import shipped_shapes, shipped_year
 from gridsite.day.settings import LOAD_CLASSES
 from gridsite.model.arrays import Floats
 from gridsite.model.device_kind import DeviceKind
 from gridsite.states.settings import StateSettings
 
+WEEKDAY_ROWS = 2 * 24
 USUAL_OUTPUTS = ("constant", "load", "peak", "station", "wind", "pv")
 
 
@@ -23,10 +24,11 @@ class StateTable:
     labels: NDArray[Any]
     hours: Floats
     columns: Mapping[str, Floats]
+    prices: Mapping[str, Floats] = field(default_factory=dict)  # by the key that each takes the place of
 
     def as_columns(self) -> dict[str, Any]:
         """What `states=file` reads back as this table."""
-        return {"name": self.labels, "hours": self.hours, **self.columns}
+        return {"name": self.labels, "hours": self.hours, **self.columns, **self.prices}
 
 
 def peak_table() -> StateTable:
@@ -52,3 +54,11 @@ def extremes_table(settings: StateSettings, kinds: Mapping[str, DeviceKind]) -> 
             columns.setdefault(kind.output, columns["station" if kind.draws else "wind"])
     labels = np.array(["the load case", "the feed-in case"], dtype=object)
     return StateTable("the extremes", labels, np.zeros(2), columns)
+
+
+def weekday_table(extremes: StateTable) -> StateTable:
+    """The day study's loads, hour by hour, with everything else as in each of the two extremes."""
+    columns = {name: shares.repeat(24) for name, shares in extremes.columns.items()}
+    columns |= {name: np.tile(shape, 2) for name, shape in shipped_shapes().items()}
+    labels = [f"a weekday at {hour:02}:00, as {case}" for case in extremes.labels for hour in range(24)]
+    return StateTable("the weekday", np.array(labels, dtype=object), np.zeros(WEEKDAY_ROWS), columns)

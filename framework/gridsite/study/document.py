@@ -16,6 +16,7 @@ from gridsite.host.registry import METHOD_OF_KIND
 from gridsite.model.device_kind import DeviceKind, role_of
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Plan
+from gridsite.planning.cost_parts import cost_and_emissions
 from gridsite.planning.over_states import at_the_extremes, states_summary
 from gridsite.planning.space import DesignSpace
 
@@ -50,7 +51,11 @@ def document(result: Result) -> dict[str, Any]:
             "no_worse": case.no_worse,
             "devices": _kinds(case.space, result.plan),
         },
-        "states": {"name": settings.states.name, "extremes": settings.states.has_extremes}
+        "states": {
+            "name": settings.states.name,
+            "extremes": settings.states.has_extremes,
+            "weekday": settings.states.weekday,
+        }
         | states_summary(case, result.plan, result.assessment.verified if result.assessment else None),
     }
     if assessment := result.assessment:
@@ -65,10 +70,19 @@ def document(result: Result) -> dict[str, Any]:
         }
         if settings.states.is_peak_alone:
             parts["extremes"] = at_the_extremes(case, study.given_states.extremes, result.plan)
+    if case.is_front:
+        _add_front(result, parts)
+    if study.has_costs:
+        parts |= cost_and_emissions(assessment.verified if assessment else None, case.bare)
     day = result.day
-    optional = {"search": result.search, "certificate": result.certificate, "day": day and day.cases}
+    optional = {
+        "search": result.search,
+        "certificate": result.certificate,
+        "day": day and day.cases,
+        "hosting": result.hosting,
+    }
     parts |= {key: part for key, part in optional.items() if part is not None}
-    parts["assumptions"] = [*study.assumptions, *(day.assumptions if day else ())]
+    parts["assumptions"] = [*dict.fromkeys([*study.assumptions, *(day.assumptions if day else ())])]
     parts["warnings"] = [*study.warnings, *(day.warnings if day else ())]
     parts["provenance"] = {
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
@@ -77,6 +91,28 @@ def document(result: Result) -> dict[str, Any]:
         **study.hashes._asdict(),
     }
     return plain(parts)
+
+
+def _add_front(result: Result, parts: dict[str, Any]) -> None:
+    """`objectives` are the scores of the one plan that the rest of the result is about."""
+    case, front = result.study.case, result.found_front
+    names = [objective.name for objective in case.objectives]
+    parts["problem"]["objectives"] = [
+        {"name": each.name, "figure": each.ranks_by} for each in case.objectives
+    ]
+    if result.assessment:
+        parts["objectives"] = dict(
+            zip(names, case.scores(result.assessment.verified.outcome())[0], strict=True)
+        )
+    if front:
+        parts["front"] = front.plans
+        parts["front_summary"] = {
+            "plans": len(front.plans),
+            "compromise": front.compromise and front.compromise.number,
+            "hypervolume": front.hypervolumes[max(front.history)],
+            "best": front.best,
+            "worst": front.worst,
+        }
 
 
 def _in_use(space: DesignSpace, plan: Plan) -> dict[str, DeviceKind]:

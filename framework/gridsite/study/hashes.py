@@ -1,15 +1,18 @@
 """What tells one problem, and one run, from another. The study's problem keeps its released hashes."""
 
+import dataclasses
 import hashlib
 import json
 from typing import Any, NamedTuple
 
 from gridsite import __version__
 from gridsite.host.parameters import plain
-from gridsite.model.device_kind import role_of
+from gridsite.model.device_kind import COST_KEYS, role_of
 from gridsite.model.zones import Zones
 from gridsite.planning.case import PlanningCase
+from gridsite.planning.settings import PriceSettings, StationSettings
 from gridsite.planning.space import Pool
+from gridsite.planning.tariff import ROW_PRICES
 from gridsite.study.settings import Settings
 
 
@@ -25,9 +28,16 @@ def hashes_of(settings: Settings, case: PlanningCase, zones: Zones) -> Hashes:
     states = [] if settings.states.is_peak_alone else [_states(case)]
     states += ["no worse"] * case.no_worse
     constraints = _hash(case.feeder.content_hash, *_space(settings, case), limits, *total, *states)
-    problem = _hash(constraints, settings.objective.as_options(), settings.objective.origin)
+    prices = [] if _has_example_prices(settings, case) else [_prices(case)]
+    may_read_prices = case.weighs_accounts or not all(objective.ranks_by for objective in case.objectives)
+    problem = _hash(
+        constraints,
+        settings.objective.as_options(),
+        settings.objective.origin,
+        *prices * may_read_prices,
+    )
     searched = (settings.optimiser.as_options(), settings.optimiser.origin, settings.seed, settings.budget)
-    reported = (settings.stress, settings.certify, settings.certificate, settings.export)
+    reported = (settings.stress, settings.certify, settings.certificate, settings.export, *prices)
     return Hashes(constraints, problem, _hash(__version__, problem, zones.members, searched, reported))
 
 
@@ -36,6 +46,32 @@ def _states(case: PlanningCase) -> Any:
     groups = sorted(zip(map(str, case.feeder.bus_ids), case.solver.load_group.tolist(), strict=True))
     existing = sorted((str(each.bus), each.kind, each.p_kw) for each in case.feeder.generators)
     return case.states_in_use.digest(), outputs, groups, existing
+
+
+def _has_example_prices(settings: Settings, case: PlanningCase) -> bool:
+    """Then the hashes leave them out, and stay as the first release made them."""
+    usual, kinds = PriceSettings(settings.prices.path), case.space.kinds
+    examples = {name: type(kind)() for name, kind in kinds.items()} | {"station": StationSettings().kind()}
+    return (
+        not case.weighs_accounts
+        and settings.prices == usual
+        and all((getattr(case.tariff, name) == getattr(usual, name)).all() for name in ROW_PRICES)
+        and all(
+            getattr(kinds[name], key) == getattr(examples[name], key) for name in kinds for key in COST_KEYS
+        )
+    )
+
+
+def _prices(case: PlanningCase) -> Any:
+    """Row by row with the states, but whatever their order."""
+    tariff, states = case.tariff, case.states_in_use
+    by_row = {name: getattr(tariff, name) for name in ROW_PRICES}
+    priced = dataclasses.replace(states, outputs={**states.outputs, **by_row})
+    costs = {
+        pool.kind: [getattr(case.space.kinds[pool.kind], key) for key in COST_KEYS]
+        for pool in case.space.pools
+    }
+    return priced.digest(), costs, tariff.keys.currency, tariff.keys.discount_rate, tariff.keys.co2_per_t
 
 
 def _space(settings: Settings, case: PlanningCase) -> list[Any]:

@@ -16,7 +16,7 @@ from gridsite.host.registry import METHOD_OF_KIND, registry
 from gridsite.study.prepare import load_feeder
 from gridsite.study.settings import network_option, states_option
 
-GROUPS = ("siting", "station", "dg", "add", "limits", "states", "stress")
+GROUPS = ("siting", "station", "dg", "add", "limits", "states", "prices", "stress")
 
 
 def with_run_options(given: Mapping[str, Any], plan: object) -> dict[str, Any]:
@@ -35,7 +35,7 @@ def with_run_options(given: Mapping[str, Any], plan: object) -> dict[str, Any]:
     if "states" in given:
         given = {**given, "states": states_option(given["states"])}
         if isinstance(given["states"], Mapping) and "name" in given["states"]:
-            taken["states"] |= {"path": None, "extremes": False}
+            taken["states"] |= {"path": None, "extremes": False, "weekday": False}
     options = overlaid(taken, given)
     known = registry(plugin_file).entries["device"]
     if unknown := [name for name in taken["add"] if name not in known and name not in given.get("add", {})]:
@@ -65,12 +65,13 @@ def _run_options(
     load = config["day"]["load"]
     classes = {name: {key: load[name][key] for key in ("zones", "buses")} for name in LOAD_CLASSES}
     options["day"] = {"load": {"default": load["default"], **classes}}
+    options["prices"].pop("path", None)  # its values are all here, and the file may be gone
     states = options["states"]
     if states.get("path"):
         states["path"] = str(folder / STATES_FILE)
-    if states.get("name", "peak") != "peak" or states.get("extremes"):
+    if states.get("name", "peak") != "peak" or states.get("extremes") or states.get("weekday"):
         options["day"]["dg"] = {"output": "own"}
-    if not result["provenance"]["plugins"]["objective"].startswith("Python object"):
+    if "Python object" not in result["provenance"]["plugins"]["objective"]:
         with suppress(InputError):  # its plugin may be gone, and the plan can be checked without it
             choose("objective", config["objective"], plugin_file)
             options["objective"] = config["objective"]

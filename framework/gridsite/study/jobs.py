@@ -20,6 +20,7 @@ from gridsite.planning.assessment import assess
 from gridsite.progress import Progress, no_progress
 from gridsite.study.inheritance import with_run_options
 from gridsite.study.prepare import Study, prepare
+from gridsite.study.price_file import with_file_prices
 from gridsite.study.result import Result
 from gridsite.study.settings import read_settings
 
@@ -31,33 +32,39 @@ if TYPE_CHECKING:
 PlanOrFile = Sequence[Device] | str | os.PathLike[str]
 
 MIN_EVALUATIONS_PER_VARIABLE = 150
+LOSS_OBJECTIVES = ("loss", "weighted")  # any other may well pay for something with more loss
 
 
 def run(**options: Any) -> Result:
     """Search for a plan and verify it. Options are the config keys, nested as dicts."""
-    return run_study(prepare(read_settings(options)))
+    return run_study(_study(options))
 
 
 def inspect(**options: Any) -> Result:
     """The base case and the zones, with no search."""
-    return Result("inspect", prepare(read_settings(options)))
+    return Result("inspect", _study(options))
 
 
 def evaluate(plan: PlanOrFile, **options: Any) -> Result:
     """The metrics, violations and stress figures of a given plan."""
-    return evaluate_study(prepare(read_settings(with_run_options(options, plan))), plan)
+    return evaluate_study(_study(options, plan), plan)
 
 
 def simulate_day(plan: PlanOrFile, **options: Any) -> Result:
     """The 24-hour study of a given plan."""
-    return day_study(prepare(read_settings(with_run_options(options, plan))), plan)
+    return day_study(_study(options, plan), plan)
+
+
+def hosting(plan: PlanOrFile | None = None, **options: Any) -> Result:
+    """How much more load and generation each bus can take, with a plan or without."""
+    return hosting_study(_study(options, plan), plan)
 
 
 def problem(**options: Any) -> PlanningProblem:
     """The planning problem as a plain pymoo problem, with no budget. `plan(x)` gives a point's devices."""
     from gridsite.planning.problem import PlanningProblem
 
-    return PlanningProblem(prepare(read_settings(options)).case)
+    return PlanningProblem(_study(options).case)
 
 
 def optimiser(name: str, **parameters: Any) -> Algorithm:
@@ -70,7 +77,11 @@ def run_study(study: Study, progress: Progress = no_progress) -> Result:
 
     settings = study.settings
     _require_exports(study)
-    found = search(study.case, settings.optimiser, settings.seed, settings.budget.evaluations, progress)
+    if settings.pick is not None:
+        raise InputError("pick takes a plan from a finished front: gridsite evaluate plan=RUN_FOLDER pick=N")
+    found = search(
+        study.case, settings.optimiser, settings.seed, settings.budget.evaluations, progress, study.has_costs
+    )
     budget, variables = found.search.budget, found.search.variables
     if budget is not None and budget < (enough := MIN_EVALUATIONS_PER_VARIABLE * variables):
         warning = (
@@ -80,7 +91,12 @@ def run_study(study: Study, progress: Progress = no_progress) -> Result:
         study = _warned(study, warning)
     result = _assessed("run", study, found.plan)
     bare_kw = study.case.bare.figure("loss_kw")[0]
-    if result.metrics and result.metrics.feasible and (result.metrics.loss_kw or 0) > bare_kw:
+    if (
+        result.metrics
+        and result.metrics.feasible
+        and study.case.objective.name in LOSS_OBJECTIVES
+        and (result.metrics.loss_kw or 0) > bare_kw
+    ):
         warning = (
             "This plan loses more than the feeder does without it: every device asked for must be built, "
             "and the limits must hold. See which constraints and size bounds bind."
@@ -92,6 +108,7 @@ def run_study(study: Study, progress: Progress = no_progress) -> Result:
         search=found.search,
         improvements=found.improvements,
         certificate=found.certificate,
+        found_front=found.front,
     )
     return result if found.certificate or found.search.interrupted else _certified(result, progress)
 
@@ -118,6 +135,25 @@ def day_study(study: Study, plan: PlanOrFile, progress: Progress = no_progress) 
     where = (study.case, study.zones.members, result.plan)
     day = simulate(*where, keys, settings.seed, progress, unknown_generation=settings.states.generation)
     return _certified(dataclasses.replace(result, day=day), progress)
+
+
+def hosting_study(study: Study, plan: PlanOrFile | None, progress: Progress = no_progress) -> Result:
+    from gridsite.planning.hosting import hosting_capacity
+
+    if plan is None and study.settings.pick is not None:
+        raise InputError("pick takes a plan from a front, so it needs plan=RUN_FOLDER")
+    _require_exports(study)
+    result = Result("hosting", study) if plan is None else _assessed_as_given("hosting", study, plan)
+    found = hosting_capacity(result.assessment.verified if result.assessment else study.case.bare, progress)
+    notes = {name: getattr(result.study, name) + getattr(found, name) for name in ("assumptions", "warnings")}
+    result = dataclasses.replace(
+        result, study=dataclasses.replace(result.study, **notes), hosting=found.buses
+    )
+    return result if plan is None else _certified(result, progress)
+
+
+def _study(options: dict[str, Any], plan: PlanOrFile | None = None) -> Study:
+    return prepare(read_settings(with_run_options(with_file_prices(options), plan)))
 
 
 def _assessed(command: str, study: Study, plan: Plan) -> Result:
@@ -152,13 +188,15 @@ def _assessed_as_given(command: str, study: Study, plan: PlanOrFile) -> Result:
         from gridsite.files.plan_file import read_plan
 
         path = Path(plan).expanduser()
-        plan = read_plan(path, feeder, kinds)
+        plan = read_plan(path, feeder, kinds, study.settings.pick)
         if study.settings.network.name != "run" and (other := _other_feeder_of(path, feeder)):
             study = _warned(
                 study,
                 f"{path} is from a run on other feeder data ({other}), and is checked here on {feeder.name}. "
                 "Leave out the network options to check it on the run's own.",
             )
+    elif study.settings.pick is not None:
+        raise InputError("pick goes with a run folder; from a result, give result.front[number - 1].plan")
     if not all(isinstance(device, Device) for device in plan):
         raise InputError("plan must be a file, or a sequence of gridsite.Device")
     raise_faults("plan", [f"{feeder.name} has no supplied bus {d.bus}" for d in plan if d.bus not in feeder])

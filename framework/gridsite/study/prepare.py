@@ -13,6 +13,7 @@ from gridsite.flow.headroom import first_failure
 from gridsite.flow.results import Snapshot
 from gridsite.flow.solver import Solver, solver_for
 from gridsite.host.choice import Choice
+from gridsite.host.registry import MOVED_PREFIX, registry
 from gridsite.model.arrays import Bools, Floats
 from gridsite.model.feeder import Feeder
 from gridsite.model.zones import Zones, zone_faults
@@ -21,9 +22,11 @@ from gridsite.planning.case import PlanningCase
 from gridsite.planning.limits import make_limits
 from gridsite.planning.pools import Ground, design_space
 from gridsite.planning.ratings import with_ratings
+from gridsite.planning.tariff import tariff_of
 from gridsite.progress import Progress, no_progress
 from gridsite.states.assembly import GivenStates, assemble_states
 from gridsite.study.hashes import Hashes, hashes_of
+from gridsite.study.price_notes import note_prices
 from gridsite.study.settings import Settings
 from gridsite.tables.display import in_state
 
@@ -37,6 +40,11 @@ class Study:
     warnings: tuple[str, ...]
     given_feeder: Feeder  # before the user's ratings
     given_states: GivenStates
+
+    @property
+    def has_costs(self) -> bool:
+        """Whether they are reported. The peak alone makes no year, unless the objective takes it for one."""
+        return self.settings.states.has_hours or self.case.weighs_accounts
 
     @cached_property
     def hashes(self) -> Hashes:
@@ -54,6 +62,12 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
         "comparison will not pool this run with any other. A plugin file or package does not have this limit."
         for choice in (settings.objective, settings.optimiser)
         if not choice.is_identified
+    ]
+    entries = registry(settings.plugin).entries
+    warnings += [
+        f"The {choice.kind} {choice.name} is the one from {choice.origin}. gridsite's own is {moved}."
+        for choice in (settings.objective, *settings.objective.parts, settings.optimiser)
+        if (moved := MOVED_PREFIX + choice.name) in entries[choice.kind]
     ]
     progress("Base case", 0.0, "solving; the first run also compiles the power flow")
     solver = solver_for(feeder)
@@ -75,11 +89,16 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
     given = assemble_states(feeder, zones.members, settings.states, settings.day.load, settings.kinds, notes)
     if given.load_group.any():
         solver = solver_for(feeder, given.load_group)
+    tariff = tariff_of(settings.prices, given.table.prices, len(given.states))
     case = PlanningCase(
-        solver, base, space, given.states, limits, settings.objective, settings.limits.no_worse
+        solver, base, space, given.states, limits, settings.objective, tariff, settings.limits.no_worse
     )
     _check_bare(case, given.table.title)
-    return Study(settings, case, zones, tuple(assumptions), tuple(warnings), given_feeder, given)
+    if settings.states.has_hours or case.weighs_accounts:
+        note_prices(settings, case, given.table, notes)
+    return Study(
+        settings, case, zones, tuple(dict.fromkeys(assumptions)), tuple(warnings), given_feeder, given
+    )
 
 
 def _check_bare(case: PlanningCase, title: str) -> None:

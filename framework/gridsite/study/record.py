@@ -16,6 +16,7 @@ from gridsite.planning.over_states import BY_STATE, outside_limits, worst_by_pla
 from gridsite.tables.own_csv import write_csv
 
 if TYPE_CHECKING:
+    from gridsite.search.front import Front
     from gridsite.study.result import Result
 
 
@@ -57,7 +58,15 @@ def _tables(result: Result) -> dict[str, Mapping[str, Any]]:
             "zones": [count for count, _ in curve],
             "modularity": [q for _, q in curve],
         }
-    if result.search:
+    if result.hosting:
+        names = ("bus", "load_kw", "load_limit", "generation_kw", "generation_limit")
+        cells = {name: [getattr(each, name) for each in result.hosting] for name in names}
+        tables["hosting.csv"] = {
+            name: ["inf" if cell == np.inf else cell for cell in cells[name]] for name in names
+        }
+    if result.found_front:
+        tables |= _front_tables(result, result.found_front)
+    elif result.search:
         tables["convergence.csv"] = _convergence(result, result.search.evaluations)
     return tables | (result.day.tables() if result.day else {})
 
@@ -136,6 +145,30 @@ def _branch_columns(result: Result, states: Mapping[str, Snapshot]) -> dict[str,
             columns[prefix + name] = np.full(len(closed), np.nan)
             columns[prefix + name][closed] = values
     return columns
+
+
+def _front_tables(result: Result, front: Front) -> dict[str, Mapping[str, Any]]:
+    names, plans = [objective.name for objective in result.study.case.objectives], front.plans
+    listed: dict[str, Any] = {"number": [each.number for each in plans]}
+    listed |= {f"{name}_score": [each.objectives[name] for each in plans] for name in names}
+    listed |= {name: [each.figures[name] for each in plans] for name in (plans[0].figures if plans else ())}
+    counts, values = [len(each) for each in front.history.values()], np.concatenate([*front.history.values()])
+    history = {"evaluations": np.repeat([*front.history], counts)}
+    history |= {f"{name}_score": column for name, column in zip(names, values.T, strict=True)}
+    violations = [
+        0.0
+        if count
+        else min((step.violation for step in result.improvements if step.evaluations <= spent), default=None)
+        for spent, count in zip(front.history, counts, strict=True)
+    ]
+    curve = {
+        "evaluations": [*front.history],
+        "objective": [None] * len(counts),
+        "loss_kw": [None] * len(counts),
+    }
+    curve |= {"violation": violations, "feasible": [count > 0 for count in counts]}
+    curve["hypervolume"] = [*front.hypervolumes.values()]
+    return {"front.csv": listed, "front_history.csv": history, "convergence.csv": curve}
 
 
 def _convergence(result: Result, evaluations: int) -> dict[str, Any]:

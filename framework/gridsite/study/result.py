@@ -18,14 +18,17 @@ from gridsite.study.prepare import Study
 if TYPE_CHECKING:
     from gridsite.certificates.certificate import Certificate
     from gridsite.day.simulation import Day
+    from gridsite.planning.hosting import BusHosting
+    from gridsite.search.front import Front, FrontPlan
     from gridsite.search.runner import Search
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Public: `base`, `zones`, `plan`, `metrics`, `search`, `certificate`, `to_dict` and `save`.
+    """Public: `to_dict`, `save`, and these, which have the fields of the same parts of result.json:
 
-    The first six have the fields of the same parts of result.json; a part that does not apply is None.
+    `base`, `zones`, `plan`, `metrics`, `search`, `certificate`, `front` and `hosting`. A part that does not
+    apply is None.
     """
 
     command: str
@@ -36,6 +39,8 @@ class Result:
     improvements: Sequence[Improvement] = ()
     certificate: Certificate | None = None
     day: Day | None = None
+    hosting: Sequence[BusHosting] | None = None
+    found_front: Front | None = None
 
     def __repr__(self) -> str:
         return f"Result({self.command} on {self.study.case.feeder.name}: {self.metrics or self.base})"
@@ -51,6 +56,10 @@ class Result:
     @property
     def metrics(self) -> Metrics | None:
         return self.assessment.metrics if self.assessment else None
+
+    @property
+    def front(self) -> Sequence[FrontPlan] | None:
+        return self.found_front.plans if self.found_front else None
 
     def to_dict(self) -> dict[str, Any]:
         """The content of result.json."""

@@ -13,12 +13,14 @@ from gridsite.errors import InputError
 from gridsite.host.choice import Choice, choose
 from gridsite.host.parameters import build, defaults, plain, suggestion
 from gridsite.host.registry import METHOD_OF_KIND, registry
-from gridsite.model.device_kind import DeviceKind
+from gridsite.model.device_kind import COST_KEYS, DeviceKind
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import NAME
 from gridsite.planning.settings import (
+    STATION_COST_KEYS,
     DgSettings,
     LimitSettings,
+    PriceSettings,
     SitingSettings,
     StationSettings,
     StressSettings,
@@ -27,10 +29,11 @@ from gridsite.states.settings import StateSettings
 
 DEFAULT_PLUGINS = {"network": "ieee33", "partitioner": "ecs", "optimiser": "memetic", "objective": "weighted"}
 
-# The keys that the first release did not have, besides those under `add` and `states`.
+# The keys that the first release did not have, besides all those of these groups.
+ADDED_GROUPS = ("add", "states", "prices")
 ADDED_KEYS = {
-    "station": ("count", "step_kw", "total_kw", "output", "candidates"),
-    "dg": ("count", "step_kva", "absorb", "output", "candidates"),
+    "station": ("count", "step_kw", "total_kw", "output", "candidates", *STATION_COST_KEYS),
+    "dg": ("count", "step_kva", "absorb", "output", "candidates", *COST_KEYS),
     "limits": ("no_worse",),
 }
 
@@ -56,6 +59,7 @@ class Settings:
     add: Mapping[str, DeviceKind] = field(default_factory=dict)
     limits: LimitSettings = field(default_factory=LimitSettings)
     states: StateSettings = field(default_factory=StateSettings)
+    prices: PriceSettings = field(default_factory=PriceSettings)
     stress: StressSettings = field(default_factory=StressSettings)
     budget: Budget = field(default_factory=Budget)
     seed: int = 0
@@ -64,6 +68,7 @@ class Settings:
     day: DaySettings = field(default_factory=DaySettings)
     export: Sequence[Literal["pandapower", "matpower", "opendss"]] = ()
     plugin: str | None = None
+    pick: int | None = None  # the number of a plan on the front of a given run
 
     def __post_init__(self) -> None:
         if self.seed < 0:
@@ -104,12 +109,12 @@ def default_options(plugin_file: str | None = None) -> dict[str, Any]:
 def without_unset_additions(options: Mapping[str, Any]) -> dict[str, Any]:
     """Leaves out added keys at their defaults, so that a new key changes no stored job's identity."""
     usual, kept = default_options(options.get("plugin")), copy.deepcopy(dict(options))
-    for group, keys in {**ADDED_KEYS, "add": usual["add"], "states": usual["states"]}.items():
+    for group, keys in (ADDED_KEYS | {group: usual[group] for group in ADDED_GROUPS}).items():
         if isinstance(given := kept.get(group), dict):
             kept[group] = {
                 key: value for key, value in given.items() if key not in keys or value != usual[group][key]
             }
-    return {key: value for key, value in kept.items() if key not in ("add", "states") or value}
+    return {key: value for key, value in kept.items() if key not in (*ADDED_GROUPS, "pick") or value}
 
 
 def _added_kinds(options: Any, plugin_file: str | None) -> dict[str, DeviceKind]:

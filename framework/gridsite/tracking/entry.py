@@ -19,7 +19,18 @@ MAX_KEY_LENGTH = 240
 MAX_VALUE_LENGTH = 6000
 MAX_PARAMS = 300
 STATUSES = {"finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
-METRIC_PARTS = ("base", "states", "totals", "search", "stress", "certificate", "day")
+METRIC_PARTS = (
+    "base",
+    "states",
+    "cost",
+    "emissions",
+    "objectives",
+    "totals",
+    "search",
+    "stress",
+    "certificate",
+    "day",
+)
 
 # Curves are sampled at these multiples of 1, 10, 100, ... evaluations, so any two runs share their steps.
 GRID = (10, 11, 12, 13, 14, 15, 16, 18, 20, 22, 25, 30, 35, 40, 45, 50, 60, 70, 80, 90)
@@ -98,16 +109,18 @@ def _curves(folder: Path) -> Iterator[MetricPoint]:
     for step in curve_steps(found_at[-1]):
         if (row := bisect.bisect_right(found_at, step) - 1) < 0:
             continue
-        names = ["objective", "loss_kw"] if columns["feasible"][row] == "1" else []
+        names = ["objective", "loss_kw", "hypervolume"] if columns["feasible"][row] == "1" else []
         if ever_infeasible and (not names or step == found_at[-1]):
             names.append("violation")
         for name in names:
-            if cell := columns[name][row]:
+            if name in columns and (cell := columns[name][row]):
                 yield MetricPoint(f"convergence/{name}", float(cell), step)
 
 
 def _final_metrics(result: Mapping[str, Any]) -> list[MetricPoint]:
     parts = {**result.get("metrics", {}), **{part: result.get(part) for part in METRIC_PARTS}}
+    if front := result.get("front_summary"):
+        parts |= {"hypervolume": front["hypervolume"], "front_plans": front["plans"]}
     return [MetricPoint(key, value) for key, value in _with_clean_keys(dict(_numbers(parts))).items()]
 
 
@@ -124,7 +137,9 @@ def _params(command: str, config: Mapping[str, Any]) -> dict[str, str]:
     unused |= {"plan"} if command == "run" else {"optimiser", "budget"}
     unused |= set() if command == "day" else {"day"}
     flat = flattened({key: value for key, value in config.items() if key not in unused})
-    if flat.get("states.name") != "extremes" and not flat.get("states.extremes"):
+    if flat.get("states.name") != "extremes" and not (
+        flat.get("states.extremes") or flat.get("states.weekday")
+    ):
         flat = {key: value for key, value in flat.items() if not re.match(r"states\.\w+_case\.", key)}
     # A table of ratings may have thousands of keys. The shallowest are kept, and config.yaml has them all.
     kept = sorted(flat, key=lambda key: key.count("."))[:MAX_PARAMS]

@@ -11,6 +11,8 @@ class Capacitor(DeviceKind):
 
     min_pf: float = 0.0
     max_pf: float = 0.0
+    cost_per_kva: float = 20.0
+    upkeep_pct: float = 1.0
 
     def __post_init__(self) -> None:
         if self.min_pf or self.max_pf or self.absorb:

@@ -14,6 +14,11 @@ class FuelCell(DeviceKind):
     min_pf: float = 0.95
     absorb: bool = True
     output: str = "load"
+    cost_per_kva: float = 1603.0
+    upkeep_pct: float = 5.0
+    life_years: float = 10.0
+    running_per_mwh: float = 85.8  # gas, at an efficiency of 50 %
+    co2_t_per_mwh: float = 0.396
 
 
 @hookimpl

@@ -14,6 +14,9 @@ class Pv(DeviceKind):
     min_pf: float = 0.95
     absorb: bool = True
     output: str = "pv"
+    cost_per_kva: float = 595.0
+    upkeep_pct: float = 2.2
+    life_years: float = 37.5
 
 
 @hookimpl

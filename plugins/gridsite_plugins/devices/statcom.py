@@ -15,6 +15,8 @@ class Statcom(DeviceKind):
     max_pf: float = 0.0
     absorb: bool = True
     output: str = "load"
+    cost_per_kva: float = 120.0
+    upkeep_pct: float = 1.0
 
     def __post_init__(self) -> None:
         if self.min_pf or self.max_pf:

@@ -14,6 +14,9 @@ class Wind(DeviceKind):
     min_pf: float = 0.95
     absorb: bool = True
     output: str = "wind"
+    cost_per_kva: float = 1439.0
+    upkeep_pct: float = 1.23
+    life_years: float = 28.5
 
 
 @hookimpl

@@ -17,6 +17,7 @@ from gridsite.files.run_folder import read_result
 from gridsite.files.sweep_folder import ERROR_FILE, SUPERSEDED, JobRecord
 from gridsite.tables.display import number
 
+HYPERVOLUME = "hypervolume"
 MAX_ROWS = 40
 MAX_WARNINGS = 10
 
@@ -26,6 +27,7 @@ class Finished:
     job: JobRecord
     figures: dict[str, Any]  # the plan's metrics, or the base case's if there is no plan
     day: dict[str, Any] | None
+    headline: tuple[str, float | None]  # what a search is listed by
 
 
 @dataclass
@@ -45,7 +47,9 @@ class Tally:
         if result["status"] == "interrupted":
             self.stopped = "interrupted"
             return
-        self.finished.append(Finished(job, result.get("metrics", result["base"]), result.get("day")))
+        self.finished.append(
+            Finished(job, result.get("metrics", result["base"]), result.get("day"), _headline(result))
+        )
         self.warnings |= dict.fromkeys(result["warnings"])
         if (folder / ERROR_FILE).exists():
             self.warnings[f"Some reports could not be written; see {ERROR_FILE} in their folders."] = None
@@ -74,6 +78,14 @@ class Tally:
             all_bad_input = not self.finished and all(job.bad_input for job in self.failed.values())
             return BAD_INPUT if all_bad_input else FAILED
         return NO_FEASIBLE_PLAN if len(self.infeasible) == self.total else DONE
+
+
+def _headline(result: dict[str, Any]) -> tuple[str, float | None]:
+    if "front" in result:
+        return HYPERVOLUME, result["front_summary"]["hypervolume"]
+    if result["problem"]["objective"] == "cost" and "cost" in result:
+        return "cost a year", result["cost"].get("total_per_year")
+    return "loss (kW)", result.get("metrics", {}).get("loss_kw")
 
 
 def print_summary(out: Console, tally: Tally, layout: JobFolders, root: Path) -> None:
@@ -119,12 +131,31 @@ def _print_searches(out: Console, finished: list[Finished]) -> None:
     for item in finished:
         label = item.job.name.replace(f" seed {item.job.options['seed']}", "", 1)
         groups.setdefault(label, []).append(item)
+    titles = {item.headline[0] for item in finished}
+    title = next(iter(titles)) if len(titles) == 1 else "loss (kW)"  # all have a loss
     rows = []
     for label, items in groups.items():
-        losses = [item.figures["loss_kw"] for item in items if item.figures["feasible"]]
-        best, median = (min(losses), statistics.median(losses)) if losses else (None, None)
-        rows.append((label, len(items), len(losses), number(best, 3), number(median, 3)))
-    _print_table(out, ("Optimiser", "Runs", "Feasible", "Least loss (kW)", "Median loss (kW)"), rows)
+        values = [
+            item.headline[1] if len(titles) == 1 else item.figures["loss_kw"]
+            for item in items
+            if item.figures["feasible"]
+        ]
+        known = [value for value in values if value is not None]
+        ends = (
+            ((max if title == HYPERVOLUME else min)(known), statistics.median(known))
+            if known
+            else (None, None)
+        )
+        rows.append(
+            (
+                label,
+                len(items),
+                len(known),
+                *(number(value, 0 if title == "cost a year" else 3) for value in ends),
+            )
+        )
+    best = "Best" if title == HYPERVOLUME else "Least"
+    _print_table(out, ("Optimiser", "Runs", "Feasible", f"{best} {title}", f"Median {title}"), rows)
 
 
 def _print_jobs(out: Console, finished: list[Finished]) -> None:

@@ -40,7 +40,9 @@ def prepare_job(command: str, options: Mapping[str, Any], attempt: str) -> tuple
     if own.plan is not None:
         from gridsite.files.plan_file import read_plan
 
-        plan = read_plan(Path(own.plan).expanduser(), study.case.feeder, study.case.space.kinds)
+        plan = read_plan(
+            Path(own.plan).expanduser(), study.case.feeder, study.case.space.kinds, settings.pick
+        )
     if settings.export:
         from gridsite.export.formats import require_formats
 

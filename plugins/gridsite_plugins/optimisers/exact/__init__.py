@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Exact(CertificateSettings):
-    """Branch and bound: the plan of least loss, with its proof. Needs objective=loss."""
+    """Branch and bound: the plan of least loss or cost, with its proof. Needs objective=loss or cost."""
 
     siting_only: ClassVar[bool] = True
     budgeted: ClassVar[bool] = False

@@ -10,6 +10,7 @@ from pymoo.core.algorithm import Algorithm
 from pymoo.core.population import Population
 
 from gridsite import InputError
+from gridsite.certificates.bill import COST, LOSS, bounded_figure
 from gridsite.certificates.certificate import Certificate, certificate_of
 from gridsite.certificates.envelope import load_sweep
 from gridsite.certificates.proof import Proof, prove, reason_to_decline
@@ -36,12 +37,12 @@ class ProvenSearch(Algorithm):
     def _setup(self, problem: Any, **kwargs: Any) -> None:
         if not isinstance(problem, PlanningProblem):
             raise InputError("optimiser=exact solves only gridsite's planning problem")
-        if not problem.case.minimises_loss:
+        if problem.case.objective.ranks_by not in (LOSS, COST):
             objective = problem.case.objective
-            other = objective if objective.name == "loss" else objective.name
+            other = objective if objective.name in ("loss", "cost") else objective.name
             raise InputError(
-                f"optimiser=exact minimises loss, so it needs objective=loss, not {other}. "
-                "With another objective, use another optimiser and certify=true."
+                "optimiser=exact minimises loss or cost, so it needs objective=cost or objective=loss, not "
+                f"{other}. With another objective, use another optimiser and certify=true."
             )
         if reason := reason_to_decline(problem.case.whole):
             raise InputError(f"optimiser=exact cannot solve this problem: {reason}.")
@@ -52,9 +53,13 @@ class ProvenSearch(Algorithm):
         problem, limit_s = self.archived, self.settings.time_limit_s
         self.start_time, started = time.time(), time.perf_counter()
         problem.measure(np.full((1, problem.n_var), 0.5))  # so that there is a plan to show after Ctrl-C
-        known_kw = self._start_from_a_plan(started + limit_s / 2) if problem.case.whole.is_long else math.inf
+        known_value = (
+            self._start_from_a_plan(started + limit_s / 2)
+            if problem.case.whole.is_long or bounded_figure(problem.case) == COST
+            else math.inf
+        )
         left_s = max(limit_s * (1 - FALLBACK_TIME_SHARE) - (time.perf_counter() - started), limit_s / 10)
-        proof = prove(problem, CertificateSettings(left_s, self.settings.gap_pct), known_kw, for_plan=True)
+        proof = prove(problem, CertificateSettings(left_s, self.settings.gap_pct), known_value, for_plan=True)
         if proof.status not in ("closed", "interrupted"):
             try:
                 self.archived.progress("Search", 0.0, "for the best plan that the proof did not reach")
@@ -69,10 +74,12 @@ class ProvenSearch(Algorithm):
             raise KeyboardInterrupt
 
     def _start_from_a_plan(self, deadline: float) -> float:
-        """A long table is clustered to suit a good plan. Returns its loss, if it is feasible."""
+        """A long table is clustered to suit a good plan. Returns its value, if it is feasible."""
         self._search_until(Memetic(), deadline)
         best = confirmed(self.archived)[-1]
-        return math.inf if best.violation else best.loss_kw
+        whole = self.archived.case.whole
+        value = whole.verify(self.archived.plan(best.point)).figure(bounded_figure(whole))[0]
+        return math.inf if best.violation else float(value)
 
     def _search_until(self, optimiser: De | Memetic, deadline: float) -> None:
         search = optimiser.algorithm()

@@ -13,27 +13,27 @@ from gridsite import Points
 from gridsite.planning.budget import BudgetedProblem, BudgetSpent
 from gridsite.planning.problem import PlanningProblem
 from gridsite.search.array_algorithm import as_individuals, budget_of
-from gridsite_plugins.optimisers.memetic.evolution import Evolution
+from gridsite_plugins.optimisers.memetic.front import FrontSearch
 from gridsite_plugins.optimisers.memetic.genome import Genome
 from gridsite_plugins.optimisers.memetic.measurer import Measurer
 from gridsite_plugins.optimisers.memetic.pair_kernel import load_pair_kernel
 from gridsite_plugins.optimisers.memetic.paths import load_lookup
-from gridsite_plugins.optimisers.memetic.polish import polish, shake
 from gridsite_plugins.optimisers.memetic.quadratic import load_solver
+from gridsite_plugins.optimisers.memetic.single import SingleSearch
 from gridsite_plugins.optimisers.memetic.slope_kernels import load_slope_kernels
 
-POLISH_SHARE, MOST_POLISH_EVALUATIONS = 0.15, 4000
 EVALUATIONS_PER_GENERATION = 500  # about; it turns a termination in generations into a budget
 
 
 class MemeticSearch(Algorithm):
     """It needs every bus's voltage, so it measures its own plans: `ask` gives None, `tell` does the work."""
 
+    finds_fronts = True
+
     def __init__(self, population: int) -> None:
         super().__init__(output=SingleObjectiveOutput())
         self.population = population
-        self.evolution: Evolution | None = None
-        self.is_polished = False
+        self.search: Any = None
         self._opt: tuple[int, Population] | None = None
         load_solver()
         load_lookup()
@@ -52,24 +52,16 @@ class MemeticSearch(Algorithm):
         if budget < 1:
             raise ValueError("the problem's budget is already spent")
         self.measurer = Measurer(problem, Genome(problem.case, self.random_state), budget)
+        self.search = (FrontSearch if problem.n_obj > 1 else SingleSearch)(self.measurer, self.population)
 
     def _initialize_advance(self, infills: Population | None = None, **kwargs: Any) -> None:
         self._advance()
 
     def _advance(self, infills: Population | None = None, **kwargs: Any) -> None:
         measurer = self.measurer
-        reserve = min(POLISH_SHARE * measurer.budget, MOST_POLISH_EVALUATIONS)
         # Plans that diverge carry NaN through the arithmetic, and are sorted out at its end.
         with suppress(BudgetSpent), np.errstate(all="ignore"):
-            if self.evolution is None:
-                self.evolution = Evolution(measurer, self.population)
-            elif not self.is_polished and measurer.left - self.evolution.cost / 2 > reserve:
-                self.evolution.advance()
-            elif not self.evolution.refresh() and self.is_polished:
-                shake(measurer)
-            else:
-                self.is_polished = True
-                polish(self.evolution.sizer, self.evolution.elite)
+            self.search.step()
         self.evaluator.n_eval = measurer.budget - measurer.left
         if not measurer.left:
             self.termination.terminate()
@@ -81,7 +73,13 @@ class MemeticSearch(Algorithm):
     def opt(self) -> Population | None:
         if not self.is_initialized:
             return None
-        best = self.measurer.problem.best
+        problem = self.measurer.problem
+        best = problem.best
+        if problem.archive:
+            x, f = problem.archive.unbeaten()
+            if not len(x):
+                x, f = best.point[None], PlanningProblem(problem.case).measure(best.point[None]).objectives
+            return Population.new(X=x, F=f, CV=np.full((len(x), 1), best.violation))
         if self._opt is None or self._opt[0] != best.evaluations:  # pymoo looks after every step
             scored = Points.scored(best.point[None], np.array([best.objective]), best.constraints[None])
             self._opt = best.evaluations, as_individuals(scored, scored.x, self.problem)
@@ -94,9 +92,9 @@ class MemeticSearch(Algorithm):
     @property
     def pop(self) -> Population | None:
         """A copy of the members, built only when someone looks."""
-        if self.evolution is None:
+        if getattr(self.search, "evolution", None) is None:
             return self.opt
-        members = self.evolution.members
+        members = self.search.evolution.members
         x = self.measurer.genome.points(members["places"], members["sizes"])
         return as_individuals(Points.scored(x, members["objective"], members["constraints"]), x, self.problem)
 

@@ -7,15 +7,20 @@ import numpy as np
 
 from gridsite.model.arrays import read_only
 from gridsite.planning.evaluation import Evaluation
-from gridsite.planning.figures import OUTCOME_FIGURES
-from gridsite.planning.outcome import outcome_of
+from gridsite.planning.figures import COST, EMISSIONS, FIGURES
+from gridsite.planning.outcome import ACCOUNTS, outcome_of
 from gridsite_plugins.arrays import Floats, Ints
 
-BY_PLAN = ("v_pu", "loading_pct", "device_bus", "device_kva")
+BY_PLAN = ("v_pu", "loading_pct", "device_bus", "device_kva", *ACCOUNTS)
 MOST_NUMBERS = 500_000  # in one detail of one call
 
 Change = Callable[[str, Any, slice], None]
 """Alters a detail in place. It gets the detail's name and array, and which of the copies that array holds."""
+
+
+def seen_figures(measured: Evaluation) -> Floats:
+    """[figure, plan]: those that an objective may read, without the accounts if it did not."""
+    return measured.figures[: EMISSIONS + 1 if measured.is_priced else COST]
 
 
 class Scorer:
@@ -33,13 +38,13 @@ class Scorer:
         change: Change | None = None,
     ) -> Floats:
         """The scaled objective of copies of `plans`, with other `figures` [figure, copy] or details."""
-        figures = read_only(measured.figures[:OUTCOME_FIGURES, plans] if figures is None else figures)
+        figures = read_only(seen_figures(measured)[:, plans] if figures is None else figures)
         originals: dict[str, Any] = {}
         length = max(MOST_NUMBERS // self._width, 1) if self._width else len(plans)
         scores = np.empty(len(plans))
         for start in range(0, len(plans), length):
             copies = slice(start, start + length)
-            details = _Details(self, measured, originals, plans, copies, change)
+            details = _Details(self, measured, figures, originals, plans, copies, change)
             scores[copies] = measured.case.score(outcome_of(figures[:, copies], details))
         return scores / self._scale
 
@@ -53,15 +58,18 @@ class _Details:
         self,
         scorer: Scorer,
         measured: Evaluation,
+        figures: Floats,
         originals: dict[str, Any],
         plans: Ints,
         copies: slice,
         change: Change | None,
     ) -> None:
         self._scorer, self._measured, self._originals = scorer, measured, originals
-        self._plans, self._copies, self._change = plans, copies, change
+        self._figures, self._plans, self._copies, self._change = figures, plans, copies, change
 
     def detail(self, name: str) -> Any:
+        if name in ACCOUNTS and len(self._figures) > COST:
+            return self._figures[FIGURES.index(name), self._copies]
         if name not in self._originals:
             self._originals[name] = self._measured.detail(name)
         if name not in BY_PLAN:

@@ -25,7 +25,7 @@ ELITE = 6
 class Evolution:
     """Each member competes only with its own children, which keeps the members apart."""
 
-    def __init__(self, measurer: Measurer, population: int) -> None:
+    def __init__(self, measurer: Measurer, population: int, starts: Plans | None = None) -> None:
         self.genome, self.rng = measurer.genome, measurer.genome.rng
         teams = self.genome.team_count
         count = max(
@@ -36,8 +36,12 @@ class Evolution:
         self.cost = count * (self.moves_each + SIZINGS_PER_MEMBER)
 
         sample = self.genome.random(SAMPLES_PER_MEMBER * count)
+        if starts is not None:
+            sample = np.concatenate([sample, starts])
         trials = measurer.measure(sample["places"], sample["sizes"])
-        self.sizer = Sizer(measurer, ScaledObjective(measurer.problem.case, trials.objective))
+        self.sizer = Sizer(
+            measurer, ScaledObjective(measurer.problem.case, trials.objective[: SAMPLES_PER_MEMBER * count])
+        )
         self.sizer.objective.look_for_bends(trials.evaluation)
         self.pairing = Pairing(self.genome, self.sizer.data.paths)
         ranking = trials.score.argsort(kind="stable")

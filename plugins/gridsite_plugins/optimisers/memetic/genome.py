@@ -131,5 +131,13 @@ class Genome:
         """From [plan, SIZE or ANGLE, slot] to [plan, variable]."""
         return values.reshape(len(values), -1).take(self.variables, axis=1)
 
+    def of_points(self, points: Floats) -> Plans:
+        batch, space = self.space.decode(points), self.space
+        places = np.empty(batch.bus.shape, dtype=np.int64)
+        for slot, (first, count) in enumerate(zip(space.first_option, space.option_count, strict=True)):
+            places[:, slot] = (batch.bus[:, [slot]] == space.option_bus[first : first + count]).argmax(axis=1)
+        angles = np.arctan2(space.lineup.sign * batch.q_kvar, np.abs(batch.p_kw))
+        return self.legal(self.plans(places, np.stack([batch.size_kva / self.unit_kva, angles], axis=1)))
+
     def points(self, places: Ints, sizes: Floats) -> Floats:
         return self.space.encode(Design(places, sizes[:, SIZE] * self.unit_kva, sizes[:, ANGLE]))

@@ -17,6 +17,7 @@ from gridsite.planning.figures import (
     FIGURES,
     LOADING,
     LOSS,
+    OF_ACCOUNTS,
     SI_MIN,
     STATION_KW,
     V_MAX,
@@ -26,6 +27,7 @@ from gridsite.planning.figures import (
 from gridsite.planning.limits import Limit
 from gridsite.planning.problem import Trials
 from gridsite_plugins.arrays import Floats
+from gridsite_plugins.optimisers.memetic.accounts import Accounts
 from gridsite_plugins.optimisers.memetic.detail_terms import DetailTerms
 from gridsite_plugins.optimisers.memetic.genome import ANGLE, SIZE, Genome, Plans
 from gridsite_plugins.optimisers.memetic.objective import ScaledObjective
@@ -38,6 +40,7 @@ DISTRUST = 100.0  # for a violation squared: the larger it is, the less its pric
 LEAST_DAMPING = 1e-5
 MOST_TEAMS_IN_STEP = 80
 OVERSHOOT, CLEARANCE = 0.05, 1e-10  # a step aims inside a limit by this share of its violation, plus this
+OPENS_SITES = 2e-3  # of violation
 PINNED_EASE = 0.1  # a size on a bound makes up for others in one direction at most
 HEEDED_WITHIN = {V_MIN: 0.015, V_MAX: 0.015, LOADING: 0.3}  # how near a limit must be for a step to heed it
 
@@ -56,6 +59,7 @@ class Model:
         self.genome, self.objective, self.trials, self.slopes = genome, objective, trials, slopes
         self.weights = objective.weights(trials.evaluation)
         self.details = DetailTerms(genome, objective.scorer, slopes)
+        self.accounts = Accounts(genome, slopes) if trials.evaluation.is_priced else None
         extremes = [SI_MIN, V_MIN, V_MAX] + [LOADING] * bool(len(slopes.data.rated))
         is_weighed = np.count_nonzero(self.weights, axis=0)
         nearest = np.where(np.isfinite(trials.constraints), trials.constraints, -1).max(axis=0)
@@ -118,6 +122,8 @@ class Model:
         cost_of_size = (
             self.figure_price(DG_KVA)[:, None] * genome.unit_kva * is_generator + self.details.size_prices
         )
+        if self.accounts:
+            cost_of_size = cost_of_size + self.accounts.size_prices(self.weights)
         return np.fmax(cost_of_size - slope[:, : genome.slot_count], 0)
 
     def figure_price(self, figure: int) -> Floats:
@@ -165,6 +171,9 @@ class Model:
         """How far each variable may fall and rise. Work grows as the cube, so many teams take turns."""
         genome = self.genome
         room = genome.bounds(plans["places"], plans["sizes"][:, ANGLE]) - plans["sizes"]
+        if self.accounts:  # no slope shows the price of a site, so only a move or a broken limit opens one
+            is_shut = (plans["sizes"][:, SIZE] == 0) & (self.accounts.site_prices(self.weights) > 0)
+            room[1, :, SIZE] *= ~is_shut | (self.violations > OPENS_SITES).any(axis=1, keepdims=True)
         if genome.team_count > MOST_TEAMS_IN_STEP:
             has_turn = (
                 genome.rng.random((len(plans), 1, genome.team_count)) < MOST_TEAMS_IN_STEP / genome.team_count
@@ -226,11 +235,17 @@ class Model:
         slopes[:, DRAWN_KW] = demand_kw * (roles < GENERATOR)
         slopes[:, DG_KW] = slopes[:, DRAWN_KW] - demand_kw
         slopes[:, DG_KVA, : genome.slot_count] = genome.unit_kva * (roles[: genome.slot_count] == GENERATOR)
+        if self.accounts:
+            slopes[:, OF_ACCOUNTS] = self.accounts.slopes
         return slopes
 
     def _hessian(self, plans: Plans) -> Floats:
-        hessian = np.maximum(self.weights[:, LOSS], 0)[:, None, None] * self.slopes.loss_curvature_kw
-        hessian = np.ascontiguousarray(hessian)
+        loss_price = self.weights[:, LOSS] + (self.accounts.loss_price(self.weights) if self.accounts else 0)
+        hessian = np.ascontiguousarray(
+            np.maximum(loss_price, 0)[:, None, None] * self.slopes.loss_curvature_kw
+        )
+        if self.accounts:
+            hessian += self.accounts.curvature(self.weights)
         diagonal = np.empty(plans["sizes"].shape)
         diagonal[:] = LEAST_DAMPING + plans["damping"][:, None, None]
         # A device's power turns along a circle, which curves the merit by the power's worth times the radius.

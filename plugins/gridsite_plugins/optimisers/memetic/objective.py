@@ -9,22 +9,24 @@ import numpy as np
 
 from gridsite.planning.case import PlanningCase
 from gridsite.planning.evaluation import Evaluation
-from gridsite.planning.figures import FIGURES, OUTCOME_FIGURES
+from gridsite.planning.figures import COST, FIGURES
 from gridsite_plugins.arrays import Floats
-from gridsite_plugins.optimisers.memetic.altered import Scorer
+from gridsite_plugins.optimisers.memetic.altered import Scorer, seen_figures
 
 # The search turns the four extremes so that higher is worse, and takes loading as a fraction.
-TURNED = np.array([1, -1, -1, 1, 100, 1, 1, 1])
+TURNED = np.array([1, -1, -1, 1, 100, 1, 1, 1, 1, 1])
+LEAST = np.array([0.0] * COST + [-np.inf] * 2)  # only the accounts can be negative
 
 NUDGE = 1e-6  # of a figure's value
-REACH = np.array([0.4, 0.04, 0.02, 0.02, 0.4, 0.4, 0.4, 0.4])  # about how far one step can move each figure
+REACH = np.array(
+    [0.4, 0.04, 0.02, 0.02, 0.4, 0.4, 0.4, 0.4, 0.2, 0.2]
+)  # about how far one step can move a figure
 TANGENT_POINTS = np.concatenate([[0], 0.25 ** np.arange(6), -(0.25 ** np.arange(6))])  # of the reach
 INNER = np.array([0, 2, 3, 4, 5, 6, 0, 8, 9, 10, 11, 12, 0])  # each point's neighbour on the way to 0
 JUMP = 1e-6
 BEND = 0.25  # a figure is bent if its slope changes by this share within reach
-SEEN = list(range(OUTCOME_FIGURES))
 # [figure, up or down, figure moved, 1]
-EACH_WAY = np.stack([np.eye(len(SEEN)), -np.eye(len(SEEN))], axis=1)[..., None]
+EACH_WAY = np.stack([np.eye(len(REACH)), -np.eye(len(REACH))], axis=1)[..., None]
 
 
 class ScaledObjective:
@@ -40,16 +42,17 @@ class ScaledObjective:
 
     def weights(self, measured: Evaluation) -> Floats:
         """The slopes [plan, figure]; 0 for the figures that an objective does not see."""
-        values = measured.figures[:OUTCOME_FIGURES]
-        nudges = (np.abs(values) + 1e-3) * NUDGE
-        moved = np.maximum(values, nudges)[:, None, None] + EACH_WAY * nudges[:, None, None]
+        values = seen_figures(measured)
+        nudges, seen = (np.abs(values) + 1e-3) * NUDGE, slice(len(values))
+        moved = np.maximum(values, LEAST[seen, None] + nudges)[:, None, None]
+        moved = moved + EACH_WAY[seen, :, seen] * nudges[:, None, None]
         plans = np.arange(moved[0].size) % values.shape[1]
         above, below = self.scorer.score(measured, plans, figures=moved.reshape(len(values), -1)).reshape(
             moved.shape[1:]
         )
-        slopes = (above - below) / (2 * nudges) * TURNED[:, None]
+        slopes = (above - below) / (2 * nudges) * TURNED[seen, None]
         weights = np.zeros((slopes.shape[1], len(FIGURES)))
-        weights[:, :OUTCOME_FIGURES] = np.where(np.isfinite(slopes), slopes, 0).T
+        weights[:, seen] = np.where(np.isfinite(slopes), slopes, 0).T
         return weights
 
     def tangents(self, measured: Evaluation, figures: list[int]) -> tuple[Floats, Floats]:
@@ -69,16 +72,16 @@ class ScaledObjective:
         return heights.swapaxes(1, 2), slopes.swapaxes(1, 2)
 
     def look_for_bends(self, measured: Evaluation) -> None:
-        _, slopes = self.tangents(measured, SEEN)
+        _, slopes = self.tangents(measured, list(range(len(seen_figures(measured)))))
         is_bent = (np.ptp(slopes, axis=2) > BEND * np.abs(slopes).max(axis=2)).any(axis=1)
         self.bent = sorted({*self.bent, *np.flatnonzero(is_bent).tolist()})
 
     def _probe(self, measured: Evaluation, figures: list[int]) -> tuple[Floats, Floats, Floats]:
         """Offsets, scores and slopes [figure, point, plan], with one figure moved at a time."""
-        values = measured.figures[:OUTCOME_FIGURES]
+        values = seen_figures(measured)
         sizes = np.abs(values[figures, None]) + 1e-3
         offsets, nudges = sizes * (REACH[figures, None] * TANGENT_POINTS)[:, :, None], sizes * NUDGE
-        offsets = np.maximum(offsets, 2 * nudges - values[figures, None])  # no figure is ever negative
+        offsets = np.maximum(offsets, 2 * nudges - values[figures, None] + LEAST[figures, None, None])
         moved = np.empty((len(values), len(figures), 2, *offsets.shape[1:]))
         moved[:] = values[:, None, None, None]
         moved[figures, range(len(figures))] += offsets[:, None] + nudges[:, None] * [[[1]], [[-1]]]

@@ -31,6 +31,7 @@ class Pairs(NamedTuple):
     old: Complexes  # the demand taken out
     price: Complexes
     size_price: Floats
+    site_price: Floats  # for a size above 0
     curvature: Floats
     least: Floats
     most: Floats
@@ -89,7 +90,7 @@ def _gather_rows(
     pairs: Any, limits: Any, kinds: Floats, member: int, move: int, work: Any
 ) -> tuple[int, float]:
     """Lists the rows that the move can bring into play. Returns how many, and their penalty before it."""
-    slot, bus, old_bus, old, _, _, _, _, most, _, _, _ = pairs
+    slot, bus, old_bus, old, _, _, _, _, _, most, _, _, _ = pairs
     excess, multiplier, effect, output, give, total_give = limits
     pressure, stiffness, _, effects = work
     first, second = slot[0, member, move], slot[1, member, move]
@@ -120,7 +121,7 @@ def _gather_rows(
 def _size_pairs(
     pairs: Any, limits: Any, kinds: Floats, work: Any, sizes: Floats, headings: Complexes, penalty: Floats
 ) -> None:
-    slot, _, _, old, price, size_price, curvature, least, most, jitter, shared, spring = pairs
+    slot, _, _, old, price, size_price, site_price, curvature, least, most, jitter, shared, spring = pairs
     pressure, stiffness, along, effects = work  # a row's pressure is λ + κ e, which may be negative
     for member in range(slot.shape[1]):
         for move in range(slot.shape[2]):
@@ -150,6 +151,12 @@ def _size_pairs(
                 )
                 if step:
                     size = step * np.rint(min(max(size + jitter[at], least[at]), most[at]) / step)
+                if site_price[at] > 0 and least[at] == 0:
+                    rise = site_price[at] + (slope + bend * size) * size
+                    for row in range(count):
+                        built = max(pressure[row] + stiffness[row] * along[row] * size, 0.0)
+                        rise += (built**2 - max(pressure[row], 0.0) ** 2) / (2 * stiffness[row])
+                    size *= rise < 0
                 for row in range(count):
                     pressure[row] += stiffness[row] * along[row] * size
                 sizes[at], demand, other = size, other, size * unit
@@ -172,6 +179,18 @@ def load_pair_kernel() -> None:
     """Compile it, or read it from the cache, so that a search's clock does not count that."""
     ints, complexes, floats = (np.empty((2, 0, 0), dtype=kind) for kind in (np.int64, complex, float))
     pairs = Pairs(
-        ints, ints, ints, complexes, complexes, floats, floats, floats, floats, floats, floats[0], floats[0]
+        ints,
+        ints,
+        ints,
+        complexes,
+        complexes,
+        floats,
+        floats,
+        floats,
+        floats,
+        floats,
+        floats,
+        floats[0],
+        floats[0],
     )
     sized(pairs, LimitRows(floats[0], floats[0], complexes, floats, floats, floats[0]), floats[0])

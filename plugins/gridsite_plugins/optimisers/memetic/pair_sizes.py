@@ -11,7 +11,7 @@ from gridsite.planning.batch import GENERATOR, STATION
 from gridsite.planning.figures import DG_KVA, DG_KW, DRAWN_KW, STATION_KW
 from gridsite_plugins.arrays import Complexes, Floats, Ints
 from gridsite_plugins.optimisers.memetic.genome import ANGLE, SIZE, Genome, Plans
-from gridsite_plugins.optimisers.memetic.pair_kernel import Pairs, sized
+from gridsite_plugins.optimisers.memetic.pair_kernel import MAX_PF, Pairs, sized
 from gridsite_plugins.optimisers.memetic.prices import Prices
 from gridsite_plugins.optimisers.memetic.slopes import StaticData
 
@@ -40,6 +40,14 @@ class PairSizer:
         self._kw_price = np.where(roles < GENERATOR, drawn, -figures[DG_KW]).take(own)
         self._kva_price = (figures[DG_KVA] * (roles == GENERATOR)).take(own)
         self._own_size_price = prices.size.take(own)
+        self._site_price, self._bend = np.zeros(own.shape), np.zeros(overlap.shape)
+        if accounts := prices.accounts:
+            self._kw_price += accounts.kw_prices(prices.figures).take(own)
+            self._kva_price += accounts.size_prices(prices.figures).take(own)
+            self._site_price = accounts.site_prices(prices.figures).take(own)
+            has_kw = genome.kind_table[:, MAX_PF].take(slots)
+            bends = accounts.curvature_by_slot(prices.figures)[member, slots[:, None], slots]
+            self._bend = bends * has_kw[:, None] * has_kw / 2
 
     def sized(self, places: Ints) -> tuple[Floats, Floats, Floats]:
         """Sizes, angles, and the change in merit [member, move], less any in the devices' own details."""
@@ -47,7 +55,7 @@ class PairSizer:
         bus = genome.space.option_bus.take(genome.space.first_option.take(slots) + places)
         # [device, device]: the curvature between the pair's new and old buses, and among each of those.
         new_old, new_new, old_old = (
-            self._weights * self._paths.shared(one[:, None], other).real
+            self._weights * self._paths.shared(one[:, None], other).real + self._bend
             for one, other in ((bus, self._old_bus), (bus, bus), (self._old_bus, self._old_bus))
         )
         price = self._price(bus) - 2 * (new_old[:, 0] * old[0] + new_old[:, 1] * old[1])
@@ -64,7 +72,19 @@ class PairSizer:
         )
         size_price = self._kva_price + self._own_size_price
         where = (slots, bus, self._old_bus)
-        pairs = Pairs(*where, old, price, size_price, own, least, most, jitter, shared, spring + 0 * shared)
+        pairs = Pairs(
+            *where,
+            old,
+            price,
+            size_price,
+            self._site_price,
+            own,
+            least,
+            most,
+            jitter,
+            shared,
+            spring + 0 * shared,
+        )
         size, heading, penalty = sized(pairs, self._limits, genome.kind_table)
 
         # The old demand is priced with itself in place, so its curvature counts the other way.
@@ -73,7 +93,7 @@ class PairSizer:
         return size, np.arctan2(heading.imag, heading.real), after - before + penalty
 
     def _cost(self, demand: Complexes, size: Floats, price: Complexes, curvature: Floats) -> Floats:
-        linear = (price.conj() * demand).real + size * self._kva_price
+        linear = (price.conj() * demand).real + size * self._kva_price + (size > 0) * self._site_price
         own = curvature[0, 0] * size[0] ** 2 + curvature[1, 1] * size[1] ** 2
         return linear[0] + linear[1] + own + 2 * curvature[0, 1] * (demand[0].conj() * demand[1]).real
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridsite.planning.figures import FIGURES, LOADING, LOSS
 from gridsite_plugins.arrays import Complexes, Floats
+from gridsite_plugins.optimisers.memetic.accounts import Accounts
 from gridsite_plugins.optimisers.memetic.model import Model
 from gridsite_plugins.optimisers.memetic.pair_kernel import LimitRows
 
@@ -18,6 +19,7 @@ class Prices:
     limits: Floats  # [plan, constraint]
     size: Floats  # [plan, slot]: for one unit of a device's own size, where the objective reads that
     stiffness: Floats  # [plan]: the merit's curvature, as a multiple of that of the loss in kW
+    accounts: Accounts | None
 
 
 def prices_of(model: Model) -> Prices:
@@ -33,10 +35,15 @@ def prices_of(model: Model) -> Prices:
     for watched, pulls in [*weighed, *model.details.pulls()]:
         demand += slopes.prices(watched, pulls)
     stiffness = figures[:, LOSS] + model.details.stiffness()
+    if model.accounts:
+        demand += model.accounts.demand_prices(figures)
+        stiffness += model.accounts.loss_price(figures)
     if LOADING in slopes.watched:
         stiffness += slopes.loss_carried(model.pulls(LOADING))
     sizes = model.details.broad_size_prices
-    return Prices(demand, _limit_rows(model), figures, limits, sizes, np.maximum(stiffness, 0))
+    return Prices(
+        demand, _limit_rows(model), figures, limits, sizes, np.maximum(stiffness, 0), model.accounts
+    )
 
 
 def _limit_rows(model: Model) -> LimitRows:

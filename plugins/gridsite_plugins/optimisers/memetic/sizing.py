@@ -46,7 +46,7 @@ class Sizer:
         slopes = Slopes(self.data, genome, plans, trials.evaluation, stretches)
         model = Model(genome, self.objective, trials, slopes)
         if exact:
-            slopes.measure(self.measurer, plans)
+            slopes.measure(self.measurer, plans, model.accounts.slopes if model.accounts else None)
         model.fill(plans, can_be_met=not self.measurer.problem.best.violation)
         is_lost = ~np.isfinite(plans["merit"] + plans["promise"])
         if is_lost.any():  # it diverged, or has no score: try smaller devices

@@ -21,7 +21,7 @@ from gridsite.flow.results import Flows
 from gridsite.model.grid import BASE_KVA
 from gridsite.planning.case import PlanningCase
 from gridsite.planning.evaluation import Evaluation
-from gridsite.planning.figures import FIGURES, LOADING, LOSS, SI_MIN
+from gridsite.planning.figures import FIGURES, LOADING, LOSS, OF_ACCOUNTS, SI_MIN
 from gridsite_plugins.arrays import Complexes, Floats, Ints
 from gridsite_plugins.optimisers.memetic.genome import ANGLE, SIZE, Genome, Plans
 from gridsite_plugins.optimisers.memetic.measurer import Measurer
@@ -122,13 +122,26 @@ class Slopes:
         outputs = data.outputs.take(genome.slot_of_variable, axis=1)
         self._demand_by_state = self.demand.conj()[:, None] * outputs
         starts = np.arange(0, voltage.size, voltage.shape[2]).reshape(len(plans), -1, 1)
-        at_devices = starts + self._bus_of_variable[:, None]
-        self._loss_by_state_kw = (self.loss_prices.take(at_devices) * self._demand_by_state).real
+        self._at_devices = at_devices = starts + self._bus_of_variable[:, None]
+        self._loss_by_state_kw = self.by_variable(self.loss_prices)
         self.loss_kw = data.weights @ self._loss_by_state_kw
         self.drawn: Any = self._demand_by_state * self.unit_current.take(at_devices)
         resistance = self._shared(self._bus_of_variable).real
         parts = np.ascontiguousarray(self.drawn.swapaxes(1, 2) * np.sqrt(data.weights)).view(float)
         self.loss_curvature_kw = resistance * (parts @ (2 * BASE_KVA * parts).swapaxes(1, 2))
+
+    def by_variable(self, prices: Complexes) -> Floats:
+        """From prices [plan, state, bus] to slopes [plan, state, variable]."""
+        return (prices.take(self._at_devices) * self._demand_by_state).real
+
+    def load_prices(self) -> Complexes | float:
+        """[plan, state, bus]: of the kW that existing loads draw, as demand there lowers their voltages."""
+        grid, case = self.data.grid, self.data.case
+        if not (grid.load_pu[1:].real.any() or grid.shunt_y_pu.real.any()):
+            return 0.0
+        _, current, impedance = grid.load_pu.real[:, None] * case.states.scales[:, case.solver.load_group]
+        kw_per_pu = BASE_KVA * (current + 2 * (impedance + grid.shunt_y_pu.real) * self.v_pu)
+        return self._weighted(-kw_per_pu.reshape(self.flow_count, -1).astype(complex)) * self.unit_current
 
     def watch(self, figure: int) -> None:
         """Watch the places and states that may set this extreme."""
@@ -189,8 +202,11 @@ class Slopes:
             )
         return shared(buses, at) * factors * self._in(watched.states, self.unit_current).swapaxes(1, 2)
 
-    def measure(self, measurer: Measurer, plans: Plans) -> None:
-        """Replace the estimates by finite differences: one evaluation for each size that can be nudged."""
+    def measure(self, measurer: Measurer, plans: Plans, of_accounts: Floats | None = None) -> None:
+        """Replace the estimates by finite differences: one evaluation for each size that can be nudged.
+
+        `of_accounts` are their slopes [plan, account, variable], which are replaced too.
+        """
         genome = measurer.genome
         lower, upper = genome.bounds(plans["places"], plans["sizes"][:, ANGLE])
         rooms = genome.of_variables(upper - plans["sizes"]), genome.of_variables(plans["sizes"] - lower)
@@ -213,6 +229,11 @@ class Slopes:
             self.loss_kw[index, movable] = (
                 again.figures[LOSS] - self.measured.figures[LOSS, index]
             ) / nudges - bias
+            if of_accounts is not None:
+                rises = again.figures[OF_ACCOUNTS] - self.measured.figures[OF_ACCOUNTS, index, None]
+                is_built = (again.batch.size_kva > 0) * 1.0 - (self.measured.batch.size_kva[index] > 0)
+                rises -= again.case.ledger.rates(genome.space.lineup).per_site @ is_built.T
+                of_accounts[index][:, movable] = rises / nudges
             v_pu = again.flows.v_pu
             for figure, watched in self.watched.items():
                 at = (slice(None), watched.states[index], watched.positions[index])

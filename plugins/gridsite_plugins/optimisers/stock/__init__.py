@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Stock:
-    """Any single-objective algorithm of pymoo (GA, CMAES, ...), restarted until the budget is spent."""
+    """Any algorithm of pymoo (GA, CMAES, NSGA3, SMSEMOA, ...), restarted until the budget is spent."""
 
     method: str = "GA"
     options: dict[str, Any] | None = None  # arguments of the class, such as {pop_size:30}
@@ -28,12 +28,12 @@ class Stock:
     def algorithm(self) -> Algorithm:
         from gridsite.search.restarts import Restarts
 
-        return Restarts(self._build())
+        return Restarts(self._build(), self._build)
 
-    def _build(self) -> Algorithm:
+    def _build(self, objectives: int = 2) -> Algorithm:
         from gridsite_plugins.optimisers.stock.catalogue import stock_algorithm
 
-        return stock_algorithm(self.method, self.options or {})
+        return stock_algorithm(self.method, self.options or {}, objectives)
 
 
 @hookimpl

@@ -4,7 +4,7 @@ HOURS_A_YEAR = 8760
 
 
 @dataclass(frozen=True)
-class Cost:
+class Bill:
     """Yearly cost of the losses and of the generators."""
 
     price_per_kwh: float = 0.1

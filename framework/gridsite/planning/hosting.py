@@ -1,0 +1,226 @@
+"""How much more load, and how much more generation, each bus can take by itself in every state.
+
+A probe is a constant power at unity power factor at one bus. All probes grow together, in batches, until each
+has met a limit. A place that is already past a limit only has to get no worse.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gridsite.errors import InputError
+from gridsite.model.arrays import Floats, Ints
+from gridsite.model.device_kind import DeviceKind
+from gridsite.model.elements import BusId
+from gridsite.model.grid import BASE_KVA
+from gridsite.planning.batch import Batch, Lineup
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.evaluation import NUMBERS_AT_ONCE, Evaluation
+from gridsite.planning.limits import UNCHANGED
+from gridsite.planning.reduction import outer_rows
+from gridsite.progress import Progress
+
+FIRST_SWING_PU = 0.03  # a probe starts at about this change of voltage, and doubles
+UNLIMITED = 1e4  # times the feeder's load
+RELATIVE_TOLERANCE, TOLERANCE_KW = 1e-5, 1e-3
+DIVERGED = 1.0  # the excess of a flow that does not converge
+TIGHTEST_ROWS = 16  # for each limit
+WHOLE_TABLE_WORK = 1.5e8  # buses times flows that checks in every row of a long table may take
+PROBE = "<probe>"  # no kind can have this name
+
+
+@dataclass(frozen=True)
+class BusHosting:
+    """A limit is v_min, v_max, loading or convergence. With none, as at a source, the kW are infinite."""
+
+    bus: BusId
+    load_kw: float
+    load_limit: str
+    generation_kw: float
+    generation_limit: str
+    load_place: str
+    load_when: str
+    generation_place: str
+    generation_when: str
+
+
+class Hosting(NamedTuple):
+    buses: tuple[BusHosting, ...]
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+class _Worst(NamedTuple):
+    """Arrays are by probe. The limit is its place among those of the network, or -1 if the flow diverged."""
+
+    excess: Floats
+    row: Ints
+    limit: Ints
+    place: Ints
+
+
+def hosting_capacity(verified: Evaluation, progress: Progress) -> Hosting:
+    """`verified` is the feeder with its plan, if it has one."""
+    feeder = verified.case.feeder
+    if not verified.flows.converged.all():
+        raise InputError("the power flow of this plan does not converge, so there is no room to look for")
+    fed = np.flatnonzero(~feeder.grid.is_source)
+    probes = _Probes(verified, np.tile(fed, 2), np.repeat([1.0, -1.0], len(fed)))
+    kw, rows, assumptions = _capacities_kw(verified, probes, progress)
+    found = dict(
+        zip(
+            zip(probes.bus.tolist(), probes.sign.tolist(), strict=True),
+            _findings(probes, kw, rows),
+            strict=True,
+        )
+    )
+    buses = []
+    for position, bus in enumerate(feeder.bus_ids):
+        load, generation = (found.get((position, sign), (np.inf, "none", "", "")) for sign in (1.0, -1.0))
+        buses.append(BusHosting(bus, *load[:2], *generation[:2], *load[2:], *generation[2:]))
+    warning = (
+        "Some place is past a limit already. A bus can take only what makes no such place worse, which is "
+        "often nothing. Mend that first with a plan, or widen the limits."
+    )
+    return Hosting(tuple(buses), assumptions, (warning,) * bool(probes.excesses.max() > 0))
+
+
+class _Probes:
+    def __init__(self, verified: Evaluation, bus: Ints, sign: Floats) -> None:
+        self.case, self._plan, self.bus, self.sign = verified.case, verified.batch, bus, sign
+        self._lineup = Lineup(
+            [*self._plan.lineup.names, PROBE], {**self.case.space.kinds, PROBE: DeviceKind()}
+        )
+        self.excesses = np.array(
+            [limit.excess(verified.by_state(limit.figure)[0]) for limit in self.case.limits.of_network]
+        )
+
+    def worst(self, probes: Ints, kw: Floats, rows: Ints, *, located: bool = False) -> _Worst:
+        """Over these rows. Without `located`, the places mean nothing."""
+        worst = _Worst(np.full(len(probes), -np.inf), *np.zeros((3, len(probes)), dtype=np.int64))
+        for own_rows, part in self.case.parts(rows):
+            details = located or self.excesses[:, own_rows].max() > -UNCHANGED
+            easings = self._easings(part) if details else None
+            length = max(NUMBERS_AT_ONCE // (len(own_rows) * len(part.feeder.buses)), 1)
+            for start in range(0, len(probes), length):
+                some = np.arange(start, min(start + length, len(probes)))
+                excess, places = self._excess(part, self._batch(probes[some], kw[some]), easings)
+                by_probe = excess.reshape(len(some), -1)
+                is_worse, at = by_probe.max(axis=1) > worst.excess[some], by_probe.argmax(axis=1)
+                limit, state = np.divmod(at, len(own_rows))
+                place = places[np.arange(len(some)), (limit - 1).clip(0), state]
+                for kept, new in zip(
+                    worst, (by_probe.max(axis=1), own_rows[state], limit - 1, place), strict=True
+                ):
+                    kept[some[is_worse]] = new[is_worse]
+        return worst
+
+    def _easings(self, part: PlanningCase) -> list[Floats]:
+        flows = part.solve(self._plan, details=True, tight=True)
+        return [limit.easing(limit.by_place(flows)) for limit in part.limits.of_network]
+
+    def _excess(self, part: PlanningCase, batch: Batch, easings: list[Floats] | None) -> tuple[Floats, Ints]:
+        """[probe, convergence and then each limit, state], and the places [probe, limit, state]."""
+        flows, limits = part.solve(batch, details=easings is not None), part.limits.of_network
+        if easings is None:
+            by_place = [limit.excess(getattr(flows, limit.figure))[:, :, None] for limit in limits]
+        else:
+            by_place = [
+                limit.excess(limit.by_place(flows) + easing)
+                for limit, easing in zip(limits, easings, strict=True)
+            ]
+        excess = [np.where(flows.converged, each.max(axis=2), -np.inf) for each in by_place]
+        diverged = np.where(flows.converged, -np.inf, DIVERGED)
+        return np.stack([diverged, *excess], axis=1), np.stack(
+            [each.argmax(axis=2) for each in by_place], axis=1
+        )
+
+    def _batch(self, probes: Ints, kw: Floats) -> Batch:
+        own = (self.bus[probes], kw, self.sign[probes] * kw, 0 * kw)
+        columns = zip(self._plan[1:], own, strict=True)
+        return Batch(
+            self._lineup, *(np.column_stack([plan.repeat(len(kw), axis=0), probe]) for plan, probe in columns)
+        )
+
+
+def _capacities_kw(
+    verified: Evaluation, probes: _Probes, progress: Progress
+) -> tuple[Floats, Ints, tuple[str, ...]]:
+    """And the rows that bind. In a long table, those that a probe fails in join a few to begin with."""
+    case, every = verified.case, np.arange(len(probes.bus))
+    all_rows = np.arange(len(case.states))
+    rows = np.unique(probes.excesses.argmax(axis=1)) if case.is_long else all_rows
+    progress("Hosting capacity", 0.0, f"{len(every) // 2:,} buses")
+    kw = _first_failures_kw(probes, every, rows)
+    if not case.is_long:
+        return kw, rows, ()
+    watched = np.union1d(
+        outer_rows(case.states.with_outputs(kind.output for kind in verified.batch.lineup.kinds)),
+        probes.excesses.argsort(kind="stable")[:, -TIGHTEST_ROWS:],
+    )
+    affordable = int(WHOLE_TABLE_WORK / (len(all_rows) * len(case.feeder.buses)))
+    sample = np.unique(np.linspace(0, len(every) - 1, min(max(affordable, 2), len(every))).astype(np.int64))
+    while True:
+        for share, (checked, among) in enumerate(((every, watched), (sample, all_rows)), 1):
+            progress("Hosting capacity", share / 3, f"checking in {len(among):,} states")
+            count = len(rows)
+            while len(checked := checked[np.isfinite(kw[checked])]):
+                worst = probes.worst(checked, kw[checked], among)
+                is_failing = (worst.excess > 0) & ~np.isin(worst.row, rows)
+                checked, rows = checked[worst.excess > 0], np.union1d(rows, worst.row[is_failing])
+                kw[checked] = _first_failures_kw(probes, checked, rows)
+                checked = checked[: len(checked) * is_failing.any()]
+        if len(rows) == count or len(sample) == len(every):
+            break
+        watched = np.union1d(watched, rows)
+    note = (
+        f"Every hosting capacity holds in the {len(watched):,} outermost and tightest states. A sample of "
+        f"{len(sample):,} of the {len(every):,} was also solved in all {len(all_rows):,}, and no other "
+        "state binds there."
+    )
+    return kw, rows, (note,) * (len(sample) < len(every))
+
+
+def _first_failures_kw(probes: _Probes, chosen: Ints, rows: Ints) -> Floats:
+    """The most that holds, by doubling and then by Chandrupatla's method."""
+    from scipy.optimize.elementwise import find_root
+
+    feeder = probes.case.feeder
+    distance_pu = feeder.grid.tree.distance_pu[probes.bus[chosen]]
+    high = np.minimum(FIRST_SWING_PU * BASE_KVA / distance_pu, feeder.gross_load_kw)
+    low, growing = np.zeros(len(chosen)), np.arange(len(chosen))
+    while len(growing):
+        growing = growing[probes.worst(chosen[growing], high[growing], rows).excess <= 0]
+        low[growing], high[growing] = high[growing], 2 * high[growing]
+        is_unlimited = low[growing] > UNLIMITED * feeder.gross_load_kw
+        low[growing[is_unlimited]], growing = np.inf, growing[~is_unlimited]
+    if len(limited := np.flatnonzero(np.isfinite(low))):
+        found = find_root(
+            lambda kw, own: probes.worst(own.astype(np.int64), kw, rows).excess,
+            (low[limited], high[limited]),
+            args=(chosen[limited],),
+            tolerances={"xrtol": RELATIVE_TOLERANCE, "xatol": TOLERANCE_KW},
+        )
+        low[limited] = np.where(found.f_x <= 0, found.x, np.minimum(*found.bracket))
+    return low
+
+
+def _findings(probes: _Probes, kw: Floats, rows: Ints) -> Iterator[tuple[float, str, str, str]]:
+    """For each probe: its kW, and the limit, place and state that stop it."""
+    case, every, is_limited = probes.case, np.arange(len(kw)), np.isfinite(kw)
+    beyond_kw = np.where(is_limited, kw * (1 + 4 * RELATIVE_TOLERANCE) + 2 * TOLERANCE_KW, 0)
+    worst = probes.worst(every, beyond_kw, rows, located=True)
+    if probes.excesses.max() > -UNCHANGED:  # one that only used up the tolerance of "no worse" has no room
+        halfway = probes.worst(every, beyond_kw / 2, rows).excess
+        kw = np.where(is_limited & (halfway > -0.75 * UNCHANGED), 0.0, kw)
+    for index in every:
+        when = str(case.states.labels[worst.row[index]]) if len(case.states) > 1 else ""
+        if not is_limited[index]:
+            yield np.inf, "none", "", ""
+        elif worst.limit[index] < 0:
+            yield float(kw[index]), "convergence", "feeder", when
+        else:
+            limit = case.limits.of_network[worst.limit[index]]
+            yield float(kw[index]), limit.name, limit.place_name(case.feeder, worst.place[index]), when

@@ -1,0 +1,161 @@
+"""The two yearly accounts of a plan, its cost and its emissions. Each has the same form:
+
+    Σ devices (per_kva S + per_site [S > 0] + per_kw P)  +  Σ rows (bought max(x, 0) - sold max(-x, 0))
+
+with x the power that the sources give in that row. The last sum is kept as bought x + spread max(-x, 0).
+
+A search on stand-ins has flows for those alone. A row's x is then that of its stand-in, plus the difference
+in demand between the two, which needs no flow. So prices keep their own hours, and so does the export.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from gridsite.model.arrays import Floats
+from gridsite.model.grid import BASE_KVA
+from gridsite.model.states import GENERATION, HOURS_A_YEAR, LOADS, OperatingStates
+from gridsite.planning.batch import Batch, Lineup
+
+if TYPE_CHECKING:
+    from gridsite.planning.case import PlanningCase
+
+MWH_A_YEAR = HOURS_A_YEAR / 1000  # of one kW
+EXPORT_SAMPLE = 2048  # rows in which a search looks for export; their share of it is right to about 1 %
+KINK_WIDTH, SHARPEST_KINK = 0.05, 1e-6  # of the feeder's load
+
+
+class Rates(NamedTuple):
+    """[account, device]. `per_kw` is for a kW of rated demand, and leaves out the energy at the sources."""
+
+    per_kva: Floats
+    per_site: Floats
+    per_kw: Floats
+
+
+class Margins(NamedTuple):
+    """How the accounts change around each plan of a batch. Arrays start with [account, plan]."""
+
+    by_state: Floats  # [state]: for a kW more of loss there
+    by_device: Floats  # [device]: for a kW more of rated demand, at the same loss
+    curvature: Floats  # [device, device]: of that, as hours turn from buying to selling
+
+
+class Ledger:
+    """`bought` and `spread` are [account, row of the whole table], for one kW throughout the row."""
+
+    def __init__(self, case: PlanningCase) -> None:
+        self._case, whole, tariff = case, case.whole.states, case.tariff
+        self.mwh_per_kw = MWH_A_YEAR * whole.weights
+        co2 = tariff.grid_co2_t_per_mwh
+        self.bought = self.mwh_per_kw * [tariff.import_per_mwh + tariff.keys.co2_per_t * co2, co2]
+        self.spread = self.bought - self.mwh_per_kw * [tariff.export_per_mwh, 0 * co2]
+        self.existing_kw = self._existing_kw(whole)
+        self._own = _Lines(self, case, case.space.lineup, self._existing_kw(case.states))
+
+    def rates(self, lineup: Lineup) -> Rates:
+        return self._lines(lineup).rates
+
+    def totals(self, batch: Batch, source_kw: Floats) -> Floats:
+        """[account, plan]"""
+        lines = self._lines(batch.lineup)
+        totals = lines.rates.per_kva @ batch.size_kva.T + lines.rates.per_site @ (batch.size_kva > 0).T
+        totals += lines.by_device @ batch.p_kw.T + lines.by_state @ source_kw.T + lines.constant[:, None]
+        return totals - lines.spread @ np.minimum(lines.sampled_kw(batch, source_kw), 0).T
+
+    def margins(self, batch: Batch, source_kw: Floats) -> Margins:
+        case, lines = self._case, self._lines(batch.lineup)
+        sampled_kw, spread = lines.sampled_kw(batch, source_kw), lines.spread[:, None]
+        selling = spread * (sampled_kw < 0)
+        by_state = lines.by_state[:, None] - lines.by_own_state(selling)
+        by_device = lines.by_device + lines.by_state @ case.output_shares(batch.lineup)
+        by_output = selling @ lines.sampled_outputs
+        if case.states.stand_ins:  # many rows smooth the kink at x = 0
+            width_kw = KINK_WIDTH * case.feeder.gross_load_kw
+            bends = (np.abs(sampled_kw) < width_kw) / (2 * width_kw)
+        else:  # the parabola that lies above it
+            bends = 0.5 / np.maximum(np.abs(sampled_kw), SHARPEST_KINK * case.feeder.gross_load_kw)
+        outputs, own = lines.sampled_outputs, lines.output_of
+        products = (outputs[:, :, None] * outputs[:, None]).reshape(len(outputs), -1)
+        curvature = ((spread.clip(0) * bends) @ products).reshape(*by_output.shape, -1)
+        return Margins(by_state, by_device[:, None] - by_output[..., own], curvature[..., own[:, None], own])
+
+    def _lines(self, lineup: Lineup) -> _Lines:
+        case = self._case
+        if lineup is case.space.lineup:
+            return self._own
+        return _Lines(self, case, lineup, self._existing_kw(case.states))
+
+    def _existing_kw(self, states: OperatingStates) -> Floats:
+        """What the feeder's own loads draw at nominal voltage, less its own generation."""
+        grid, scales = self._case.feeder.grid, states.scales
+        load_pu = np.bincount(self._case.solver.load_group, grid.load_pu.real.sum(axis=0))
+        return BASE_KVA * (
+            scales[:, LOADS] @ load_pu - scales[:, GENERATION] @ grid.generation_pu.real.sum(axis=1)
+        )
+
+
+class _Lines:
+    """The accounts' coefficients for one lineup. The sample is of the rows in which export is looked for."""
+
+    def __init__(self, ledger: Ledger, case: PlanningCase, lineup: Lineup, existing_kw: Floats) -> None:
+        names, self.output_of = np.unique([kind.output for kind in lineup.kinds], return_inverse=True)
+        whole = case.whole.states
+        outputs = np.reshape([whole.outputs[name] for name in names], (len(names), len(whole))).T
+        self.rates = _rates(case, lineup, (ledger.mwh_per_kw @ outputs)[self.output_of])
+        self.by_state, self.by_device, self.constant = ledger.bought, self.rates.per_kw, np.zeros(2)
+        self.spread, self.sampled_outputs, self._terms = ledger.spread, outputs, None
+        if case.origin is None:
+            return
+        assert case.states.stand_in_of is not None, "only the whole table, or stand-ins for it, make a year"
+        rows = np.flatnonzero(whole.hours > 0)
+        own = case.states.stand_in_of[rows]
+        own_outputs = np.reshape(
+            [case.states.outputs[name] for name in names], (len(names), len(case.states))
+        ).T
+        more_output, more_kw = outputs[rows] - own_outputs[own], ledger.existing_kw[rows] - existing_kw[own]
+        bought = ledger.bought[:, rows]
+        self.by_state = np.array([np.bincount(own, each, len(case.states)) for each in bought])
+        self.by_device, self.constant = (
+            self.by_device + (bought @ more_output)[:, self.output_of],
+            bought @ more_kw,
+        )
+
+        # Rows that are alike come together, and an even sample of them stands for their hours.
+        order = np.lexsort((*ledger.spread[:, rows], more_kw, *more_output.T.round(1), own))
+        hours = whole.hours[rows][order].cumsum()
+        marks = (np.arange(EXPORT_SAMPLE) + 0.5) * hours[-1] / EXPORT_SAMPLE
+        sample, counts = np.unique(order[hours.searchsorted(marks)], return_counts=True)
+        share = counts / EXPORT_SAMPLE / whole.weights[rows[sample]]
+        if len(rows) <= EXPORT_SAMPLE:
+            sample, share = order, np.ones(len(order))
+        self.spread, self.sampled_outputs = ledger.spread[:, rows[sample]] * share, outputs[rows[sample]]
+        self._state_of_sample = np.eye(len(case.states))[own[sample]]
+        self._terms = np.vstack([self._state_of_sample.T, more_output[sample].T, more_kw[sample]])
+        self._by_output = np.eye(len(names))[self.output_of]
+
+    def sampled_kw(self, batch: Batch, source_kw: Floats) -> Floats:
+        """[plan, sampled row]: the power from the sources."""
+        if self._terms is None:
+            return source_kw
+        return (
+            np.column_stack([source_kw, batch.p_kw @ self._by_output, np.ones(len(source_kw))]) @ self._terms
+        )
+
+    def by_own_state(self, by_sampled_row: Floats) -> Floats:
+        return by_sampled_row if self._terms is None else by_sampled_row @ self._state_of_sample
+
+
+def _rates(case: PlanningCase, lineup: Lineup, mwh_per_kw: Floats) -> Rates:
+    def of_kinds(key: str) -> Floats:
+        return np.array([getattr(kind, key) for kind in lineup.kinds], dtype=float)
+
+    yearly = np.array([case.tariff.annuity(kind) for kind in lineup.kinds]) + of_kinds("upkeep_pct") / 100
+    co2 = of_kinds("co2_t_per_mwh")
+    running = np.array([of_kinds("running_per_mwh") + case.tariff.keys.co2_per_t * co2, co2])
+    per_kva, per_site = (
+        np.array([of_kinds(key) * yearly, 0 * co2]) for key in ("cost_per_kva", "cost_per_site")
+    )
+    return Rates(per_kva, per_site, running * mwh_per_kw * lineup.sign)

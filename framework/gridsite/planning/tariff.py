@@ -1,0 +1,36 @@
+"""The prices of a problem: those of energy in each row of its states, and what a device costs each year."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridsite.model.arrays import Floats
+from gridsite.model.device_kind import DeviceKind
+from gridsite.planning.settings import PriceSettings
+
+ROW_PRICES = ("import_per_mwh", "export_per_mwh", "grid_co2_t_per_mwh")
+LONGEST_EXPONENT = 700.0  # that a float can take
+
+
+@dataclass(frozen=True, eq=False)
+class Tariff:
+    keys: PriceSettings
+    import_per_mwh: Floats
+    export_per_mwh: Floats
+    grid_co2_t_per_mwh: Floats
+
+    def annuity(self, kind: DeviceKind) -> float:
+        """The share of an investment that is paid back each year: r / (1 - (1 + r)^-life)."""
+        rate = self.keys.discount_rate
+        repaid = -math.expm1(min(-kind.life_years * math.log1p(rate), LONGEST_EXPONENT))
+        return rate / repaid if repaid else 1 / kind.life_years
+
+
+def tariff_of(keys: PriceSettings, columns: Mapping[str, Floats], rows: int) -> Tariff:
+    """A column of the table takes the place of the key. Rows past its end are the extremes, of no weight."""
+    by_row = {name: np.full(rows, getattr(keys, name)) for name in ROW_PRICES}
+    for name, column in columns.items():
+        by_row[name][: len(column)] = column
+    return Tariff(keys, **by_row)

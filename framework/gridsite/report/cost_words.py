@@ -1,0 +1,67 @@
+"""A result's cost and emissions in words and tables, for the terminal and the report."""
+
+from typing import Any
+
+from gridsite.tables.display import TextTable, number
+
+Document = dict[str, Any]
+
+PARTS = (
+    ("Devices, paid off over their lives", "capital_per_year", 1),
+    ("Upkeep", "upkeep_per_year", 1),
+    ("Energy bought", "bought_per_year", 1),
+    ("Energy sold", "sold_per_year", -1),
+    ("Running the generators", "running_per_year", 1),
+    ("Price of CO2", "co2_per_year", 1),
+)
+
+
+def money_decimals(amount: float) -> int:
+    return 0 if abs(amount) >= 1000 else 2
+
+
+def cost_table(result: Document) -> TextTable | None:
+    """The feeder alone, and with its plan if that converges. A part that is 0 in both is left out."""
+    if "cost" not in result:
+        return None
+    cost, currency = result["cost"], result["cost"]["currency"]
+    prefixes = ["base_", ""][: 1 + ("total_per_year" in cost)]
+    decimals = money_decimals(max(abs(cost[prefix + "total_per_year"]) for prefix in prefixes))
+
+    def row(title: str, part: Document, key: str, digits: int, sign: int = 1) -> list[str]:
+        values = [sign * part[prefix + key] for prefix in prefixes]
+        change = [f"{values[1] - values[0]:+z,.{digits}f}"] if len(values) > 1 else []
+        return [title, *(number(value, digits) for value in values), *change]
+
+    rows = [
+        row(title, cost, key, decimals, sign)
+        for title, key, sign in PARTS
+        if any(cost[prefix + key] for prefix in prefixes)
+    ]
+    rows.append(row(f"Total ({currency} a year)", cost, "total_per_year", decimals))
+    if len(prefixes) > 1:
+        rows.append(row(f"Investment ({currency}, once)", cost, "investment", decimals))
+    rows.append(row("Emissions (t CO2 a year)", result["emissions"], "t_per_year", 1))
+    headers = (
+        ["Cost of a year", "Before", "After", "Change"]
+        if len(prefixes) > 1
+        else ["Cost of a year", "Base case"]
+    )
+    note = (
+        "Energy is all that the sources give or take: for existing loads, stations and loss, less generation."
+    )
+    return TextTable(headers, rows, range(1, len(headers)), note)
+
+
+def cost_sentence(result: Document) -> str | None:
+    cost = result.get("cost", {})
+    if "total_per_year" not in cost:
+        return None
+    total, change = cost["total_per_year"], cost["total_per_year"] - cost["base_total_per_year"]
+    currency, decimals = cost["currency"], money_decimals(total)
+    return (
+        f"A year costs {number(total, decimals)} {currency}, which is {number(abs(change), decimals)} "
+        f"{'less' if change < 0 else 'more'} than with no plan. It gives "
+        f"{result['metrics']['station_kw']:,.0f} kW of charging for an investment of "
+        f"{number(cost['investment'], decimals)} {currency}."
+    )

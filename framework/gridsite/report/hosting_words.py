@@ -1,0 +1,68 @@
+"""Hosting capacities in words and tables, for the terminal and the report."""
+
+import statistics
+from collections import Counter
+from typing import Any
+
+from gridsite.tables.display import TextTable, counted, in_state, number
+
+Document = dict[str, Any]
+
+SIDES = ("load", "generation")
+LIMITS = {
+    "v_min": "low voltage",
+    "v_max": "high voltage",
+    "loading": "loading",
+    "convergence": "voltage collapse",
+}
+
+
+def limited_buses(result: Document) -> list[Document]:
+    """Sources have no limit, nor has a bus that is switched straight onto one."""
+    return [bus for bus in result["hosting"] if any(bus[f"{side}_kw"] is not None for side in SIDES)]
+
+
+def hosting_table(result: Document, most_rows: int) -> TextTable:
+    """Of many buses, an even choice from those that take least load to those that take most."""
+    buses, note = (
+        limited_buses(result),
+        "Each figure is for that bus alone, at unity power factor, in every state.",
+    )
+    if len(buses) > most_rows:
+        note += f" These are {most_rows} of {len(buses):,}, by their room for load; hosting.csv has them all."
+        ranked = sorted(buses, key=lambda bus: bus["load_kw"] or 0)
+        buses = [ranked[round(row * (len(ranked) - 1) / (most_rows - 1))] for row in range(most_rows)]
+    rows = [[bus["bus"], *(cell for side in SIDES for cell in _cells(bus, side))] for bus in buses]
+    return TextTable(
+        ("Bus", "More load (kW)", "Limited by", "More generation (kW)", "Limited by"), rows, (1, 3), note
+    )
+
+
+def hosting_sentences(result: Document) -> list[str]:
+    sentences = []
+    for side in SIDES:
+        buses = sorted(
+            (bus for bus in result["hosting"] if bus[f"{side}_kw"] is not None),
+            key=lambda bus: bus[f"{side}_kw"],
+        )
+        if not buses:
+            sentences.append(f"No limit binds on more {side}.")
+            continue
+        kw = [bus[f"{side}_kw"] for bus in buses]
+        limit, count = Counter(bus[f"{side}_limit"] for bus in buses).most_common(1)[0]
+        room = (
+            f"{kw[0]:,.1f} kW at bus {buses[0]['bus']} to {kw[-1]:,.1f} kW at bus {buses[-1]['bus']}, and "
+            f"{statistics.median(kw):,.1f} kW at the median bus"
+        )
+        sentences.append(
+            f"Room for more {side}: {room if kw[-1] else 'none at any bus'}. "
+            f"The limit is {LIMITS[limit]} at {count:,} of {counted(len(buses), 'bus', 'buses')}."
+        )
+    return sentences
+
+
+def _cells(bus: Document, side: str) -> tuple[str, str]:
+    if bus[f"{side}_kw"] is None:
+        return "no limit", ""
+    where = f"{bus[f'{side}_place']}{in_state(bus[f'{side}_when'])}"
+    return number(bus[f"{side}_kw"], 1), f"{LIMITS[bus[f'{side}_limit']]}, {where}"

@@ -1,0 +1,114 @@
+"""A search's front as it is reported: thinned, verified plan by plan, and with its growth over the search."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridsite.model.arrays import Floats
+from gridsite.model.plan import Plan
+from gridsite.planning.archive import feasible_among
+from gridsite.planning.budget import BudgetedProblem
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.cost_parts import investment_by_device
+from gridsite.planning.evaluation import Evaluation
+from gridsite.planning.limit_checks import holds
+from gridsite.planning.outcome import ACCOUNTS, OUTCOME_FIELDS
+from gridsite.planning.pareto import compromise, hypervolume, is_unbeaten, spread_out
+from gridsite.planning.problem import PlanningProblem
+
+VERIFYING_ROUNDS = 3  # a plan that fails is replaced by others, so many times
+SAMPLE, WORST_QUANTILE = 200, 0.95
+STEPS = (1, 1.5, 2, 3, 5, 7)  # times 100, 1,000, ... evaluations
+
+_Verified = tuple[list[float], dict[str, float], Plan]  # scores, figures and devices
+
+
+@dataclass(frozen=True)
+class FrontPlan:
+    """`objectives` has each plugin's score, lower being better. `figures` are in their own units."""
+
+    number: int
+    objectives: dict[str, float]
+    figures: dict[str, float]
+    plan: Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Front:
+    """`best` and `worst` are the scale of its hypervolumes. They depend on the problem alone."""
+
+    plans: tuple[FrontPlan, ...]
+    history: dict[int, Floats]  # the objectives [plan, objective] after so many evaluations
+    best: Floats
+    worst: Floats
+
+    @property
+    def compromise(self) -> FrontPlan | None:
+        return self.plans[compromise(self.history[max(self.history)])] if self.plans else None
+
+    @property
+    def hypervolumes(self) -> dict[int, float]:
+        return {spent: hypervolume(values, self.best, self.worst) for spent, values in self.history.items()}
+
+
+def snapshot_steps(budget: int) -> list[int]:
+    steps = {round(multiple * 10**power) for power in range(2, len(str(budget))) for multiple in STEPS}
+    return sorted(
+        step for step in steps | {budget * tenth // 10 for tenth in range(1, 10)} if 0 < step < budget
+    )
+
+
+def reported_front(problem: BudgetedProblem, first_case: PlanningCase, has_costs: bool) -> Front:
+    """`first_case` is the problem's case before the search added any state to it."""
+    assert problem.archive is not None
+    names = [objective.name for objective in problem.case.objectives]
+    verified = _verified(problem, has_costs)
+    verified.sort(key=lambda found: (found[0][-1], *found[0]), reverse=True)
+    plans = tuple(
+        FrontPlan(number, dict(zip(names, values, strict=True)), figures, plan)
+        for number, (values, figures, plan) in enumerate(verified, 1)
+    )
+    history = {
+        spent: feasible_among(points, problem.case)[1] for spent, points in problem.archive.snapshots.items()
+    }
+    history[problem.evaluations] = np.reshape([values for values, _, _ in verified], (-1, len(names)))
+    return Front(plans, history, *_scale(first_case))
+
+
+def _verified(problem: BudgetedProblem, has_costs: bool) -> list[_Verified]:
+    assert problem.archive is not None
+    case, (points, values) = problem.case.whole, problem.archive.unbeaten()
+    most, is_open = case.objective.plugin.plans, np.ones(len(points), dtype=bool)
+    found: dict[int, _Verified] = {}
+    for _ in range(VERIFYING_ROUNDS):
+        rows = np.flatnonzero(is_open)
+        for row in set(rows[spread_out(values[rows], most)].tolist()) - set(found):
+            problem.progress("Front", min(len(found) / most, 1.0), "verifying each plan")
+            plan = problem.plan(points[row])
+            solved = case.verify(plan)
+            scores = case.scores(solved.outcome())[0]
+            is_open[row] = holds(solved) and np.isfinite(scores).all()
+            if is_open[row]:
+                found[row] = (scores.tolist(), _figures(solved, has_costs), plan)
+        if is_open[rows].all():
+            break
+    held = [found[row] for row in sorted(found)]
+    scores = np.reshape([each[0] for each in held], (-1, values.shape[1]))
+    unbeaten = np.flatnonzero(is_unbeaten(scores))
+    return [held[row] for row in unbeaten[spread_out(scores[unbeaten], most)]]
+
+
+def _figures(solved: Evaluation, has_costs: bool) -> dict[str, float]:
+    figures = {name: float(solved.figure(name)[0]) for name in OUTCOME_FIELDS + ACCOUNTS * has_costs}
+    return figures | ({"investment": sum(investment_by_device(solved))} if has_costs else {})
+
+
+def _scale(case: PlanningCase) -> tuple[Floats, Floats]:
+    """From a fixed sample of plans, small and large, so that all runs of a problem have the same."""
+    rng, problem = np.random.default_rng(0), PlanningProblem(case)
+    points = rng.random((SAMPLE, problem.n_var)) ** np.geomspace(0.02, 50, SAMPLE)[:, None]
+    values = np.concatenate([problem.measure(part).objectives for part in np.split(points, 10)])
+    values = values[np.isfinite(values[:, 0])]
+    if not len(values):
+        return np.zeros(problem.n_obj), np.ones(problem.n_obj)
+    return values.min(axis=0), np.quantile(values, WORST_QUANTILE, axis=0)

@@ -1,0 +1,56 @@
+"""What a user should know of the prices behind a cost."""
+
+import numpy as np
+
+from gridsite.day.notes import Notes
+from gridsite.host.parameters import defaults
+from gridsite.planning.case import PlanningCase
+from gridsite.planning.keys import group_key
+from gridsite.states.table import StateTable
+from gridsite.study.settings import Settings
+from gridsite.tables.display import counted
+
+EXAMPLE_PRICES = ("import_per_mwh", "export_per_mwh", "discount_rate", "grid_co2_t_per_mwh")
+
+
+def note_prices(settings: Settings, case: PlanningCase, table: StateTable, notes: Notes) -> None:
+    if not settings.states.has_hours:
+        notes.warnings.append(
+            "Cost and emissions take the peak to last all year. Add states=year, or states=file, for real "
+            "ones."
+        )
+    if examples := _examples(settings, table):
+        notes.assumptions.append(
+            f"Still at their example values, which are in EUR: {', '.join(examples)}. Generators' costs are "
+            "from PyPSA's technology-data for 2025, the grid's CO2 is Ember's for the EU in 2024, and the "
+            "rest are round figures. Give your own in a file, with prices.path."
+        )
+    tariff = case.tariff
+    if dearer := np.count_nonzero((tariff.export_per_mwh > tariff.import_per_mwh) & (case.states.hours > 0)):
+        where = f" in {counted(int(dearer), 'state')}" * bool(table.prices)
+        notes.warnings.append(
+            f"Export earns more than import costs{where}. The sources either buy or sell in a state, by "
+            "their net power. If that price is not meant, set prices.export_per_mwh."
+        )
+    if free := [
+        group_key(name)
+        for name, kind in settings.kinds.items()
+        if kind.count != 0 and not (kind.cost_per_kva or kind.cost_per_site)
+    ]:
+        notes.assumptions.append(f"These cost nothing to build: {', '.join(free)}.")
+
+
+def _examples(settings: Settings, table: StateTable) -> list[str]:
+    """The keys that were left at their defaults; of a kind of device, its price alone."""
+    groups = {"prices": (settings.prices, [key for key in EXAMPLE_PRICES if key not in table.prices])}
+    keyed = {"station": (settings.station, ["cost_per_kw"]), "dg": (settings.dg, ["cost_per_kva"])}
+    keyed |= {f"add.{name}": (kind, ["cost_per_kva"]) for name, kind in settings.add.items()}
+    in_use = {
+        group: (values, keys) for group, (values, keys) in keyed.items() if getattr(values, "count", 0) != 0
+    }
+    return [
+        f"{group}.{key}"
+        for group, (values, keys) in (*groups.items(), *in_use.items())
+        for key in keys
+        if getattr(values, key) == defaults(type(values))[key] != 0
+    ]

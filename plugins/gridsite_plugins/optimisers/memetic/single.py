@@ -1,0 +1,31 @@
+"""A search for the best plan by one objective: evolve, polish, then shake."""
+
+from gridsite_plugins.optimisers.memetic.evolution import Evolution
+from gridsite_plugins.optimisers.memetic.genome import Plans
+from gridsite_plugins.optimisers.memetic.measurer import Measurer
+from gridsite_plugins.optimisers.memetic.polish import polish, shake
+
+POLISH_SHARE, MOST_POLISH_EVALUATIONS = 0.15, 4000
+
+
+class SingleSearch:
+    """`starts` join the first random plans."""
+
+    def __init__(self, measurer: Measurer, population: int, starts: Plans | None = None) -> None:
+        self.measurer, self._population, self._starts = measurer, population, starts
+        self.evolution: Evolution | None = None
+        self.is_polished = False
+
+    def step(self) -> None:
+        """It may raise BudgetSpent."""
+        measurer = self.measurer
+        reserve = min(POLISH_SHARE * measurer.budget, MOST_POLISH_EVALUATIONS)
+        if self.evolution is None:
+            self.evolution = Evolution(measurer, self._population, self._starts)
+        elif not self.is_polished and measurer.left - self.evolution.cost / 2 > reserve:
+            self.evolution.advance()
+        elif not self.evolution.refresh() and self.is_polished:
+            shake(measurer)
+        else:
+            self.is_polished = True
+            polish(self.evolution.sizer, self.evolution.elite)
