@@ -10,7 +10,7 @@ install = ($(1)/bin/uv pip install --quiet --compile-bytecode --python $(1)/bin/
 	|| $(1)/bin/python -m pip install --quiet $(2)) \
 	&& $(1)/bin/python -m compileall -q framework plugins
 
-.PHONY: run test test-slow compile lint test-wheel test-browser test-ray bench reproduce pins clean
+.PHONY: run test test-slow compile lint test-wheel test-browser test-ray test-lowest bench reproduce pins clean
 .PRECIOUS: %/bin/uv
 
 run: $(VENV)/.installed
@@ -42,6 +42,13 @@ test-ray: .venv-ray/bin/uv
 	$(call install,.venv-ray,-c .venv-ray/constraints.txt -e '.[ray]' pytest)
 	.ci/test-ray .venv-ray/bin/python
 
+# The tests' own tools and peers stay at their latest.
+test-lowest: .venv-lowest/bin/uv
+	.venv-lowest/bin/uv pip compile --quiet --resolution lowest-direct --no-deps --no-header --no-annotate \
+		--python .venv-lowest/bin/python --extra pandapower pyproject.toml -o .venv-lowest/constraints.txt
+	$(call install,.venv-lowest,-c .venv-lowest/constraints.txt -e '.[test]')
+	OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba .venv-lowest/bin/pytest -n 2 --dist loadfile $(ARGS)
+
 bench: $(VENV)/.installed-test $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks.run $(ARGS)
 
@@ -53,7 +60,7 @@ pins: $(BIN)/uv
 		--extra test --extra bench --extra browser pyproject.toml -o constraints.txt
 
 clean:
-	rm -rf $(VENV) .venv-ray build *.egg-info
+	rm -rf $(VENV) .venv-ray .venv-lowest build *.egg-info
 
 %/bin/uv:
 	$(PYTHON) -m venv $*

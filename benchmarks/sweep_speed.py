@@ -52,7 +52,7 @@ def _sweep(seeds: int, workers: int) -> tuple[dict[str, float], dict[tuple[str, 
         words = ["-m", f"optimiser={','.join(OPTIMISERS)}", f"seed=range({seeds})", "hydra.sweep.dir=sweep"]
         words += ["tracking.uri=mlflow.db"]
         if workers > 1:
-            words += ["hydra/launcher=joblib", f"hydra.launcher.n_jobs={workers}"]
+            words += [f"workers={workers}"]
         started, cpu_before_s = time.perf_counter(), _children_cpu_s()
         python_process("-m", "gridsite", "run", *words, cwd=folder)
         figures = {"seconds": time.perf_counter() - started, "cpu_s": _children_cpu_s() - cpu_before_s}

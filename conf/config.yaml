@@ -1,6 +1,7 @@
 # `defaults` (every plain key) and the plugin groups are registered from their dataclasses at start-up.
 defaults:
   - defaults
+  - hydra_choices
   - network: ieee33
   - partitioner: ecs
   - optimiser: memetic
@@ -8,14 +9,14 @@ defaults:
   - states: peak
   - tracking: mlflow
   - _self_
+  - repeat: null # a run's own config.yaml, given with --config-path
   - experiment: null
   - cluster: null
-  - override hydra/job_logging: none
-  - override hydra/hydra_logging: none
 
 plan: null
 report: null # true or false; by default single jobs have a report and the jobs of a sweep have none
 workers: null # processes for a sweep; -1 is one for each core
+repeats: 1 # seeds for each job of a sweep
 
 hydra:
   output_subdir: null

@@ -2,6 +2,9 @@
 
 import ast
 import re
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import networkx as nx
@@ -206,3 +209,21 @@ def test_the_public_api_is_exactly_what_the_manual_lists():
     first_cells = re.findall(r"^\| (`.*?) \|", table, re.M)
     assert {name for cell in first_cells for name in re.findall(r"`(\w+)", cell)} == set(gridsite.__all__)
     assert all(getattr(gridsite, name) for name in gridsite.__all__)
+
+
+def test_every_library_that_is_imported_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    extras = [
+        lines for extra, lines in project["optional-dependencies"].items() if extra not in ("test", "bench")
+    ]
+    declared = {
+        re.split(r"[<>=]", line)[0].lower() for lines in (project["dependencies"], *extras) for line in lines
+    }
+    sources = [*FRAMEWORK.rglob("*.py"), *PLUGINS.parent.rglob("*.py")]
+    libraries = {
+        name.partition(".")[0] for path in sources for name in imports(ast.parse(path.read_text("utf-8")))
+    }
+    libraries -= {*sys.stdlib_module_names, "gridsite", "gridsite_plugins", "hydra_plugins"}
+    providers = packages_distributions()
+    assert len(libraries) > 10
+    assert {name for name in libraries if not declared & {each.lower() for each in providers[name]}} == set()

@@ -1,6 +1,6 @@
 # @package _global_
 # The cheapest plan that holds in every hour of a year, on a weekday and at the two extremes, on any feeder.
-# Each zone gets a station, and wind, PV, firm generation or reactive support where that pays or the limits need it.
+# Each zone gets a station, and wind, PV, firm generation or reactive support where that pays or is needed.
 # station.total_kw asks for charging capacity. The costs of a site are round examples, in EUR.
 defaults:
   - override /states: year

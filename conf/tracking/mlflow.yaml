@@ -1,3 +1,3 @@
 name: mlflow
 uri: null # by default MLFLOW_TRACKING_URI, or else outputs/mlflow.db
-experiment: gridsite
+experiment: ${oc.env:MLFLOW_EXPERIMENT_NAME,gridsite}

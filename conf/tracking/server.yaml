@@ -1,4 +1,4 @@
 # An MLflow HTTP server, whose address must be given.
 name: mlflow
 uri: ${oc.env:MLFLOW_TRACKING_URI}
-experiment: gridsite
+experiment: ${oc.env:MLFLOW_EXPERIMENT_NAME,gridsite}

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from gridsite.model.zones import Zones
     from gridsite.planning.outcome import Outcome
     from gridsite.search.array_algorithm import ArrayAlgorithm
+    from gridsite.search.own_loop import from_loop
     from gridsite.search.points import Points
     from gridsite.study.jobs import evaluate, hosting, inspect, optimiser, problem, run, simulate_day
     from gridsite.study.result import Result
@@ -45,6 +46,7 @@ __all__ = [
     "Zones",
     "compare_runs",
     "evaluate",
+    "from_loop",
     "hookimpl",
     "hosting",
     "inspect",
@@ -66,6 +68,7 @@ _NAMES_IN_MODULE = {
     "model.plan": ("Device",),
     "model.zones": ("Zones",),
     "search.array_algorithm": ("ArrayAlgorithm",),
+    "search.own_loop": ("from_loop",),
     "search.points": ("Points",),
     "planning.outcome": ("Outcome",),
     "study.jobs": ("evaluate", "hosting", "inspect", "optimiser", "problem", "run", "simulate_day"),

@@ -11,6 +11,7 @@ from pymoo.core.algorithm import Algorithm
 from gridsite.host.choice import Choice, choose
 from gridsite.model.arrays import Floats
 from gridsite.search.probes import HollowSphere, RecordedPlanning, Sphere, points_asked
+from gridsite.search.seeding import global_generators_seeded
 from gridsite.study.prepare import prepare
 from gridsite.study.settings import read_settings
 
@@ -39,9 +40,9 @@ class Finding:
     detail: str
 
 
-def check_optimiser(optimiser: Any, plugin: str | None = None) -> list[Finding]:
-    """One finding for each check. `optimiser` is a name, a dict or a plugin object; `plugin` a .py file."""
-    choice = choose("optimiser", optimiser, None if plugin is None else str(plugin))
+def check_optimiser(optimiser: Any, plugin: Any = None) -> list[Finding]:
+    """One finding for each check. `optimiser` is a name, a dict or a plugin object; `plugin` any files."""
+    choice = choose("optimiser", optimiser, plugin)
     bench = (_SitingBench if getattr(choice.plugin, "siting_only", False) else _Bench)(choice)
     checks = (bench.bounds, bench.budget, bench.seed, bench.constraints, bench.origin_bias)
     return [_finding(check) for check in checks]
@@ -78,7 +79,8 @@ class _Bench:
         return Sphere(lower, upper, np.array([-4, 9, 0.3, -12, 0.52, 0.4]))
 
     def run(self, budget: int = BUDGET, seed: int = 0) -> _Run:
-        problem, algorithm = self.problem(budget), self.algorithm()
+        with global_generators_seeded(seed):
+            problem, algorithm = self.problem(budget), self.algorithm()
         return _Run(problem, algorithm, points_asked(algorithm, problem, budget, seed))
 
     @functools.cached_property
@@ -96,15 +98,24 @@ class _Bench:
     def budget(self) -> Verdict:
         if not self.is_budgeted:
             return "skipped", "it declares budgeted = False"
-        for budget, (_, _, x) in ((BUDGET, self.first_run), (TINY_BUDGET, self.run(TINY_BUDGET))):
-            if len(x) != budget:
+        how = "exactly"
+        for budget, (problem, _, x) in ((BUDGET, self.first_run), (TINY_BUDGET, self.run(TINY_BUDGET))):
+            if len(x) < budget or len(x) - len(problem.batches[-1]) >= budget:
                 return "fail", f"it made {len(x)} evaluations on a budget of {budget}"
-        return "pass", f"budgets of {TINY_BUDGET} and {BUDGET} were spent exactly"
+            how = how if len(x) == budget else "but for the end of the last batch, which a run cuts off"
+        return (
+            "pass",
+            f"budgets of {TINY_BUDGET} and {BUDGET} were {'spent' if how == 'exactly' else 'kept,'} {how}",
+        )
 
     def seed(self) -> Verdict:
         x = self.first_run.x
         if not np.array_equal(x, self.run().x, equal_nan=True):
-            return "fail", "two runs with one seed differ; draw only from the algorithm's own generator"
+            return (
+                "fail",
+                "two runs with one seed differ; draw from the algorithm's own generator, or numpy's global "
+                "one",
+            )
         if not self.is_budgeted:
             return "pass", "a seed repeats"
         if np.array_equal(x, self.run(seed=1).x, equal_nan=True):

@@ -17,6 +17,10 @@ class PluginError(InputError):
     """A plugin is broken or returned nonsense. The message names the plugin."""
 
 
+class WriteError(GridsiteError, OSError):
+    """A file could not be written. The message names it, and says why."""
+
+
 def raise_faults(where: object, faults: Sequence[str]) -> None:
     """Raise one InputError for all the faults found in `where`, if there are any."""
     if len(faults) == 1:

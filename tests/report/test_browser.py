@@ -7,6 +7,7 @@ from matplotlib.image import imread
 
 import gridsite
 from gridsite.cli.main import main
+from gridsite.files.run_folder import run_files
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
@@ -37,10 +38,18 @@ def test_each_kind_of_report_works_offline_in_chromium(tmp_path):
         tmp_path / "sweep",
         gridsite.run(network="ieee118", **quick).save(tmp_path / "run"),
         gridsite.run(states="year", add={"wind": {"count": 2}}, **quick).save(tmp_path / "year"),
+        gridsite.run(
+            objective={"name": "front", "of": ["cost", "charging", "emissions"]},
+            states="year",
+            budget={"evaluations": 3000},
+        ).save(tmp_path / "front"),
+        gridsite.hosting(network="ieee69").save(tmp_path / "hosting"),
         gridsite.inspect(network="ieee69", **quick).save(tmp_path / "inspect"),
         gridsite.simulate_day(result.plan, day={"days": 8}, **quick).save(tmp_path / "day"),
         gridsite.evaluate(result.plan, **quick).save(tmp_path / "evaluate"),
     ]
+    for folder in folders[1:]:  # or a later run would leave a stale figure behind
+        assert set(folder.glob("figures/*")) <= set(run_files(folder))
     with sync_playwright() as playwright:
         chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
         browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)

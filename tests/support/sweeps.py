@@ -31,8 +31,7 @@ class Unruly:
             time.sleep(300)
         if self.fate.startswith("threads"):
             from gridsite.flow.threads import thread_count
-            # A file named just like an option would count as an input, and change the key of a retried job.
-            Path(f"{self.fate}.txt").write_text(str(thread_count()))
+            Path(self.fate).write_text(str(thread_count()))
         algorithm = gridsite.optimiser("de")
         if self.fate == "interrupt" and not Path("mended").exists():
             def press_ctrl_c(running):
@@ -90,6 +89,10 @@ class Index:
     def runs(self):
         found = self.client.get_experiment_by_name(self.experiment)
         return self.client.search_runs([found.experiment_id]) if found else []
+
+    @property
+    def results(self):
+        return [run for run in self.runs if "base/loss_kw" in run.data.metrics]
 
     @property
     def parent(self):

@@ -79,7 +79,7 @@ def test_a_cluster_gives_the_serial_numbers_and_resumes(command, tmp_path):
     assert "attached" in command("compare", "shared é").out
     index = Index(ADDRESSES["MLFLOW_TRACKING_URI"])
     assert [status for _, status in index.jobs] == ["FINISHED"] * 6
-    assert all("plan.csv" in index.files(run) for run in index.runs if run.data.metrics)
+    assert all("plan.csv" in index.files(run) for run in index.results)
     assert "comparison/comparison.json" in index.files(index.parent, "comparison")
     assert not Path("outputs").exists()
 

@@ -116,8 +116,8 @@ def test_bad_input_gives_one_message_and_writes_nothing(command, tmp_path, argum
 @pytest.mark.parametrize("name", ["a=b,é (1).csv", "it's.csv", "1_000", "${x}.csv", "#&[].csv"])
 def test_paths_arrive_as_typed(name):
     Path(name).touch()
-    options = compose_options([f"plan={name}", f"+some_path={name}"])
-    assert options["plan"] == options["some_path"] == name
+    options = compose_options([f"plan={name}", f"+optimiser.some_path={name}"])
+    assert options["plan"] == options["optimiser"]["some_path"] == name
 
 
 def test_lists_of_paths_are_quoted_one_by_one():

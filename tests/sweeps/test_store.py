@@ -3,6 +3,7 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from gridsite.tracking.attach import attach_comparison
@@ -60,12 +61,12 @@ def test_a_moved_store_keeps_its_files(command, index, tmp_path, monkeypatch):
     assert "Runs logged: 0" in command("log", "outputs").out
     command(*SWEEP, "seed=0,1,2")
     moved = Index(locate(None).uri)
-    assert ["plan.csv" in moved.files(run) for run in moved.runs if run.data.metrics] == [True] * 3
+    assert ["plan.csv" in moved.files(run) for run in moved.results] == [True] * 3
     assert list(tmp_path.iterdir()) == [elsewhere]
 
     shutil.rmtree("outputs/mlflow-files")
     assert "Runs logged: 3" in command("log", "outputs").out
-    assert ["plan.csv" in moved.files(run) for run in moved.runs if run.data.metrics] == [True] * 3
+    assert ["plan.csv" in moved.files(run) for run in moved.results] == [True] * 3
 
 
 def test_keys_and_values_that_mlflow_refuses_lose_nothing(command, index):
@@ -115,3 +116,49 @@ def test_runs_of_any_length_share_their_steps():
 )
 def test_bad_input(command, arguments, message):
     assert message in command(*arguments, code=2).err
+
+
+def test_the_parent_has_each_optimisers_median_curve_of_the_runs_it_now_holds(command, index):
+    for seeds in (3, 4):
+        command(*SWEEP, "optimiser=de,pso", f"seed=range({seeds})")
+        keys = json.loads(index.parent.data.tags["gridsite.medians"])
+        assert sorted(keys) == [f"median/{name} - {seeds} seeds" for name in ("de", "pso")]
+    for key in keys:
+        runs = [run for run in index.results if f"/{run.data.tags['optimiser']} " in key]
+        curves = [dict(index.curve(run, "convergence/objective")) for run in runs]
+        medians = [
+            (step, np.median([curve.get(step, np.inf) for curve in curves])) for step in curve_steps(300)
+        ]
+        assert index.curve(index.parent, key) == [point for point in medians if np.isfinite(point[1])]
+    colours = {(run.data.tags["optimiser"], run.data.tags["mlflow.runColor"]) for run in index.results}
+    assert len(colours) == len({colour for _, colour in colours}) == 2
+
+    command(*SWEEP, "seed=range(4)", "optimiser.weight=0.9")
+    key, other = sorted(json.loads(index.parent.data.tags["gridsite.medians"]))
+    assert (key, other) == ("median/de - 4 seeds v2", "median/pso - 4 seeds")
+    finals = [
+        run.data.metrics["convergence/objective"]
+        for run in index.results
+        if run.data.tags["optimiser"] == "de"
+    ]
+    assert index.parent.data.metrics[key] == np.median(finals)
+
+
+def test_resuming_after_the_parent_was_deleted_adopts_its_children(command, index):
+    command(*SWEEP)
+    children = {run.info.run_id for run in index.results}
+    index.client.delete_run(index.parent.info.run_id)
+    command(*SWEEP)
+    assert {run.info.run_id for run in index.results} == children and len(index.jobs) == 2
+
+
+def test_the_environment_names_the_experiment_unless_a_key_does(command, index, monkeypatch):
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "thesis, 2024")
+    command("inspect", "report=false", "hydra.run.dir=run")
+    command("inspect", "report=false", "tracking.experiment=key")
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "2025")
+    command("log", "run")
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "")
+    command("inspect", "report=false")
+    for index.experiment in ("thesis, 2024", "key", "2025", "gridsite"):
+        assert len(index.runs) == 1

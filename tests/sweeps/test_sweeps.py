@@ -7,7 +7,8 @@ import yaml
 
 import gridsite
 from gridsite.cli import compose
-from gridsite.cli.sweep.expansion import JobGrid
+from gridsite.cli.sweep.planning import PlannedJob
+from gridsite.files.sweep_folder import JobRecord
 from support.feeders import ZONES_33
 from support.sweeps import QUICK, numbers, results, unruly, written_at
 
@@ -17,9 +18,23 @@ UNTRACKED = (*SWEEP, "tracking=none")
 PLAN = "kind,bus,p_kw,q_kvar\nstation,2,{},0\ndg,30,900,500\n"
 
 
-def expanded(*overrides):
-    with compose.plugins_offered([]):
-        return list(JobGrid(compose.Composer(compose.read_flags("run", [])), list(overrides)).combinations())
+@pytest.fixture
+def expanded(command, monkeypatch):
+    """The overrides and options of each job of a sweep, which is stopped before any starts."""
+
+    def jobs_of(*overrides):
+        jobs = []
+
+        def note_and_refuse(_, combination, attempt):
+            jobs.append(combination)
+            return PlannedJob(JobRecord("run", "", "", {}), combination, None, gridsite.InputError("noted"))
+
+        with monkeypatch.context() as patch:
+            patch.setattr("gridsite.cli.sweep.driver.plan_job", note_and_refuse)
+            assert "noted" in command("run", "-m", *overrides, code=2).err
+        return jobs
+
+    return jobs_of
 
 
 def test_a_sweep_is_one_group_with_the_numbers_of_single_runs(command, index):
@@ -30,11 +45,11 @@ def test_a_sweep_is_one_group_with_the_numbers_of_single_runs(command, index):
     for (name, seed), (plan, metrics) in numbers(ROOT).items():
         alone = gridsite.run(optimiser=name, seed=seed, budget={"evaluations": 300}).to_dict()
         assert (plan, metrics) == (alone["plan"], alone["metrics"])
-    curves = [index.curve(run, "convergence/objective") for run in index.runs if run.data.metrics]
+    curves = [index.curve(run, "convergence/objective") for run in index.results]
     assert len({tuple(step for step, _ in curve[-10:]) for curve in curves}) == 1
 
 
-def test_jobs_have_the_options_that_hydra_composes_for_each():
+def test_jobs_have_the_options_that_hydra_composes_for_each(expanded):
     jobs = expanded(
         "optimiser=de,pso",
         "optimiser.population=20,40",
@@ -50,7 +65,7 @@ def test_jobs_have_the_options_that_hydra_composes_for_each():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("preset", "zones"), [("study33", 7), ("study118", 9)])
-def test_presets(command, preset, zones):
+def test_presets(command, expanded, preset, zones):
     jobs = expanded(f"experiment={preset}")
     names = ("sfo", "po", "pso", "de", "clpso", "sfl")
     assert [(job.options["optimiser"]["name"], job.options["seed"]) for job in jobs] == [
@@ -145,7 +160,7 @@ def test_half_written_and_foreign_results_are_done_again(command, index):
 def test_a_run_that_was_half_logged_is_completed(command, index):
     sweep = ("run", *SWEEP, *QUICK, "seed=0,1")
     command(*sweep)
-    run = next(run for run in index.runs if run.data.metrics)
+    run = next(run for run in index.results)
     curve = index.curve(run, "convergence/objective")
     index.client.update_run(run.info.run_id, "RUNNING")
     command(*sweep)
@@ -180,8 +195,7 @@ def test_day_sweeps_over_penetration(command, index):
     command(*sweep)
     peaks = {
         float(run.data.params["day.fleet.penetration_pct"]): run.data.metrics["day/ev/peak_kw"]
-        for run in index.runs
-        if run.data.metrics
+        for run in index.results
     }
     assert peaks[50] < peaks[100] == json.loads((ROOT / "1/result.json").read_text())["day"]["ev"]["peak_kw"]
     assert "(2 already done)" in command(*sweep).out

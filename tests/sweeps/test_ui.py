@@ -3,54 +3,66 @@ import shutil
 import socket
 import subprocess
 import sys
+from contextlib import contextmanager
 
 import pytest
 
+from gridsite.tracking.medians import colour_of
 from support.sweeps import QUICK
 
 pytestmark = pytest.mark.browser
 
 QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
 QUIET += ["--disable-component-update", "--disable-sync"]
-CURVES = """[...document.querySelectorAll('.js-plotly-plot')]
-    .flatMap(plot => plot.data || []).filter(line => line.x?.at(-1) == 300)"""
+LINES = "[...document.querySelectorAll('.js-plotly-plot')].map(plot => plot.data || [])"
 
 
-@pytest.fixture
-def link(command, index):
-    command("run", *QUICK, "report=false")
-    command("run", "-m", *QUICK, "seed=0,1", "hydra.sweep.dir=trial")
-    command("compare", "trial")
-    with subprocess.Popen(
-        [sys.executable, "-m", "gridsite", "ui", "port=0"], stdout=subprocess.PIPE, text=True
-    ) as ui:
+@contextmanager
+def opened_ui():
+    """The page that the printed link leads to."""
+    from playwright.sync_api import sync_playwright
+
+    command = [sys.executable, "-m", "gridsite", "ui", "port=0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as ui, sync_playwright() as playwright:
         try:
-            address = next(line.split()[1] for line in ui.stdout if line.startswith("Runs: "))
-            yield address
+            link = next(line.split()[1] for line in ui.stdout if line.startswith("Runs: "))
+            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+            page = browser.new_page(viewport={"width": 1600, "height": 900})
+            page.set_default_timeout(120_000)
+            page.goto(link)
+            yield page
+            browser.close()
         finally:
             ui.terminate()
     assert ui.returncode == 0
-    socket.create_server(("127.0.0.1", int(re.search(r":(\d+)/", address)[1]))).close()  # the server has gone
+    socket.create_server(("127.0.0.1", int(re.search(r":(\d+)/", link)[1]))).close()  # the server has gone
 
 
-def test_the_link_lands_on_the_runs_and_their_curves_overlay(link):
-    from playwright.sync_api import sync_playwright
+def test_the_manuals_steps_show_the_medians_then_each_run_in_its_optimisers_colour(command, index):
+    command("run", "-m", "optimiser=de,pso", "seed=range(3)", "hydra.sweep.dir=outputs/trial")
+    command("compare", "outputs/trial")
+    with opened_ui() as page:
+        page.wait_for_function(f"() => {LINES}[0]?.filter(line => line.x?.at(-1) == 15000).length == 2")
+        assert page.locator(".js-plotly-plot").first.bounding_box()["y"] < 600
+        for name in ("de", "pso"):
+            page.get_by_text(f"(median/{name} - 3 seeds)").first.wait_for()
 
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
-        page = browser.new_page(viewport={"width": 1600, "height": 900})
-        page.set_default_timeout(120_000)
-        page.goto(link)
-        page.get_by_text("ieee33 de seed 0").wait_for()
-
-        page.goto(f"{link}&compareRunsMode=CHART")
-        page.get_by_placeholder("Search metric charts").fill("convergence/objective")
         page.locator(".ag-row", has_text="sweep trial").locator("button").last.click()
-        page.get_by_role("link", name="de seed 1").wait_for()
-        page.wait_for_function(f"() => new Set({CURVES}.map(line => line.name)).size == 3")
+        page.get_by_placeholder("Search metric charts").fill("convergence/objective")
+        runs = f"{LINES}.flat().filter(line => / seed \\d/.test(line.name) && line.x?.at(-1) == 15000)"
+        page.wait_for_function(f"() => {runs}.length == 6")
+        colours = page.evaluate(f"{runs}.map(line => [line.name.split(' ')[0], line.marker.color])")
+        assert {*map(tuple, colours)} == {(name, colour_of(name)) for name in ("de", "pso")}
 
         page.get_by_role("link", name="sweep trial").click()
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text("comparison", exact=True).first.click()
         page.get_by_text("comparison.tex").wait_for()
-        browser.close()
+
+
+def test_it_opens_though_the_default_experiments_were_deleted(command, index):
+    command("run", *QUICK, "report=false", "tracking.experiment=mine")
+    for experiment_id in ("0", index.client.create_experiment("gridsite", "files")):
+        index.client.delete_experiment(experiment_id)
+    with opened_ui() as page:
+        page.get_by_text("ieee33 de seed 0").wait_for()

@@ -59,8 +59,7 @@ def test_workers_share_the_cores_and_outlast_a_crash(command, tmp_path, monkeypa
     assert "1 of 4 jobs failed" in said.err and "fate=die (folder 1): its process died" in said.err
     assert len(results(ROOT)) == 3
     assert all(
-        int(Path(f"{name}.txt").read_text()) <= max(1, thread_count() // 2)
-        for name in ("threads1", "threads2")
+        int(Path(name).read_text()) <= max(1, thread_count() // 2) for name in ("threads1", "threads2")
     )
 
 

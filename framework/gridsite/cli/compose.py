@@ -1,112 +1,71 @@
-"""Composes a configuration with Hydra, offering every plugin as a choice and explaining its errors.
+"""Offers every plugin to Hydra, turns its configurations into options, and explains its errors."""
 
-Jobs do not run under `hydra.main`, which composes everything twice and prints a line of its own on failure.
-"""
-
-import argparse
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 import hydra
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.utils import create_config_search_path, get_args_parser
-from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.object_type import ObjectType
-from hydra.core.utils import JobRuntime, setup_globals
+from hydra.core.plugins import Plugins
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
-from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from gridsite.cli.options import CommandOptions
-from gridsite.cli.overrides import QUOTING_HINT, plugin_file_in, prepared
+from gridsite.cli.overrides import QUOTING_HINT, plugins_in, prepared
 from gridsite.errors import InputError
 from gridsite.host.parameters import defaults, suggestion
 from gridsite.host.registry import METHOD_OF_KIND, Registry, registry
 from gridsite.states.settings import NAMES as STATE_NAMES
 from gridsite.study.settings import Settings, default_options
 
-CONFIG_PATH = "pkg://gridsite.conf"
-CONFIG_NAME = "config"
+CONFIG_MODULE, CONFIG_NAME = "gridsite.conf", "config"
 VERSION_BASE = "1.3"
-IGNORED_HYDRA_KEYS = ("callbacks", "job.chdir", "job.env_set", "output_subdir")
+OWN_PLUGINS, OWN_CALLBACK = "hydra_plugins.gridsite_sweeps", "gridsite"
+KNOWN_KEYS = {*Settings.__dataclass_fields__, *CommandOptions.__dataclass_fields__}
+EXTRAS = {
+    "hydra/launcher/ray": "ray",
+    "hydra/launcher/submitit": "submitit",
+    "hydra/sweeper/optuna": "optuna",
+}
 
 
-class Composer:
-    """The configurations of one command line."""
+@dataclass
+class GridConf:
+    """The keys of Hydra's basic sweeper."""
 
-    def __init__(self, flags: argparse.Namespace) -> None:
-        hydra.version.setbase(VERSION_BASE)
-        setup_globals()
-        JobRuntime().set("name", "gridsite")
-        main_path = _directory(flags.config_path) if flags.config_path else CONFIG_PATH
-        search_path = create_config_search_path(main_path)
-        if flags.config_dir:
-            search_path.prepend("command-line", _directory(flags.config_dir), SearchPathQuery("schema"))
-        self.loader = ConfigLoaderImpl(search_path)
-        self._name = flags.config_name or CONFIG_NAME
-
-    def compose(self, overrides: list[str]) -> DictConfig:
-        config = self.loader.load_configuration(self._name, overrides, RunMode.RUN)
-        HydraConfig.instance().set_config(config)  # for ${hydra:...}
-        OmegaConf.set_readonly(config.hydra, False)
-        return config
-
-    def choices(self) -> dict[str, list[str]]:
-        """The options of each group but Hydra's own."""
-        options = self.loader.repository.get_group_options
-        return {group: options(group) for group in options("", ObjectType.GROUP) if group != "hydra"}
+    _target_: str = f"{OWN_PLUGINS}.GridSweeper"
+    max_batch_size: int | None = None
+    params: dict[str, str] | None = None
 
 
-def read_flags(command: str, arguments: list[str]) -> argparse.Namespace:
-    """Hydra's own flags, and the overrides."""
-    parser = get_args_parser()
-    parser.prog, parser.usage = f"gridsite {command}", "%(prog)s [-m] [key=value ...]"
-    flags, unknown = parser.parse_known_intermixed_args(arguments)
-    if unknown or flags.experimental_rerun:  # the latter would unpickle a file
-        flag = unknown[0] if unknown else "--experimental-rerun"
-        raise InputError(f"unknown option {flag}. Options are key=value; see `gridsite {command} --help`.")
-    flags.multirun |= "hydra.mode=MULTIRUN" in flags.overrides
-    return flags
-
-
-def asks_for_information(flags: argparse.Namespace) -> bool:
-    return any((flags.hydra_help, flags.cfg, flags.info, flags.shell_completion, flags.resolve))
-
-
-def show_information(command: str, arguments: list[str], flags: argparse.Namespace) -> None:
-    """Let Hydra answer --cfg, --info and their like."""
-    options = [word for word in arguments if word not in (*flags.overrides, "-m", "--multirun")]
-    os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises instead of printing and exiting
-    own_arguments, sys.argv = sys.argv, [f"gridsite {command}", *prepared(flags.overrides), *options]
-    try:
-        hydra.main(CONFIG_PATH, CONFIG_NAME, VERSION_BASE)(as_options)()
-    except SystemExit as stop:
-        if stop.code:
-            raise
-    except ValueError as error:  # flags that do not go together
-        raise InputError(str(error)) from error
-    finally:
-        sys.argv = own_arguments
+@dataclass
+class PoolConf:
+    _target_: str = f"{OWN_PLUGINS}.PoolLauncher"
 
 
 def compose_options(overrides: list[str]) -> dict[str, Any]:
-    """The configuration as plain data."""
-    with plugins_offered(overrides):
-        return as_options(Composer(read_flags("run", [])).compose(prepared(overrides)))
+    """The configuration as plain data, without running anything."""
+    with (
+        plugins_offered(plugins_in(overrides)),
+        hydra.initialize_config_module(CONFIG_MODULE, "gridsite", VERSION_BASE),
+    ):
+        config = hydra.compose(CONFIG_NAME, prepared(overrides), return_hydra_config=True)
+        HydraConfig.instance().set_config(config)  # for ${hydra:...}
+        return as_options(config, helper_keys(config, overrides))
 
 
-def as_options(config: DictConfig) -> dict[str, Any]:
-    """Everything but Hydra's own keys, resolved."""
-    values = {str(key): config[key] for key in config if key != "hydra"}
+def as_options(config: DictConfig, helpers: Collection[str] = ()) -> dict[str, Any]:
+    """Everything but Hydra's own keys and the helpers, resolved."""
+    values = {str(key): config[key] for key in config if key != "hydra" and key not in helpers}
     return {
         key: OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
         if OmegaConf.is_config(value)
@@ -115,52 +74,69 @@ def as_options(config: DictConfig) -> dict[str, Any]:
     }
 
 
+def helper_keys(config: DictConfig, overrides: Collection[str], hydra_part: Any = None) -> set[str]:
+    """The user's own top-level keys: any that is interpolated, or that `+` adds and is no misspelling."""
+    if not (unknown := {str(key) for key in config} - KNOWN_KEYS - {"hydra"}):
+        return unknown
+    text = str([OmegaConf.to_container(part) for part in (config, hydra_part) if part is not None])
+    used = {word for inside in re.findall(r"\$\{[^}]*", text) for word in re.findall(r"[\w-]+", inside)}
+    added = {re.split(r"[.=]", line.lstrip("+"))[0] for line in overrides if line.startswith("+")}
+    return {
+        key
+        for key in unknown
+        if key in used or (key in added and not get_close_matches(key, KNOWN_KEYS, cutoff=0.75))
+    }
+
+
 def output_folder(path: object) -> Path:
     return Path(os.path.abspath(os.path.expanduser(str(path))))  # noqa: PTH100, PTH111 - keeps links as typed
 
 
-def warn_of_ignored_keys(config: DictConfig) -> None:
-    for key in IGNORED_HYDRA_KEYS:
-        if OmegaConf.select(config.hydra, key):
-            print(f"Warning: hydra.{key} has no effect in gridsite.", file=sys.stderr)
-
-
 @contextmanager
-def plugins_offered(overrides: list[str]) -> Iterator[None]:
+def plugins_offered(plugins: Any, *, quiet: bool = False) -> Iterator[None]:
     """In the block Hydra knows every plugin, and its errors become InputErrors."""
-    plugin_file = plugin_file_in(overrides)
-    found = registry(plugin_file)
-    for fault in found.faults:
+    found = registry(plugins)
+    for fault in () if quiet else found.faults:
         print(f"Warning: {fault}", file=sys.stderr)
     store = ConfigStore.instance()
-    store.store("defaults", default_options(plugin_file))
+    store.store("defaults", default_options(plugins))
     for name in STATE_NAMES:
         store.store(name, {"name": name}, group="states")
     for kind in METHOD_OF_KIND:
         store.repo.pop(kind, None)  # an earlier command in this process may have had a plugin file
         for name, entry in found.entries[kind].items():
             store.store(name, {"name": name, **defaults(entry.schema)}, group=kind)
+    _offer_own_hydra_plugins(store)
     try:
         yield
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         raise InputError(_explained(error, found)) from error
 
 
-def _directory(path: str) -> str:
-    if not Path(path).is_dir():
-        raise InputError(f"{path}: there is no such folder of configurations")
-    return f"file://{Path(path).resolve()}"
+def _offer_own_hydra_plugins(store: ConfigStore) -> None:
+    """Hydra's own scan finds them in a wheel, but not in an editable install."""
+    scanned = Plugins.instance()
+    from hydra_plugins.gridsite_sweeps import GridSweeper, PoolLauncher
+
+    scanned.register(GridSweeper)
+    scanned.register(PoolLauncher)
+    store.store("grid", GridConf, group="hydra/sweeper")
+    store.store("pool", PoolConf, group="hydra/launcher")
 
 
 def _explained(error: Exception, found: Registry) -> str:
     message = str(error).strip()
     if isinstance(error, OverrideParseException):
         return f"cannot read the option {error.override}. Options are key=value. {QUOTING_HINT}"
-    if isinstance(error, MissingConfigException) and error.missing_cfg_file == "hydra/launcher/ray":
-        return "the Ray launcher is not installed. Install gridsite with its `ray` extra."
+    if isinstance(error, MissingConfigException) and (
+        extra := EXTRAS.get(str(error.missing_cfg_file).partition("_")[0])
+    ):
+        return f"{error.missing_cfg_file} is not installed. Install gridsite with its `{extra}` extra."
     if isinstance(error, MissingConfigException) and error.options:
         group, _, name = str(error.missing_cfg_file).rpartition("/")
         return f"unknown {group} {name}. {suggestion(name, error.options)}"
+    if swept := re.match(r"Sweeping over Hydra's configuration is not supported : '([^=]*)", message):
+        return f"{swept[1]} cannot be swept: it is the same for every job"
     if "Ambiguous value" in message:
         return f"{message.splitlines()[0]}. To sweep over a list, add -m. {QUOTING_HINT}"
     if unset := re.search(r"Environment variable '(\w+)' not found.*full_key: (\S+)", message, re.DOTALL):

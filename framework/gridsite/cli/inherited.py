@@ -22,10 +22,10 @@ def with_inherited(options: dict[str, Any], overrides: Sequence[str]) -> dict[st
         return options
     from gridsite.study.inheritance import overlaid, with_run_options
 
-    plugin_file = options.get("plugin")
-    usual = default_options(plugin_file)
+    plugins = options.get("plugin")
+    usual = default_options(plugins)
     for kind, name in DEFAULT_PLUGINS.items():
-        usual[kind] = {"name": name, **defaults(registry(plugin_file).find(kind, name).schema)}
+        usual[kind] = {"name": name, **defaults(registry(plugins).find(kind, name).schema)}
     named |= set(flattened(from_file))
     given = _set_keys(options, usual, {"states.name" if key == "states" else key for key in named})
     given |= {kind: options[kind] for kind in METHOD_OF_KIND if kind in given}

@@ -2,10 +2,13 @@
 
 import atexit
 import gc
+import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from gridsite.cli.exit_codes import DONE
+from gridsite.cli.main import COMMANDS
 
 OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
@@ -45,29 +48,36 @@ def rare_collections() -> Iterator[None]:
 
 @rare_collections()
 def _command(command: str, arguments: list[str]) -> int:
-    from gridsite.cli import compose
-    from gridsite.cli.overrides import prepared
+    from gridsite.cli.application import Application
+    from gridsite.cli.compose import plugins_offered
+    from gridsite.cli.flags import read_flags
+    from gridsite.cli.hydra_main import plugins_of, show_information
+    from gridsite.cli.repeat import with_run_config
 
-    flags = compose.read_flags(command, arguments)
-    with compose.plugins_offered(flags.overrides):
-        if compose.asks_for_information(flags):
-            compose.show_information(command, arguments, flags)
-            return DONE
-        composer = compose.Composer(flags)
+    if os.getenv("MLFLOW_EXPERIMENT_NAME") == "":  # unset to MLflow, but a value to Hydra
+        del os.environ["MLFLOW_EXPERIMENT_NAME"]
+    flags = with_run_config(read_flags(command, arguments))
+    is_completing = "--shell-completion" in flags.others
+    if is_completing and _completed_here(flags.overrides):
+        return DONE
+    with plugins_offered(plugins_of(flags), quiet=is_completing):
         if flags.help:
             from gridsite.cli.job_help import job_help
 
-            print(job_help(command, composer, prepared(flags.overrides)))
-            return DONE
-        config = None if flags.multirun else composer.compose(prepared(flags.overrides))
-        if config is None or config.hydra.mode == compose.RunMode.MULTIRUN:
-            from gridsite.cli.sweep.driver import sweep
+            print(job_help(command, flags))
+        elif flags.asks_for_information:
+            show_information(flags)
+        else:
+            return Application(command, flags, arguments).run()
+    return DONE
 
-            return sweep(command, composer, prepared(flags.overrides, sweep=True), arguments)
-        compose.warn_of_ignored_keys(config)
-        options, folder = compose.as_options(config), compose.output_folder(config.hydra.run.dir)
 
-    from gridsite.cli.inherited import with_inherited
-    from gridsite.cli.single import single_job
-
-    return single_job(command, with_inherited(options, flags.overrides), folder)
+def _completed_here(overrides: list[str]) -> bool:
+    """Hydra knows no commands. So their names are completed here, and it gets the line without one."""
+    if not any(line.startswith("query=") for line in overrides):
+        return False
+    program, command, rest = re.findall(r"\s*(\S*)\s*(\S*)(.*)", os.environ.get("COMP_LINE", ""))[0]
+    if not rest:
+        print("\n".join(name for name in COMMANDS if name.startswith(command)))
+    os.environ["COMP_LINE"] = program + rest
+    return not (rest and command in COMMANDS and COMMANDS[command].entry.startswith("job:"))

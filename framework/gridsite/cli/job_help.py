@@ -1,8 +1,11 @@
 """`gridsite run --help` and its like. Hydra's own help copies every config many times, and takes seconds."""
 
-from omegaconf import OmegaConf
+import hydra
+from hydra.core.global_hydra import GlobalHydra
 
-from gridsite.cli.compose import Composer
+from gridsite.cli.compose import CONFIG_MODULE, VERSION_BASE
+from gridsite.cli.flags import Flags
+from gridsite.cli.hydra_main import shown_config
 from gridsite.cli.main import COMMANDS
 
 HELP = """\
@@ -23,10 +26,20 @@ hydra.run.dir=DIR names the run folder. hydra.sweep.dir=DIR names a sweep's fold
 {keys}"""
 
 
-def job_help(command: str, composer: Composer, overrides: list[str]) -> str:
-    config = composer.compose(overrides)
-    keys = OmegaConf.to_yaml(OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"]))
-    groups = "\n".join(f"{group}: {', '.join(choices)}" for group, choices in composer.choices().items())
+def job_help(command: str, flags: Flags) -> str:
+    keys = shown_config(flags, flags.overrides)
+    with hydra.initialize_config_module(CONFIG_MODULE, "gridsite", VERSION_BASE):
+        loader = GlobalHydra.instance().config_loader()
+        choices = {
+            group: {*loader.get_group_options(group)} for group in loader.list_groups("") if group != "hydra"
+        }
+    for path in (
+        path for folder in (flags.config_path, flags.config_dir) if folder for path in folder.glob("*/*.yaml")
+    ):
+        choices.setdefault(path.parent.name, set()).add(path.stem)
+    groups = "\n".join(
+        f"{group}: {', '.join(sorted(names))}" for group, names in sorted(choices.items()) if names
+    )
     about = COMMANDS[command]
     summary = about.summary[0].upper() + about.summary[1:]
     return HELP.format(command=command, usage=about.usage, summary=summary, groups=groups, keys=keys)

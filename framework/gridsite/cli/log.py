@@ -28,7 +28,8 @@ def main(arguments: list[str]) -> int:
     from gridsite.tracking.tracker import Tracker
 
     settings = read_tracking([argument for argument in arguments if argument not in folders], USAGE)
-    by_sweep = _runs_by_sweep(Path(folders[0]).expanduser().resolve())
+    root = Path(folders[0]).expanduser().resolve()
+    by_sweep = _runs_by_sweep(root)
     total, done = sum(map(len, by_sweep.values())), 0
     tracker = Tracker(settings)
     with progress_display() as progress:
@@ -45,7 +46,7 @@ def main(arguments: list[str]) -> int:
                 progress("MLflow", done / total, f"{done:,} of {total:,} runs")
             if sweep_folder and sweep:
                 tracker.log_comparison(sweep_folder)
-                tracker.end_sweep(sweep)
+                tracker.end_sweep(sweep, is_whole=sweep_folder.is_relative_to(root))
 
     say(console(), f"Runs logged: {tracker.logged:,}; already in the store: {tracker.already_logged:,}.")
     if tracker.fault:

@@ -57,7 +57,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (GridsiteError, OSError) as error:
         if os.environ.get("GRIDSITE_TRACEBACK"):
             raise
-        print(f"gridsite: {error}", file=sys.stderr)
+        cause = (
+            f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
+        )
+        print(f"gridsite: {cause}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED
     except KeyboardInterrupt:
         print("gridsite: interrupted", file=sys.stderr)
@@ -71,6 +74,8 @@ def _dispatch(name: str, arguments: list[str]) -> int:
     if name == "--version":
         print(f"gridsite {__version__}")
         return DONE
+    if name in ("-sc", "--shell-completion"):
+        name, arguments = "run", [name, *arguments]
     if name not in COMMANDS:
         close = (
             [f"run {name}"] if "=" in name or name == "-m" else difflib.get_close_matches(name, COMMANDS, n=1)

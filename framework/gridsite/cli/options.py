@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,16 +21,22 @@ if TYPE_CHECKING:
     from gridsite.tracking.tracker import Tracker
 
 
+MOST_REPEATS = 1000
+
+
 @dataclass(frozen=True)
 class CommandOptions:
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
     plan: str | None = None
     report: bool | None = None  # by default a single job has a report, and the jobs of a sweep have none
     workers: int | None = None
+    repeats: int = 1  # each job of a sweep runs on so many seeds, and a sweeper is told their median
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.workers < 1 and self.workers != -1:
             raise ValueError(f"workers must be at least 1, or -1 for every core, not {self.workers}")
+        if not 1 <= self.repeats <= MOST_REPEATS:
+            raise ValueError(f"repeats must be from 1 to {MOST_REPEATS:,}, not {self.repeats}")
 
 
 def split_options(command: str, options: Mapping[str, Any]) -> tuple[dict[str, Any], CommandOptions]:
@@ -44,7 +52,10 @@ def split_options(command: str, options: Mapping[str, Any]) -> tuple[dict[str, A
     return {key: value for key, value in options.items() if key not in own_keys}, own
 
 
-def compute(command: str, study: Study, plan: str | None, progress: Progress) -> Result:
+def compute(
+    command: str, study: Study, plan: str | None, progress: Progress, search_folder: Path | None = None
+) -> Result:
+    """Only a search runs in `search_folder`, so that the paths of inputs keep their meaning."""
     from gridsite.study import jobs
     from gridsite.study.result import Result
 
@@ -52,7 +63,19 @@ def compute(command: str, study: Study, plan: str | None, progress: Progress) ->
         return jobs.hosting_study(study, plan, progress)
     if plan is not None:
         return (jobs.day_study if command == "day" else jobs.evaluate_study)(study, plan, progress)
-    return jobs.run_study(study, progress) if command == "run" else Result(command, study)
+    if command != "run":
+        return Result(command, study)
+    with contextlib.chdir(search_folder) if search_folder else contextlib.nullcontext():
+        return jobs.run_study(study, progress)
+
+
+def job_value(result: Mapping[str, Any]) -> float | None:
+    """What a job returns to Hydra, from its result.json. Lower is better; infeasible is infinite."""
+    if "metrics" not in result:
+        return None
+    if not result["metrics"]["feasible"]:
+        return math.inf
+    return -result["front_summary"]["hypervolume"] if "front" in result else result["metrics"]["objective"]
 
 
 def try_report(folder: Path) -> str | None:
@@ -92,7 +115,7 @@ def tracking_success(tracker: Tracker, settings: TrackingSettings) -> str:
     words = ["gridsite", "ui"]
     if settings.uri:
         words.append(f"tracking.uri={tracker.location}")
-    if settings.experiment != TrackingSettings.experiment:
+    if settings.experiment != TrackingSettings().experiment:
         words.append(f"tracking.experiment={settings.experiment}")
     hint = "" if tracker.location.is_server else f"; see it with `{shlex.join(words)}`"
     return f"MLflow: {tracker.location}, experiment {settings.experiment}{hint}"

@@ -3,6 +3,8 @@
 import os
 import re
 
+from gridsite.host.plugin_files import plugin_paths
+
 _OVERRIDE = re.compile(r"(\+{0,2})([\w.]+)=(.+)", re.DOTALL)
 _PATH_KEY = re.compile(r"(.*[._])?path|plan")
 _NEVER_SWEPT = re.compile(r"plugin|hydra\.(run|sweep)\.dir|tracking\.(uri|experiment)")
@@ -20,13 +22,26 @@ def prepared(arguments: list[str], sweep: bool = False) -> list[str]:
     ]
 
 
-def plugin_file_in(arguments: list[str]) -> str | None:
-    """The local plugin, which must be loaded before Hydra can offer its choices."""
-    values = [argument.removeprefix("plugin=") for argument in arguments if argument.startswith("plugin=")]
-    if not values or values[-1] in ("", "null"):
+def plugins_in(arguments: list[str]) -> list[str] | None:
+    """The local plugins, which must be loaded before Hydra can offer their choices. None if it names none."""
+    values = [
+        match[1]
+        for argument in arguments
+        if (match := re.fullmatch(r"\+{0,2}plugin=(.*)", argument, re.DOTALL))
+    ]
+    if not values:
         return None
     value = values[-1]
-    return value[1:-1] if value[0] == value[-1] and value[0] in "'\"" else value
+    return (
+        []
+        if value == "null"
+        else plugin_paths(value[1:-1] if re.fullmatch(r"'[^']*'|\"[^\"]*\"", value) else value)
+    )
+
+
+def literal(path: object) -> str:
+    """Text in which Hydra finds no interpolation."""
+    return str(path).replace("${", r"\${")
 
 
 def quoted(text: str) -> str:
@@ -40,11 +55,15 @@ def _paths_quoted(argument: str, sweep: bool) -> str:
     if not (match := _OVERRIDE.fullmatch(argument)):
         return argument
     prefix, key, value = match.groups()
+    if key == "plugin" and (
+        len(paths := plugins_in([argument]) or ()) > 1 or (value[0] == "[" and not _exists(value))
+    ):
+        return f"{prefix}plugin=[{','.join(quoted(literal(path)) for path in paths)}]"
     if value[0] in "'\"" or value == "null":
         return argument
     is_path = bool(_PATH_KEY.fullmatch(key))
     if _exists(value) and (is_path or key == "plugin" or re.search(r"\.[A-Za-z]+$", value)):
-        value = quoted(value.replace("${", r"\${"))
+        value = quoted(literal(value))
     elif _NEVER_SWEPT.fullmatch(key) or (is_path and not sweep):
         value = quoted(value)
     elif is_path and not _SWEEP_SYNTAX.fullmatch(value):

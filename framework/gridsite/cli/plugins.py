@@ -3,20 +3,20 @@
 import sys
 
 from gridsite.cli.exit_codes import DONE
-from gridsite.cli.overrides import plugin_file_in
+from gridsite.cli.overrides import plugins_in
 from gridsite.cli.terminal import console, table
 from gridsite.errors import InputError
 from gridsite.host.registry import registry
 
 USAGE = "usage: gridsite plugins [plugin=FILE]"
-DESCRIPTION = "Lists every plugin and where it came from. plugin=FILE adds a local .py file."
+DESCRIPTION = "Lists every plugin and where it came from. plugin=FILE adds a local .py file, or several."
 
 
 def main(arguments: list[str]) -> int:
-    plugin_file = plugin_file_in(arguments)
-    if len(arguments) > (plugin_file is not None):
+    plugins = plugins_in(arguments)
+    if len(arguments) > (plugins is not None):
         raise InputError(USAGE)
-    found = registry(plugin_file)
+    found = registry(plugins)
     rows = [
         (f"add.{name}" if kind == "device" else f"{kind}={name}", entry.origin, entry.summary)
         for kind, entries in found.entries.items()

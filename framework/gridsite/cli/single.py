@@ -3,42 +3,49 @@
 from __future__ import annotations
 
 import sys
+import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gridsite.cli.exit_codes import DONE, FAILED, NO_FEASIBLE_PLAN
+from gridsite.cli.job_setting import JobSetting, job_log
 from gridsite.cli.options import compute, split_options, tracking_failure, tracking_success, try_report
 from gridsite.cli.summary import print_result
 from gridsite.cli.terminal import console, progress_display, say
-from gridsite.errors import InputError
-from gridsite.files.run_folder import check_run_folder, read_result
+from gridsite.errors import InputError, WriteError
+from gridsite.files.run_folder import check_room, check_run_folder, read_result
 from gridsite.progress import Progress
 from gridsite.study.settings import read_settings
 from gridsite.tracking.location import TrackingSettings
 
 if TYPE_CHECKING:
+    from gridsite.study.result import Result
     from gridsite.tracking.tracker import Tracker
 
 
-def single_job(command: str, options: dict[str, Any], folder: Path) -> int:
+def single_job(command: str, options: dict[str, Any], folder: Path, setting: JobSetting) -> int:
     study_options, own = split_options(command, options)
     if own.workers not in (None, 1):
         raise InputError("workers shares out the jobs of a sweep; add -m, or leave it out")
+    if own.repeats != 1:
+        raise InputError("repeats makes a sweep over seeds; add -m, or leave it out")
     settings = read_settings(study_options)
     check_run_folder(folder)
+    check_room(folder, "the run folder")
 
     from gridsite.study.prepare import prepare
-    from gridsite.study.record import write_run_folder
 
     with progress_display() as progress:
-        study = prepare(settings, progress)
-        _check_writable(folder)
+        with job_log(folder, setting):
+            study = prepare(settings, progress)
         # A search may be long, so its user hears of a broken store first. Other jobs may yet meet bad input.
         tracker = _opened(own.tracking, progress) if command == "run" else None
         if tracker and tracker.fault:
             print(f"Warning: this run will not be logged: {tracker.fault}.", file=sys.stderr)
-        result = compute(command, study, own.plan, progress)
-    write_run_folder(result, folder, {"plan": own.plan})
+        with job_log(folder, setting):
+            result = compute(command, study, own.plan, progress, setting.search_folder)
+    _save(result, folder, own.plan)
 
     document, out = read_result(folder), console()
     print_result(out, document)
@@ -55,15 +62,20 @@ def single_job(command: str, options: dict[str, Any], folder: Path) -> int:
     return NO_FEASIBLE_PLAN if command == "run" and not document["metrics"]["feasible"] else DONE
 
 
-def _check_writable(folder: Path) -> None:
-    """Fail before a search and not after it, yet leave no empty folder should the job not get that far."""
-    missing = [path for path in (folder, *folder.parents) if not path.exists()]
+def _save(result: Result, folder: Path, plan: str | None) -> None:
+    """If the folder fails, the result is still printed, and saved among the temporary files if that works."""
+    from gridsite.study.record import write_run_folder
+
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        write_run_folder(result, folder, {"plan": plan})
     except OSError as error:
-        raise InputError(f"{folder}: the run folder cannot be made: {error.strerror}") from None
-    if missing:
-        folder.rmdir()
+        print_result(console(), result.to_dict())
+        way_on = "Make room or choose another hydra.run.dir, and run the job again"
+        with suppress(OSError):
+            spare = Path(tempfile.mkdtemp(prefix="gridsite-"))
+            write_run_folder(result, spare, {"plan": plan})
+            way_on = f"The run folder is in {spare} instead; move it to a lasting place"
+        raise WriteError(f"{error}. {way_on}.") from error
 
 
 def _opened(settings: TrackingSettings, progress: Progress) -> Tracker | None:

@@ -19,11 +19,14 @@ def main(arguments: list[str]) -> int:
     from gridsite.cli.options import read_tracking
     from gridsite.cli.terminal import progress_display
     from gridsite.tracking import server
-    from gridsite.tracking.tracker import Tracker
+    from gridsite.tracking.location import locate
+    from gridsite.tracking.store import Store
+    from gridsite.tracking.tracker import describe_fault
+    from gridsite.tracking.view import runs_link
 
     wanted_port, overrides = _split_port(arguments)
-    tracker = Tracker(read_tracking(overrides, USAGE))
-    location = tracker.location
+    settings = read_tracking(overrides, USAGE)
+    location, has_view = locate(settings.uri), False
     if location.database and not location.database.exists():
         raise InputError(
             f"{location}: there is no store here yet. Make one with `gridsite run`, go to the folder where "
@@ -32,17 +35,21 @@ def main(arguments: list[str]) -> int:
     port = server.free_port(wanted_port)
     with progress_display() as progress:
         progress("MLflow", 0.0, "opening the store")
-        if not tracker.open():
-            raise GridsiteError(f"MLflow failed at {location}: {tracker.fault}")
+        try:
+            store = Store(location, settings.experiment, to_view=True)
+        except Exception as error:
+            raise GridsiteError(f"MLflow failed at {location}: {describe_fault(error)}") from error
+        with suppress(Exception):  # a store that is read-only still shows its runs
+            has_view = store.save_view()
     if location.is_server:
-        _show(server.runs_link(str(location), tracker.experiment_id))
+        _show(runs_link(str(location), store.experiment_id, has_view=has_view))
         return DONE
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the server is stopped too
     with suppress(KeyboardInterrupt), server.serving(location, port) as process:
         print(f"Starting MLflow on {location}; Ctrl-C stops it.", flush=True)
         if server.wait_until_ready(process, port):
-            _show(server.runs_link(f"http://{server.HOST}:{port}", tracker.experiment_id))
+            _show(runs_link(f"http://{server.HOST}:{port}", store.experiment_id, has_view=has_view))
             process.wait()
     return DONE
 

@@ -3,7 +3,8 @@
 import csv
 import math
 import os
-from dataclasses import dataclass, field
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -48,6 +49,7 @@ class Run:
     evaluations: int
     improved_at: Floats  # evaluations spent when each better feasible plan was found
     improved_to: Floats  # its objective
+    source_digests: Document = field(default_factory=dict)
     fronts: dict[int, Floats] | None = None  # scores [plan, objective] after so many evaluations
 
     @property
@@ -79,6 +81,7 @@ def read_runs(root: Path) -> StoredRuns:
             found.leave_out(name, f"failed: {error.splitlines()[0]}")
         else:
             found.leave_out(name, "unfinished: it has no result.json")
+    _tell_edits_apart(found)
     _drop_repeats(found)
     return found
 
@@ -146,6 +149,7 @@ def _run(folder: Path, name: str, result: Document) -> Run:
         evaluations=int(search["evaluations"]),
         improved_at=improved_at,
         improved_to=improved_to,
+        source_digests=dict(origin.get("source_digests", {})),
         fronts=fronts,
     )
 
@@ -210,6 +214,23 @@ def _devices(problem: Document) -> Document:
         )
         facts |= {f"{kind['kind']}.{key}": kind[key] for key in keys if kind[key]}
     return facts | ({"station.total_kw": total_kw} if (total_kw := problem.get("station_total_kw")) else {})
+
+
+def _tell_edits_apart(found: StoredRuns) -> None:
+    """A plugin that was edited without a new version. The first release's runs do not say."""
+    edits = defaultdict(set)
+    for run in found.runs:
+        for kind, digest in run.source_digests.items():
+            edits[run.contestant.origin if kind == "optimiser" else run.problem_hash].add(digest)
+    for index, run in enumerate(found.runs):
+        origin, problem, digests = run.contestant.origin, run.problem_hash, run.source_digests
+        if len(edits[origin]) > 1:
+            origin += f", source {digests.get('optimiser', 'unknown')}"
+        if len(edits[problem]) > 1:
+            problem = digests.get("objective", "unknown") + problem
+        found.runs[index] = replace(
+            run, contestant=run.contestant._replace(origin=origin), problem_hash=problem
+        )
 
 
 def _drop_repeats(found: StoredRuns) -> None:

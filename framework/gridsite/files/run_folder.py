@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -17,7 +18,26 @@ FORMAT_VERSION = 1
 CONFIG_HEADER = "# gridsite: the resolved configuration of this run\n"
 FEEDER_FILE, STATES_FILE = "run_feeder.json", "run_states.csv"
 
-# Everything that a job may write. The result comes first, so that a folder being cleared never looks whole.
+LOG_FILE = "gridsite.log"  # grows while the job runs, so it is never cleared
+ROOM_BYTES = 256_000  # about what a small run folder takes
+
+FIGURE_NAMES = (
+    *(
+        "one_line",
+        "voltage",
+        "highest_voltage",
+        "stability",
+        "loading",
+        "stress",
+        "modularity",
+        "convergence",
+    ),
+    *("base_margin", "margin", "front", "front_2", "front_3", "hosting_load", "hosting_generation"),
+    *(f"duration_{name}" for name in ("v_min", "v_max", "max_loading", "loss")),
+    *(f"day_{name}" for name in ("demand", "ev", "dg", "loss", "v_min", "v_max", "max_loading")),
+)
+# Everything that a job may write, by name, so that no file of the user's is taken for one.
+# The result comes first, so that a folder being cleared never looks whole.
 RUN_FILES = (
     "result.json",
     "report.html",
@@ -36,22 +56,35 @@ RUN_FILES = (
     "day_series.csv",
     "day_draws.csv",
     "day_classes.csv",
-    "figures/*.svg",
-    "figures/*.png",
-    "export/planned_feeder.*",
+    *(f"figures/{name}.{form}" for name in FIGURE_NAMES for form in ("png", "svg")),
+    *(f"export/planned_feeder.{form}" for form in ("dss", "json", "m")),
     "config.yaml",
 )
 
 
 def run_files(folder: Path) -> list[Path]:
-    return [path for pattern in RUN_FILES for path in sorted(folder.glob(pattern))]
+    inner = {name for name in ("figures", "export") if (folder / name).is_dir()}
+    names = (name for name in RUN_FILES if "/" not in name or name.partition("/")[0] in inner)
+    return [folder / name for name in names if (folder / name).exists()]
+
+
+def check_room(folder: Path, what: str) -> None:
+    """Fail before a search and not after it, by making the folder and writing in it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(bytes(ROOM_BYTES))
+            probe.write(b"0")  # the first is only cut short when room runs out
+    except OSError as error:
+        cannot = "cannot be written" if folder.is_dir() else "cannot be made"
+        raise InputError(f"{folder}: {what} {cannot}: {error.strerror}. Choose another folder.") from None
 
 
 def check_run_folder(folder: Path) -> None:
     """Refuse a folder where a job would replace files that no job wrote."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: the run folder is a file")
-    if not _was_begun(folder) and (clashing := run_files(folder)):
+    if not was_begun(folder) and (clashing := run_files(folder)):
         names = listing([path.relative_to(folder) for path in clashing])
         raise InputError(
             f"{folder} is not a run folder, and a run would replace {names}. Choose another folder."
@@ -96,7 +129,7 @@ def read_result(folder: Path) -> dict[str, Any]:
 def run_folder_of(plan_path: Path) -> Path | None:
     """The run folder that `plan=` names, itself or by one of its files."""
     folder = plan_path.parent if plan_path.name in ("plan.csv", "result.json") else plan_path
-    return folder if _was_begun(folder) and (folder / "result.json").is_file() else None
+    return folder if was_begun(folder) and (folder / "result.json").is_file() else None
 
 
 def read_config(folder: Path) -> dict[str, Any]:
@@ -116,7 +149,7 @@ def find_run_folders(root: Path, *, unfinished: bool = False) -> list[Path]:
         raise InputError(f"{root}: there is no such folder")
     folders = {path.parent for path in root.rglob("result.json")}
     if unfinished:
-        folders |= {path.parent for path in root.rglob("config.yaml") if _was_begun(path.parent)}
+        folders |= {path.parent for path in root.rglob("config.yaml") if was_begun(path.parent)}
     return sorted(folder for folder in folders if folder == root or not _is_mlflow_copy(folder))
 
 
@@ -131,7 +164,7 @@ def _kinds_of_first_release(problem: Mapping[str, Any]) -> list[dict[str, Any]]:
     ]
 
 
-def _was_begun(folder: Path) -> bool:
+def was_begun(folder: Path) -> bool:
     try:
         with (folder / "config.yaml").open("rb") as stream:
             return stream.readline() == CONFIG_HEADER.encode()

@@ -53,6 +53,7 @@ class JobRecord:
     ended: bool = False
     error: str | None = None
     bad_input: bool = False
+    inputs: dict[str, str] = field(default_factory=dict)  # digests of what it read besides what `key` covers
 
     def save(self, folder: Path) -> None:
         write_json(folder / JOB_FILE, dataclasses.asdict(self))

@@ -28,6 +28,7 @@ class Choice:
     plugin: Any
     origin: str
     parts: tuple["Choice", ...] = ()  # the objectives of a front
+    source_digest: str = ""  # changes with an edit that `origin` does not show
 
     def __str__(self) -> str:
         return f"{self.kind} {self.name} ({self.origin})"
@@ -61,20 +62,20 @@ class Choice:
             raise PluginError(f"{self} failed: {type(error).__name__}: {error}") from error
 
 
-def choose(kind: str, option: Any, plugin_file: str | None = None) -> Choice:
+def choose(kind: str, option: Any, plugins: Any = None) -> Choice:
     """`option` is a name, a mapping with `name` and parameters, or an object with the kind's method."""
     if isinstance(option, Choice):
         return option
     if isinstance(option, str):
         option = {"name": option}
     if isinstance(option, Mapping) and "name" in option:
-        entry = registry(plugin_file).find(kind, str(option["name"]))
+        entry = registry(plugins).find(kind, str(option["name"]))
         parameters = {key: value for key, value in option.items() if key != "name"}
-        choice = Choice(kind, entry.name, None, entry.origin)
+        choice = Choice(kind, entry.name, None, entry.origin, source_digest=entry.source_digest)
         with choice.blamed():
             choice = dataclasses.replace(choice, plugin=build(entry.schema, parameters, kind))
         if kind == "objective" and getattr(choice.plugin, "is_front", False):
-            return _with_parts(choice, plugin_file)
+            return _with_parts(choice, plugins)
         return choice if _is_plain(parameters) else _identified(choice, parameters)
     if kind == "optimiser" and any(
         base.__module__ == "pymoo.core.algorithm" for base in type(option).__mro__
@@ -104,9 +105,9 @@ class GivenAlgorithm:
         return copy.deepcopy(self._algorithm)
 
 
-def _with_parts(front: Choice, plugin_file: str | None) -> Choice:
+def _with_parts(front: Choice, plugins: Any) -> Choice:
     try:
-        parts = tuple(choose("objective", option, plugin_file) for option in front.plugin.of)
+        parts = tuple(choose("objective", option, plugins) for option in front.plugin.of)
     except InputError as error:
         raise type(error)(f"objective.of: {error}") from error
     names = [part.name for part in parts]
@@ -115,7 +116,12 @@ def _with_parts(front: Choice, plugin_file: str | None) -> Choice:
             f"objective.of needs different objectives, none of them a front, not {', '.join(names)}"
         )
     others = [f"{part.name} from {part.origin}" for part in parts if part.origin != front.origin]
-    return dataclasses.replace(front, origin=", with ".join([front.origin, *others]), parts=parts)
+    return dataclasses.replace(
+        front,
+        origin=", with ".join([front.origin, *others]),
+        parts=parts,
+        source_digest="".join(part.source_digest for part in parts),
+    )
 
 
 def _identified(choice: Choice, content: object) -> Choice:

@@ -2,20 +2,18 @@
 
 import dataclasses
 import functools
-import hashlib
 import importlib.metadata
 import importlib.util
-import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from types import ModuleType
+from typing import Any
 
 import pluggy
 
 from gridsite import hooks
 from gridsite.errors import InputError, PluginError
 from gridsite.host.parameters import suggestion
+from gridsite.host.plugin_files import PluginFile, import_file, package_digest, read_plugin_files
 from gridsite.model.device_kind import DeviceKind
 from gridsite.model.plan import NAME
 
@@ -39,6 +37,7 @@ class Entry:
     name: str
     schema: type
     origin: str  # a distribution with its version, or a file with its hash
+    source_digest: str = ""  # of what else it is made of: its package, or the file's neighbours
 
     @property
     def summary(self) -> str:
@@ -54,7 +53,9 @@ class Registry:
         self._manager = pluggy.PluginManager("gridsite")
         self._manager.add_hookspecs(hooks)
 
-    def add(self, plugin_name: str, origin: str, load: Callable[[], object]) -> None:
+    def add(
+        self, plugin_name: str, origin: str, load: Callable[[], object], digest: Callable[[], str] = str
+    ) -> None:
         label = f"plugin {plugin_name} ({origin})"
         try:
             plugin = load()
@@ -66,7 +67,7 @@ class Registry:
             for hook in sorted(callers):
                 if hook not in known:
                     raise PluginError(f"there is no hook {hook}. {suggestion(hook, known)}")
-                self._add_choices(known[hook], self._call(hook, plugin), origin, label)
+                self._add_choices(known[hook], self._call(hook, plugin), origin, digest(), label)
         except (Exception, SystemExit) as error:
             cause = error if isinstance(error, PluginError) else f"{type(error).__name__}: {error}"
             self.faults.append(f"{label} failed to load: {cause}")
@@ -83,7 +84,7 @@ class Registry:
         answers = self._manager.subset_hook_caller(hook, others)()
         return answers[0] if answers else None
 
-    def _add_choices(self, kind: str, choices: object, origin: str, label: str) -> None:
+    def _add_choices(self, kind: str, choices: object, origin: str, digest: str, label: str) -> None:
         if not isinstance(choices, Mapping):
             raise PluginError(
                 f"gridsite_{kind}s must return a dict of names and dataclasses, not {choices!r}"
@@ -100,21 +101,16 @@ class Registry:
                     f"the one from {first.origin} is kept. Rename yours."
                 )
             else:
-                self.entries[kind][name] = Entry(kind, name, schema, origin)
+                self.entries[kind][name] = Entry(kind, name, schema, origin, digest)
 
 
-def registry(plugin_file: str | None = None) -> Registry:
-    """The installed plugins, and the one in `plugin_file` as it is now, which must load without fault."""
-    if plugin_file is None:
-        return _loaded()
-    path = Path(plugin_file).expanduser().resolve()
-    if path.suffix != ".py" or not path.is_file():
-        raise InputError(f"plugin={plugin_file}: there is no such .py file")
-    return _loaded(path, path.read_bytes())
+def registry(plugins: Any = None) -> Registry:
+    """The installed plugins, and the files of `plugin=` as they are now, which must load without fault."""
+    return _loaded(read_plugin_files(plugins))
 
 
 @functools.cache
-def _loaded(path: Path | None = None, source: bytes = b"") -> Registry:
+def _loaded(files: tuple[PluginFile, ...] = ()) -> Registry:
     found = Registry()
     points = [
         (f"{point.dist.name} {point.dist.version}" if point.dist else "unknown", point)
@@ -122,13 +118,21 @@ def _loaded(path: Path | None = None, source: bytes = b"") -> Registry:
     ]
     # Ours go first, so that installing a package can never change what a released name means.
     for origin, point in sorted(points, key=lambda pair: (not pair[0].startswith(OWN_ORIGIN), pair[0])):
-        found.add(point.name, origin, point.load)
-    if path is not None:
-        digest = hashlib.sha256(source).hexdigest()[:12]
-        earlier_faults = len(found.faults)
-        found.add(path.stem, f"file {path.name} {digest}", lambda: _import_file(path, source, digest))
-        if found.faults[earlier_faults:]:
-            raise PluginError("\n".join(found.faults[earlier_faults:]))
+        is_own = origin.startswith(OWN_ORIGIN)
+        found.add(
+            point.name, origin, point.load, str if is_own else functools.partial(package_digest, point.module)
+        )
+    earlier_faults = len(found.faults)
+    for file in files:
+        origin = f"file {file.path.name} {file.digest}"
+        found.add(
+            file.path.stem,
+            origin,
+            functools.partial(import_file, file),
+            functools.partial(str, file.neighbours_digest),
+        )
+    if found.faults[earlier_faults:]:
+        raise PluginError("\n".join(found.faults[earlier_faults:]))
     return found
 
 
@@ -161,11 +165,3 @@ def _check_device(name: str, schema: type) -> None:
         raise PluginError(f"device {name}: size_shares must be the least and the most share, such as (0, 2)")
     if default.count != 0:
         raise PluginError(f"device {name} must keep count=0, so that installing it changes no other job")
-
-
-def _import_file(path: Path, source: bytes, digest: str) -> ModuleType:
-    """From the very bytes that were hashed: Python's own cache misses an edit made within a second."""
-    module = sys.modules[f"gridsite_plugin_{digest}"] = ModuleType(f"gridsite_plugin_{digest}")
-    module.__file__ = str(path)
-    exec(compile(source, path, "exec", dont_inherit=True), vars(module))
-    return module

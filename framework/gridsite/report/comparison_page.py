@@ -1,5 +1,6 @@
 """The report of a comparison."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -22,7 +23,7 @@ from gridsite.tables.display import counted
 
 KIND = "comparison"
 HEAD_BYTES = 1024
-OWN_FIGURES = [f"comparison_{chart}*.{form}" for chart in ("convergence", "boxes") for form in ("svg", "png")]
+OWN_FIGURE = re.compile(r"comparison_(convergence|boxes)(_\d{1,3})?\.(svg|png)")
 
 
 def write_comparison_report(comparison: Document, folder: Path) -> list[Path]:
@@ -43,7 +44,9 @@ def write_comparison_report(comparison: Document, folder: Path) -> list[Path]:
         sections.append(Section("Left out", [left_out_table(comparison) if comparison["left_out"] else None]))
         page = Page(KIND, "Comparison of optimisers", subtitle, sections)
         files = write_page(page, _page_path(folder), png=True)
-    for earlier in {path for pattern in OWN_FIGURES for path in (folder / FIGURES).glob(pattern)} - {*files}:
+    for earlier in {path for path in (folder / FIGURES).glob("*") if OWN_FIGURE.fullmatch(path.name)} - {
+        *files
+    }:
         earlier.unlink()
     return files
 

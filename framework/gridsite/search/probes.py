@@ -12,6 +12,7 @@ from gridsite.planning.budget import BudgetedProblem, BudgetSpent
 from gridsite.planning.case import PlanningCase
 from gridsite.planning.problem import PlanningProblem
 from gridsite.search.runner import MAX_IDLE_STEPS
+from gridsite.search.seeding import global_generators_seeded
 
 RUNAWAY_FACTOR = 2
 
@@ -77,7 +78,7 @@ def points_asked(algorithm: Algorithm, problem: Any, budget: int, seed: int) -> 
     """Step the algorithm as the host does, until it stops by itself; `problem` keeps `batches`."""
     problem.allowance = RUNAWAY_FACTOR * budget + 1000
     idle_steps = 0
-    with suppress(Runaway, BudgetSpent):
+    with suppress(Runaway, BudgetSpent), global_generators_seeded(seed):
         algorithm.setup(problem, termination=("n_eval", budget), seed=seed)
         while algorithm.has_next() and idle_steps < MAX_IDLE_STEPS:
             batches = len(problem.batches)

@@ -25,7 +25,7 @@ REFUSES_CONSTRAINTS, PENALTY = "pymoo.algorithms.moo.moead", 1000.0
 HUGE = 1e100  # stands in for infinity and NaN, on which NelderMead's test of convergence crashes
 
 
-class _Spent(BaseException):
+class Spent(BaseException):
     """Unwinds the stock algorithm in mid-step. Not an Exception, so that it cannot be swallowed there."""
 
 
@@ -69,9 +69,10 @@ class Counted(Problem):
         self.best: Points | None = None
         self.front = np.empty((0, problem.n_var)), np.empty((0, problem.n_obj))
 
-    def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+    def measure(self, x: Floats) -> tuple[Points, dict[str, Floats]]:
+        """The points as ranked, and pymoo's own results. Past the budget, it raises Spent."""
         if self.spent >= self.budget:
-            raise _Spent
+            raise Spent
         allowed = x[: self.budget - self.spent].clip(self.xl, self.xu)
         results = self.problem.evaluate(allowed, return_as_dictionary=True)
         self.spent += len(allowed)
@@ -84,7 +85,11 @@ class Counted(Problem):
             points, values = (np.concatenate(pair) for pair in zip(self.front, new, strict=True))
             self.front = points[is_kept := is_unbeaten(values)], values[is_kept]
         if len(allowed) < len(x):
-            raise _Spent
+            raise Spent
+        return trials, results
+
+    def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        trials, results = self.measure(x)
         if self.penalised:
             results = {"F": results["F"] + PENALTY * (1 + np.abs(results["F"])) * trials.violation[:, None]}
         out.update({name: np.where(values < HUGE, values, HUGE) for name, values in results.items()})
@@ -120,7 +125,7 @@ class Restarts(Algorithm):
             # The warnings are of infinite scores, which are expected.
             with warnings.catch_warnings(action="ignore"), _as_fallback(self.random_state):
                 self._step()
-        except _Spent:
+        except Spent:
             self.running = None
         self.evaluator.n_eval = self.counted.spent
         if self.counted.spent >= self.counted.budget:

@@ -17,6 +17,7 @@ from gridsite.planning.screening import screened
 from gridsite.progress import Progress
 from gridsite.search.front import Front, reported_front, snapshot_steps
 from gridsite.search.restarts import Restarts, finds_fronts
+from gridsite.search.seeding import global_generators_seeded
 
 MAX_IDLE_STEPS = 1000
 PROGRESS_INTERVAL_S = 0.1
@@ -55,7 +56,7 @@ def search(
     problem = BudgetedProblem(screened(PlanningProblem(case)), budget, progress, snapshot_steps(evaluations))
     problem.load_compiled_code()
     first_case, interrupted = problem.case, False
-    with optimiser.blamed():
+    with optimiser.blamed(), global_generators_seeded(seed):
         algorithm = optimiser.plugin.algorithm()
         if not isinstance(algorithm, Algorithm):
             raise PluginError(f"{optimiser} returned {algorithm!r}, which is not a pymoo Algorithm")

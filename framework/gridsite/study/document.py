@@ -88,6 +88,7 @@ def document(result: Result) -> dict[str, Any]:
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "versions": _versions(),
         "plugins": {kind: getattr(settings, kind).origin for kind in METHOD_OF_KIND},
+        "source_digests": settings.source_digests,
         **study.hashes._asdict(),
     }
     return plain(parts)

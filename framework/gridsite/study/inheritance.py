@@ -25,11 +25,11 @@ def with_run_options(given: Mapping[str, Any], plan: object) -> dict[str, Any]:
     if folder is None:
         return dict(given)
     config, result = read_config(folder), read_result(folder)
-    plugin_file = None if given.get("plugin") is None else str(given["plugin"])
+    plugins = given.get("plugin")
     try:
-        if "network" in given and not _has_same_buses(given["network"], result, plugin_file):
+        if "network" in given and not _has_same_buses(given["network"], result, plugins):
             return dict(given)
-        taken = _run_options(folder, config, result, plugin_file)
+        taken = _run_options(folder, config, result, plugins)
     except (LookupError, TypeError, AttributeError) as error:
         raise InputError(f"{folder}: its files are not as gridsite wrote them ({error!r})") from None
     if "states" in given:
@@ -37,7 +37,7 @@ def with_run_options(given: Mapping[str, Any], plan: object) -> dict[str, Any]:
         if isinstance(given["states"], Mapping) and "name" in given["states"]:
             taken["states"] |= {"path": None, "extremes": False, "weekday": False}
     options = overlaid(taken, given)
-    known = registry(plugin_file).entries["device"]
+    known = registry(plugins).entries["device"]
     if unknown := [name for name in taken["add"] if name not in known and name not in given.get("add", {})]:
         raise InputError(
             f"{folder} has devices of the kind {unknown[0]}, which is not installed. "
@@ -51,13 +51,13 @@ def overlaid(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any
     return merged(under, over) | {kind: over[kind] for kind in METHOD_OF_KIND if kind in over}
 
 
-def _has_same_buses(network: Any, result: Mapping[str, Any], plugin_file: str | None) -> bool:
-    feeder = load_feeder(choose("network", network_option(network), plugin_file))
+def _has_same_buses(network: Any, result: Mapping[str, Any], plugins: Any) -> bool:
+    feeder = load_feeder(choose("network", network_option(network), plugins))
     return {*map(str, feeder.bus_ids)} == {str(bus) for zone in result["zones"] for bus in zone}
 
 
 def _run_options(
-    folder: Path, config: Mapping[str, Any], result: Mapping[str, Any], plugin_file: str | None
+    folder: Path, config: Mapping[str, Any], result: Mapping[str, Any], plugins: Any
 ) -> dict[str, Any]:
     options = {group: copy.deepcopy(config.get(group, {})) for group in GROUPS}
     options["network"] = {"name": "run", "path": str(folder)}
@@ -73,19 +73,19 @@ def _run_options(
         options["day"]["dg"] = {"output": "own"}
     if "Python object" not in result["provenance"]["plugins"]["objective"]:
         with suppress(InputError):  # its plugin may be gone, and the plan can be checked without it
-            choose("objective", config["objective"], plugin_file)
+            choose("objective", config["objective"], plugins)
             options["objective"] = config["objective"]
     if not (folder / FEEDER_FILE).exists():
-        _complete_first_release(options, config, result, plugin_file)
+        _complete_first_release(options, config, result, plugins)
     return options
 
 
 def _complete_first_release(
-    options: dict[str, Any], config: Mapping[str, Any], result: Mapping[str, Any], plugin_file: str | None
+    options: dict[str, Any], config: Mapping[str, Any], result: Mapping[str, Any], plugins: Any
 ) -> None:
     """It stored only part of the feeder, and derived sizes in another way."""
     with suppress(InputError):
-        load_feeder(choose("network", config["network"], plugin_file))
+        load_feeder(choose("network", config["network"], plugins))
         options["network"] = config["network"]
     options["dg"] |= zip(("min_kva", "max_kva"), result["problem"]["dg_kva"], strict=True)
     if options["station"]["vehicles"] is None:

@@ -29,14 +29,14 @@ def file_prices(options: Mapping[str, Any]) -> dict[str, Any]:
     if not (isinstance(prices, Mapping) and isinstance(prices.get("path"), str | os.PathLike)):
         return {}
     path = Path(prices["path"]).expanduser()
-    plugin_file = None if options.get("plugin") is None else str(options["plugin"])
+    plugins = options.get("plugin")
     groups: dict[str, tuple[type, Any]] = {
         "prices": (PriceSettings, set(defaults(PriceSettings)) - {"path"}),
         "station": (StationSettings, STATION_COST_KEYS),
         "dg": (DgSettings, COST_KEYS),
     } | {
         f"add.{name}": (entry.schema, COST_KEYS)
-        for name, entry in registry(plugin_file).entries["device"].items()
+        for name, entry in registry(plugins).entries["device"].items()
     }
     known = {f"{group}.{key}" for group, (_, keys) in groups.items() for key in keys}
     found: dict[str, Any] = {}

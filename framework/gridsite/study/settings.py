@@ -10,7 +10,7 @@ from typing import Any, Literal
 from gridsite.certificates.settings import CertificateSettings
 from gridsite.day.settings import DaySettings
 from gridsite.errors import InputError
-from gridsite.host.choice import Choice, choose
+from gridsite.host.choice import COMPARED_KINDS, Choice, choose
 from gridsite.host.parameters import build, defaults, plain, suggestion
 from gridsite.host.registry import METHOD_OF_KIND, registry
 from gridsite.model.device_kind import COST_KEYS, DeviceKind
@@ -67,7 +67,7 @@ class Settings:
     certificate: CertificateSettings = field(default_factory=CertificateSettings)
     day: DaySettings = field(default_factory=DaySettings)
     export: Sequence[Literal["pandapower", "matpower", "opendss"]] = ()
-    plugin: str | None = None
+    plugin: str | Sequence[str] | None = None
     pick: int | None = None  # the number of a plan on the front of a given run
 
     def __post_init__(self) -> None:
@@ -78,6 +78,11 @@ class Settings:
     def kinds(self) -> dict[str, DeviceKind]:
         """Every kind of device by name, stations first."""
         return {"station": self.station.kind(), "dg": self.dg, **self.add}
+
+    @property
+    def source_digests(self) -> dict[str, str]:
+        """Of the plugins that an edit could change in silence. Any other is known by what it returns."""
+        return {kind: digest for kind in COMPARED_KINDS if (digest := getattr(self, kind).source_digest)}
 
     def as_options(self) -> dict[str, Any]:
         """The resolved configuration as plain data. Kinds of device that were left alone are left out."""
@@ -94,14 +99,14 @@ def read_settings(options: Mapping[str, Any]) -> Settings:
     given = {**DEFAULT_PLUGINS, **options}
     given["network"] = network_option(given["network"])
     given["states"] = states_option(given.get("states", {}))
-    plugin_file = None if given.get("plugin") is None else str(given["plugin"])
-    given |= {kind: choose(kind, given[kind], plugin_file) for kind in METHOD_OF_KIND}
-    return build(Settings, given | {"add": _added_kinds(given.get("add", {}), plugin_file)})
+    plugins = given.get("plugin")
+    given |= {kind: choose(kind, given[kind], plugins) for kind in METHOD_OF_KIND}
+    return build(Settings, given | {"add": _added_kinds(given.get("add", {}), plugins)})
 
 
-def default_options(plugin_file: str | None = None) -> dict[str, Any]:
+def default_options(plugins: Any = None) -> dict[str, Any]:
     """Every key that does not belong to a chosen plugin, with its default."""
-    kinds = registry(plugin_file).entries["device"]
+    kinds = registry(plugins).entries["device"]
     options = {key: value for key, value in defaults(Settings).items() if key not in METHOD_OF_KIND}
     return options | {"add": {name: defaults(kinds[name].schema) for name in sorted(kinds)}}
 
@@ -117,11 +122,11 @@ def without_unset_additions(options: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in kept.items() if key not in (*ADDED_GROUPS, "pick") or value}
 
 
-def _added_kinds(options: Any, plugin_file: str | None) -> dict[str, DeviceKind]:
+def _added_kinds(options: Any, plugins: Any) -> dict[str, DeviceKind]:
     """In order of name. From Python, a DeviceKind object may stand under any name."""
     if not isinstance(options, Mapping):
         raise InputError(f"add must be a group of keys, such as add.capacitor.count=3, not {options!r}")
-    found, kinds = registry(plugin_file), {}
+    found, kinds = registry(plugins), {}
     entries = found.entries["device"]
     for name in sorted({*entries, *options}, key=str):
         option = options.get(name, {})

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gridsite.files.run_folder import read_config, read_result, run_files
+from gridsite.files.run_folder import LOG_FILE, read_config, read_result, run_files
 from gridsite.files.sweep_folder import ERROR_FILE, JOB_FILE, JobRecord
 from gridsite.tables.display import flattened, option_text
 from gridsite.tables.own_csv import read_csv
@@ -77,7 +77,7 @@ def result_entry(folder: Path, job: JobRecord | None = None) -> Entry:
         end_ms=end_ms,
         params=_params(command, config),
         tags=_tags(folder, tags),
-        files=run_files(folder),
+        files=[*run_files(folder), *folder.glob(LOG_FILE)],
         metrics=[*_final_metrics(result), *(_curves(folder) if search else ())],
     )
 
@@ -92,7 +92,7 @@ def failure_entry(folder: Path, job: JobRecord) -> Entry:
         end_ms=ended_ms,
         params=_params(job.command, job.options),
         tags=_tags(folder, {"command": job.command, "status": "failed", "error": job.error or ""}),
-        files=list(folder.glob(ERROR_FILE)),
+        files=[*folder.glob(ERROR_FILE), *folder.glob(LOG_FILE)],
     )
 
 
@@ -121,7 +121,7 @@ def _final_metrics(result: Mapping[str, Any]) -> list[MetricPoint]:
     parts = {**result.get("metrics", {}), **{part: result.get(part) for part in METRIC_PARTS}}
     if front := result.get("front_summary"):
         parts |= {"hypervolume": front["hypervolume"], "front_plans": front["plans"]}
-    return [MetricPoint(key, value) for key, value in _with_clean_keys(dict(_numbers(parts))).items()]
+    return [MetricPoint(key, value) for key, value in with_clean_keys(dict(_numbers(parts))).items()]
 
 
 def _numbers(part: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, float]]:
@@ -143,7 +143,7 @@ def _params(command: str, config: Mapping[str, Any]) -> dict[str, str]:
         flat = {key: value for key, value in flat.items() if not re.match(r"states\.\w+_case\.", key)}
     # A table of ratings may have thousands of keys. The shallowest are kept, and config.yaml has them all.
     kept = sorted(flat, key=lambda key: key.count("."))[:MAX_PARAMS]
-    return {key: _text(value) for key, value in _with_clean_keys({key: flat[key] for key in kept}).items()}
+    return {key: _text(value) for key, value in with_clean_keys({key: flat[key] for key in kept}).items()}
 
 
 def _tags(folder: Path, tags: Mapping[str, str]) -> dict[str, str]:
@@ -151,7 +151,7 @@ def _tags(folder: Path, tags: Mapping[str, str]) -> dict[str, str]:
     return {key: _text(value) for key, value in named.items()}
 
 
-def _with_clean_keys(values: Mapping[str, Any]) -> dict[str, Any]:
+def with_clean_keys(values: Mapping[str, Any]) -> dict[str, Any]:
     """MLflow drops a whole batch for one key that it dislikes."""
     cleaned: dict[str, Any] = {}
     for key, value in values.items():

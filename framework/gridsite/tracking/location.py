@@ -4,7 +4,7 @@ import os
 import re
 import sqlite3
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 from urllib.parse import unquote
@@ -31,7 +31,7 @@ class TrackingSettings:
 
     name: Literal["mlflow", "none"] = "mlflow"
     uri: str | None = None
-    experiment: str = "gridsite"
+    experiment: str = field(default_factory=lambda: os.getenv("MLFLOW_EXPERIMENT_NAME") or "gridsite")
 
     def __post_init__(self) -> None:
         if not self.experiment.strip():

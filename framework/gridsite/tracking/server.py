@@ -25,10 +25,6 @@ SERVER_ENVIRONMENT = {
 }
 
 
-def runs_link(address: str, experiment_id: str) -> str:
-    return f"{address.rstrip('/')}/#/experiments/{experiment_id}/runs?workflowType=machine_learning"
-
-
 def free_port(wanted: int | None) -> int:
     """`wanted`, or if that is None the usual port, or failing that any."""
     for port in (USUAL_PORT, 0) if wanted is None else (wanted,):

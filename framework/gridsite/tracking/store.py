@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
+import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -11,8 +13,10 @@ from typing import TYPE_CHECKING
 
 from gridsite.errors import GridsiteError
 from gridsite.files.sweep_folder import SweepRecord
-from gridsite.tracking.entry import MAX_VALUE_LENGTH, STATUSES, Entry
+from gridsite.tracking.entry import MAX_VALUE_LENGTH, STATUSES, Entry, MetricPoint
 from gridsite.tracking.location import ENVIRONMENT, FILES_TAG, Location, files_uri, follow_move, sqlite_uri
+from gridsite.tracking.medians import colour_of
+from gridsite.tracking.view import VIEW_TAG, view_state
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -22,6 +26,8 @@ SWEEP_TAG = "gridsite.sweep"
 JOB_TAG = "gridsite.job"
 IDENTITY_TAG = "gridsite.result"
 PARENT_TAG = "mlflow.parentRunId"
+MEDIANS_TAG = "gridsite.medians"
+COLOUR_TAG = "mlflow.runColor"
 NAME_TAG = "mlflow.runName"
 MAX_NAME_LENGTH = 250
 CREATION_WAIT_S = 300
@@ -39,12 +45,14 @@ class Group:
 
 
 class Store:
-    def __init__(self, location: Location, experiment: str) -> None:
+    def __init__(self, location: Location, experiment: str, *, to_view: bool = False) -> None:
+        """To view, an experiment that is missing or deleted gives way to the latest that is not."""
+        find = self._viewed_experiment if to_view else self._experiment
         for name, value in ENVIRONMENT.items():
             os.environ.setdefault(name, value)
         if (database := location.database) is None:
             self._client = _client(location.uri)
-            self.experiment_id = self._experiment(experiment, None)
+            self.experiment_id = find(experiment, None)
             return
         from filelock import FileLock
 
@@ -54,7 +62,7 @@ class Store:
                 _create_database(database)
             self._client = _client(location.uri)
             follow_move(database)
-            self.experiment_id = self._experiment(experiment, files_uri(database))
+            self.experiment_id = find(experiment, files_uri(database))
 
     def log(self, entry: Entry, folder: Path, group: Group | None = None, job_key: str = "") -> bool:
         """False if the store had all of it already."""
@@ -63,14 +71,16 @@ class Store:
         for run in earlier:
             if run is not same:
                 self._client.delete_run(run.info.run_id)
+        colour = {COLOUR_TAG: colour_of(entry.tags["optimiser"])} if "optimiser" in entry.tags else {}
         if same and same.info.status == entry.status:
-            for tag, value in (("folder", entry.tags["folder"]), (NAME_TAG, entry.name[:MAX_NAME_LENGTH])):
+            current = {"folder": entry.tags["folder"], NAME_TAG: entry.name[:MAX_NAME_LENGTH]}
+            for tag, value in (current | ({} if COLOUR_TAG in same.data.tags else colour)).items():
                 if same.data.tags.get(tag) != value:
                     self._client.set_tag(same.info.run_id, tag, value)
             return self._restore_files(same.info.run_id, folder, entry.files)
         if same is None:
             placing = {PARENT_TAG: group.run_id, JOB_TAG: job_key} if group else {}
-            tags = {**entry.tags, **placing, IDENTITY_TAG: entry.identity}
+            tags = {**entry.tags, **placing, **colour, IDENTITY_TAG: entry.identity}
             same = self._create_run(entry.name, tags, entry.start_ms)
         self._fill(same.info.run_id, entry, folder)
         return True
@@ -78,16 +88,46 @@ class Store:
     def find_sweep(self, sweep: SweepRecord) -> str | None:
         return next((run.info.run_id for run in self._runs(SWEEP_TAG, sweep.id)), None)
 
-    def open_group(self, sweep: SweepRecord) -> Group:
+    def open_group(self, sweep: SweepRecord, folder: Path) -> Group:
         if (run_id := self.find_sweep(sweep)) is None:
             tags = {SWEEP_TAG: sweep.id, "mlflow.source.name": "gridsite sweep"}
             run_id = self._create_run(sweep.name, tags).info.run_id
+            for orphan in self._orphans(sweep, folder) if sweep.store else ():
+                self._client.set_tag(orphan.info.run_id, PARENT_TAG, run_id)
         self._client.update_run(run_id, "RUNNING")
         self._client.set_tag(run_id, "command_line", sweep.command_line[:MAX_VALUE_LENGTH])
         group = Group(run_id, {})
         for run in self._runs(PARENT_TAG, run_id):
             group.children.setdefault(run.data.tags.get(JOB_TAG, ""), []).append(run)
         return group
+
+    def log_medians(self, group: Group, curves: dict[str, list[MetricPoint]]) -> None:
+        """A curve that has changed gets a new key, and a tag lists the keys that hold now."""
+        from mlflow.entities import Metric
+
+        known, keys = self._client.get_run(group.run_id).data.metrics, []
+        for stem, points in curves.items():
+            for key in (stem, *(f"{stem} v{version}" for version in range(2, len(known) + 2))):
+                if key not in known:
+                    now_ms = round(time.time() * 1000)
+                    self._client.log_batch(
+                        group.run_id, [Metric(key, p.value, now_ms, p.step) for p in points]
+                    )
+                    break
+                history = self._client.get_metric_history(group.run_id, key)
+                if {(p.step, p.value) for p in history} == {(p.step, p.value) for p in points}:
+                    break
+            keys.append(key)
+        if keys or known:
+            self._client.set_tag(group.run_id, MEDIANS_TAG, json.dumps(keys, ensure_ascii=False))
+
+    def save_view(self) -> bool:
+        """Of the latest sweep that has medians. False if there is none."""
+        for run in self._search(f"tags.`{MEDIANS_TAG}` != '[]'") if self.experiment_id else ():
+            state = view_state(json.loads(run.data.tags[MEDIANS_TAG]))
+            self._client.set_experiment_tag(self.experiment_id, VIEW_TAG, state)
+            return True
+        return False
 
     def close_group(self, group: Group, status: str) -> None:
         self._client.set_terminated(group.run_id, STATUSES[status])
@@ -121,17 +161,39 @@ class Store:
         self.upload(run_id, folder, missing)
         return bool(missing)
 
-    def _runs(self, tag: str, value: str) -> Iterator[Run]:
+    def _orphans(self, sweep: SweepRecord, folder: Path) -> list[Run]:
+        """The sweep's runs that were left behind when its parent run was deleted."""
+        former = {run.info.run_id for run in self._runs(SWEEP_TAG, sweep.id, deleted=True)}
+        runs = {run.info.run_id: run for run in self._search("")}
+        return [
+            run
+            for run in runs.values()
+            if (parent := run.data.tags.get(PARENT_TAG))
+            and parent not in runs
+            and (parent in former or Path(run.data.tags.get("folder", "")).is_relative_to(folder))
+        ]
+
+    def _runs(self, tag: str, value: str, *, deleted: bool = False) -> Iterator[Run]:
         if not re.fullmatch(r"[\w-]+", value):
             raise GridsiteError(f"{value!r} is not an id")
-        token = None
+        return self._search(f"tags.`{tag}` = '{value}'", deleted=deleted)
+
+    def _search(self, condition: str, *, deleted: bool = False) -> Iterator[Run]:
+        """The latest first."""
+        from mlflow.entities import ViewType
+
+        token, among = None, ViewType.DELETED_ONLY if deleted else ViewType.ACTIVE_ONLY
         while True:
-            page = self._client.search_runs(
-                [self.experiment_id], f"tags.`{tag}` = '{value}'", page_token=token
-            )
+            page = self._client.search_runs([self.experiment_id], condition, among, page_token=token)
             yield from page
             if not (token := page.token):
                 return
+
+    def _viewed_experiment(self, name: str, _: str | None) -> str:
+        found = self._client.get_experiment_by_name(name)
+        if found is None or found.lifecycle_stage == "deleted":
+            found = next(iter(self._client.search_experiments(order_by=["last_update_time DESC"])), None)
+        return found.experiment_id if found else ""
 
     def _experiment(self, name: str, files: str | None) -> str:
         from mlflow.exceptions import MlflowException

@@ -10,6 +10,7 @@ from gridsite.errors import GridsiteError, listing
 from gridsite.files.sweep_folder import JobRecord, StoreNote, SweepRecord
 from gridsite.tracking.entry import failure_entry, result_entry
 from gridsite.tracking.location import TrackingSettings, locate, without_password
+from gridsite.tracking.medians import Medians
 from gridsite.tracking.store import Group, Store
 
 MAX_FAILURES_IN_A_ROW = 3  # then the store is taken to be gone, so that a sweep does not wait on every job
@@ -22,18 +23,17 @@ class Tracker:
         self.location = locate(settings.uri)
         self.experiment = settings.experiment
         self.fault: str | None = None  # the latest failure
-        self.experiment_id = ""  # known once the store is open
         self.unreadable: list[Path] = []
         self.logged = 0
         self.already_logged = 0
         self._store: Store | None = None
         self._group: Group | None = None
+        self._medians = Medians()
         self._failures_in_a_row = 0
 
     def open(self) -> bool:
         with self._guarded():
             self._store = Store(self.location, self.experiment)
-            self.experiment_id = self._store.experiment_id
         return self._store is not None
 
     def log_run(self, folder: Path, job: JobRecord | None = None) -> None:
@@ -46,6 +46,8 @@ class Tracker:
             self.unreadable.append(folder)
             self.fault = f"cannot read {listing(self.unreadable)} ({describe_fault(error)})"
             return
+        if job and not self._medians.add(entry):  # kept at first, and asked for by a later batch
+            return
         with self._guarded():
             is_new = self._store.log(entry, folder, self._group if job else None, job.key if job else "")
             self.logged += is_new
@@ -56,20 +58,23 @@ class Tracker:
 
         Returns the record with this store noted in it, which is how a comparison finds its way here.
         """
-        self._group = None
+        self._group, self._medians = None, Medians()
         if self._store is None:
             return sweep
         with self._guarded():
-            self._group = self._store.open_group(sweep)
+            self._group = self._store.open_group(sweep, folder)
             self._store.drop(self._group, self._group.children.keys() - job_keys)
             sweep = dataclasses.replace(sweep, store=self._note(folder))
             with suppress(OSError):  # an archive may be read-only
                 sweep.save(folder)
         return sweep
 
-    def end_sweep(self, sweep: SweepRecord) -> None:
+    def end_sweep(self, sweep: SweepRecord, *, is_whole: bool = True) -> None:
+        """Medians are logged only if every run that the sweep's folder holds was given to `log_run`."""
         if self._store and self._group:
             with self._guarded():
+                if is_whole:
+                    self._store.log_medians(self._group, self._medians.curves())
                 self._store.close_group(self._group, sweep.status)
 
     def log_comparison(self, folder: Path) -> None:

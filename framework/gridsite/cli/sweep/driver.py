@@ -1,100 +1,163 @@
-"""`gridsite COMMAND -m`: plans the jobs, hands them out, and logs each as it ends."""
+"""A sweep, batch by batch as its sweeper asks: plans the jobs, hands them out, and logs each as it ends."""
 
 import dataclasses
 import itertools
 import os
 import shlex
+import statistics
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
-from omegaconf import DictConfig
+from hydra.core.utils import JobReturn, JobStatus
+from hydra.types import HydraContext
+from omegaconf import DictConfig, OmegaConf
 
-from gridsite.cli.compose import Composer, as_options, output_folder, warn_of_ignored_keys
 from gridsite.cli.options import CommandOptions, split_options, tracking_failure, tracking_success
-from gridsite.cli.sweep.expansion import JobGrid
-from gridsite.cli.sweep.planning import plan_jobs
-from gridsite.cli.sweep.pool import pool_of
+from gridsite.cli.sweep.composition import Composer
+from gridsite.cli.sweep.grid import check_size
+from gridsite.cli.sweep.launching import Launching
+from gridsite.cli.sweep.planning import PlannedJob, check_some_can_start, check_subdirs, plan_job
 from gridsite.cli.sweep.resume import JobFolders, lay_out
 from gridsite.cli.sweep.tally import Tally, print_failures, print_summary
-from gridsite.cli.sweep.work import work
 from gridsite.cli.terminal import console, progress_display, say
 from gridsite.errors import GridsiteError, InputError
+from gridsite.files.run_folder import check_room
 from gridsite.files.sweep_folder import SWEEP_FILE, SweepRecord, read_job, read_sweep
-from gridsite.flow.threads import thread_count
-from gridsite.progress import Progress
+from gridsite.progress import Progress, no_progress
+from gridsite.tables.atomic import write_atomically
 from gridsite.tracking.location import without_password
 from gridsite.tracking.tracker import Tracker
 
 
-def sweep(command: str, composer: Composer, overrides: list[str], arguments: list[str]) -> int:
-    with progress_display() as progress, ExitStack() as stack:
-        progress("Sweep", 0.0, "listing the jobs")
-        grid = JobGrid(composer, overrides)
-        config = grid.config
-        warn_of_ignored_keys(config)
-        _, own = split_options(command, as_options(config))
-        root = output_folder(config.hydra.sweep.dir)
-        workers = _local_workers(config, own, grid.size)
-        pool = stack.enter_context(pool_of(workers)) if workers and workers > 1 else None
-        jobs = plan_jobs(command, grid, progress)
+class Sweep:
+    """`config` is the sweep's own, with the launcher that the user chose. Nothing is written before `run`."""
 
-        stack.enter_context(_claimed(root))
-        record = _begin(root, command, arguments)
-        layout, tally = lay_out(root, jobs), Tally(command, len(jobs))
-        pending = list(layout.pending)
-        if pool:
-            ending = pool.start(pending)
-        elif workers or not pending:
-            ending = (work(folder, _within(tally, progress)) for folder in pending)
-        else:
-            from gridsite.cli.sweep.cluster import launch
+    def __init__(
+        self, command: str, arguments: list[str], config: DictConfig, forced: Collection[str]
+    ) -> None:
+        self._command, self._arguments, self._config, self._forced = command, arguments, config, forced
+        self._attempt, self._stack, self._tally = os.urandom(8).hex(), ExitStack(), Tally(command)
+        self._progress: Progress = no_progress
+        self._swept: Collection[str] | None = None
+        self._folders: dict[str, Path] = {}  # by key
+        self._composer: Composer | None = None
+        self._record: SweepRecord | None = None
+        self._tracker: Tracker | None = None
 
-            ending = launch(composer.loader, config, root, layout.pending)
+    def take_whole(self, swept: Collection[str]) -> None:
+        """The next batch has every job, with several values of these keys."""
+        self._swept = swept
 
-        tracker = None if own.tracking.name == "none" else Tracker(own.tracking)
-        try:
-            if tracker:
-                record = _open(tracker, root, record, layout, progress)
-            _follow(itertools.chain(layout.refused, layout.reused, ending), tally, tracker, progress)
-        except KeyboardInterrupt:
-            tally.stopped = "interrupted"
-        except GridsiteError as error:
-            tally.stopped = str(error)
-        if pool:
-            pool.stop()
-        _end(root, record, tally, tracker)
+    def run(
+        self, context: HydraContext, batch: Sequence[Sequence[str]], first_number: int
+    ) -> list[JobReturn]:
+        is_first = self._composer is None
+        composer = self._composer = self._composer or self._begin(context, batch)
+        planned = []
+        for index, overrides in enumerate(batch):
+            if is_first:
+                self._progress("Checking the jobs", index / len(batch), f"{index:,} of {len(batch):,}")
+            combinations = composer.combinations(overrides, first_number + index, self._swept)
+            planned.append([plan_job(self._command, each, self._attempt) for each in combinations])
+        jobs: dict[str, PlannedJob] = {}  # a job that is asked for twice runs once
+        for job in itertools.chain.from_iterable(planned):
+            if job.record.key not in self._folders:
+                jobs.setdefault(job.record.key, job)
+        check_subdirs(jobs.values())
+        if is_first:
+            check_some_can_start(jobs.values())
+            self._claim()
+        if jobs:
+            self._run(list(jobs.values()), is_first)
+        return [self._answer(overrides, repeats) for overrides, repeats in zip(batch, planned, strict=True)]
 
-    print_summary(console(), tally, layout, root)
-    if tracker and tracker.fault:
-        say(console(stderr=True), tracking_failure(tracker, root, "The sweep's folder is whole"))
-    elif tracker:
-        say(console(), tracking_success(tracker, own.tracking))
-    print_failures(console(stderr=True), tally, root)
-    return tally.exit_code
+    def finish(self, error: BaseException | None = None) -> int:
+        """The exit code. `error` ended the sweeper, and is raised again unless the summary tells of it."""
+        tally, tracker = self._tally, self._tracker
+        is_told = self._record is not None and isinstance(error, KeyboardInterrupt | GridsiteError | OSError)
+        with self._stack:
+            if error is not None:
+                tally.stopped = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
+            if self._record is not None:
+                self._launching.stop()
+                _end(self._root, self._record, tally, tracker)
+        if error is not None and not is_told:
+            raise error
+        if self._record is not None:
+            print_summary(console(), tally, self._root)
+            if tracker and tracker.fault:
+                say(
+                    console(stderr=True), tracking_failure(tracker, self._root, "The sweep's folder is whole")
+                )
+            elif tracker:
+                say(console(), tracking_success(tracker, self._own.tracking))
+            print_failures(console(stderr=True), tally, self._root)
+        return tally.exit_code
 
+    def _begin(self, context: HydraContext, batch: Sequence[Sequence[str]]) -> Composer:
+        """The sweep's own settings are those of its first job."""
+        self._progress = self._stack.enter_context(progress_display())
+        self._progress("Sweep", 0.0, "listing the jobs")
+        composer = Composer(context.config_loader, self._config, self._forced)
+        self._own: CommandOptions = split_options(
+            self._command, next(composer.combinations(batch[0], 0, ())).options
+        )[1]
+        self._root, count = Path(self._config.hydra.sweep.dir), len(batch) * self._own.repeats
+        check_size(count)
+        most_jobs = None if self._swept is None else count
+        self._launching = Launching(context, self._config, self._own.workers, most_jobs)
+        self._stack.callback(self._launching.stop)
+        return composer
 
-def _local_workers(config: DictConfig, own: CommandOptions, jobs: int) -> int | None:
-    """None if the jobs go to a launcher that has workers of its own."""
-    launcher = config.hydra.launcher._target_.rpartition(".")[2]
-    if launcher not in ("BasicLauncher", "JoblibLauncher"):
-        if own.workers is not None:
-            raise InputError(f"workers is for this machine's cores, and does not go with {launcher}")
-        return None
-    workers = own.workers or config.hydra.launcher.get("n_jobs", 1)
-    if workers == 0:
-        raise InputError("hydra.launcher.n_jobs cannot be 0")
-    return max(1, min(jobs, workers if workers > 0 else thread_count() + 1 + workers))
+    def _claim(self) -> None:
+        check_room(self._root, "the sweep's folder")
+        self._stack.enter_context(_claimed(self._root))
+        self._record = _begun(self._root, self._command, self._arguments)
+        if self._config.hydra.output_subdir is not None:
+            write_atomically(self._root / "multirun.yaml", OmegaConf.to_yaml(self._config))
+
+    def _run(self, jobs: list[PlannedJob], is_first: bool) -> None:
+        tally, layout = self._tally, lay_out(self._root, jobs, is_whole=self._swept is not None)
+        self._folders |= layout.of_key
+        tally.expect(len(jobs), layout)
+        ending = self._launching.start(self._root, layout.pending, _within(tally, self._progress))
+        if is_first and self._own.tracking.name != "none":
+            self._open_store(layout)
+        _follow(itertools.chain(layout.refused, layout.reused, ending), tally, self._tracker, self._progress)
+
+    def _open_store(self, layout: JobFolders) -> None:
+        assert self._record is not None
+        self._progress("MLflow", 0.0, "opening the store")
+        self._tracker = tracker = Tracker(self._own.tracking)
+        if not tracker.open():
+            print(f"Warning: this sweep will not be logged: {tracker.fault}.", file=sys.stderr)
+        self._record = tracker.begin_sweep(self._root, self._record, layout.keys)
+        for folder in layout.kept:
+            tracker.log_run(folder, read_job(folder))
+
+    def _answer(self, overrides: Sequence[str], repeats: list[PlannedJob]) -> JobReturn:
+        """The median over a job's seeds. It has failed if any of them has."""
+        folders = [self._folders[job.record.key] for job in repeats]
+        failed = next(
+            (self._tally.failed[folder] for folder in folders if folder in self._tally.failed), None
+        )
+        answer = JobReturn(
+            list(overrides),
+            working_dir=str(folders[0]),
+            status=JobStatus.FAILED if failed else JobStatus.COMPLETED,
+        )
+        if failed:
+            answer.return_value = GridsiteError(f"{failed.name} failed: {failed.error}")
+        elif values := [value for folder in folders if (value := self._tally.values[folder]) is not None]:
+            answer.return_value = statistics.median(values)
+        return answer
 
 
 @contextmanager
 def _claimed(root: Path) -> Iterator[None]:
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{root}: the sweep's folder cannot be made: {error.strerror}") from None
     try:
         lock = FileLock(root / ".sweep.lock").acquire(timeout=0)
     except Timeout:
@@ -103,7 +166,7 @@ def _claimed(root: Path) -> Iterator[None]:
         yield
 
 
-def _begin(root: Path, command: str, arguments: list[str]) -> SweepRecord:
+def _begun(root: Path, command: str, arguments: list[str]) -> SweepRecord:
     command_line = shlex.join(["gridsite", command, *map(without_password, arguments)])
     if earlier := read_sweep(root):
         record = dataclasses.replace(earlier, command_line=command_line, status="interrupted")
@@ -119,19 +182,7 @@ def _begin(root: Path, command: str, arguments: list[str]) -> SweepRecord:
     return record
 
 
-def _open(
-    tracker: Tracker, root: Path, record: SweepRecord, layout: JobFolders, progress: Progress
-) -> SweepRecord:
-    progress("MLflow", 0.0, "opening the store")
-    if not tracker.open():
-        print(f"Warning: this sweep will not be logged: {tracker.fault}.", file=sys.stderr)
-    record = tracker.begin_sweep(root, record, layout.keys)
-    for folder in layout.kept:
-        tracker.log_run(folder, read_job(folder))
-    return record
-
-
-def _follow(folders: Iterator[Path], tally: Tally, tracker: Tracker | None, progress: Progress) -> None:
+def _follow(folders: Iterable[Path], tally: Tally, tracker: Tracker | None, progress: Progress) -> None:
     reported = set()
     for folder in folders:
         if (job := read_job(folder)) is None:
@@ -144,7 +195,7 @@ def _follow(folders: Iterator[Path], tally: Tally, tracker: Tracker | None, prog
             tracker.log_run(folder, job)
         progress("Sweep", tally.ended / tally.total, tally.state)
         if tally.stopped:
-            return
+            raise KeyboardInterrupt
 
 
 def _within(tally: Tally, progress: Progress) -> Progress:
@@ -157,6 +208,7 @@ def _within(tally: Tally, progress: Progress) -> Progress:
 def _end(root: Path, record: SweepRecord, tally: Tally, tracker: Tracker | None) -> None:
     if tally.stopped != "interrupted":
         record = dataclasses.replace(record, status="failed" if tally.failed or tally.stopped else "finished")
-    record.save(root)
+    with suppress(OSError):  # a full disk has stopped the sweep, and is reported
+        record.save(root)
     if tracker:
-        tracker.end_sweep(record)
+        tracker.end_sweep(record, is_whole=not tally.stopped)

@@ -4,56 +4,35 @@ import hashlib
 import json
 import os
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from gridsite.cli.inherited import with_inherited
 from gridsite.cli.options import split_options
-from gridsite.cli.sweep.expansion import Combination, JobGrid
+from gridsite.cli.sweep.composition import Combination
 from gridsite.cli.sweep.work import prepare_job
 from gridsite.errors import InputError, raise_faults
 from gridsite.files.sweep_folder import JobRecord
-from gridsite.progress import Progress
 
 
 @dataclass(frozen=True)
 class PlannedJob:
     record: JobRecord
-    overrides: list[str]
-    subdir: str | None
+    combination: Combination
+    problem_hash: str | None
     fault: Exception | None  # known before the job starts
 
 
-def plan_jobs(command: str, grid: JobGrid, progress: Progress) -> list[PlannedJob]:
-    """A combination that is listed twice runs once. If no job could start, that is bad input."""
-    attempt = os.urandom(8).hex()
-    jobs: dict[str, PlannedJob] = {}
-    for number, combination in enumerate(grid.combinations()):
-        progress("Checking the jobs", number / grid.size, f"{number:,} of {grid.size:,}")
-        job = _planned(command, combination, attempt)
-        jobs.setdefault(job.record.key, job)
-    if all(isinstance(job.fault, InputError) for job in jobs.values()):
-        faults = list(dict.fromkeys(str(job.fault) for job in jobs.values()))
-        if len(faults) == 1:
-            raise InputError(faults[0])
-        raise_faults("no job of the sweep can start", faults)
-    subdirs = Counter(os.path.normpath(job.subdir) for job in jobs.values() if job.subdir is not None)
-    for subdir, count in subdirs.items():
-        if count > 1 or subdir == "." or Path(subdir).is_absolute() or ".." in Path(subdir).parts:
-            raise InputError(
-                f"hydra.sweep.subdir must give each job its own folder in the sweep's, not {subdir}"
-            )
-    return list(jobs.values())
-
-
-def _planned(command: str, combination: Combination, attempt: str) -> PlannedJob:
+def plan_job(command: str, combination: Combination, attempt: str) -> PlannedJob:
     options, own = split_options(command, combination.options)
     options["plan"] = own.plan
-    fault = None
+    problem_hash = fault = None
     try:
         options = with_inherited(options, combination.overrides)
-        _, key = prepare_job(command, options, attempt)
+        study, _, key = prepare_job(command, options, attempt)
+        problem_hash = study.hashes.problem_hash
     except Exception as error:
         fault, key = (
             error,
@@ -69,7 +48,26 @@ def _planned(command: str, combination: Combination, attempt: str) -> PlannedJob
         directory=str(Path.cwd()),
         attempt=attempt,
     )
-    return PlannedJob(record, combination.overrides, combination.subdir, fault)
+    return PlannedJob(record, combination, problem_hash, fault)
+
+
+def check_some_can_start(jobs: Collection[PlannedJob]) -> None:
+    if all(isinstance(job.fault, InputError) for job in jobs):
+        faults = list(dict.fromkeys(str(job.fault) for job in jobs))
+        if len(faults) == 1:
+            raise InputError(faults[0])
+        raise_faults("no job of the sweep can start", faults)
+
+
+def check_subdirs(jobs: Collection[PlannedJob]) -> None:
+    subdirs = Counter(
+        os.path.normpath(job.combination.subdir) for job in jobs if job.combination.subdir is not None
+    )
+    for subdir, count in subdirs.items():
+        if count > 1 or subdir == "." or Path(subdir).is_absolute() or ".." in Path(subdir).parts:
+            raise InputError(
+                f"hydra.sweep.subdir must give each job its own folder in the sweep's, not {subdir}"
+            )
 
 
 def _name(command: str, options: dict[str, Any], swept: dict[str, str]) -> str:

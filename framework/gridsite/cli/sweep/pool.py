@@ -1,7 +1,7 @@
 """Jobs on this machine's cores, through joblib.
 
-Hydra's joblib launcher would compose and copy the whole configuration again for each job, which costs more
-than a search, and would drop the rest of the sweep when a worker dies.
+Unlike Hydra's joblib launcher, it need not compose and copy the whole configuration again for each job, which
+costs more than a search.
 """
 
 import functools
@@ -13,13 +13,13 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gridsite.cli.sweep.work import has_ended, record_death, work
+from gridsite.cli.sweep.work import has_ended, record_death
 
 PARENT_CHECK_INTERVAL_S = 0.2
 WORKER_NICENESS = 3  # or the driver falls behind with its logging, and ends the sweep on one core
@@ -33,8 +33,9 @@ class Pool:
         self._warming = self._submit(_warm_up, [None] * workers)
         self._answers = self._warming
 
-    def start(self, folders: list[Path]) -> Iterator[Path]:
+    def start(self, work: Callable[[Path], Path], folders: list[Path]) -> Iterator[Path]:
         """The jobs run from now on, whether or not the caller is waiting for them."""
+        self._work = work
         if folders:
             self._answers = self._submit(work, folders)
         return self._collect(folders)
@@ -59,11 +60,11 @@ class Pool:
                 del waiting[folder]
                 yield self._alone(folder)
             if waiting:
-                self._answers = self._submit(work, list(waiting))
+                self._answers = self._submit(self._work, list(waiting))
 
     def _alone(self, folder: Path) -> Path:
         try:
-            self._answers = self._submit(work, [folder])
+            self._answers = self._submit(self._work, [folder])
             list(self._answers)
         except BrokenExecutor:
             record_death(folder)
@@ -75,15 +76,6 @@ class Pool:
 
         parallel = Parallel(self._workers, backend="loky", batch_size=1, return_as="generator_unordered")
         return parallel(delayed(_in_worker)(os.getpid(), function, argument) for argument in arguments)
-
-
-@contextmanager
-def pool_of(workers: int) -> Iterator[Pool]:
-    pool = Pool(workers)
-    try:
-        yield pool
-    finally:
-        pool.stop()
 
 
 def _in_worker(driver: int, function: Any, argument: Any) -> Any:

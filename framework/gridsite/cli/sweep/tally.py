@@ -3,6 +3,7 @@
 import re
 import shlex
 import statistics
+import textwrap
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from rich.console import Console
 
 from gridsite.cli.exit_codes import BAD_INPUT, DONE, FAILED, NO_FEASIBLE_PLAN
+from gridsite.cli.options import job_value
 from gridsite.cli.sweep.resume import JobFolders
 from gridsite.cli.terminal import say, table
 from gridsite.errors import listing
@@ -33,11 +35,20 @@ class Finished:
 @dataclass
 class Tally:
     command: str
-    total: int
+    total: int = 0
+    reused: int = 0
+    superseded: int = 0
+    kept: set[Path] = field(default_factory=set)  # finished earlier, and not asked for this time
+    values: dict[Path, float | None] = field(default_factory=dict)  # what each finished job returns to Hydra
     finished: list[Finished] = field(default_factory=list)
     failed: dict[Path, JobRecord] = field(default_factory=dict)
     warnings: dict[str, None] = field(default_factory=dict)
     stopped: str | None = None  # why the sweep ended before its jobs did
+
+    def expect(self, count: int, layout: JobFolders) -> None:
+        self.total, self.reused = self.total + count, self.reused + len(layout.reused)
+        self.superseded += layout.superseded
+        self.kept = (self.kept | {*layout.kept}) - {*layout.of_key.values()}
 
     def add(self, folder: Path, job: JobRecord) -> None:
         if job.error is not None:
@@ -50,6 +61,7 @@ class Tally:
         self.finished.append(
             Finished(job, result.get("metrics", result["base"]), result.get("day"), _headline(result))
         )
+        self.values[folder] = job_value(result)
         self.warnings |= dict.fromkeys(result["warnings"])
         if (folder / ERROR_FILE).exists():
             self.warnings[f"Some reports could not be written; see {ERROR_FILE} in their folders."] = None
@@ -77,7 +89,7 @@ class Tally:
         if self.failed:
             all_bad_input = not self.finished and all(job.bad_input for job in self.failed.values())
             return BAD_INPUT if all_bad_input else FAILED
-        return NO_FEASIBLE_PLAN if len(self.infeasible) == self.total else DONE
+        return NO_FEASIBLE_PLAN if len(self.infeasible) == self.total > 0 else DONE
 
 
 def _headline(result: dict[str, Any]) -> tuple[str, float | None]:
@@ -88,25 +100,29 @@ def _headline(result: dict[str, Any]) -> tuple[str, float | None]:
     return "loss (kW)", result.get("metrics", {}).get("loss_kw")
 
 
-def print_summary(out: Console, tally: Tally, layout: JobFolders, root: Path) -> None:
+def print_summary(out: Console, tally: Tally, root: Path) -> None:
     if tally.finished:
         (_print_searches if tally.command == "run" else _print_jobs)(out, tally.finished)
         say(out)
-    reused = f" ({len(layout.reused):,} already done)" if layout.reused else ""
+    reused = f" ({tally.reused:,} already done)" if tally.reused else ""
     say(out, f"Sweep: {len(tally.finished):,} of {tally.total:,} jobs finished{reused}.", "bold")
     if infeasible := tally.infeasible:
         say(out, f"No feasible plan was found by {len(infeasible):,}: {listing(infeasible)}.", "bold yellow")
-    if layout.kept:
-        say(
-            out, f"Earlier results with other values from the lists stay in the folder: {len(layout.kept):,}."
-        )
-    if layout.superseded:
+    if tally.kept:
+        say(out, f"Earlier results with other values from the lists stay in the folder: {len(tally.kept):,}.")
+    if tally.superseded:
         say(
             out,
-            f"Earlier results of another configuration were moved to {SUPERSEDED}/: {layout.superseded:,}.",
+            f"Earlier results of another configuration were moved to {SUPERSEDED}/: {tally.superseded:,}.",
         )
     for warning in list(tally.warnings)[:MAX_WARNINGS]:
         say(out, f"Warning: {warning}")
+    if (tuned := root / "optimization_results.yaml").is_file() and not tally.stopped:
+        say(
+            out,
+            "The sweeper's result, in "
+            f"{tuned.name}:\n{textwrap.indent(tuned.read_text('utf-8').rstrip(), '  ')}",
+        )
     say(out, f"Files: {root}")
     if tally.command == "run" and len(tally.finished) > 1:
         say(out, f"Statistics: gridsite compare {shlex.quote(str(root))}")

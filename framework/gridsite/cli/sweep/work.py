@@ -5,20 +5,22 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
-import hashlib
 import json
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from gridsite.cli.job_setting import PLAIN_SETTING, JobSetting, job_log
 from gridsite.cli.options import compute, split_options, try_report
-from gridsite.errors import GridsiteError, InputError
+from gridsite.cli.sweep.identity import inputs_now, job_key, named_files
+from gridsite.errors import GridsiteError, InputError, WriteError
 from gridsite.files.run_folder import read_config, read_result
 from gridsite.files.sweep_folder import ERROR_FILE, JobRecord, read_job
 from gridsite.host.parameters import plain
+from gridsite.model.plan import Plan
 from gridsite.progress import Progress, no_progress
-from gridsite.study.settings import read_settings, without_unset_additions
+from gridsite.study.settings import read_settings
 from gridsite.tables.atomic import write_atomically
 
 if TYPE_CHECKING:
@@ -29,13 +31,18 @@ LATER_KEYS = ("optimiser", "seed", "budget", "stress", "certify", "certificate",
 STUDIES_KEPT = 8
 
 
-def prepare_job(command: str, options: Mapping[str, Any], attempt: str) -> tuple[Study, str]:
-    """The job's study, and its key: a hash of the options and of the content of every input."""
+class Prepared(NamedTuple):
+    study: Study
+    plan: Plan | None
+    key: str  # a hash of the options and of the content of every input that gridsite reads
+
+
+def prepare_job(command: str, options: Mapping[str, Any], attempt: str) -> Prepared:
     study_options, own = split_options(command, options)
     settings = read_settings(study_options)
     shared = {key: value for key, value in study_options.items() if key not in LATER_KEYS}
     shared["day"] = {"load": plain(settings.day.load)}  # states use its classes
-    study = dataclasses.replace(_prepared(json.dumps(shared), attempt), settings=settings)
+    study = dataclasses.replace(_prepared(json.dumps(shared), attempt, Path.cwd()), settings=settings)
     plan = None
     if own.plan is not None:
         from gridsite.files.plan_file import read_plan
@@ -47,25 +54,21 @@ def prepare_job(command: str, options: Mapping[str, Any], attempt: str) -> tuple
         from gridsite.export.formats import require_formats
 
         require_formats(settings.export)
-    groups = ("objective", "optimiser", "day") if command == "day" else ("objective", "optimiser")
-    files = list(_file_digests([options.get(group) for group in groups]))
-    files += [each.kind for each in study.case.feeder.generators if command == "day"]
-    content = json.dumps(
-        plain([command, without_unset_additions(options), study.hashes.run_hash, plan, files]), sort_keys=True
-    )
-    return study, hashlib.sha256(content.encode()).hexdigest()[:24]
+    return Prepared(study, plan, job_key(command, options, study, plan))
 
 
-def work(folder: Path, progress: Progress = no_progress) -> Path:
-    """Do the job described in `folder`, and record there how it ended. Only Ctrl-C is raised."""
+def work(folder: Path, progress: Progress = no_progress, setting: JobSetting = PLAIN_SETTING) -> Path:
+    """Do the job described in `folder`, and record there how it ended. Ctrl-C and a full disk are raised."""
     if (job := read_job(folder)) is None:
         raise GridsiteError(f"a worker cannot see {folder}; the sweep's folder must be on shared storage")
     try:
         with contextlib.chdir(job.directory):
             if not is_finished(folder, job):
-                _compute(folder, job, progress)
+                job = _computed(folder, job, progress, setting)
         if job.report and (warning := try_report(folder)):
             write_atomically(folder / ERROR_FILE, warning + "\n")
+    except WriteError:
+        raise
     except (Exception, SystemExit) as error:
         record_failure(folder, job, error)
     else:
@@ -103,33 +106,27 @@ def is_finished(folder: Path, job: JobRecord) -> bool:
     )
 
 
-def _compute(folder: Path, job: JobRecord, progress: Progress) -> None:
+def _computed(folder: Path, job: JobRecord, progress: Progress, setting: JobSetting) -> JobRecord:
+    """The record with its inputs, saved before the result so that no result is without them."""
     from gridsite.study.record import write_run_folder
 
-    study, key = prepare_job(job.command, job.options, job.attempt)
-    if key != job.key:
-        raise GridsiteError(
-            "an input file changed during the sweep, or this worker has other plugin versions"
-        )
-    plan = job.options.get("plan")
-    write_run_folder(compute(job.command, study, plan, progress), folder, {"plan": plan, "job": key})
+    with job_log(folder, setting):
+        study, _, key = prepare_job(job.command, job.options, job.attempt)
+        if key != job.key:
+            raise GridsiteError(
+                "an input file changed during the sweep, or this worker has other plugin versions"
+            )
+        plan, before = job.options.get("plan"), named_files(job.options)
+        result = compute(job.command, study, plan, progress, setting.search_folder)
+    job = dataclasses.replace(job, inputs=inputs_now(job.options, study, before))
+    job.save(folder)
+    write_run_folder(result, folder, {"plan": plan, "job": key})
+    return job
 
 
 @functools.lru_cache(STUDIES_KEPT)
-def _prepared(options_json: str, attempt: str) -> Study:
+def _prepared(options_json: str, attempt: str, directory: Path) -> Study:
     """`attempt` keeps a worker that outlives its sweep from reusing a feeder whose file has changed."""
     from gridsite.study.prepare import prepare
 
     return prepare(read_settings(json.loads(options_json)))
-
-
-def _file_digests(option: Any) -> Iterator[str]:
-    """A hash of each file that an option names."""
-    if isinstance(option, Mapping | list):
-        for item in option.values() if isinstance(option, Mapping) else option:
-            yield from _file_digests(item)
-    elif isinstance(option, str):
-        with contextlib.suppress(OSError, ValueError, RuntimeError):
-            if (path := Path(option).expanduser()).is_file():
-                with path.open("rb") as stream:
-                    yield hashlib.file_digest(stream, "sha256").hexdigest()

@@ -1,0 +1,90 @@
+"""What makes two jobs the same job: only what bears on the result.
+
+The key is known before a job runs. But a file that a plugin's parameter names may be an input or an output,
+and only running the job tells which. So those, and the plugins' own source, are noted when it ends.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gridsite.day.settings import DaySettings
+from gridsite.host.parameters import defaults, merged, plain
+from gridsite.model.plan import Plan
+from gridsite.study.settings import without_unset_additions
+
+if TYPE_CHECKING:
+    from gridsite.study.prepare import Study
+
+
+def bearing_options(command: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """With those that cannot change the result back at their defaults, so that most keys stay as released."""
+    idle: dict[str, Any] = {"plugin": None}  # a plugin that is used is known by its origin
+    if command != "day":
+        idle["day"] = defaults(DaySettings) | {"load": options["day"]["load"]}
+    return without_unset_additions(merged(options, {"prices": {"path": None}})) | idle
+
+
+def job_key(command: str, options: Mapping[str, Any], study: Study, plan: Plan | None) -> str:
+    files = _digests(options.get("day")) if command == "day" else []
+    return _key(command, bearing_options(command, options), study, plan, files)
+
+
+def first_release_key(command: str, options: Mapping[str, Any], study: Study, plan: Plan | None) -> str:
+    groups = ("objective", "optimiser", "day") if command == "day" else ("objective", "optimiser")
+    files = _digests([options.get(group) for group in groups])
+    return _key(command, without_unset_additions(options), study, plan, files)
+
+
+def _key(command: str, options: Mapping[str, Any], study: Study, plan: Plan | None, files: list[str]) -> str:
+    files = files + [each.kind for each in study.case.feeder.generators if command == "day"]
+    content = json.dumps(plain([command, options, study.hashes.run_hash, plan, files]), sort_keys=True)
+    return hashlib.sha256(content.encode()).hexdigest()[:24]
+
+
+def named_files(options: Mapping[str, Any]) -> dict[str, tuple[int, str]]:
+    """Those that the objective's and optimiser's parameters name: each one's time and digest."""
+    paths = _paths(
+        [
+            {key: value for key, value in options[kind].items() if key != "name"}
+            for kind in ("objective", "optimiser")
+        ]
+    )
+    return {str(path): (path.stat().st_mtime_ns, _digest(path)) for path in paths}
+
+
+def inputs_now(
+    options: Mapping[str, Any], study: Study, before: Mapping[str, Any] | None = None
+) -> dict[str, str]:
+    """With `before`, the `named_files` as the job began, any that it wrote are left out."""
+    files = {
+        path: now[1]
+        for path, now in named_files(options).items()
+        if before is None or before.get(path) == now
+    }
+    return files | {f"source of the {kind}": digest for kind, digest in study.settings.source_digests.items()}
+
+
+def _paths(option: Any) -> Iterator[Path]:
+    if isinstance(option, Mapping | list):
+        for item in option.values() if isinstance(option, Mapping) else option:
+            yield from _paths(item)
+    elif isinstance(option, str):
+        with contextlib.suppress(OSError, ValueError, RuntimeError):
+            if (path := Path(option).expanduser()).is_file():
+                yield path
+
+
+def _digests(option: Any) -> list[str]:
+    return [_digest(path) for path in _paths(option)]
+
+
+def _digest(path: Path) -> str:
+    with contextlib.suppress(OSError), path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+    return "unreadable"

@@ -1,0 +1,77 @@
+"""A sweep's median curves, one for each optimiser, and the colour that an optimiser's runs share."""
+
+import bisect
+import colorsys
+import hashlib
+import math
+import re
+import statistics
+from collections import defaultdict
+
+from gridsite.tracking.entry import Entry, MetricPoint, with_clean_keys
+
+PREFIX = "median/"
+MOST_CURVES = 12  # a tuning sweep has hundreds of contestants; those that end best are kept
+CURVE_KEYS = ("convergence/hypervolume", "convergence/objective")
+COLOURS = {
+    **{"memetic": "#0072b2", "sfo": "#d55e00", "po": "#009e73", "pso": "#cc79a7", "de": "#e69f00"},
+    **{"clpso": "#56b4e9", "sfl": "#7f3c8d", "exact": "#555555"},
+}
+
+
+def colour_of(optimiser: str) -> str:
+    """The same in every sweep."""
+    hue, shade = hashlib.sha256(optimiser.encode()).digest()[:2]
+    levels = colorsys.hls_to_rgb(hue / 256, 0.3 + shade / 1024, 0.75)
+    return COLOURS.get(optimiser, "#" + "".join(f"{round(255 * level):02x}" for level in levels))
+
+
+class Medians:
+    """Runs count together when their names differ only in the seed."""
+
+    def __init__(self) -> None:
+        self._runs: dict[tuple[str, str, str], list[list[MetricPoint]]] = defaultdict(list)
+        self._identities: set[str] = set()
+
+    def add(self, entry: Entry) -> bool:
+        """False if it was added before."""
+        if entry.identity in self._identities:
+            return False
+        self._identities.add(entry.identity)
+        if entry.status == "FINISHED" and "optimiser" in entry.tags:
+            key = CURVE_KEYS[0 if any(point.key == "hypervolume" for point in entry.metrics) else 1]
+            name = re.sub(r" seed \d+", "", entry.name, count=1).replace("=", " ").replace("/", " ")
+            self._runs[name, entry.tags["problem"], key].append(
+                [point for point in entry.metrics if point.key == key]
+            )
+        return True
+
+    def curves(self) -> dict[str, list[MetricPoint]]:
+        """By key. It has the number of runs, since MLflow cannot replace a curve when more seeds arrive."""
+        found = []
+        for (name, _, key), runs in self._runs.items():
+            sign = -1 if key == CURVE_KEYS[0] else 1
+            if curve := _median(runs, sign):
+                found.append(
+                    (sign * curve[-1][1], f"{PREFIX}{name} - {len(runs)} seed{'s' * (len(runs) > 1)}", curve)
+                )
+        best = sorted(found, key=lambda each: each[0])[:MOST_CURVES]
+        named: dict[str, list[tuple[int, float]]] = {}
+        for _, key, curve in best:
+            named[key + "'" * sum(other.rstrip("'") == key for other in named)] = curve
+        return {
+            key: [MetricPoint(key, value, step) for step, value in curve]
+            for key, curve in with_clean_keys(named).items()
+        }
+
+
+def _median(runs: list[list[MetricPoint]], sign: int) -> list[tuple[int, float]]:
+    """A run without a feasible plan yet is worse than any other, and one that has ended keeps its value."""
+
+    def value_at(run: list[MetricPoint], step: int) -> float:
+        row = bisect.bisect_right(run, step, key=lambda point: point.step) - 1
+        return run[row].value if row >= 0 else sign * math.inf
+
+    steps = sorted({point.step for run in runs for point in run})
+    medians = ((step, statistics.median(value_at(run, step) for run in runs)) for step in steps)
+    return [(step, value) for step, value in medians if math.isfinite(value)]
