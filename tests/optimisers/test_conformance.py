@@ -99,7 +99,7 @@ class Shrinker(Sound):
     [
         (Sound, set()),
         (Unclipped, {"bounds"}),
-        (RandomSearch, {"budget"}),  # overshoots to a whole batch
+        (RandomSearch, set()),  # a run cuts off the end of its last batch
         (Quitter, {"budget"}),
         (Endless, {"budget"}),
         (Stuck, {"budget"}),

@@ -14,7 +14,9 @@ pytestmark = pytest.mark.browser
 
 QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
 QUIET += ["--disable-component-update", "--disable-sync"]
-LINES = "[...document.querySelectorAll('.js-plotly-plot')].map(plot => plot.data || [])"
+# By chart. MLflow draws a translucent twin of each line, which is left out.
+LINES = """[...document.querySelectorAll('.js-plotly-plot')]
+    .map(plot => (plot.data || []).filter(line => line.marker?.color?.length == 7))"""
 
 
 @contextmanager

@@ -34,7 +34,7 @@ FIGURE_NAMES = (
     ),
     *("base_margin", "margin", "front", "front_2", "front_3", "hosting_load", "hosting_generation"),
     *(f"duration_{name}" for name in ("v_min", "v_max", "max_loading", "loss")),
-    *(f"day_{name}" for name in ("demand", "ev", "dg", "loss", "v_min", "v_max", "max_loading")),
+    *(f"day_{name}" for name in ("demand", "ev", "dg", "loss", "v_min", "v_max", "max_loading", "violation")),
 )
 # Everything that a job may write, by name, so that no file of the user's is taken for one.
 # The result comes first, so that a folder being cleared never looks whole.

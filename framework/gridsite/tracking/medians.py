@@ -13,6 +13,7 @@ from gridsite.tracking.entry import Entry, MetricPoint, with_clean_keys
 PREFIX = "median/"
 MOST_CURVES = 12  # a tuning sweep has hundreds of contestants; those that end best are kept
 CURVE_KEYS = ("convergence/hypervolume", "convergence/objective")
+SWEEP_COLOUR = "#1f3b57"
 COLOURS = {
     **{"memetic": "#0072b2", "sfo": "#d55e00", "po": "#009e73", "pso": "#cc79a7", "de": "#e69f00"},
     **{"clpso": "#56b4e9", "sfl": "#7f3c8d", "exact": "#555555"},

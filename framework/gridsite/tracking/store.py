@@ -15,7 +15,7 @@ from gridsite.errors import GridsiteError
 from gridsite.files.sweep_folder import SweepRecord
 from gridsite.tracking.entry import MAX_VALUE_LENGTH, STATUSES, Entry, MetricPoint
 from gridsite.tracking.location import ENVIRONMENT, FILES_TAG, Location, files_uri, follow_move, sqlite_uri
-from gridsite.tracking.medians import colour_of
+from gridsite.tracking.medians import SWEEP_COLOUR, colour_of
 from gridsite.tracking.view import VIEW_TAG, view_state
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ class Store:
 
     def open_group(self, sweep: SweepRecord, folder: Path) -> Group:
         if (run_id := self.find_sweep(sweep)) is None:
-            tags = {SWEEP_TAG: sweep.id, "mlflow.source.name": "gridsite sweep"}
+            tags = {SWEEP_TAG: sweep.id, "mlflow.source.name": "gridsite sweep", COLOUR_TAG: SWEEP_COLOUR}
             run_id = self._create_run(sweep.name, tags).info.run_id
             for orphan in self._orphans(sweep, folder) if sweep.store else ():
                 self._client.set_tag(orphan.info.run_id, PARENT_TAG, run_id)

@@ -7,22 +7,24 @@ VIEW_TAG = f"mlflow.sharedViewState.{VIEW_NAME}"
 
 
 def view_state(median_keys: list[str]) -> str:
-    shown = {"deleted": False, "isGenerated": False}
-    section = {
-        "uuid": "medians",
-        "name": "Median of each optimiser, by evaluations",
-        "display": True,
-        "columns": 1,
-    }
-    chart = {"uuid": "curves", "type": "LINE", "metricSectionId": "medians", "displayName": "Best so far"}
-    lines = {"metricKey": median_keys[0], "selectedMetricKeys": median_keys, "displayPoints": False}
-    axes = {"xAxisKey": "step", "xAxisScaleType": "log", "scaleType": "linear", "lineSmoothness": 0}
-    return json.dumps(
-        {
-            "compareRunSections": [section | shown | {"isReordered": False}],
-            "compareRunCharts": [chart | shown | lines | axes],
-            "isAccordionReordered": True,
+    sections, charts = [], []
+    for name, keys in (("Medians", median_keys), ("convergence", ["convergence/objective"])):
+        shown = {"deleted": False, "isGenerated": False}
+        sections.append(
+            shown | {"uuid": name, "name": name, "display": True, "columns": 1, "isReordered": False}
+        )
+        place = {"uuid": f"{name} chart", "type": "LINE", "metricSectionId": name}
+        lines = {
+            "metricKey": keys[0],
+            "selectedMetricKeys": keys,
+            "displayPoints": False,
+            "lineSmoothness": 0,
         }
+        charts.append(
+            shown | place | lines | {"xAxisKey": "step", "xAxisScaleType": "log", "scaleType": "linear"}
+        )
+    return json.dumps(
+        {"compareRunSections": sections, "compareRunCharts": charts, "isAccordionReordered": True}
     )
 
 
