@@ -52,6 +52,7 @@ INTERNALS = {
         "model.checks",
         "model.elements.CONSTANT_POWER",
         "model.elements.ZipShares",
+        "model.loops",
         "tables",
     },
     "optimisers/stock": {"host.parameters.suggestion", "search.restarts.Restarts"},

@@ -21,6 +21,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
         "docs/costs.md",
         "docs/fronts.md",
         "docs/hosting.md",
+        "docs/hydra.md",
+        "docs/series.md",
+        "docs/sweeps.md",
     ],
 )
 def test_the_commands_and_snippets_run(page, tmp_path):

@@ -11,10 +11,7 @@ import pytest
 from gridsite import InputError
 from gridsite.day.notes import Notes
 from gridsite.day.profiles import DATA, shipped_year
-from gridsite.day.series_file import read_load_shapes, read_output
-from gridsite.day.sessions_file import read_sessions
-from gridsite.day.settings import Turbine
-from support.days import day_of
+from support.days import day_of, read_load_shapes, read_output, read_sessions
 
 SHAPE = [round(0.3 + 0.7 * (hour * 7 % 24) / 23, 4) for hour in range(24)]
 MARCH = datetime(2024, 3, 13)
@@ -74,6 +71,20 @@ TWO_DAYS = {
     "clock goes round": rows("time,power", lambda h, v: f"{at(h):%H:%M},{v}", 1, 2),
     "month names": rows("time;power", lambda h, v: f"{at(h):%B %d, %Y %H:%M};{v}", 1, 2),
     "short month names": rows("time,power", lambda h, v: f"{at(h):%d-%b-%y %H:%M},{v}", 1, 2),
+    "intervals": rows(
+        "MTU,power", lambda h, v: f"{at(h):%d.%m.%Y %H:%M} - {at(h + 0.25):%d.%m.%Y %H:%M},{v}", 4, 2
+    ),
+    "clock intervals": rows(
+        "date,period,power", lambda h, v: f"{at(h):%Y-%m-%d},{at(h):%H:%M}-{at(h + 1):%H:%M},{v}", 1, 2
+    ),
+    "compact": rows("when,power", lambda h, v: f"{at(h):%Y%m%d:%H}10,{v}", 1, 2),
+    "digits alone": rows("date,hour,power", lambda h, v: f"{at(h):%Y%m%d},{h % 24:g},{v}", 1, 2),
+    "split date": rows("Year,Month,Day,Hour,Minute,power", lambda h, v: f"{at(h):%Y,%m,%d,%H,%M},{v}", 2, 2),
+    "no year": rows("Month,Day,Hour,power", lambda h, v: f"{h // 24 + 1:g},1,{h % 24:g},{v}", 1, 2),
+    "day of the year": rows("YEAR,DOY,HR,power", lambda h, v: f"{at(h):%Y,%j,%H},{v}", 1, 2),
+    "start and end": rows("power,End,Start", lambda h, v: f"{v},{at(h + 1)},{at(h)}", 1, 2),
+    "said ends": rows("Interval End,power", lambda h, v: f"{at(h + 0.5)},{v}", 2, 2),
+    "weekday names": rows("time;power", lambda h, v: f"{at(h):%a, %d %b %Y %H:%M:%S} +0100;{v}", 1, 2),
     "serial dates": rows("time,power", lambda h, v: f"{45364 + h / 24:.6f},{v}", 4, 2),
 }
 
@@ -82,10 +93,11 @@ TWO_DAYS = {
 def test_a_series_reads_the_same_in_any_form(form, saved):
     path, notes = saved((ONE_DAY | TWO_DAYS)[form]), Notes()
     expected = np.array([SHAPE] * (1 if form in ONE_DAY else 2))
-    np.testing.assert_allclose(read_output(path, Turbine(), 24, notes), expected, 0, 1e-9)
+    np.testing.assert_allclose(read_output(path, 24, notes), expected, 0, 1e-9)
     shapes = read_load_shapes(path, 96, notes)
     np.testing.assert_allclose(list(shapes.values()), [expected.repeat(4, axis=1)] * 3, 0, 1e-9)
-    assert not notes.warnings
+    assert all("stamps=end" in warning for warning in notes.warnings)
+    assert bool(notes.warnings) == (form == "interval ends")
 
 
 @pytest.mark.parametrize("cell", [lambda hour: time(hour), at])
@@ -106,7 +118,7 @@ def test_daylight_saving_days(stamp, per_hour, saved):
     again = [line.split(",")[0] + ",0" for line in two]
     for body, at_two in ((before + after, SHAPE[1]), (before + two + again + after, SHAPE[2] / 2)):
         notes = Notes()
-        days = read_output(saved("\n".join([header, *body])), Turbine(), 24, notes)
+        days = read_output(saved("\n".join([header, *body])), 24, notes)
         assert days.tolist() == [pytest.approx([*SHAPE[:2], at_two, *SHAPE[3:]])]
         assert "daylight saving" in notes.assumptions[0]
 
@@ -114,7 +126,7 @@ def test_daylight_saving_days(stamp, per_hour, saved):
 def test_days_with_holes_are_left_out_and_counted(saved):
     lines = rows("time,power", lambda h, v: f"{at(h)},{'NaN' if h == 30 else v}", 1, 4).splitlines()
     notes = Notes()
-    days = read_output(saved("\n".join(lines[:60] + lines[61:])), Turbine(), 24, notes)
+    days = read_output(saved("\n".join(lines[:60] + lines[61:])), 24, notes)
     np.testing.assert_allclose(days, [SHAPE] * 2)
     assert "left out 2 days" in notes.warnings[0]
 
@@ -124,7 +136,7 @@ def test_days_with_holes_are_left_out_and_counted(saved):
 )
 def test_speeds_meet_the_turbine_before_they_are_averaged(heading, factor, saved):
     path = saved(rows(f"hour,{heading}", lambda h, v: f"{h},{factor * (14 if h % 1 else 2):g}", 2))
-    np.testing.assert_allclose(read_output(path, Turbine(), 24, Notes()), np.full((1, 24), 0.5))
+    np.testing.assert_allclose(read_output(path, 24, Notes()), np.full((1, 24), 0.5))
 
 
 def test_the_shipped_files_read_as_a_user_s_give_the_default(saved):
@@ -155,7 +167,7 @@ BAD_SERIES = {
     "line 2, column power_pu: -1 pu": ONE_DAY["hours"].replace(f"0,{SHAPE[0]}", "0,-1", 1),
     "24 hours apart": rows("date,power", lambda h, v: f"{at(24 * h):%Y-%m-%d},{v}"),
     "cannot tell what to read": rows("hour,north,south", lambda h, v: f"{h:g},{v},{v}"),
-    "too large for a time": rows("time,power", lambda h, v: f"{1_710_288_000 + 3600 * h:.0f},{v}"),
+    "too large for a time": rows("time,power", lambda h, v: f"{171_028_800 + 3600 * h:.0f},{v}"),
     "-999 m/s is not a wind speed": rows("hour,speed", lambda h, v: f"{h:g},-999"),
     "the same time; a whole day": "hour,power\n0,1\n",
 }
@@ -164,7 +176,7 @@ BAD_SERIES = {
 @pytest.mark.parametrize("message", BAD_SERIES)
 def test_a_bad_series_is_refused_with_its_cause(message, saved):
     with pytest.raises(InputError, match=re.escape(message)):
-        read_output(saved(BAD_SERIES[message]), Turbine(), 24, Notes())
+        read_output(saved(BAD_SERIES[message]), 24, Notes())
 
 
 SESSIONS = {

@@ -128,12 +128,13 @@ def test_pandapower_solves_its_export(planned, tmp_path):
     net = pp.from_json(path)
     loss_kw, v_pu = pandapower_nets.solve(net)
     by_name = {net.bus.name[index]: v for index, v in v_pu.items()}
+    by_name |= {str(bus.id): v_pu[bus.id] for bus in feeder.buses if bus.name}
     assert loss_kw == pytest.approx(state.loss_kw, rel=1e-4)
     assert [by_name[str(bus)] for bus in feeder.bus_ids] == pytest.approx(state.v_pu, abs=1e-5)
     assert list(net.sgen.name[-5:]) == ["dg_1", "capacitor_1", "statcom_1", "wind_1", "dg_2"]
     again = solver_for(read_pandapower(path)).base_case()
     assert again.loss_kw == pytest.approx(state.loss_kw, rel=1e-4)
-    assert (again.max_loading_pct or 0) == pytest.approx(state.max_loading_pct or 0, rel=1e-2)
+    assert (again.max_loading_pct or 0) == pytest.approx(state.max_loading_pct or 0, abs=0.05)
 
 
 def test_opendss_solves_its_export(planned, tmp_path):

@@ -122,26 +122,27 @@ def test_column_names_are_those_of_matpower():
 @pytest.mark.parametrize(
     "statement",
     [
-        "disp('hello');",
         "mpc = scale_load(2, mpc);",
         "mpc = 3;",
         "clear",
-        "mpc.gencost = load('costs.txt');",
-        "mpc.bus_name = {num2str(1)};",
+        "x = eval('mpc.bus = 1');",
+        "for k = 1:3\n x = k;\nend\nmpc.bus(2, 3) = x;",
+        "x = 2; x = rand(1);\ny = x;\nmpc.bus(2, 3) = y;",
+        "if 1\n return\nend\nmpc.bus(2, 3) = 1;",
         "for k = 1:3\n if k > 1\n  mpc.bus(k, 3) = 0;\n end\nend",
         "mpc.bus(mpc.bus(:, 3) > 0, 3) = 0;",
         "mpc.bus(:, 3) = mpc.bus(:, 3) / mpc.bus(:, 4);",
         "mpc.bus(:, 3) = [1 2];",
         "mpc.bus(0, 3) = 1;",
-        "x = mpc.bus(4, 3);",
+        "x = mpc.bus(4, 3);\nmpc.bus(2, 3) = x;",
         "x = rand(1);\nmpc.bus(:, 3) = x;",
-        "x = [1 0.1.2];",
-        "x = [1 2i];",
+        "x = [1 0.1.2];\nmpc.bus(2, 3) = x;",
+        "x = [1 2i];\nmpc.bus(2, 3) = x;",
         "x = [1 2",
-        "x = 1:1e12;",
-        "x = (1:1e5)' + (1:1e5);",
+        "x = 1:1e12;\nmpc.bus(2, 3) = x;",
+        "x = (1:1e5)' + (1:1e5);\nmpc.bus(2, 3) = x;",
         "mpc.bus(4000000, 4000000) = 1;",
-        "x = " + "(" * 5000 + "1" + ")" * 5000,
+        "mpc.baseMVA = " + "(" * 5000 + "1" + ")" * 5000,
     ],
     ids=lambda statement: statement[:30],
 )
@@ -150,16 +151,36 @@ def test_other_statements_are_refused_once_by_line(read, statement):
         read(CASE + statement)
 
 
+@pytest.mark.parametrize(
+    "tail",
+    [
+        "disp('hello');",
+        "mpc.gencost = load('costs.txt');",
+        "mpc.bus_name = {num2str(1)};",
+        "n = length(mpc.bus(:, 1));\nfor k = 1:n\n total(k) = mpc.bus(k, 3);\n fprintf('%d', k);\nend",
+        "[results, ok] = runpf(mpc);\nplot(results.bus(:, 8))",
+    ],
+)
+def test_code_that_touches_no_case_matrix_is_passed_over(read, tail):
+    feeder = read(CASE + tail)
+    assert feeder.content_hash == read(CASE).content_hash and not feeder.warnings
+
+
+def test_extra_tables_and_settings_are_named(read):
+    (warning,) = read(CASE + "mpc.storage = [2 0.1; 7 0.2];\nmpc.growth = 1.2;\nmpc.ev = rand(3);").warnings
+    assert "storage, growth, ev" in warning
+
+
 def test_every_fault_is_listed(read):
     with pytest.raises(
         InputError, match=r"(?s)2 faults.*line 6: a row of 12 numbers among rows of 13.*line 17"
     ):
-        read(CASE.replace("2 1 0.5 0.25", "2 1 0.5") + "runpf(mpc)")
+        read(CASE.replace("2 1 0.5 0.25", "2 1 0.5") + "my_script")
 
 
 def test_endless_arithmetic_is_cut_short(read):
     with pytest.raises(InputError, match="too much arithmetic"):
-        read(CASE + "x = ones(1000, 1000);\n" + "x = x + 1;\n" * 5000)
+        read(CASE + "x = ones(1000, 1000);\n" + "x = x + 1;\n" * 5000 + "mpc.bus(2, 3) = x(1, 1);")
 
 
 @pytest.mark.parametrize(

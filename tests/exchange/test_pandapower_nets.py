@@ -182,7 +182,6 @@ def test_ratings_give_pandapowers_loading():
 def test_what_is_not_modelled_is_refused_by_name_all_at_once():
     net = substation()
     pp.create_gen(net, 21, 1, name="CHP")
-    pp.create_transformer3w(net, 5, 10, 11, "63/25/38 MVA 110/20/10 kV")
     pp.create_xward(net, 20, 1, 1, 1, 1, 1, 1, 1)
     pp.create_dcline(net, 20, 22, 1, 1, 0, 1, 1)
     pp.create_impedance(net, 20, 22, 0.1, 0.1, 1, rtf_pu=0.2)
@@ -191,7 +190,7 @@ def test_what_is_not_modelled_is_refused_by_name_all_at_once():
     net.line.loc[1, "to_bus"] = 99
     with pytest.raises(InputError) as error:
         from_net(net)
-    for name in ("gen 0 ('CHP')", "trafo3w 0", "xward 0", "dcline 0", "impedance 0", "fuel_cell 0"):
+    for name in ("gen 0 ('CHP')", "xward 0", "dcline 0", "impedance 0", "fuel_cell 0"):
         assert f"- {name}: " in str(error.value)
     assert "load 0: p_mw is missing" in str(error.value)
     assert "line 1: there is no bus 99" in str(error.value)

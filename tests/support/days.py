@@ -3,7 +3,8 @@
 from functools import cache
 
 import gridsite
-from gridsite.day.settings import DaySettings
+from gridsite.day import series_file, sessions_file
+from gridsite.day.settings import DaySettings, FleetSettings, LoadSettings, OutputSettings
 from gridsite.day.simulation import simulate
 from gridsite.host.parameters import build
 from support.feeders import PUBLISHED
@@ -21,3 +22,15 @@ def day_of(result=None, seed=0, how=None, **options):
     result = result or ieee33_sfo()
     settings = build(DaySettings, {"days": 4} | options, "day")
     return simulate(result.study.case, result.zones, result.plan, settings, seed, **(how or {}))
+
+
+def read_output(path, steps, notes, **keys):
+    return series_file.read_output(OutputSettings(path=str(path), **keys), steps, notes)
+
+
+def read_load_shapes(path, steps, notes, **keys):
+    return series_file.read_load_shapes(LoadSettings(path=str(path), **keys), steps, notes)
+
+
+def read_sessions(path, notes, **keys):
+    return sessions_file.read_sessions(FleetSettings(path=str(path), **keys), notes)

@@ -52,8 +52,8 @@ def test_the_manuals_steps_show_the_medians_then_each_run_in_its_optimisers_colo
         page.locator(".ag-row", has_text="sweep trial").locator("button").last.click()
         page.get_by_placeholder("Search metric charts").fill("convergence/objective")
         runs = f"{LINES}.flat().filter(line => / seed \\d/.test(line.name) && line.x?.at(-1) == 15000)"
-        page.wait_for_function(f"() => {runs}.length == 6")
-        colours = page.evaluate(f"{runs}.map(line => [line.name.split(' ')[0], line.marker.color])")
+        drawn = f"{runs}.length == 6 && {runs}.map(line => [line.name.split(' ')[0], line.marker.color])"
+        colours = page.wait_for_function(f"() => {drawn}").json_value()
         assert {*map(tuple, colours)} == {(name, colour_of(name)) for name in ("de", "pso")}
 
         page.get_by_role("link", name="sweep trial").click()

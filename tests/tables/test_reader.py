@@ -8,7 +8,7 @@ from datetime import datetime, time, timedelta
 import pytest
 
 from gridsite.errors import InputError
-from gridsite.tables.columns import Column
+from gridsite.tables.columns import Column, unit_in
 from gridsite.tables.own_csv import write_csv
 from gridsite.tables.reader import read_any_table, read_sheets, read_table
 from gridsite.tables.text import MAX_FILE_BYTES, read_text
@@ -182,3 +182,20 @@ def test_a_small_workbook_cannot_ask_for_endless_work(saved, monkeypatch, xml):
     monkeypatch.setattr("gridsite.tables.sheet.MAX_CELLS", 50_000)
     with pytest.raises(InputError):
         read_sheets(saved(with_sheet_xml(xml)), max_rows=1000)
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit"),
+    [
+        ("chargedkWh", "kwh"),
+        ("EnergyWh", "wh"),
+        ("Actual Total Load [MW] - BZN|XX", "mw"),
+        ("KWH/hh (per half hour)", "kwh"),
+        ("Output (p.u.)", "pu"),
+        ("Beam (W/m2)", None),
+        ("Yield kW/kWp", None),
+        ("Window", None),
+    ],
+)
+def test_a_unit_counts_wherever_it_stands_in_a_heading(heading, unit):
+    assert unit_in(heading, dict.fromkeys(("w", "kw", "mw", "wh", "kwh", "pu"), 1.0)) == unit

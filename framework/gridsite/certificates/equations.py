@@ -53,10 +53,14 @@ class Equations:
         builder.positive((self.v2 - least)[(self.ranges.v2[:, 0] <= least) & ~network.is_source])
         builder.positive((most - self.v2)[(self.ranges.v2[:, 1] >= most) & ~network.is_source])
 
-        y, z, rated = network.end_y, network.z, np.isfinite(network.rating)
-        for ratio, bus, v2, p, q in (
-            (network.near_ratio, network.near, self.near_v2, self.p, self.q),
+        y, z, rated = network.end_y, network.z, np.isfinite(network.near_rating)
+        far_is_tighter = (
+            network.far_ratio / network.far_rating**2 > network.near_ratio / network.near_rating**2
+        )
+        for rating, ratio, bus, v2, p, q in (
+            (network.near_rating, network.near_ratio, network.near, self.near_v2, self.p, self.q),
             (
+                network.far_rating,
                 network.far_ratio,
                 network.far,
                 self.far_v2,
@@ -64,12 +68,12 @@ class Equations:
                 z.imag * self.i2 - self.q,
             ),
         ):
-            most_i2 = network.rating**2 * (1 - margin) / ratio
+            most_i2 = rating**2 * (1 - margin) / ratio
             reach = np.sqrt(self.ranges.i2[:, 1]) + np.abs(y) * np.sqrt(ratio * self.ranges.v2[bus, 1])
             at_risk = rated & (reach**2 >= most_i2)
             end_i2 = self.i2 + np.abs(y) ** 2 * v2 + 2 * (y.real * p - y.imag * q)
             builder.positive(most_i2[at_risk] - end_i2[at_risk])
-            rated = rated & ((y != 0) | (network.far_ratio > network.near_ratio))
+            rated = rated & ((y != 0) | far_is_tighter)
 
         # Without a price on its current, a branch could absorb any amount of reactive power.
         builder.positive((self.ranges.i2[:, 1] - self.i2)[network.is_lossless])

@@ -51,7 +51,8 @@ class FeederTree:
     far_tap: Complexes
     z: Complexes
     end_y: Complexes
-    rating: Floats
+    near_rating: Floats
+    far_rating: Floats
     in_tree: Bools
     i2_by_loss: Floats | float = np.inf
 
@@ -140,6 +141,8 @@ def lay_out(case: PlanningCase) -> list[FeederTree]:
     start, end = rank[grid.from_bus], rank[grid.to_bus]
     near, far = np.minimum(start, end), np.maximum(start, end)
     near_tap, far_tap = np.where(start < end, grid.tap, 1), np.where(start < end, 1, grid.tap)
+    ratings = np.array([grid.from_rating_pu, grid.rating_pu])
+    near_rating, far_rating = np.where(start < end, ratings, ratings[::-1])
     steady = grid.shunt_y_pu.conj()[order]
     for bus, tap in ((near, near_tap), (far, far_tap)):
         np.add.at(steady, bus, grid.end_y_pu.conj() / np.abs(tap) ** 2)
@@ -183,7 +186,8 @@ def lay_out(case: PlanningCase) -> list[FeederTree]:
                 far_tap=far_tap,
                 z=grid.z_pu,
                 end_y=grid.end_y_pu,
-                rating=grid.rating_pu * most_pct / 100,
+                near_rating=near_rating * most_pct / 100,
+                far_rating=far_rating * most_pct / 100,
                 in_tree=np.isin(np.arange(len(near)), feeding),
             )
         )

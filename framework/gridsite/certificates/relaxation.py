@@ -154,4 +154,10 @@ def _gains_by_loss(state: Equations, x: Floats) -> bool:
     network = state.network
     is_high = (state.v2.at(x) > NEAR_LIMIT * network.allowed_v2[:, 1])[~network.is_source].any()
     is_exporting = np.minimum(state.p.at(x), state.q.at(x)) < 0
-    return bool(is_high or (is_exporting & (state.i2.at(x) > NEAR_LIMIT * network.rating**2)).any())
+    return bool(
+        is_high
+        or (
+            is_exporting
+            & (state.i2.at(x) > NEAR_LIMIT * np.minimum(network.near_rating, network.far_rating) ** 2)
+        ).any()
+    )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -103,7 +102,7 @@ def make_fleet(
     if settings.path is not None:
         from gridsite.day.sessions_file import read_sessions
 
-        sessions = read_sessions(Path(settings.path).expanduser(), notes)
+        sessions = read_sessions(settings, notes)
         notes.warnings += [
             f"No charging session is at {PLACES[lacking]}, so vehicles there draw from all the others."
             for lacking in np.unique(place)

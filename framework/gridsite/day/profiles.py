@@ -26,7 +26,7 @@ def load_days(settings: LoadSettings, steps: int, notes: Notes) -> Floats:
     else:
         from gridsite.day.series_file import read_load_shapes
 
-        given = read_load_shapes(Path(settings.path).expanduser(), steps, notes)
+        given = read_load_shapes(settings, steps, notes)
         if lacking := [name for name in LOAD_CLASSES if name not in given]:
             notes.assumptions.append(f"The built-in load shape is used for {' and '.join(lacking)} buses.")
         shapes |= given
@@ -38,7 +38,7 @@ def output_days(settings: OutputSettings, steps: int, notes: Notes) -> Floats | 
     if settings.path is not None:
         from gridsite.day.series_file import read_output
 
-        return read_output(Path(settings.path).expanduser(), settings.turbine, steps, notes)
+        return read_output(settings, steps, notes)
     if settings.output == "constant":
         notes.assumptions.append("DGs give their planned output all day.")
         return np.ones((1, steps))

@@ -1,144 +1,176 @@
 """Reads a user's load shapes, and wind or PV series."""
 
-import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from gridsite.day.notes import Notes
-from gridsite.day.settings import LOAD_CLASSES, Turbine
-from gridsite.day.timed_table import HOURS, read_timed_table
+from gridsite.day.series_values import (
+    AMOUNTS,
+    IDLE_DRAW_PU,
+    IRRADIANCE,
+    LOAD_HINTS,
+    PV_HINTS,
+    WIND_HINTS,
+    hint,
+    numbers,
+    pv_from_irradiance,
+    shares_in,
+)
+from gridsite.day.settings import LOAD_CLASSES, LoadSettings, OutputSettings
+from gridsite.day.stamps import TIME_COLUMNS, find_times
+from gridsite.day.timed_table import description, read_timed_table, take_unit
 from gridsite.day.timeline import whole_days
 from gridsite.day.wind import turbine_output_pu
 from gridsite.errors import InputError, listing
 from gridsite.model.arrays import Floats
-from gridsite.model.checks import MAX_MAGNITUDE
-from gridsite.tables.cells import as_text, shown
-from gridsite.tables.columns import ACTIVE_POWER_KW, Column
+from gridsite.tables.cells import shown
+from gridsite.tables.columns import Column, Meaning, heading_words
 from gridsite.tables.display import counted
-from gridsite.tables.table import Key, Table
+from gridsite.tables.table import Table
+from gridsite.tables.timed_file import TimedFile
 
 MAX_LOAD_PU = 3.0
 MAX_OUTPUT_PU = 1.2
 MAX_SPEED_M_S = 120.0
-IDLE_DRAW_PU = 0.05  # a turbine or inverter at rest draws a little
 
-_SHARES = {"pu": 1.0, "pct": 0.01}
-AMOUNTS = _SHARES | ACTIVE_POWER_KW | {"kwh": 1.0, "mwh": 1e3, "wh": 1e-3}
 _SPEEDS = {"m/s": 1.0, "mps": 1.0, "km/h": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}
-_MISSING = ("nan", "na", "n/a", "#n/a", "null", "none")
-
-_TIMES = (
-    Column(
-        "time",
-        "hour hours hr h t hour_of_day time_of_day timestamp datetime date_time local_time start start_time "
-        "hour_ending minutes min seconds",
-        HOURS,
-        required=False,
-    ),
-    Column("date", "day day_of_year day_no", required=False),
+_AT_HUB = r"^(ws|wind ?speed)\D*([5-9]\d|[12]\d\d) ?m\b"
+_LOAD = Column(
+    "load", "demand p power shape load_shape multiplier mult value pu kw mw", AMOUNTS, False, LOAD_HINTS
 )
-_LOADS = (
+_CLASSES = (
     Column("residential", "res residential_load household households domestic home", AMOUNTS, required=False),
     Column("commercial", "com commercial_load commerce business office", AMOUNTS, required=False),
     Column("industrial", "ind industrial_load industry", AMOUNTS, required=False),
-    Column("load", "demand p power shape load_shape multiplier mult value pu kw mw", AMOUNTS, required=False),
 )
-_OUTPUTS = (
-    Column(
-        "power",
-        "power_pu power_kw p output generation active_power wind wind_power pv pv_power solar "
-        "capacity_factor cf value pu kw mw",
-        AMOUNTS,
-        required=False,
-    ),
-    Column("speed", "speed_m/s wind_speed ws v velocity wind_m/s wind_km/h", _SPEEDS, required=False),
+_SPEED = Column(
+    "speed",
+    "speed_m/s wind_speed ws v velocity wind_m/s wind_km/h",
+    _SPEEDS,
+    False,
+    (_AT_HUB, r"^ws ?\d|wind ?speed"),
 )
 
 
-def read_load_shapes(path: Path, steps: int, notes: Notes) -> dict[str, Floats]:
+def read_load_shapes(settings: LoadSettings, steps: int, notes: Notes) -> dict[str, Floats]:
     """Shares of nominal load as [day, step], for each class in the file. A lone shape serves all three."""
-    table, time = _series_table(path, _LOADS, notes)
+    table = _series_table(settings.path, (*_CLASSES, _LOAD), "day.load", settings, notes)
     named = [name for name in LOAD_CLASSES if name in table]
-    keys: Sequence[Key] = named or [_only_series(table, time, "load", ", ".join(LOAD_CLASSES) + " or load")]
-    if named and (unused := table.unknown + ([table.heading("load")] if "load" in table else [])):
-        notes.warnings.append(
-            f"{table.where}: columns not used: {listing([shown(name) for name in unused])}."
-        )
+    keys = named or [_only_series(table, _LOAD)]
     values = np.column_stack([shares_in(table, key, 0.0, MAX_LOAD_PU, notes) for key in keys])
-    days = whole_days(table, time, values, steps, notes)
+    days = whole_days(table, settings, values, steps, notes)
+    notes.warnings += table.unread_warnings()
     notes.assumptions.append(f"Load shapes come from {table.where}: {counted(len(days), 'day')}.")
     return {name: days[..., index if named else 0] for index, name in enumerate(named or LOAD_CLASSES)}
 
 
-def read_output(path: Path, turbine: Turbine, steps: int, notes: Notes) -> Floats:
+def read_output(settings: OutputSettings, steps: int, notes: Notes) -> Floats:
     """Shares of a DG's rating as [day, step]. Speeds go through the turbine before they are averaged."""
-    table, time = _series_table(path, _OUTPUTS, notes)
-    is_speed = "speed" in table and "power" not in table
-    if is_speed:
-        speed_m_s = _numbers(table, "speed")
+    power = _power_column(settings.output == "pv")
+    table = _series_table(settings.path, (power, _SPEED, IRRADIANCE), "day.dg", settings, notes)
+    kind = _kind(table, settings)
+    if kind == "speed":
+        speed_m_s = numbers(table, "speed")
         for index in np.flatnonzero((speed_m_s < 0) | (speed_m_s > MAX_SPEED_M_S)):
             table.fault(
                 int(index), "speed", f"{speed_m_s[index]:g} m/s is not a wind speed; leave a gap blank"
             )
-        table.check()
-        values = turbine_output_pu(turbine, speed_m_s)
+        values = turbine_output_pu(settings.turbine, speed_m_s)
+    elif kind == "irradiance":
+        values = pv_from_irradiance(table, notes)
     else:
-        key = _only_series(table, time, "power", "power_pu, power_kw or speed_m_s")
-        values = shares_in(table, key, -IDLE_DRAW_PU, MAX_OUTPUT_PU, notes).clip(0, 1)
-    days = whole_days(table, time, values[:, None], steps, notes)[..., 0]
-    kind = "wind speed" if is_speed else "power"
+        values = shares_in(table, _only_series(table, power), -IDLE_DRAW_PU, MAX_OUTPUT_PU, notes).clip(0, 1)
+    table.check()
+    days = whole_days(table, settings, values[:, None], steps, notes)[..., 0]
+    notes.warnings += table.unread_warnings(
+        f"The series is {shown(table.heading(kind))}; day.dg.headings chooses another."
+    )
     notes.assumptions.append(
         f"Each DG is rated at its planned output, and all share a day drawn from {table.where}: "
-        f"{counted(len(days), 'day')} of {kind}."
+        f"{counted(len(days), 'day')} of {'wind speed' if kind == 'speed' else kind}."
     )
+    if settings.output == "wind" and kind != "speed" and _is_solar(table):
+        notes.warnings.append(
+            f"{table.where} is about the sun, but stands for the wind of any other device; set "
+            "day.dg.output=pv."
+        )
     return days
 
 
-def _series_table(path: Path, columns: Sequence[Column], notes: Notes) -> tuple[Table, Key]:
-    """The table, and its column of times: the one so named, or else a first column with no heading."""
-    table = read_timed_table(path, (*_TIMES, *columns))
-    notes.assumptions += table.sheet.assumptions
-    is_named = "time" in table or "date" in table
-    return table, 0 if not is_named and len(table.headings) > 1 and not table.headings[0] else "time"
-
-
-def _only_series(table: Table, time: Key, name: str, wanted: str) -> Key:
-    if name in table:
-        return name
-    times = {table.position(key) for key in (time, "date") if key in table}
-    others = [position for position in range(len(table.headings)) if position not in times]
-    if len(others) == 1:
-        return others[0]
-    headings = listing([shown(table.heading(position)) for position in range(len(table.headings))])
-    raise InputError(
-        f"{table.where}: cannot tell what to read among the columns {headings}; "
-        f"name the times hour or time, and the values {wanted}"
+def _power_column(is_pv: bool) -> Column:
+    own = "pv pv_power solar" if is_pv else "wind wind_power"
+    aliases = (
+        "power_pu power_kw p output generation active_power electricity capacity_factor cf value pu kw mw "
+        f"{own}"
     )
+    other = "wind" if is_pv else "pv|solar"
+    general = hint("power|output|generation|production|yield|energy", without=f"{other}|dc|theoretical|curve")
+    hints = (*PV_HINTS, general) if is_pv else (*WIND_HINTS, PV_HINTS[0], general, PV_HINTS[1])
+    return Column("power", aliases, AMOUNTS, False, hints)
 
 
-def _numbers(table: Table, key: Key) -> Floats:
-    return np.array(table.numbers(key, math.nan, _MISSING))
+def _kind(table: Table, settings: OutputSettings) -> str:
+    """Power wins. The weather beside a record of the sun is no wind series, unless at a hub's height."""
+    told = [
+        name
+        for name in ("power", "speed", "irradiance")
+        if any(key.startswith(name) for key in settings.headings or ())
+    ]
+    is_wind = settings.output == "wind" and "speed" in table
+    at_hub = is_wind and re.search(_AT_HUB, heading_words(table.heading("speed")))
+    if told or ("power" in table and not (at_hub and _is_solar(table))):
+        return told[0] if told else "power"
+    if at_hub or (is_wind and not _is_solar(table)):
+        return "speed"
+    return "irradiance" if "irradiance" in table else "power"
 
 
-def shares_in(table: Table, key: Key, least: float, most: float, notes: Notes) -> Floats:
-    """Per unit or per cent as they stand; power or energy over its highest value."""
-    values, unit = _numbers(table, key), table.unit(key)
-    if table.has_units_in_cells(key):
-        unit = "pu" if any(as_text(cell).lower().endswith("pu") for cell in table.cells(key)) else "kw"
-    table.check()
-    highest, heading = np.nanmax(values, initial=0), table.heading(key)
-    if unit and unit not in _SHARES and 0 < highest < MAX_MAGNITUDE:
-        values = values / highest
-        notes.assumptions.append(
-            f"{table.where}: column {heading} is scaled so that its highest value is 1 pu."
+def _is_solar(table: Table) -> bool:
+    words = [heading_words(heading) for heading in table.headings]
+    of_sun = sum(
+        bool(re.search(r"irradia|^(ghi|dni|dhi|poa)\b|^g[bdr]? [ihn]$|sun|sfc sw", each)) for each in words
+    )
+    is_named = "power" in table and re.search(
+        r"\b(pv|solar|ac system)\b", heading_words(table.heading("power"))
+    )
+    return of_sun > 1 or bool(is_named or re.search(r"pvgis|pvwatts|nsrdb|solar pv", description(table)))
+
+
+def _series_table(
+    path: str | None, columns: Sequence[Column], key: str, file: TimedFile, notes: Notes
+) -> Table:
+    table = read_timed_table(Path(path or "").expanduser(), (*TIME_COLUMNS, *columns), key, file, notes)
+    find_times(table)
+    return table
+
+
+def _only_series(table: Table, column: Column) -> str:
+    """Its own column, or else the only other one of numbers."""
+    others = [
+        each for each in table.free_positions() if table.holds_numbers(each) or len(table.headings) <= 2
+    ]
+    if column.name not in table and len(others) == 1 and not ("speed" in table or "irradiance" in table):
+        table.assign(others[0], Meaning(column))
+        take_unit(table, column)
+    if column.name in table:
+        return column.name
+    headings = listing([shown(table.heading(position)) for position in range(len(table.headings))], 30)
+    is_timed = "time" in table or "date" in table or len(others) < 2
+    advice = (
+        table.advice(
+            others={
+                **({} if is_timed else {"time": others[0]}),
+                column.name: others[-1 if not is_timed else 0],
+            }
         )
-    if unit is None and highest > most:
-        raise InputError(
-            f"{table.where}: column {heading} reaches {highest:g}, too much for per unit; "
-            f"put the unit in the heading, as in {'load (kW)' if least == 0 else 'power (kW) or speed (m/s)'}"
-        )
-    for index in np.flatnonzero((values < least) | (values > most)):
-        table.fault(int(index), key, f"{values[index]:.4g} pu is not from 0 to {most:g}")
-    return values
+        if others
+        else ""
+    )
+    if not advice and "speed" in table:
+        advice = "For a series of wind speeds, set day.dg.output=wind"
+    raise InputError(
+        f"{table.where}: cannot tell what to read among the columns {headings}. {advice}".strip()
+    )

@@ -1,14 +1,17 @@
 """Reads a user's charging sessions."""
 
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from gridsite.day.notes import Notes
-from gridsite.day.settings import MAX_BATTERY_KWH, MAX_CHARGER_KW
-from gridsite.day.timed_table import HOURS, hours_in, is_dated, read_timed_table
+from gridsite.day.series_values import hint
+from gridsite.day.settings import MAX_BATTERY_KWH, MAX_CHARGER_KW, FleetSettings
+from gridsite.day.stamps import HOURS, hours_in, is_dated, to_local_h
+from gridsite.day.timed_table import MISSING, lacks_value, leave_out, read_timed_table
 from gridsite.errors import InputError, listing
 from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.tables.cells import as_text, shown
@@ -21,33 +24,44 @@ SOC_ROUNDING = 0.02  # by how much a session's energy may seem to overfill its b
 
 _KWH = {"kwh": 1.0, "wh": 1e-3, "mwh": 1e3}
 _SOC = {"pu": 1.0, "pct": 0.01}
+_NOT_A_TIME = "zone|soc|hour|meter|card|kwh|id|charging|charge|energy"
 _COLUMNS = tuple(
-    Column(name, aliases, units, required=False)
-    for name, aliases, units in (
+    Column(name, aliases, units, False, tuple(hints))
+    for name, aliases, units, *hints in (
         (
             "arrival",
             "arrival_time arrive start start_time plug_in plug_in_time connect_time connection_time",
             HOURS,
+            hint("start|started|arrival|begin|plugin|created", without=_NOT_A_TIME),
         ),
         (
             "departure",
             "departure_time depart end end_time plug_out plug_out_time disconnect_time leave",
             HOURS,
+            hint("end|ended|stop|departure|disconnect|plugout|unplug", without=_NOT_A_TIME),
         ),
         ("arrival_date", "start_date date", {}),
         ("departure_date", "end_date", {}),
         (
             "stay",
-            "stay_h duration total_duration parked parking_time dwell dwell_time plugin_duration",
+            "stay_h duration total_duration parked parking_time dwell dwell_time plugin_duration "
+            "connected_time",
             HOURS,
+            hint("duration|stay", without="charging|charge|category"),
         ),
         (
             "energy",
             "energy_kwh kwh kwh_delivered energy_delivered total_kwh energy_needed energy_required",
             _KWH,
+            hint("energy|kwh|wh", without="capacity|battery|requested|per|meter|savings"),
         ),
-        ("charger", "charger_kw charger_power power max_power rating kw", ACTIVE_POWER_KW),
-        ("battery", "battery_kwh capacity battery_capacity battery_size", _KWH),
+        (
+            "charger",
+            "charger_kw charger_power power max_power rating kw p_max",
+            ACTIVE_POWER_KW,
+            hint("max|maximum|rated|charger", "power|kw|w"),
+        ),
+        ("battery", "battery_kwh capacity battery_capacity battery_size energy_capacity", _KWH),
         ("initial_soc", "soc_initial arrival_soc soc_arrival start_soc soc_start soc_in", _SOC),
         (
             "required_soc",
@@ -55,6 +69,7 @@ _COLUMNS = tuple(
             _SOC,
         ),
         ("place", "place_type location_type", {}),
+        ("time_zone", "tz", {}),
     )
 )
 _PLACES = {
@@ -84,11 +99,12 @@ class Sessions:
         return np.flatnonzero(np.isin(self.place, (place, ANYWHERE)) | (not self.covers(place)))
 
 
-def read_sessions(path: Path, notes: Notes) -> Sessions:
+def read_sessions(settings: FleetSettings, notes: Notes) -> Sessions:
     """Sorted, so that the order of the rows does not change the draws."""
-    table = read_timed_table(path, _COLUMNS)
+    table = read_timed_table(Path(settings.path or "").expanduser(), _COLUMNS, "day.fleet", settings, notes)
     _require_columns(table)
-    arrival_h, stay_h = _stays(table)
+    leave_out(table, _unfinished(table), "without an end or an energy", notes)
+    arrival_h, stay_h = _stays(table, settings, notes)
     energy_kwh = _amounts(table, "energy", MAX_BATTERY_KWH, "kWh")
     charger_kw = _amounts(table, "charger", MAX_CHARGER_KW, "kW")
     battery_kwh = _amounts(table, "battery", MAX_BATTERY_KWH, "kWh")
@@ -103,13 +119,12 @@ def read_sessions(path: Path, notes: Notes) -> Sessions:
     _refuse(table, energy_kwh > room_kwh, "energy", "it is more than the battery has room for")
     table.check()
 
-    notes.assumptions += [
-        *table.sheet.assumptions,
-        f"Vehicles draw from {table.where}: {counted(len(table), 'session')}.",
-    ]
-    if table.unknown:
-        notes.assumptions.append(
-            f"{table.where}: columns not used: {listing([shown(name) for name in table.unknown])}."
+    notes.assumptions.append(f"Vehicles draw from {table.where}: {counted(len(table), 'session')}.")
+    notes.warnings += table.unread_warnings()
+    if "charger" not in table and (energy_kwh > max(settings.chargers_kw) * stay_h).any():
+        notes.warnings.append(
+            f"{table.where} gives no charger power, and some sessions need more than day.fleet.chargers_kw "
+            "allows."
         )
     if overlong := int((stay_h > 24).sum()):
         notes.warnings.append(f"{table.where}: cut {counted(overlong, 'stay')} to 24 hours.")
@@ -129,34 +144,54 @@ def _require_columns(table: Table) -> None:
         or ("initial_soc" in table and "required_soc" in table),
     }
     if lacking := [name for name, is_found in found.items() if not is_found]:
-        headings = listing([shown(heading) for heading in table.headings if heading])
+        headings = listing([shown(heading) for heading in table.headings if heading], 30)
         among = f"among {headings}" if headings else "in a header row"
-        raise InputError(f"{table.where}: no column for {', nor for '.join(lacking)}, {among}")
+        advice = table.advice(*(re.split("[ _]", name)[0] for name in lacking))
+        raise InputError(
+            f"{table.where}: no column for {', nor for '.join(lacking)}, {among}. {advice}".strip()
+        )
 
 
-def _stays(table: Table) -> tuple[Floats, Floats]:
+def _unfinished(table: Table) -> list[bool]:
+    ends = [key for key in ("departure", "departure_date") if key in table] or ["stay"]
+    has_charge = "initial_soc" in table and "required_soc" in table
+    columns = [lacks_value(table, key) for key in (*ends, *([] if has_charge else ["energy"]))]
+    return [any(row) for row in zip(*columns, strict=True)]
+
+
+def _stays(table: Table, settings: FleetSettings, notes: Notes) -> tuple[Floats, Floats]:
     """By the clock, so that a car that leaves at 07:00 does so on a daylight-saving night too."""
-    arrival_h = _times(table, "arrival")
+    arrival_h = _times(table, "arrival", settings, notes)
     if "departure" not in table and "departure_date" not in table:
-        stay_h = np.array(table.hours("stay"))
-        _refuse(table, stay_h < 0, "stay", "it cannot be negative")
-        if table.unit("stay") is None and np.median(stay_h) > 24:
-            table.faults.append(
-                f"column {table.heading('stay')} is too long for hours; put the unit in its heading"
-            )
-        return arrival_h, stay_h
-    stay_h = _times(table, "departure") - arrival_h
+        return arrival_h, _given_stays_h(table)
+    stay_h = _times(table, "departure", settings, Notes()) - arrival_h
     if all(is_dated(table, key) or is_dated(table, f"{key}_date") for key in ("arrival", "departure")):
+        if leave_out(table, (stay_h < 0).tolist(), "ending before the arrival", notes):
+            return arrival_h[~(stay_h < 0)], stay_h[~(stay_h < 0)]
         _refuse(table, stay_h < 0, "departure", "it is before the arrival")
         return arrival_h, stay_h
-    cause = "it equals the arrival, which may mean no stay or a whole day; use a column stay_h instead"
+    by_clock_h = np.where(stay_h % 24 == 0, 24, stay_h % 24)
+    if "stay" in table and (stay_h == 0).any():
+        return arrival_h, np.where(stay_h == 0, _given_stays_h(table), by_clock_h)
+    cause = "it equals the arrival, which may mean no stay or a whole day; add a column stay_h"
     _refuse(table, stay_h == 0, "departure", cause)
-    return arrival_h, np.where(stay_h % 24 == 0, 24, stay_h % 24)
+    return arrival_h, by_clock_h
 
 
-def _times(table: Table, key: str) -> Floats:
+def _given_stays_h(table: Table) -> Floats:
+    stay_h = np.array(table.hours("stay"))
+    _refuse(table, stay_h < 0, "stay", "it cannot be negative")
+    if table.unit("stay") is None and np.median(stay_h) > 24:
+        advice = table.advice(others={"stay_min": table.position("stay")})
+        table.faults.append(
+            f"column {table.heading('stay')} is too long for hours; put the unit in its heading. {advice}"
+        )
+    return stay_h
+
+
+def _times(table: Table, key: str, settings: FleetSettings, notes: Notes) -> Floats:
     date = f"{key}_date"
-    hours = hours_in(table, date, key)
+    hours, offsets_h = hours_in(table, date, key)
     given = key if key in table else date
     is_midnight = (hours % 24 == 0).all() and not any(":" in as_text(cell) for cell in table.cells(given))
     if is_midnight and (given == date or is_dated(table, key)):
@@ -166,11 +201,11 @@ def _times(table: Table, key: str) -> Floats:
         _refuse(
             table, (hours < 0) | (hours > latest_h), key, "it is not a time of day, such as 18.5 or 18:30"
         )
-    return hours
+    return hours + to_local_h(table, given, (hours, offsets_h), settings, notes)
 
 
 def _amounts(table: Table, key: str, most: float, unit: str) -> Floats:
-    values = np.array(table.numbers(key, math.nan))
+    values = np.array(table.numbers(key, math.nan, MISSING))
     _refuse(table, (values < 0) | (values > most), key, f"it must be from 0 to {most:,g} {unit}")
     return values
 

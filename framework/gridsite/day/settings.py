@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from gridsite.model.elements import BusId
+from gridsite.tables.timed_file import TimedFile
 
 MAX_DAYS = 20_000
 MAX_VEHICLES = 100_000
@@ -45,7 +46,7 @@ class Industrial(LoadClass):
 
 
 @dataclass(frozen=True)
-class LoadSettings:
+class LoadSettings(TimedFile):
     path: str | None = None
     default: Literal["by_size", "residential", "commercial", "industrial"] = "by_size"
     residential: LoadClass = field(default_factory=LoadClass)
@@ -88,7 +89,7 @@ class WorkHabits(Habits):
 
 
 @dataclass(frozen=True)
-class FleetSettings:
+class FleetSettings(TimedFile):
     path: str | None = None
     vehicles: int | None = None
     penetration_pct: float = 100.0
@@ -135,7 +136,7 @@ class Turbine:
 
 
 @dataclass(frozen=True)
-class OutputSettings:
+class OutputSettings(TimedFile):
     output: Literal["wind", "weibull", "pv", "constant", "own"] = "wind"
     path: str | None = None
     weibull: Weibull = field(default_factory=Weibull)

@@ -1,88 +1,101 @@
-"""Opens a user's table of times, and reads its times however they are written."""
+"""Opens a user's table of times, and finds its columns: by the user's word, by name, or by their words."""
 
 import re
 from collections.abc import Sequence
-from datetime import datetime, timedelta
 from pathlib import Path
 
-import numpy as np
-
-from gridsite.model.arrays import Floats
-from gridsite.tables.cells import Cell, as_text
-from gridsite.tables.columns import Column, Vocabulary
-from gridsite.tables.layout import find_tables
-from gridsite.tables.reader import read_any_table, read_sheets
+from gridsite.day.notes import Notes
+from gridsite.tables.cells import as_text
+from gridsite.tables.columns import Column, Headings, Meaning, heading_key, heading_words, unit_in
+from gridsite.tables.display import counted
+from gridsite.tables.header import is_value
+from gridsite.tables.reader import read_any_table
 from gridsite.tables.sheet import MAX_ROWS
 from gridsite.tables.table import Key, Table
-from gridsite.tables.times import as_moment, day_comes_first, is_moment
+from gridsite.tables.timed_file import TimedFile
+from gridsite.tables.times import is_clock
 
-HOURS = {
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "hh:mm", "hh:mm:ss", "local"), 1.0),
-    **dict.fromkeys(("min", "minute", "minutes"), 1 / 60),
-    **dict.fromkeys(("s", "sec", "seconds"), 1 / 3600),
-}
+MISSING = ("nan", "na", "n/a", "#n/a", "n/e", "null", "none", "nat", "-")
+MOST_LEFT_OUT = 0.2  # of the rows
 
-# Spreadsheets count days from this date. The range is that of the years 1954 to 2119.
-EPOCH = datetime(1899, 12, 30)
-_SERIAL_DAYS = (20_000, 80_000)
-
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_NAMED_MONTH = re.compile(
-    rf"(?:(\d\d?)[- ])?({'|'.join(_MONTHS)})[a-z]*\.?(?(1)| (\d\d?),?)[- ](\d{{4}}|\d\d)\b", re.I | re.ASCII
-)
+_NO_VALUE = re.compile(r"-9{3,4}(\.0+)?")  # where the file's own notes say so
 
 
-def read_timed_table(path: Path, columns: Sequence[Column], max_rows: int = MAX_ROWS) -> Table:
-    """The table whose header names two of the columns; failing that, the one table that the file has."""
-    vocabulary, sheets = Vocabulary(columns, least=2), read_sheets(path, max_rows)
-    named = [table for sheet in sheets for table in find_tables(sheet, [vocabulary]) if len(table)]
-    return named[0] if len(named) == 1 else read_any_table(path, columns)
+def read_timed_table(
+    path: Path, columns: Sequence[Column], key: str, file: TimedFile, notes: Notes, max_rows: int = MAX_ROWS
+) -> Table:
+    """`key` is the group of config keys that `file` is."""
+    table = read_any_table(path, columns, Headings(f"{key}.headings", file.headings), max_rows)
+    notes.assumptions += table.sheet.assumptions
+    for column in columns:
+        if column.name not in table and (position := _hinted(table, column)) is not None:
+            table.assign(position, Meaning(column))
+            notes.assumptions.append(
+                f"{table.where}: column {table.heading(position)} is taken as {column.name} ({key}.headings)."
+            )
+        if column.name in table:
+            take_unit(table, column)
+    return table
 
 
-def is_dated(table: Table, key: Key) -> bool:
-    return _has_dates(table, key) or _has_serial_dates(table, key)
+def take_unit(table: Table, column: Column) -> None:
+    """A unit counts wherever it stands: in the heading, in a legend, or in a column of units."""
+    if column.units and not table.unit(column.name):
+        heading = table.headings[table.position(column.name)]
+        texts = [heading, *_legends(table, heading), *_unit_cells(table)]
+        if unit := next(filter(None, (unit_in(text, column.units) for text in texts)), None):
+            table.assign(table.position(column.name), Meaning(column, unit))
 
 
-def hours_in(table: Table, date: Key, time: Key) -> Floats:
-    """From timestamps, from a date or day number with a time of day, or from bare times. NaN for a fault."""
-    if is_dated(table, time):
-        return _moments_h(table, time)
-    if date not in table:
-        return np.array(table.hours(time))
-    days_h = _moments_h(table, date) if is_dated(table, date) else 24 * np.array(table.numbers(date))
-    return days_h // 24 * 24 + table.hours(time) if time in table else days_h
+def description(table: Table) -> str:
+    """The text around the rows, in lower case."""
+    above = (row for row in table.sheet.rows[:60] if row.number < table.rows[0].number)
+    return "\n".join(row.wording[:1000] for row in (*above, *table.notes[:60])).lower()
 
 
-def _has_dates(table: Table, key: Key) -> bool:
-    return any(is_moment(_with_month_number(cell)) for cell in table.cells(key)[:50])
+def missing_words(table: Table) -> tuple[str, ...]:
+    marks = (f"{mark}{tail}" for mark in ("-999", "-9999") for tail in ("", ".0", ".00"))
+    return (*MISSING, *marks) if _NO_VALUE.search(description(table)) else MISSING
 
 
-def _has_serial_dates(table: Table, key: Key) -> bool:
-    """As a spreadsheet writes dates that have lost their format: 45363.75."""
-    if key not in table or table.unit(key):
+def lacks_value(table: Table, key: Key) -> list[bool]:
+    words = {"", *missing_words(table)}
+    return [isinstance(cell, str) and cell.lower() in words for cell in table.cells(key)]
+
+
+def leave_out(table: Table, is_unfinished: Sequence[bool], what: str, notes: Notes) -> bool:
+    """False, with the table as it was, if there is no such row or more than a few."""
+    if not 0 < (count := sum(is_unfinished)) <= MOST_LEFT_OUT * len(table):
         return False
-    wholes = [re.split("[.,]", as_text(cell))[0] for cell in table.cells(key)[:50]]
-    return all(
-        len(whole) == 5 and whole.isdecimal() and int(whole) in range(*_SERIAL_DAYS) for whole in wholes
-    )
+    first = table.place(list(is_unfinished).index(True))
+    notes.warnings.append(f"{table.where}: left out {counted(count, 'row')} {what}, first on {first}.")
+    table.rows = [row for row, is_out in zip(table.rows, is_unfinished, strict=True) if not is_out]
+    return True
 
 
-def _moments_h(table: Table, key: Key) -> Floats:
-    if not _has_dates(table, key):
-        return np.rint(np.array(table.numbers(key)) * 86_400) / 3600
-    cells = [_with_month_number(cell) for cell in table.cells(key)]
-    day_first, hours = day_comes_first(cells), np.full(len(cells), np.nan)
-    for index, cell in enumerate(cells):
-        try:
-            hours[index] = (as_moment(cell, day_first) - EPOCH) / timedelta(hours=1)
-        except ValueError as error:
-            table.fault(index, key, str(error))
-    return hours
+def _hinted(table: Table, column: Column) -> int | None:
+    """The one free column that fits the best hint that any fits."""
+    fits = is_clock if f"{column.name}_date" in table else is_value
+    free = (each for each in table.free_positions() if any(map(fits, table.sample(each))))
+    words = {each: heading_words(table.headings[each]) for each in free}
+    for hint in column.hints:
+        if fitting := [position for position, text in words.items() if re.search(hint, text)]:
+            return fitting[0] if len(fitting) == 1 else None
+    return None
 
 
-def _with_month_number(cell: Cell) -> Cell:
-    """12 Mar 2024 and March 12, 2024 become 2024-3-12."""
-    if not isinstance(cell, str) or not (date := _NAMED_MONTH.match(cell)):
-        return cell
-    year = date[4] if len(date[4]) == 4 else f"20{date[4]}"
-    return f"{year}-{_MONTHS.index(date[2].lower()) + 1}-{date[1] or date[3]}{cell[date.end() :]}"
+def _legends(table: Table, heading: str) -> list[str]:
+    """The units in lines such as `P: PV system power (W)` and `electricity in kW`."""
+    name = rf"(?<![\w(]){re.escape(heading.lower())}"
+    found = re.findall(rf"^\W*{name}[: ][^\n]*(\([^()\n]+\))|{name} in ([^\s,;]+)", description(table), re.M)
+    return [bracketed or f"({word})" for bracketed, word in found] if heading else []
+
+
+def _unit_cells(table: Table) -> list[str]:
+    positions = [
+        each
+        for each in table.free_positions()
+        if heading_key(table.headings[each]) in ("unit", "units", "uom")
+    ]
+    units = {as_text(cell) for position in positions for cell in table.sample(position)}
+    return [f"({unit})" for unit in units if len(units) == 1]

@@ -3,11 +3,12 @@
 import numpy as np
 
 from gridsite.day.notes import Notes, clock
-from gridsite.day.timed_table import hours_in, is_dated
+from gridsite.day.stamps import hours_in, is_dated, to_local_h, written_part
 from gridsite.errors import InputError
 from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.tables.display import counted
 from gridsite.tables.table import Key, Table
+from gridsite.tables.timed_file import TimedFile
 
 HOUR_S, DAY_S = 3600, 86_400
 LONGEST_STEP_S = 6 * HOUR_S
@@ -16,17 +17,16 @@ STEPS_IN_A_DAY = (48, 96, 144, 288, 1440)
 _MAX_HOURS = 1e8
 
 
-def whole_days(table: Table, time: Key, values: Floats, steps: int, notes: Notes) -> Floats:
+def whole_days(table: Table, file: TimedFile, values: Floats, steps: int, notes: Notes) -> Floats:
     """Turn [row, column], where NaN is a blank, into the mean in each [day, step, column].
 
     A value holds until the next row's time. Days that the rows do not cover are left out.
     """
-    seconds = _seconds(table, time)
+    seconds = _starts_s(table, file, notes)
     is_one_day = seconds.max() - seconds.min() < DAY_S
     rows = np.argsort(seconds, kind="stable")
     seconds, values, rows = _merge_repeats(table, seconds[rows], values[rows], rows, notes)
     step_s = _step_s(table, seconds)
-    seconds = seconds - _label_offset_s(table, seconds, step_s, notes)
     if is_one_day and seconds[0] % DAY_S:  # as from noon to noon: the same day comes round again
         seconds, values, rows = np.r_[seconds - DAY_S, seconds], np.r_[values, values], np.r_[rows, rows]
 
@@ -47,24 +47,33 @@ def whole_days(table: Table, time: Key, values: Floats, steps: int, notes: Notes
     return np.stack(sums, axis=-1) / (DAY_S // steps)
 
 
-def _seconds(table: Table, time: Key) -> Ints:
-    if time in table or "date" in table:
-        hours = hours_in(table, "date", time)
-    elif len(table) in HOURLY_ROWS:
-        hours = np.arange(len(table), dtype=float)
-    else:
+def _starts_s(table: Table, file: TimedFile, notes: Notes) -> Ints:
+    """When each row begins, by the local clock."""
+    if not ("time" in table or "date" in table):
+        if len(table) in HOURLY_ROWS:
+            return np.arange(len(table)) * HOUR_S
         raise InputError(
-            f"{table.where}: no column of times, and {counted(len(table), 'row')} do not show "
-            "how long a step is; add a column named hour or time"
+            f"{table.where}: no column of times, and {counted(len(table), 'row')} do not show how long a "
+            "step "
+            f"is; add a column named hour or time. {table.advice('time')}".strip()
         )
+    times = hours_in(table, "date", "time")
+    seconds = _seconds(table, times[0])
+    shifts_s = np.rint(to_local_h(table, "time", times, file, notes) * HOUR_S).astype(np.int64)
+    return seconds - _label_offset_s(table, np.unique(seconds), file, notes) + shifts_s
+
+
+def _seconds(table: Table, hours: Floats) -> Ints:
+    time = "time"
     for index in np.flatnonzero(np.abs(hours) > _MAX_HOURS):
         table.fault(int(index), time, "too large for a time in hours; write it as 18:30 or 2024-01-31 18:30")
     table.check()
-    is_bare = "date" not in table and not is_dated(table, time)
+    is_bare = "date" not in table and "month" not in table and not is_dated(table, time)
     if is_bare and _may_number_steps(table, time, hours):
         raise InputError(
             f"{table.where}: column {table.heading(time)} may count hours, "
-            f"or the {len(hours)} steps of one day; name it hour, or write clock times"
+            f"or the {len(hours)} steps of one day. If they are hours, give "
+            f"{table.own_headings.option({'time_h': table.position(time) + 1})}; or write clock times"
         )
     if is_bare and len(np.unique(hours)) <= 0.6 * len(hours):
         hours = hours + 24 * np.r_[0, (np.diff(hours) < -12).cumsum()]  # the clock goes round, day after day
@@ -115,15 +124,23 @@ def _step_s(table: Table, seconds: Ints) -> int:
     return step_s
 
 
-def _label_offset_s(table: Table, seconds: Ints, step_s: int, notes: Notes) -> int:
-    """How far into its interval each time lies. Hours 1 to 24 mark ends, and 0:30 to 23:30 middles."""
+def _label_offset_s(table: Table, seconds: Ints, file: TimedFile, notes: Notes) -> int:
+    """How far into its interval each time lies. Hours 1 to 24 mark ends, and 0:10 to 23:10 samples within."""
+    step_s, key = _step_s(table, seconds), table.own_headings.key.replace(".headings", ".stamps")
+    if part := file.stamps or written_part(table):
+        return {"start": 0, "middle": step_s // 2, "end": step_s}[part]
     if (seconds[0] - step_s) % DAY_S == 0 == seconds[-1] % DAY_S:
-        part, offset_s = "end", step_s
-    elif 2 * (seconds[0] % DAY_S) == step_s:
-        part, offset_s = "middle", step_s // 2
-    else:
+        is_stamped = is_dated(table, "time")  # then it may as well be a day in UTC, seen from an hour east
+        (notes.warnings if is_stamped else notes.assumptions).append(
+            f"{table.where}: each time is taken as the end of its interval, since the last is midnight. "
+            f"Say so with {key}=end, or else give {key}=start."
+        )
+        return step_s
+    offset_s = int(seconds[0] % DAY_S)
+    if not 0 < offset_s < step_s:
         return 0
-    notes.assumptions.append(f"{table.where}: each time is taken as the {part} of its interval.")
+    where = "the middle of" if 2 * offset_s == step_s else "a sample within"
+    notes.assumptions.append(f"{table.where}: each time is taken as {where} its interval ({key}).")
     return offset_s
 
 

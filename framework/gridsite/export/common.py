@@ -48,8 +48,18 @@ class Scale:
         return (
             branch.tap_ratio != 1
             or branch.shift_deg != 0
+            or branch.from_rating_kva is not None
             or self.kv(branch.from_bus) != self.kv(branch.to_bus)
         )
+
+    def nameplate(self, branch: Branch) -> tuple[float, float]:
+        """The rated kV of the winding at the from bus, and its tap. Both windings then share one rating."""
+        share = (
+            branch.from_rating_kva / branch.rating_kva
+            if branch.from_rating_kva and branch.rating_kva
+            else 1.0
+        )
+        return self.kv(branch.from_bus) / share, branch.tap_ratio * share
 
     def solvable_x_ohm(self, branch: Branch) -> float:
         """The reactance, kept away from zero: solvers divide by it for their first guess."""

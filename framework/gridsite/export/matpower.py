@@ -13,7 +13,7 @@ from gridsite.export.common import (
     one_line,
     starting_voltages_pu,
 )
-from gridsite.model.elements import Generator, Load
+from gridsite.model.elements import Branch, Generator, Load
 from gridsite.model.feeder import Feeder
 from gridsite.model.grid import BASE_KVA
 
@@ -38,9 +38,17 @@ def matpower_text(feeder: Feeder, plan: Additions) -> str:
         *_matrix("gen", _gen_rows(feeder, plan, scale, numbers)),
         *_matrix("branch", _branch_rows(feeder, scale, numbers)),
     ]
-    if any(bus != str(number) for bus, number in numbers.items()):
-        names = ("\t'" + one_line(bus).replace("'", "''") + "';" for bus in numbers)
-        lines += ["", "% The feeder's own bus ids, in the order of mpc.bus", "mpc.bus_name = {", *names, "};"]
+    is_renumbered = any(bus != str(number) for bus, number in numbers.items())
+    if is_renumbered or any(bus.name for bus in feeder.buses):
+        own = (bus.id if is_renumbered else bus.name or bus.id for bus in feeder.buses)
+        names = ("\t'" + one_line(name).replace("'", "''") + "';" for name in own)
+        lines += [
+            "",
+            "% The feeder's own bus ids or names, in the order of mpc.bus",
+            "mpc.bus_name = {",
+            *names,
+            "};",
+        ]
     return "\n".join(lines) + "\n"
 
 
@@ -116,4 +124,11 @@ def _branch_rows(feeder: Feeder, scale: Scale, numbers: dict[str, int]) -> Itera
         ends = [numbers[str(branch.from_bus)], numbers[str(branch.to_bus)]]
         section = [branch.r_ohm / base_ohm, x_ohm / base_ohm, 1e-6 * branch.b_us * base_ohm]
         tap = [branch.tap_ratio if scale.is_transformer(branch) else 0, branch.shift_deg]
-        yield [*ends, *section, (branch.rating_kva or 0) / 1000, 0, 0, *tap, branch.closed, -360, 360]
+        yield [*ends, *section, _one_rating_kva(branch) / 1000, 0, 0, *tap, branch.closed, -360, 360]
+
+
+def _one_rating_kva(branch: Branch) -> float:
+    """The rating for both ends that gives the loading of the worse winding."""
+    if not (branch.rating_kva and branch.from_rating_kva):
+        return branch.rating_kva or 0.0
+    return min(branch.rating_kva, branch.from_rating_kva * branch.tap_ratio) / min(1, branch.tap_ratio)

@@ -25,6 +25,7 @@ class _Script:
     def __init__(self, feeder: Feeder) -> None:
         self._feeder, self._scale = feeder, Scale(feeder)
         self._names, self._lag_deg = _bus_names(feeder), _lags_deg(feeder)
+        self._taken: set[str] = set()
 
     def lines(self, plan: Additions) -> Iterator[str]:
         feeder = self._feeder
@@ -34,20 +35,29 @@ class _Script:
         for bus, name in self._names.items():
             if name != bus:
                 yield f"! Bus {name} is the feeder's bus: {one_line(bus)}"
+        for each in feeder.buses:
+            if each.name:
+                yield f"! The name of bus {self._name(each.id)}: {one_line(each.name)}"
+        self._taken.update(plan)
         yield "Clear"
         yield from self._sources()
         yield "\n! Branches"
         for number, branch in enumerate(feeder.branches, 1):
             state = "" if branch.closed else " enabled=no"
-            yield from (f"{line}{state}" for line in self._branch(f"branch_{number}", branch))
+            yield from (
+                f"{line}{state}"
+                for line in self._branch(self._element_name(branch.name, f"branch_{number}"), branch)
+            )
         yield "\n! Loads, shunts and existing generation"
         for number, load in enumerate(feeder.loads, 1):
-            yield self._load(f"load_{number}", load)
+            yield self._load(self._element_name(load.name, f"load_{number}"), load)
         for number, shunt in enumerate(feeder.shunts, 1):
             at = self._at(shunt.bus, shunt.p_kw, shunt.q_kvar)
             yield f"New Load.shunt_{number} {at} model=2 status=fixed"
         for number, unit in enumerate(feeder.generators, 1):
-            yield self._generator(f"generator_{number}", unit.bus, unit.p_kw, unit.q_kvar)
+            yield self._generator(
+                self._element_name(unit.name, f"generator_{number}"), unit.bus, unit.p_kw, unit.q_kvar
+            )
         yield "\n! The plan"
         for name, device in plan.items():
             if isinstance(device, Load):
@@ -59,6 +69,14 @@ class _Script:
 
     def _name(self, bus: BusId) -> str:
         return self._names[str(bus)]
+
+    def _element_name(self, own: str | None, numbered: str) -> str:
+        """The user's, as far as OpenDSS allows. The number follows if that is taken, or looks like ours."""
+        name = re.sub("[^A-Za-z0-9_]", "_", own or "")[:40]
+        if name.lower() in self._taken or re.fullmatch(r"(branch|load|generator|shunt)_\d+", name.lower()):
+            name = name and f"{name}-{numbered}"
+        self._taken.add(name.lower())
+        return name or numbered
 
     def _lag(self, bus: BusId) -> float:
         return float(self._lag_deg[self._feeder.index(bus)])
@@ -79,27 +97,36 @@ class _Script:
             branch.shift_deg + self._lag(branch.from_bus) - self._lag(branch.to_bus) + 180
         ) % 360 - 180
         is_shifter = abs(shift_deg) > _SAME_ANGLE_DEG
-        is_transformer = from_kv != to_kv and not is_shifter
+        is_transformer = (from_kv != to_kv or branch.from_rating_kva is not None) and not is_shifter
         if is_shifter:
             yield from self._shifter(name, start, from_kv, to_kv, shift_deg)
             start = f"{name}-shifted"
         if is_transformer:
             kva = branch.rating_kva or 1000 * scale.base_mva
             to_percent = kva / (10 * to_kv**2)
+            winding_kv, tap = scale.nameplate(branch)
+            # OpenDSS gives the loading of the first winding, so that is the one with more.
+            windings = [(start, digits(winding_kv), digits(tap)), (end, digits(to_kv), "1")][
+                :: -1 if tap > 1 else 1
+            ]
+            buses, kvs, taps = map(" ".join, zip(*windings, strict=True))
             yield (
-                f"New Transformer.{name} phases=3 windings=2 buses=[{start} {end}] conns=[wye wye] "
-                f"kvs=[{digits(from_kv)} {digits(to_kv)}] kvas=[{digits(kva)} {digits(kva)}] "
+                f"New Transformer.{name} phases=3 windings=2 buses=[{buses}] conns=[wye wye] taps=[{taps}] "
+                f"kvs=[{kvs}] kvas=[{digits(kva)} {digits(kva)}] "
                 f"%loadloss={digits(branch.r_ohm * to_percent)} "
                 f"xhl={digits(scale.solvable_x_ohm(branch) * to_percent)} "
                 f"ppm_antifloat=0 normhkva={digits(kva)}"
             )
         else:
-            r = digits(branch.r_ohm)
-            x = digits(scale.solvable_x_ohm(branch) if scale.is_switch(branch) else branch.x_ohm)
-            b, amps = digits(branch.b_us), digits((branch.rating_kva or 0) / (math.sqrt(3) * to_kv))
+            x_ohm = scale.solvable_x_ohm(branch) if scale.is_switch(branch) else branch.x_ohm
+            r, x, b = (
+                digits(total / (branch.length_km or 1)) for total in (branch.r_ohm, x_ohm, branch.b_us)
+            )
+            amps = digits((branch.rating_kva or 0) / (math.sqrt(3) * to_kv))
+            length = f"{digits(branch.length_km)} units=km" if branch.length_km else "1 units=none"
             yield (
-                f"New Line.{name} bus1={start} bus2={end} phases=3 length=1 units=none "
-                f"r1={r} x1={x} b1={b} r0={r} x0={x} b0={b} normamps={amps} emergamps={amps}"
+                f"New Line.{name} bus1={start} bus2={end} phases=3 "
+                f"r1={r} x1={x} b1={b} r0={r} x0={x} b0={b} length={length} normamps={amps} emergamps={amps}"
             )
         yield from self._ends(name, branch, with_susceptance=is_transformer)
 

@@ -62,7 +62,8 @@ class _Tables:
         self._numbers = bus_numbers(feeder, first=0)
         self._last_number = max(self._numbers.values())
         for bus in feeder.buses:
-            self._add("buses", index=self.number(bus.id), name=str(bus.id), vn_kv=bus.kv)
+            name = (bus.name if str(self.number(bus.id)) == str(bus.id) else None) or str(bus.id)
+            self._add("buses", index=self.number(bus.id), name=name, vn_kv=bus.kv)
             point = {"coordinates": [bus.x, bus.y], "type": "Point"}
             self.places.append(None if bus.x is None or bus.y is None else json.dumps(point))
         for branch in feeder.branches:
@@ -89,26 +90,34 @@ class _Tables:
         ends = {"buses": self.number(branch.from_bus), "elements": self.number(branch.to_bus)}
         rated_ka = self._rated_ka(branch) or math.nan
         self._add(
-            "switches", **ends, et="b", closed=branch.closed, name=branch.label, z_ohm=0.0, in_ka=rated_ka
+            "switches",
+            **ends,
+            et="b",
+            closed=branch.closed,
+            name=branch.name or branch.label,
+            z_ohm=0.0,
+            in_ka=rated_ka,
         )
 
     def _line(self, branch: Branch) -> None:
+        km = branch.length_km or 1.0
         self._add(
             "lines_from_parameters",
             from_buses=self.number(branch.from_bus),
             to_buses=self.number(branch.to_bus),
-            name=branch.label,
-            length_km=1.0,
-            r_ohm_per_km=branch.r_ohm,
-            x_ohm_per_km=self.scale.solvable_x_ohm(branch),
-            c_nf_per_km=1000 * branch.b_us / (2 * math.pi * HERTZ),
-            g_us_per_km=branch.g_us,
+            name=branch.name or branch.label,
+            length_km=km,
+            r_ohm_per_km=branch.r_ohm / km,
+            x_ohm_per_km=self.scale.solvable_x_ohm(branch) / km,
+            c_nf_per_km=1000 * branch.b_us / (2 * math.pi * HERTZ * km),
+            g_us_per_km=branch.g_us / km,
+            max_loading_percent=branch.limit_pct or 100.0,
             max_i_ka=self._rated_ka(branch) or UNRATED,
             in_service=branch.closed,
         )
 
     def _transformer(self, branch: Branch) -> None:
-        """The tap goes into the rated voltage, and the pi section becomes pandapower's T."""
+        """The tap becomes one step of a changer, and the pi section becomes pandapower's T."""
         from_kv, to_kv = self.scale.kv(branch.from_bus), self.scale.kv(branch.to_bus)
         rated_mva = branch.rating_kva / 1000 if branch.rating_kva else UNRATED
         base_ohm = to_kv**2 / rated_mva
@@ -119,8 +128,9 @@ class _Tables:
         if branch.b_us > 0 and branch.closed:  # a core can only be inductive
             for bus, power_kva in self.scale.end_kva(branch):
                 self._shunt(bus, 1j * power_kva.imag, f"charging of {branch.label}")
+        winding_kv, tap = self.scale.nameplate(branch)
         windings = [
-            (self.number(branch.from_bus), from_kv * branch.tap_ratio),
+            (self.number(branch.from_bus), winding_kv),
             (self.number(branch.to_bus), to_kv),
         ]
         (high, high_kv), (low, low_kv) = windings if from_kv >= to_kv else windings[::-1]
@@ -128,7 +138,15 @@ class _Tables:
             "transformers_from_parameters",
             hv_buses=high,
             lv_buses=low,
-            name=branch.label,
+            name=branch.name or branch.label,
+            tap_side="hv" if from_kv >= to_kv else "lv",
+            tap_changer_type="Ratio",
+            tap_neutral=0,
+            tap_min=-1,
+            tap_max=1,
+            tap_pos=int(np.sign(tap - 1)),
+            tap_step_percent=100 * abs(tap - 1),
+            max_loading_percent=branch.limit_pct or 100.0,
             sn_mva=rated_mva,
             vn_hv_kv=high_kv,
             vn_lv_kv=low_kv,
@@ -145,8 +163,8 @@ class _Tables:
         self._add("shunts", buses=self.number(bus), name=name, vn_kv=self.scale.kv(bus), **power)
 
     def _injections(self, feeder: Feeder, plan: Additions) -> None:
-        loads = [("load", part) for load in feeder.loads for part in _allowed_parts(load)]
-        generators = [("generator", generator) for generator in feeder.generators]
+        loads = [(load.name or "load", part) for load in feeder.loads for part in _allowed_parts(load)]
+        generators = [(generator.name or "generator", generator) for generator in feeder.generators]
         for name, device in plan.items():
             if isinstance(device, Load):
                 loads.append((name, device))

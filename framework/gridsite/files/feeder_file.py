@@ -24,7 +24,7 @@ _PARTS = {
     "generators": Generator,
     "shunts": Shunt,
 }
-_PLAIN = ("name", "station_kw", "dg_kva", "assumptions", "warnings")
+_PLAIN = ("name", "station_kw", "dg_kva", "assumptions", "warnings", "band_pu")
 
 
 def write_feeder(folder: Path, feeder: Feeder) -> None:
@@ -65,7 +65,7 @@ def _from_json(content: dict[str, Any]) -> Feeder:
         ]
         for name, kind in _PARTS.items()
     }
-    return Feeder(**{name: value(content[name]) for name in _PLAIN}, **parts)
+    return Feeder(**{name: value(content[name]) for name in _PLAIN if name in content}, **parts)
 
 
 def _from_tables(folder: Path, result: dict[str, Any]) -> Feeder:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from gridsite.tables.columns import (
     BUS_HEADINGS,
     REACTIVE_POWER_KVAR,
     Column,
+    Headings,
     Vocabulary,
     heading_key,
 )
@@ -42,7 +43,14 @@ _OTHER_NAMES = {
 }
 
 
-def read_plan(path: Path, feeder: Feeder, kinds: Collection[str], pick: int | None = None) -> Plan:
+def read_plan(
+    path: Path,
+    feeder: Feeder,
+    kinds: Collection[str],
+    pick: int | None = None,
+    headings: Mapping[str, str | int] | None = None,
+    warnings: list[str] | None = None,
+) -> Plan:
     """The devices in the file's order, at the feeder's own bus ids. `kinds` are the known names.
 
     `pick` is the number of a plan on a run's front.
@@ -58,12 +66,12 @@ def read_plan(path: Path, feeder: Feeder, kinds: Collection[str], pick: int | No
     table = (
         _result_table(path, pick)
         if path.suffix.lower() == ".json"
-        else read_table(path, _COLUMNS, ids=feeder)
+        else read_table(path, _COLUMNS, feeder, Headings("plan_headings", headings))
     )
     if "q_kvar" not in table and table.unknown:
         table.faults.append(
             f"no column q_kvar, and {', '.join(map(shown, table.unknown))} is not understood; "
-            "add q_kvar, with 0 for unity power factor"
+            f"add q_kvar, with 0 for unity power factor. {table.advice('q_kvar')}".strip()
         )
     columns = (
         table.texts("kind"),
@@ -89,6 +97,10 @@ def read_plan(path: Path, feeder: Feeder, kinds: Collection[str], pick: int | No
         elif word:
             table.fault(index, "kind", f"{shown(word)} is not a kind of device. {suggestion(word, kinds)}")
     table.check()
+    if warnings is not None:
+        warnings += table.unread_warnings() + [
+            f"{table.where}: the plan has no rows, so nothing is built."
+        ] * (not devices)
     return tuple(Device(*device) for device in devices)
 
 

@@ -142,7 +142,9 @@ def _measure_branches(work: Array, branches: Array, by_branch: Array, first: int
         drop_squared = drop_re * drop_re + drop_im * drop_im
         loss = loss + drop_squared * branch.y.real
         if branch.is_plain:
-            current_squared = drop_squared * (branch.y.real**2 + branch.y.imag**2)
+            loading_squared = (
+                drop_squared * (branch.y.real**2 + branch.y.imag**2) * branch.inverse_rating_squared
+            )
         else:
             ends_squared = start_re * start_re + start_im * start_im + end_re * end_re + end_im * end_im
             loss = loss + ends_squared * branch.end_y.real
@@ -150,11 +152,10 @@ def _measure_branches(work: Array, branches: Array, by_branch: Array, first: int
             in_re, in_im = _times(branch.end_y, start_re, start_im)
             out_re, out_im = _times(branch.end_y, end_re, end_im)
             in_re, in_im, out_re, out_im = re + in_re, im + in_im, re - out_re, im - out_im
-            current_squared = larger(
-                (in_re * in_re + in_im * in_im) * (branch.inverse_tap.real**2 + branch.inverse_tap.imag**2),
-                out_re * out_re + out_im * out_im,
+            loading_squared = larger(
+                (in_re * in_re + in_im * in_im) * branch.inverse_from_rating_squared,
+                (out_re * out_re + out_im * out_im) * branch.inverse_rating_squared,
             )
-        loading_squared = current_squared * branch.inverse_rating_squared
         greatest = larger(loading_squared, greatest)
         if len(by_branch):
             store(by_branch, branch.branch * by_branch.shape[1] + first, root(loading_squared) * 100.0)

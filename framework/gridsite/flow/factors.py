@@ -156,7 +156,9 @@ def _node_table(grid: Grid, bus_of_slot: Ints, slot_of_bus: Ints) -> NDArray[Any
     nodes["parent_ratio"] = np.where(tap_is_upstream, 1 / tap, tap)
     ratio_squared = nodes["parent_ratio_squared"] = np.abs(nodes["parent_ratio"]) ** 2
     nodes["z"] = grid.z_pu[feeding] * np.where(tap_is_upstream, 1, ratio_squared)
-    nodes["inverse_rating_squared"] = np.maximum(1, ratio_squared) / grid.rating_pu[feeding] ** 2
+    ratings = np.array([grid.rating_pu[feeding], grid.from_rating_pu[feeding]])
+    own, parents = np.where(tap_is_upstream, ratings, ratings[::-1])
+    nodes["inverse_rating_squared"] = np.maximum(1 / own**2, ratio_squared / parents**2)
     return nodes
 
 
@@ -164,7 +166,8 @@ def _branch_table(grid: Grid, slot_of_bus: Ints) -> NDArray[Any]:
     branches = np.zeros(len(grid.z_pu), dtype=BRANCH)
     branches["y"], branches["end_y"], branches["inverse_tap"] = 1 / grid.z_pu, grid.end_y_pu, 1 / grid.tap
     branches["inverse_rating_squared"] = grid.rating_pu**-2.0
+    branches["inverse_from_rating_squared"] = (grid.from_rating_pu * np.abs(grid.tap)) ** -2.0
     branches["start"], branches["end"] = slot_of_bus[grid.from_bus], slot_of_bus[grid.to_bus]
-    branches["is_plain"] = (grid.tap == 1) & (grid.end_y_pu == 0)
+    branches["is_plain"] = (grid.tap == 1) & (grid.end_y_pu == 0) & (grid.from_rating_pu == grid.rating_pu)
     branches["branch"] = np.arange(len(branches))
     return branches[np.lexsort(np.sort([branches["start"], branches["end"]], axis=0)[::-1])]

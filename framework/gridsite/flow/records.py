@@ -41,9 +41,10 @@ BRANCH = np.dtype(
         ("end_y", np.complex128),
         ("inverse_tap", np.complex128),
         ("inverse_rating_squared", np.float64),
+        ("inverse_from_rating_squared", np.float64),  # referred to the far side of the tap
         ("start", np.int64),
         ("end", np.int64),
-        ("is_plain", np.int64),  # no tap and no charging
+        ("is_plain", np.int64),  # no tap, no charging and one rating
         ("branch", np.int64),
     ]
 )

@@ -73,8 +73,11 @@ def _branch_faults(branch: Branch, known: Counter[str]) -> Iterator[str]:
         yield f"negative resistance ({branch.r_ohm:g} ohm)"
     if not 0.01 <= branch.tap_ratio <= 100:
         yield f"the tap ratio must be from 0.01 to 100, not {branch.tap_ratio:g}"
-    if branch.rating_kva is not None and not (_are_numbers(branch.rating_kva) and branch.rating_kva > 1e-9):
-        yield f"the rating must be above 0, not {branch.rating_kva}"
+    for rating in (branch.rating_kva, branch.from_rating_kva, branch.limit_pct):
+        if rating is not None and not (_are_numbers(rating) and rating > 1e-9):
+            yield f"the rating must be above 0, not {rating}"
+    if branch.from_rating_kva is not None and branch.rating_kva is None:
+        yield "from_rating_kva needs rating_kva"
 
 
 def _value_faults(element: Load | Generator | Shunt | Source) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """The parts of a feeder, in engineering units. Powers are three-phase totals; kV is line to line."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 BusId = int | str
 """The user's own label. Ids are compared as text, so 7 and "7" are the same bus."""
@@ -21,6 +21,8 @@ class Bus:
     kv: float
     x: float | None = None
     y: float | None = None
+    name: str | None = field(default=None, compare=False)
+    is_site: bool = True  # false where nothing can be connected, as inside a transformer
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +32,8 @@ class Branch:
     Ohms and microsiemens are referred to the nominal voltage of `to_bus`. `g_us` and `b_us` are totals,
     half at each end; `b_us` is positive for line charging. At no load the per-unit voltage of `to_bus` is
     that of `from_bus` divided by `tap_ratio` and delayed by `shift_deg`. `rating_kva` is the rated current
-    expressed as power at nominal voltage. With zero impedance the two buses act as one.
+    expressed as power at nominal voltage; `from_rating_kva` is that of the winding at `from_bus`, where it
+    differs. With zero impedance the two buses act as one.
     """
 
     from_bus: BusId
@@ -43,6 +46,10 @@ class Branch:
     shift_deg: float = 0.0
     rating_kva: float | None = None
     closed: bool = True
+    from_rating_kva: float | None = None
+    limit_pct: float | None = None  # of its rating, as its file states; `limits.from_file` applies it
+    name: str | None = field(default=None, compare=False)
+    length_km: float | None = field(default=None, compare=False)
 
     @property
     def label(self) -> str:
@@ -58,6 +65,7 @@ class Load:
     q_kvar: float = 0.0
     zip_p: ZipShares = CONSTANT_POWER
     zip_q: ZipShares = CONSTANT_POWER
+    name: str | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,6 +76,7 @@ class Generator:
     p_kw: float
     q_kvar: float = 0.0
     kind: str = "unknown"
+    name: str | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)

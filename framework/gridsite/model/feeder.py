@@ -16,7 +16,7 @@ from gridsite.model.elements import Branch, Bus, BusId, Generator, Load, Shunt, 
 from gridsite.model.grid import BASE_KVA, Grid, per_unit_grid
 
 _ELEMENT_LISTS = ("buses", "branches", "sources", "loads", "generators", "shunts")
-_NOT_ELECTRICAL = ("x", "y", "kind")
+_NOT_ELECTRICAL = ("x", "y", "kind", "name", "length_km", "limit_pct", "is_site")
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,6 +39,7 @@ class Feeder:
     dg_kva: tuple[float, float] | None = None
     assumptions: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    band_pu: tuple[float, float] | None = None  # the narrowest voltage limits that its file states
 
     def __post_init__(self) -> None:
         for name in (*_ELEMENT_LISTS, "assumptions", "warnings"):
@@ -139,6 +140,8 @@ def _supplied_buses(branches: Sequence[Branch], sources: Sequence[Source]) -> se
 
 
 def _as_text(element: Bus | Branch | Source | Load | Generator | Shunt) -> str:
-    values = (getattr(element, field.name) for field in fields(element) if field.name not in _NOT_ELECTRICAL)
+    values = [getattr(element, field.name) for field in fields(element) if field.name not in _NOT_ELECTRICAL]
+    if isinstance(element, Branch) and element.from_rating_kva is None:
+        values.pop()  # as the first release hashed it
     cells = (f"{value + 0.0:.12g}" if isinstance(value, float) else str(value) for value in values)
     return "|".join([type(element).__name__, *cells])

@@ -37,7 +37,8 @@ class Grid:
     z_pu: Complexes
     end_y_pu: Complexes  # the shunt admittance at each end of the pi section
     tap: Complexes
-    rating_pu: Floats  # infinite without a rating
+    rating_pu: Floats  # at the to end; infinite without a rating
+    from_rating_pu: Floats
     is_switch: Bools
     tree: SupplyTree
 
@@ -88,6 +89,7 @@ def per_unit_grid(feeder: Feeder) -> Grid:
         tap=np.array([branch.tap_ratio for branch in branches])
         * np.exp(1j * np.radians([branch.shift_deg for branch in branches])),
         rating_pu=np.array([branch.rating_kva or np.inf for branch in branches]) / BASE_KVA,
+        from_rating_pu=np.array([b.from_rating_kva or b.rating_kva or np.inf for b in branches]) / BASE_KVA,
         is_switch=is_switch,
         tree=supply_tree(is_source, from_bus, to_bus, np.abs(z_pu), np.abs(load_pu.sum(axis=0))),
     )

@@ -14,13 +14,14 @@ class Zones:
     """`members` lists the buses of each zone; every bus is in exactly one.
 
     A partitioner that scores its zones gives their `modularity`, and may give the best it
-    reached for each number of zones. `assumptions` are shown to the user.
+    reached for each number of zones. `assumptions` and `warnings` are shown to the user.
     """
 
     members: Sequence[Sequence[BusId]]
     modularity: float | None = None
     modularity_by_count: Mapping[int, float] = field(default_factory=dict)
     assumptions: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
 
 def zone_faults(members: Sequence[Sequence[BusId]], feeder: Feeder) -> Iterator[str]:

@@ -27,7 +27,8 @@ def candidate_mask(feeder: Feeder, siting: SitingSettings, assumptions: list[str
             f"Buses on the supply side, or alone behind a customer's transformer, are not candidates: "
             f"{listing(left_out)}. List buses in siting.candidates to choose otherwise."
         )
-    return _less_excluded(feeder, allowed, "siting.candidates", siting)
+    is_site = np.array([bus.is_site for bus in feeder.buses])
+    return _less_excluded(feeder, allowed & is_site, "siting.candidates", siting)
 
 
 def own_candidates(feeder: Feeder, key: str, buses: Sequence[BusId], siting: SitingSettings) -> Bools:

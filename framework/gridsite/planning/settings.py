@@ -91,6 +91,7 @@ class LimitSettings:
     rating_a: float | None = None
     ratings_kva: Mapping[str, float] | None = None
     no_worse: bool = False
+    from_file: bool = False  # the feeder's file gives the voltage band and the share of each rating
 
     def __post_init__(self) -> None:
         check_range(self, "v_min_pu", "v_max_pu")

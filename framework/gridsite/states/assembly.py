@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -85,7 +84,7 @@ def _table(settings: StateSettings, kinds: Mapping[str, DeviceKind], notes: Note
         from gridsite.states.file import read_states
 
         own = sorted({kind.output for kind in kinds.values()} - set(USUAL_OUTPUTS))
-        return read_states(Path(settings.path).expanduser(), own, notes)
+        return read_states(settings, own, notes)
     if settings.name != "year":
         return peak_table()
     notes.assumptions.append(

@@ -8,22 +8,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridsite.day.notes import Notes
-from gridsite.day.series_file import AMOUNTS, IDLE_DRAW_PU, shares_in
+from gridsite.day.series_values import (
+    AMOUNTS,
+    IDLE_DRAW_PU,
+    IRRADIANCE,
+    LOAD_HINTS,
+    PV_HINTS,
+    WIND_HINTS,
+    pv_from_irradiance,
+    shares_in,
+)
 from gridsite.day.settings import LOAD_CLASSES
-from gridsite.day.timed_table import EPOCH, HOURS, hours_in, is_dated, read_timed_table
+from gridsite.day.stamps import TIME_COLUMNS, find_times, hours_in, is_dated, to_local_h, written_part
+from gridsite.day.timed_table import lacks_value, leave_out, read_timed_table
 from gridsite.errors import InputError, listing
 from gridsite.model.arrays import Floats
 from gridsite.planning.settings import MOST_CO2_T_PER_MWH
 from gridsite.planning.tariff import ROW_PRICES
-from gridsite.states.settings import MAX_SHARE
+from gridsite.states.settings import MAX_SHARE, StateSettings
 from gridsite.states.table import StateTable
-from gridsite.tables.cells import as_text, shown
+from gridsite.tables.cells import shown
 from gridsite.tables.columns import Column
-from gridsite.tables.own_csv import unguard_text
-from gridsite.tables.table import Key, Table
+from gridsite.tables.table import Table
+from gridsite.tables.times import EPOCH
 
 MAX_ROWS = 500_000
 LONGEST_HOLD_H = 24.0
+LEAST_ROWS_OF_A_RECORD = 24  # a measured record has gaps, but each of a few chosen states matters
 SOURCE_RANGE_PU = (0.5, 1.5)
 
 _SHARES = {
@@ -34,10 +45,10 @@ _SHARES = {
     "pv": "solar pv_power",
     "generation": "existing_generation",
 }
+_HINTS = {"load": LOAD_HINTS, "pv": PV_HINTS, "wind": WIND_HINTS}
 _OTHERS = (
     Column("hours", "duration weight", {"h": 1.0, "min": 1 / 60}, required=False),
-    Column("time", "hour t timestamp datetime date_time local_time start start_time", HOURS, required=False),
-    Column("date", "day", required=False),
+    *TIME_COLUMNS,
     Column("name", "label state case scenario", required=False),
     Column("source_pu", "source source_voltage v_source", {"pu": 1.0, "pct": 0.01}, required=False),
 )
@@ -58,43 +69,66 @@ _PRICES = (
 MOST_PRICE = 1e12
 
 
-def read_states(path: Path, own_columns: Collection[str], notes: Notes) -> StateTable:
+def read_states(settings: StateSettings, own_columns: Collection[str], notes: Notes) -> StateTable:
     """`own_columns` are those that some device's `output` names."""
     aliases = {name: "" for name in own_columns if name not in _SHARES} | _SHARES
-    shares = [Column(name, words, AMOUNTS, required=False) for name, words in aliases.items()]
-    table = read_timed_table(path, (*shares, *_OTHERS, *_PRICES), MAX_ROWS)
+    shares = [Column(name, words, AMOUNTS, False, _HINTS.get(name, ())) for name, words in aliases.items()]
+    path = Path(settings.path or "").expanduser()
+    table = read_timed_table(
+        path, (*shares, *_OTHERS, *_PRICES, IRRADIANCE), "states", settings, notes, MAX_ROWS
+    )
+    if any(table.headings):
+        find_times(table)
     if not any(name in table for name in ("load", *LOAD_CLASSES)):
-        found = listing([shown(heading) for heading in table.headings if heading]) or "no headings"
-        raise InputError(f"{table.where}: no column load, or {', '.join(LOAD_CLASSES)}; it has {found}")
-    notes.assumptions += table.sheet.assumptions
-    table.faults += [
-        f"{table.sheet.place(row)}: {shown(row.wording)} is not a state" for row in table.skipped
-    ]
-    time: Key = 0 if "time" not in table and not table.headings[0] and is_dated(table, 0) else "time"
-    if unused := table.unknown:
-        notes.warnings.append(
-            f"{table.where}: columns not used: {listing([shown(name) for name in unused])}. "
-            "A device follows one if its output names it, as in dg.output=NAME."
+        found = listing([shown(heading) for heading in table.headings if heading], 30) or "no headings"
+        numeric = [each for each in table.free_positions() if table.holds_numbers(each)]
+        advice = table.advice(others={"load": numeric[0]}) if numeric else ""
+        raise InputError(
+            f"{table.where}: no column load, or {', '.join(LOAD_CLASSES)}; it has {found}. {advice}".strip()
         )
+    among = range(table.rows[0].number, table.rows[-1].number + 1)
+    table.faults += [
+        f"{table.sheet.place(row)}: {shown(row.wording)} is not a state"
+        for row in table.skipped
+        if row.number in among
+    ]
+    if around := [shown(row.wording) for row in table.skipped if row.number not in among]:
+        notes.assumptions.append(f"{table.where}: not read as states: {listing(around, 3)}.")
+    if "time" in table and "hours" not in table and len(table) >= LEAST_ROWS_OF_A_RECORD:
+        blanks = zip(*(lacks_value(table, name) for name in aliases if name in table), strict=True)
+        leave_out(table, [any(row) for row in blanks], "without a value", notes)
     columns = {name: _shares(table, name, notes) for name in aliases if name in table}
+    if "irradiance" in table and "pv" not in table:
+        columns["pv"] = _complete(table, "irradiance", pv_from_irradiance(table, notes))
     if "source_pu" in table:
         columns["source_pu"] = _within(table, "source_pu", *SOURCE_RANGE_PU)
-    times_h = hours_in(table, "date", time) if time in table or "date" in table else None
+    times = hours_in(table, "date", "time") if "time" in table or "date" in table else None
     hours = _within(table, "hours", 0, 1e9) if "hours" in table else np.ones(len(table))
     prices = _prices(table, notes)
     table.check()
     if not hours.any():
         raise InputError(f"{table.where}: every row has 0 hours, so no state has any weight in the loss")
-    has_dates = is_dated(table, time) or is_dated(table, "date")
-    if "hours" not in table and times_h is not None and (has_dates or len(np.unique(times_h)) == len(table)):
-        hours = _durations_h(times_h, table, notes)
-    return StateTable(
-        table.where, _labels(table, times_h if has_dates else None, time), hours, columns, prices
+    has_dates, starts_h = is_dated(table, "time") or is_dated(table, "date"), None
+    if times is not None:
+        part = settings.stamps or written_part(table)
+        if "hours" not in table and (has_dates or len(np.unique(times[0])) == len(table)):
+            hours = _durations_h(
+                (times[0] - np.nan_to_num(times[1])) * (-1 if part == "end" else 1), table, notes
+            )
+        starts_h = times[0] + to_local_h(table, "time", times, settings, notes)
+        starts_h -= 0 if "hours" in table else hours * {"middle": 0.5, "end": 1}.get(part or "", 0)
+    labels = _labels(table, starts_h if has_dates else None)
+    notes.warnings += table.unread_warnings(
+        "A device follows one if its output names it, as in dg.output=NAME."
     )
+    return StateTable(table.where, labels, hours, columns, prices)
 
 
 def _shares(table: Table, name: str, notes: Notes) -> Floats:
-    values = shares_in(table, name, -IDLE_DRAW_PU, MAX_SHARE, notes)
+    return _complete(table, name, shares_in(table, name, -IDLE_DRAW_PU, MAX_SHARE, notes))
+
+
+def _complete(table: Table, name: str, values: Floats) -> Floats:
     for index in np.flatnonzero(np.isnan(values)):
         table.fault(int(index), name, "no value; a plan cannot be checked in a state that lacks one")
     return values
@@ -112,8 +146,6 @@ def _prices(table: Table, notes: Notes) -> dict[str, Floats]:
             notes.assumptions.append(
                 f"prices.{key} follows the column {table.heading(name)} of {table.where}."
             )
-    if "price" in table and "import_per_mwh" in table and "export_per_mwh" in table:
-        notes.warnings.append(f"{table.where}: column not used: {shown(table.heading('price'))}.")
     return prices
 
 
@@ -139,16 +171,13 @@ def _durations_h(times_h: Floats, table: Table, notes: Notes) -> Floats:
     return (np.append(np.where(is_gap, usual_h, steps_h), usual_h) / counts)[group]
 
 
-def _labels(table: Table, moments_h: Floats | None, time: Key) -> NDArray[Any]:
+def _labels(table: Table, moments_h: Floats | None) -> NDArray[Any]:
     if moments_h is not None:
         moments = np.datetime64(EPOCH, "m") + np.rint(moments_h * 60).astype("timedelta64[m]")
         return np.array([text.replace("T", " ") for text in np.datetime_as_string(moments).tolist()], object)
-    keys = ["name"] if "name" in table else [key for key in ("date", time) if key in table]
+    keys = ["name"] if "name" in table else [key for key in ("date", "time") if key in table]
     parts = [
-        [
-            f"{'' if key == 'name' else table.heading(key)} {unguard_text(as_text(cell))}".strip()
-            for cell in table.cells(key)
-        ]
+        [f"{'' if key == 'name' else table.heading(key)} {cell}".strip() for cell in table.texts(key, "")]
         for key in keys
     ]
     labels = (", ".join(part[index] for part in parts) or table.place(index) for index in range(len(table)))

@@ -4,6 +4,8 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Literal
 
+from gridsite.tables.timed_file import TimedFile
+
 NAMES = ("peak", "extremes", "year", "file")
 MAX_SHARE = 10.0
 
@@ -34,7 +36,7 @@ class FeedInCase(LoadCase):
 
 
 @dataclass(frozen=True)
-class StateSettings:
+class StateSettings(TimedFile):
     name: Literal["peak", "extremes", "year", "file"] = "peak"
     path: str | None = None
     extremes: bool = False  # adds the two cases to any table

@@ -15,6 +15,7 @@ from gridsite.host.parameters import plain
 from gridsite.host.registry import METHOD_OF_KIND
 from gridsite.model.device_kind import DeviceKind, role_of
 from gridsite.model.feeder import Feeder
+from gridsite.model.loops import loops_of
 from gridsite.model.plan import Plan
 from gridsite.planning.cost_parts import cost_and_emissions
 from gridsite.planning.over_states import at_the_extremes, states_summary
@@ -148,6 +149,7 @@ def _totals(space: DesignSpace, plan: Plan) -> dict[str, Any]:
 
 
 def _feeder_facts(feeder: Feeder) -> dict[str, Any]:
+    loops = loops_of(feeder)
     return {
         "name": feeder.name,
         "content_hash": feeder.content_hash,
@@ -156,7 +158,7 @@ def _feeder_facts(feeder: Feeder) -> dict[str, Any]:
         "kv": sorted({bus.kv for bus in feeder.buses}, reverse=True),
         "sources": feeder.sources,
         "open_ties": [branch.label for branch in feeder.branches if not branch.closed],
-        "loops": [feeder.closed_branches[branch].label for branch in feeder.grid.loop_branches],
+        "loops": [branch.label for branch in (*loops.ties, *loops.parallel)],
         "load_kvar": sum(load.q_kvar for load in feeder.loads),
         "generation_kw": sum(generator.p_kw for generator in feeder.generators),
     }

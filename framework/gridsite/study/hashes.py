@@ -23,7 +23,7 @@ class Hashes(NamedTuple):
 
 
 def hashes_of(settings: Settings, case: PlanningCase, zones: Zones) -> Hashes:
-    limits = (settings.limits.v_min_pu, settings.limits.v_max_pu, settings.limits.dg_share)
+    limits = (case.limits.v_min.bound, case.limits.v_max.bound, settings.limits.dg_share)
     total = [settings.station.total_kw] * bool(settings.station.total_kw)
     states = [] if settings.states.is_peak_alone else [_states(case)]
     states += ["no worse"] * case.no_worse

@@ -11,10 +11,11 @@ from gridsite.day.settings import LOAD_CLASSES
 from gridsite.errors import InputError
 from gridsite.files.run_folder import FEEDER_FILE, STATES_FILE, read_config, read_result, run_folder_of
 from gridsite.host.choice import choose
-from gridsite.host.parameters import merged
+from gridsite.host.parameters import defaults, merged
 from gridsite.host.registry import METHOD_OF_KIND, registry
 from gridsite.study.prepare import load_feeder
 from gridsite.study.settings import network_option, states_option
+from gridsite.tables.timed_file import TimedFile
 
 GROUPS = ("siting", "station", "dg", "add", "limits", "states", "prices", "stress")
 
@@ -68,7 +69,7 @@ def _run_options(
     options["prices"].pop("path", None)  # its values are all here, and the file may be gone
     states = options["states"]
     if states.get("path"):
-        states["path"] = str(folder / STATES_FILE)
+        states |= {"path": str(folder / STATES_FILE), **defaults(TimedFile)}  # that copy is in our own form
     if states.get("name", "peak") != "peak" or states.get("extremes") or states.get("weekday"):
         options["day"]["dg"] = {"output": "own"}
     if "Python object" not in result["provenance"]["plugins"]["objective"]:

@@ -188,7 +188,9 @@ def _assessed_as_given(command: str, study: Study, plan: PlanOrFile) -> Result:
         from gridsite.files.plan_file import read_plan
 
         path = Path(plan).expanduser()
-        plan = read_plan(path, feeder, kinds, study.settings.pick)
+        warnings = list(study.warnings)
+        plan = read_plan(path, feeder, kinds, study.settings.pick, study.settings.plan_headings, warnings)
+        study = dataclasses.replace(study, warnings=tuple(warnings))
         if study.settings.network.name != "run" and (other := _other_feeder_of(path, feeder)):
             study = _warned(
                 study,

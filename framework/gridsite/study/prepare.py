@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gridsite.day.notes import Notes
-from gridsite.errors import InputError, PluginError
+from gridsite.errors import InputError, PluginError, listing
 from gridsite.flow.headroom import first_failure
 from gridsite.flow.results import Snapshot
 from gridsite.flow.solver import Solver, solver_for
@@ -21,7 +21,7 @@ from gridsite.planning.candidates import candidate_mask
 from gridsite.planning.case import PlanningCase
 from gridsite.planning.limits import make_limits
 from gridsite.planning.pools import Ground, design_space
-from gridsite.planning.ratings import with_ratings
+from gridsite.planning.ratings import note_file_limits, voltage_band_pu, with_ratings
 from gridsite.planning.tariff import tariff_of
 from gridsite.progress import Progress, no_progress
 from gridsite.states.assembly import GivenStates, assemble_states
@@ -56,6 +56,11 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
     given_feeder = load_feeder(settings.network)
     feeder = with_ratings(given_feeder, settings.limits)
     assumptions, warnings = list(feeder.assumptions), list(feeder.warnings)
+    if drawing := [each.bus for each in feeder.generators if each.p_kw < 0 and each.kind != "firm"]:
+        warnings.append(
+            f"Generation is negative at bus {listing(drawing)}, and acts as load. If it is meant to feed in, "
+            "change its sign."
+        )
     is_candidate = candidate_mask(feeder, settings.siting, assumptions)
     warnings += [
         f"The {choice.kind} {choice.name} holds something that cannot be read, such as an open file, so a "
@@ -76,12 +81,14 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
     progress("Zones", 0.0, f"{len(feeder.buses):,} buses")
     zones = _partition(settings.partitioner, feeder, is_candidate)
     assumptions += zones.assumptions
+    warnings += zones.warnings
     positions = [np.array([feeder.index(bus) for bus in zone]) for zone in zones.members]
     ground = Ground(feeder, base, positions, is_candidate, settings.siting)
     space = design_space(ground, settings.kinds, settings.station, assumptions, warnings)
     if base.max_loading_pct is None:
         assumptions.append("No branch has a rating, so loading is not limited. Set one with limits.rating_a.")
-    band = (settings.limits.v_min_pu, settings.limits.v_max_pu)
+    band = voltage_band_pu(feeder, settings.limits)
+    note_file_limits(given_feeder, settings.limits, assumptions, warnings)
     limits = make_limits(*band, settings.limits.dg_share, settings.station.total_kw)
 
     progress("States", 0.0, settings.states.name)

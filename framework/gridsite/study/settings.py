@@ -26,6 +26,7 @@ from gridsite.planning.settings import (
     StressSettings,
 )
 from gridsite.states.settings import StateSettings
+from gridsite.tables.timed_file import TimedFile
 
 DEFAULT_PLUGINS = {"network": "ieee33", "partitioner": "ecs", "optimiser": "memetic", "objective": "weighted"}
 
@@ -34,8 +35,9 @@ ADDED_GROUPS = ("add", "states", "prices")
 ADDED_KEYS = {
     "station": ("count", "step_kw", "total_kw", "output", "candidates", *STATION_COST_KEYS),
     "dg": ("count", "step_kva", "absorb", "output", "candidates", *COST_KEYS),
-    "limits": ("no_worse",),
+    "limits": ("no_worse", "from_file"),
 }
+FILE_KEYS = (*TimedFile.__dataclass_fields__, "bus_headings", "plan_headings")  # in whichever group
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class Settings:
     day: DaySettings = field(default_factory=DaySettings)
     export: Sequence[Literal["pandapower", "matpower", "opendss"]] = ()
     plugin: str | Sequence[str] | None = None
+    plan_headings: Mapping[str, str | int] | None = None
     pick: int | None = None  # the number of a plan on the front of a given run
 
     def __post_init__(self) -> None:
@@ -119,7 +122,21 @@ def without_unset_additions(options: Mapping[str, Any]) -> dict[str, Any]:
             kept[group] = {
                 key: value for key, value in given.items() if key not in keys or value != usual[group][key]
             }
-    return {key: value for key, value in kept.items() if key not in (*ADDED_GROUPS, "pick") or value}
+    return {
+        key: value
+        for key, value in _without_idle_file_keys(kept).items()
+        if key not in (*ADDED_GROUPS, "pick") or value
+    }
+
+
+def _without_idle_file_keys(options: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: _without_idle_file_keys(value)
+        if isinstance(value, dict) and key not in ("optimiser", "objective")
+        else value
+        for key, value in options.items()
+        if key not in FILE_KEYS or value
+    }
 
 
 def _added_kinds(options: Any, plugins: Any) -> dict[str, DeviceKind]:

@@ -68,6 +68,8 @@ def _find_delimiter(lines: list[str]) -> str:
             continue
         if mark == "\t" and all(re.search(r"[,;] *\t|\t *[,;]", line) for line in data if mark in line):
             continue  # the tabs only pad another delimiter
+        if mark == "|" and "," in sample[0] and "|" not in sample[0] and all("," in line for line in data):
+            continue  # it is part of a name
         if mark == "\t" and _tabs_mix_with_spaces(data):
             return " "
         if mark == "," and _commas_are_decimal(sample, data):

@@ -25,7 +25,11 @@ class Header:
 
     @cached_property
     def meanings(self) -> list[Meaning | None]:
-        return [self.vocabulary.meaning(heading) for heading in self.headings]
+        told = self.vocabulary.told
+        return [
+            told.get(number) or self.vocabulary.meaning(heading)
+            for number, heading in enumerate(self.headings, 1)
+        ]
 
     @cached_property
     def names(self) -> set[str]:

@@ -13,6 +13,7 @@ from gridsite.tables.sheet import Row, Sheet
 from gridsite.tables.table import Table
 
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum)( load)?:?", re.I)
+_NAMED_TOTAL = re.compile(r"(grand |sub)?(totals?|sum)[ _:]", re.I)
 _SETTING = re.compile(r"[^\W\d][^\d=:]{0,60}(=|: |:$)")
 _PROSE = {"data", "table", "system", "of", "and", "for", "the", "are", "is", "with", "function"}
 _MAX_WORDS_TRIED = 20_000  # past so much text, no further header is looked for
@@ -63,21 +64,25 @@ def is_data(row: Row, sheet: Sheet) -> bool:
 
 def build_table(sheet: Sheet, header: Header, above: Sequence[Row], body: Sequence[Row]) -> Table:
     width = sum(map(bool, header.headings))
-    rows, skipped, notes = [], [], list(above)
+    rows, skipped, notes = list[Row](), list[Row](), list(above)
     for row in body:
         if row.is_comment:
             notes.append(row)
-        elif _is_aside(row, sheet, width):
+        elif _is_aside(row, sheet, width) or (not rows and _is_hint(row, header)):
             notes.append(row)
             skipped.append(row)
         else:
             rows.append(row)
+    while rows and holds_values(rows[0]) and _is_legend(rows[-1], width):
+        notes.append(rows[-1])
+        skipped.append(rows.pop())
     if _ends_with_sums(rows):
         notes.append(rows[-1])
         skipped.append(rows.pop())
     if sheet.delimiter == "\t":
         header, rows = _close_up_tabs(header, rows)
     table = Table(sheet, header.headings, header.meanings, rows, notes, skipped)
+    table.own_headings = header.vocabulary.headings
     _check_widths(table, header)
     return table
 
@@ -134,7 +139,7 @@ def _is_aside(row: Row, sheet: Sheet, width: int, caption: bool = False) -> bool
     if is_number(filled[0]):
         return False
     first = as_text(filled[0])
-    if _TOTAL.fullmatch(first):
+    if _TOTAL.fullmatch(first) or (_NAMED_TOTAL.match(first) and len(filled) < min(width, 4)):
         return not caption
     if sheet.delimiter == " ":
         is_words = 2 * sum(map(is_number, filled)) < len(filled) and len(filled) != width
@@ -144,6 +149,19 @@ def _is_aside(row: Row, sheet: Sheet, width: int, caption: bool = False) -> bool
     if _SETTING.match(first) and (len(filled) == 1 or first.endswith((":", "=")) or is_short_text):
         return True
     return len(filled) == 1 and not holds_values(row) and (caption or width > 1 or " " in first)
+
+
+def _is_hint(row: Row, header: Header) -> bool:
+    """Such as `1 = in service` under a heading, with nothing in any column that every row needs."""
+    needed = [i for i, meaning in enumerate(header.meanings) if meaning and meaning.column.required]
+    is_bare = bool(needed) and all(i >= len(row.cells) or row.cells[i] == "" for i in needed)
+    return is_bare and any(cell != "" and not is_number(cell) for cell in row.cells)
+
+
+def _is_legend(row: Row, width: int) -> bool:
+    """A sentence under the table, which its commas have cut into cells."""
+    is_short_text = not row.is_known and not holds_values(row) and len(row.cells) < width
+    return is_short_text and as_text(row.cells[0]).count(" ") > 1
 
 
 def _ends_with_sums(rows: Sequence[Row]) -> bool:

@@ -40,7 +40,13 @@ def split_matrices(lines: Sequence[tuple[int, str]], where: str) -> list[tuple[s
             name, rows = "", []
         if after.split(";")[0].strip() or names.intersection(_ASSIGNMENT.findall(after)):
             faults.append(f"line {number}: {shown(']' + after.strip())} changes a table")
-    raise_faults(where, [f"{fault}, and statements are not run; remove it" for fault in faults])
+    raise_faults(
+        where,
+        [
+            f"{fault}, and statements are not run. Write its result into the table's numbers in its place"
+            for fault in faults
+        ],
+    )
     if name or not matrices:
         matrices.append((name, rows))
     else:

@@ -1,10 +1,11 @@
-"""The one way in for users' tables: CSV, TSV, aligned text and xlsx.
+"""The one way in for users' tables: CSV, TSV, aligned text, xlsx and JSON records.
 
 table = read_table(path, [Column("bus", "node"), Column("p", "load kw mw", {"kw": 1, "mw": 1000})])
 buses, p_kw = table.ids("bus"), table.numbers("p")
 table.check()
 """
 
+import re
 from collections import Counter
 from collections.abc import Container, Sequence
 from dataclasses import replace
@@ -12,16 +13,18 @@ from pathlib import Path
 
 from gridsite.errors import InputError, listing
 from gridsite.tables.cells import as_text, clean, is_number, shown
-from gridsite.tables.columns import Column, Vocabulary
+from gridsite.tables.columns import NO_HEADINGS, Column, Headings, Vocabulary
 from gridsite.tables.delimited import text_sheets
-from gridsite.tables.header import Header, header_at, holds_values
+from gridsite.tables.header import Header, header_at, holds_values, is_value
 from gridsite.tables.layout import build_table, find_tables
 from gridsite.tables.own_csv import guard_text
+from gridsite.tables.records import json_sheet
 from gridsite.tables.sheet import MAX_ROWS, Row, Sheet
 from gridsite.tables.table import Table
 from gridsite.tables.text import GUESSED_ENCODING, decode, encoding_of, read_bytes
 from gridsite.tables.workbook import workbook_sheets
 
+_JSON = re.compile(r'\s*(\[\s*)?\{\s*"')
 _HEADER_SEARCH_ROWS = 50
 _HEADER_SEARCH_WIDTH = 200
 
@@ -33,7 +36,9 @@ def read_sheets(path: Path, max_rows: int = MAX_ROWS) -> list[Sheet]:
         return [_unwrapped(sheet, max_rows) for sheet in workbook_sheets(content, path, max_rows)]
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or password-protected workbook; save it as plain xlsx or CSV")
-    sheets = text_sheets(decode(content, path), str(path), path.stem, max_rows)
+    if _JSON.match(text := decode(content, path)):
+        return [json_sheet(text, path, max_rows)]
+    sheets = text_sheets(text, str(path), path.stem, max_rows)
     sheets = [_unwrapped(sheet, max_rows) for sheet in sheets]
     if encoding_of(content) != GUESSED_ENCODING:
         return sheets
@@ -41,53 +46,99 @@ def read_sheets(path: Path, max_rows: int = MAX_ROWS) -> list[Sheet]:
     return [replace(sheet, assumptions=(guess,)) for sheet in sheets]
 
 
-def read_table(path: Path, columns: Sequence[Column], ids: Container[object] = ()) -> Table:
+def read_table(
+    path: Path, columns: Sequence[Column], ids: Container[object] = (), headings: Headings = NO_HEADINGS
+) -> Table:
     """The one table in the file whose header has all the required columns.
 
     A row that begins with one of `ids` is never taken for a comment or a total.
     """
-    sheets, vocabulary = read_sheets(path), Vocabulary(columns)
+    sheets, vocabulary = read_sheets(path), Vocabulary(columns, headings=headings)
     if ids:
         sheets = [replace(sheet, rows=[_claimed(row, sheet, ids) for row in sheet.rows]) for sheet in sheets]
     tables = [table for sheet in sheets for table in find_tables(sheet, [vocabulary])]
-    if not tables:
-        raise InputError(missing_header(path, sheets, vocabulary))
-    return _only(path, [table for table in tables if len(table)] or tables[:1])
+    loose = [] if tables else [table for sheet in sheets if (table := _any_table(sheet, vocabulary))]
+    if not (
+        tables := tables or [table for table in loose if all(name in table for name in vocabulary.required)]
+    ):
+        advice = (
+            loose[0].advice(
+                *(column.name for column in columns if column.required),
+                optional=[column.name for column in columns if not column.required],
+            )
+            if loose
+            else ""
+        )
+        raise InputError(". ".join(filter(None, [missing_header(path, sheets, vocabulary), advice])))
+    return checked_headings(_only(path, [table for table in tables if len(table)] or tables[:1]), vocabulary)
 
 
-def read_any_table(path: Path, columns: Sequence[Column] = ()) -> Table:
-    """The file's one table of numbers or times, whatever its header says, and even if it has none.
+def read_any_table(
+    path: Path, columns: Sequence[Column] = (), headings: Headings = NO_HEADINGS, max_rows: int = MAX_ROWS
+) -> Table:
+    """The table whose header names two of the columns, or else the file's one table, even without a header.
 
-    Ask for columns by position, or by name for those of `columns` that it turns out to have.
-    Without a header, every heading is "".
+    Ask for columns by position, or by name for those that it turns out to have. Without a header, every
+    heading is "". A table of one row beside a longer one describes it, as does one of none.
     """
-    vocabulary = Vocabulary(columns)
-    tables = [table for sheet in read_sheets(path) if (table := _any_table(sheet, vocabulary))]
+    vocabulary, sheets = Vocabulary(columns, 2, headings), read_sheets(path, max_rows)
+    tables = [table for sheet in sheets for table in find_tables(sheet, [vocabulary]) if len(table)]
+    tables = [table for table in tables if len(table) > 1] or tables
+    if len(tables) != 1 or tables[0].faults:
+        loose = [table for sheet in sheets if (table := _any_table(sheet, vocabulary))]
+        tables = tables if tables and any(table.faults for table in loose) else loose
     if not tables:
         raise InputError(f"{path}: no rows of numbers")
-    return _only(path, tables)
+    return checked_headings(_only(path, tables), vocabulary)
+
+
+def checked_headings(table: Table, vocabulary: Vocabulary) -> Table:
+    """Refuses a heading that the user gave and the table lacks."""
+    if lacking := [
+        str(heading) for heading, meaning in vocabulary.told.items() if meaning.column.name not in table
+    ]:
+        found = (
+            listing([shown(heading) for heading in table.headings if heading], 30)
+            or f"{len(table.headings)} columns"
+        )
+        raise InputError(
+            f"{table.where}: {vocabulary.headings.key}: there is no column {listing(lacking)} among {found}"
+        )
+    return table
+
+
+def likeliest_header(sheets: Sequence[Sheet], vocabulary: Vocabulary) -> tuple[Header, Sheet, int] | None:
+    """The row that names most of the required columns, with its sheet and its place there."""
+    headers = [
+        (header_at(sheet, index, vocabulary), sheet, index)
+        for sheet in sheets
+        for index, row in enumerate(sheet.rows[:_HEADER_SEARCH_ROWS])
+        if len(row.cells) <= _HEADER_SEARCH_WIDTH and not holds_values(row)
+    ]
+    best = max(
+        headers,
+        key=lambda found: (len(found[0].names & vocabulary.required), len(found[0].names)),
+        default=None,
+    )
+    return best if best and best[0].names else None
 
 
 def missing_header(where: object, sheets: Sequence[Sheet], vocabulary: Vocabulary) -> str:
     """Says which columns the row most like a header lacks."""
     required = [column.name for column in vocabulary.columns if column.required]
-    headers = [
-        (header_at(sheet, index, vocabulary), sheet, row)
-        for sheet in sheets
-        for index, row in enumerate(sheet.rows[:_HEADER_SEARCH_ROWS])
-        if len(row.cells) <= _HEADER_SEARCH_WIDTH and not holds_values(row)
-    ]
     if not any(sheet.rows for sheet in sheets):
         return f"{where}: it is empty"
-    best = max(headers, key=lambda found: len(found[0].names), default=None)
-    if best is None or not best[0].names:
+    if not (best := likeliest_header(sheets, vocabulary)):
         return f"{where}: no header row names the columns {', '.join(required)}"
-    header, sheet, row = best
-    lacking = ", ".join(name for name in required if name not in header.names)
+    header, sheet, index = best
+    lacking, place = (
+        ", ".join(name for name in required if name not in header.names),
+        sheet.place(sheet.rows[index]),
+    )
     if not lacking:
-        return f"{sheet.where}: no rows under the header on {sheet.place(row)}"
+        return f"{sheet.where}: no rows under the header on {place}"
     headings = listing([shown(heading) for heading in header.headings if heading])
-    return f"{sheet.where}: {sheet.place(row)}: no column for {lacking} among {headings}"
+    return f"{sheet.where}: {place}: no column for {lacking} among {headings}"
 
 
 def _unwrapped(sheet: Sheet, max_rows: int) -> Sheet:
@@ -127,7 +178,8 @@ def _any_table(sheet: Sheet, vocabulary: Vocabulary) -> Table | None:
     if not valued:
         return None
     width = Counter(len(sheet.rows[index].cells) for index in valued).most_common(1)[0][0]
-    first = valued[0]
+    # Shorter rows above it, such as `Latitude, 39.7`, describe it, unless they begin with a value.
+    first = next(i for i in valued if len(sheet.rows[i].cells) >= width or is_value(sheet.rows[i].cells[0]))
     readings = [header_at(sheet, index, vocabulary) for index in range(max(first - 2, 0), first)]
     fitting = [
         header
@@ -135,6 +187,8 @@ def _any_table(sheet: Sheet, vocabulary: Vocabulary) -> Table | None:
         if header.height == rows_above and len(header.headings) >= width
     ]
     header = (
-        fitting[0] if fitting else Header([""] * max(len(sheet.rows[i].cells) for i in valued), vocabulary)
+        fitting[0]
+        if fitting
+        else Header([""] * max(len(sheet.rows[i].cells) for i in valued if i >= first), vocabulary)
     )
     return build_table(sheet, header, sheet.rows[:first], sheet.rows[first:])

@@ -2,18 +2,19 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
 from functools import cache
 from typing import TypeVar
 
-from gridsite.errors import raise_faults
+from gridsite.errors import listing, raise_faults
 from gridsite.model.elements import BusId
-from gridsite.tables.cells import Cell, as_flag, as_id, as_number, as_text, decimal_marks, shown
-from gridsite.tables.columns import Meaning, heading_key
+from gridsite.tables.cells import Cell, as_flag, as_id, as_number, as_text, decimal_marks, is_number, shown
+from gridsite.tables.columns import NO_HEADINGS, Meaning, heading_key
 from gridsite.tables.sheet import Row, Sheet
 from gridsite.tables.times import as_moment, clock_hours, day_comes_first, is_clock, is_moment
 
+_SAMPLE_ROWS = 200
 _DASHES = ("-", "--", "–", "—", "'-")
 _WITH_UNIT = re.compile(r"\d ?[^\W\d]+$")
 
@@ -50,12 +51,17 @@ class Table:
             name for name, meaning in zip(headings, meanings, strict=True) if name and not meaning
         ]
         self._columns: dict[Key, tuple[int, Meaning]] = {}
-        self._rivals: dict[Key, str] = {}
+        self._rivals: dict[Key, tuple[int, Meaning]] = {}
+        labels = (each for each, meaning in enumerate(meanings) if meaning and meaning.column.name == "label")
+        self._read_positions = set(labels)  # serial numbers and notes bear on nothing
+        self.own_headings = NO_HEADINGS
         for position, meaning in enumerate(meanings):
             if meaning and meaning.column.name in self._columns:
-                self._rivals[meaning.column.name] = headings[position]
+                self._rivals[meaning.column.name] = position, meaning
             elif meaning:
                 self._columns[meaning.column.name] = position, meaning
+        for key in list(self._rivals):
+            self._settle(key)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -99,8 +105,75 @@ class Table:
 
     def cells(self, key: Key) -> list[Cell]:
         if rival := self._rivals.pop(key, None):
-            self.faults.append(f"columns {self.heading(key)} and {rival} both give {key}; keep one")
+            both = f"columns {self.heading(key)} and {self.heading(rival[0])} both give {key}"
+            self.faults.append(f"{both}. {self.advice(str(key)) or 'Keep one'}")
         return self.first_cells(key)
+
+    def assign(self, position: int, meaning: Meaning | None) -> None:
+        """Give a column another meaning, or none. Any other column loses that meaning."""
+        self._rivals = {key: found for key, found in self._rivals.items() if found[0] != position}
+        for key in [key for key, found in self._columns.items() if found[0] == position]:
+            del self._columns[key]
+            if key in self._rivals:
+                self._columns[key] = self._rivals.pop(key)
+        if meaning:
+            self._columns[meaning.column.name] = position, meaning
+            self._rivals.pop(meaning.column.name, None)
+            self.unknown = [heading for heading in self.unknown if heading != self.headings[position]]
+
+    def free_positions(self) -> list[int]:
+        """Of the columns that have no meaning."""
+        taken = {position for position, _ in self._columns.values()}
+        return [position for position in range(len(self.headings)) if position not in taken]
+
+    def sample(self, key: Key) -> list[Cell]:
+        """Some of a column's filled cells, from all over the table."""
+        if key not in self:
+            return []
+        position, rows = self.position(key), self.rows[:: 1 + len(self) // _SAMPLE_ROWS]
+        return [
+            row.cells[position] for row in rows if position < len(row.cells) and row.cells[position] != ""
+        ]
+
+    def holds_numbers(self, key: Key) -> bool:
+        return any(map(is_number, self.sample(key)))
+
+    def unread(self) -> list[int]:
+        """The columns of numbers that nothing has read, except for one that only counts the rows."""
+        unread = (each for each in range(len(self.headings)) if each not in self._read_positions)
+        return [each for each in unread if self.holds_numbers(each) and (each or self.headings[0])]
+
+    def unread_warnings(self, advice: str = "") -> list[str]:
+        names = listing([shown(self.heading(position)) for position in self.unread()], 30)
+        return [f"{self.where}: columns not used: {names}. {advice}".strip()] if names else []
+
+    def advice(
+        self, *names: str, optional: Sequence[str] = (), others: Mapping[str, int] | None = None
+    ) -> str:
+        """The option that names these columns. Any that is not known gets the next column that is free."""
+        free, pairs = (
+            (each for each in self.free_positions() if self.sample(each)),
+            dict(self.own_headings.given or {}),
+        )
+        positions = {name: self.position(name) if name in self else next(free, None) for name in names}
+        positions.update(zip((name for name in optional if name not in self), free, strict=False))
+        for name, position in (positions | dict(others or {})).items():
+            if position is None:
+                return ""
+            is_named = self.headings[position] and self.headings.count(self.headings[position]) == 1
+            pairs[name] = self.headings[position] if is_named else position + 1
+        if not self.own_headings.key:
+            return ""
+        return f"Say which column is which, checking each name in {self.own_headings.option(pairs)}"
+
+    def _settle(self, key: Key) -> None:
+        """Two columns for one thing are no fault if they agree in two units. Per unit gives way."""
+        position, other = self._rivals[key]
+        is_twin = self.unit(key) and other.unit not in (None, self.unit(key))
+        if is_twin and _are_proportional(self.first_cells(key), self.first_cells(position)):
+            del self._rivals[key]
+            if self.unit(key) in ("pu", "per_unit"):
+                self._columns[key] = position, other
 
     def first_cells(self, key: Key) -> list[Cell]:
         """The cells of the first column with this meaning, where it is no fault to have several."""
@@ -133,6 +206,11 @@ class Table:
 
         return self._read(key, convert, blank, math.nan)
 
+    def names(self) -> list[str | None]:
+        """From a column whose heading ends in `name`."""
+        named = [each for each, heading in enumerate(self.headings) if heading_key(heading).endswith("name")]
+        return [as_text(cell) or None for cell in self.first_cells(named[0])] if named else [None] * len(self)
+
     def flags(
         self, key: Key, blank: bool | None = None, yes: Iterable[str] = (), no: Iterable[str] = ()
     ) -> list[bool]:
@@ -152,7 +230,7 @@ class Table:
         return self._read(key, convert, blank, math.nan)
 
     def moments(self, key: Key) -> list[datetime]:
-        """Local dates and times. Dates such as 01/02/2024 are faults unless another one shows their order."""
+        """As written. Dates such as 01/02/2024 are faults unless another one shows their order."""
         day_first = day_comes_first(self.cells(key))
         return self._read(key, lambda cell: as_moment(cell, day_first), None, datetime.min)
 
@@ -170,8 +248,10 @@ class Table:
     def _read(self, key: Key, convert: Callable[[Cell], T], blank: T | None, stand_in: T) -> list[T]:
         if key not in self and blank is not None:
             return [blank] * len(self)
-        values = []
-        for index, cell in enumerate(self.cells(key)):
+        values, cells = [], self.cells(key)
+        if key in self:
+            self._read_positions.add(self.position(key))
+        for index, cell in enumerate(cells):
             try:
                 if cell != "":
                     values.append(convert(cell))
@@ -196,6 +276,18 @@ class Table:
             return next(iter(marks)) if len(marks) == 1 else None
 
         return mark
+
+
+def _are_proportional(ones: list[Cell], others: list[Cell]) -> bool:
+    """Within the rounding of printed tables."""
+    try:
+        pairs = [
+            (as_number(one or 0.0), as_number(other or 0.0)) for one, other in zip(ones, others, strict=True)
+        ]
+        most_one, most_other = max(pairs, key=lambda pair: abs(pair[0]))
+        return all(abs(one / most_one - other / most_other) < 0.01 for one, other in pairs)
+    except (ValueError, ZeroDivisionError):
+        return False
 
 
 def _quantity(cell: Cell, meaning: Meaning | None, mark: Callable[[], str | None]) -> float:

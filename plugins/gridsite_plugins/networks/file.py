@@ -1,6 +1,7 @@
 """`network=file`: the user's own feeder, with the reader chosen from the file."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Literal
@@ -10,7 +11,7 @@ from gridsite.errors import listing
 from gridsite_plugins.networks.switching import switched
 from gridsite_plugins.networks.tabular.options import TableOptions
 
-Format = Literal["table", "matpower", "pandapower"]
+Format = Literal["table", "matpower", "pandapower", "pypsa"]
 
 _FOR_EVERY_FORMAT = {"path", "format", "open", "source_pu"}
 _OTHER_FORMATS = {
@@ -23,13 +24,15 @@ _OTHER_FORMATS |= dict.fromkeys((".pkl", ".pickle"), _OTHER_FORMATS[".p"])
 
 @dataclass(frozen=True, kw_only=True)
 class FeederFile(TableOptions):
-    """Your own feeder: tables (a file, workbook or folder), a MATPOWER case or pandapower JSON."""
+    """Your own feeder: tables (a file, workbook or folder), a MATPOWER case, pandapower or PyPSA."""
 
     path: str
     format: Format | None = None
     columns: tuple[str, ...] | str = ()
     bus_columns: tuple[str, ...] | str = ()
     tables: tuple[str | int, ...] = ()
+    headings: Mapping[str, str | int] | None = None
+    bus_headings: Mapping[str, str | int] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -47,19 +50,26 @@ class FeederFile(TableOptions):
             from gridsite_plugins.networks.matpower import read_matpower
 
             return switched(read_matpower(path, self.kv), self)
+        if chosen == "pypsa":
+            from gridsite_plugins.networks.pypsa import read_pypsa
+
+            return switched(read_pypsa(path), self)
         from gridsite_plugins.networks.pandapower import read_pandapower
 
         return switched(read_pandapower(path), self)
 
     def _read_tables(self, path: Path) -> Feeder:
+        from gridsite.tables.columns import Headings
         from gridsite_plugins.networks.tabular.assembly import assemble
         from gridsite_plugins.networks.tabular.contents import Contents
-        from gridsite_plugins.networks.tabular.discovery import discover
+        from gridsite_plugins.networks.tabular.discovery import Naming, discover
         from gridsite_plugins.networks.tabular.files import feeder_sheets
 
         contents = Contents(str(path), path.resolve().name if path.is_dir() else path.stem)
         sheets = feeder_sheets(path, [str(name) for name in self.tables], contents)
-        discover(sheets, _names(self.columns), _names(self.bus_columns), bool(self.tables), contents)
+        of_lines = Naming(_names(self.columns), Headings("network.headings", self.headings))
+        of_buses = Naming(_names(self.bus_columns), Headings("network.bus_headings", self.bus_headings))
+        discover(sheets, of_lines, of_buses, bool(self.tables), contents)
         return assemble(contents, self)
 
     def _refuse_table_options(self, path: Path, chosen: Format) -> None:
@@ -83,7 +93,9 @@ def _format_of(path: Path) -> Format:
     from gridsite.tables.text import decode, is_folder, read_bytes
 
     if is_folder(path):
-        return "table"
+        from gridsite_plugins.networks.pypsa import pypsa_folder
+
+        return "pypsa" if pypsa_folder(path) else "table"
     content, suffix = read_bytes(path), path.suffix.lower()
     if suffix in _OTHER_FORMATS:
         raise InputError(f"{path}: {_OTHER_FORMATS[suffix]}")

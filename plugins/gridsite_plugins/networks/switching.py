@@ -1,16 +1,15 @@
 """Changes that apply to a feeder of any format, and the warning that names its loops."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
 from gridsite import Branch, BusId, Feeder
 from gridsite.errors import listing, raise_faults
+from gridsite.model.loops import SUPPLY, loops_of
 from gridsite_plugins.networks.tabular.options import SwitchingOptions
 
 _MOST_LOOPS_NAMED = 12
-_SUPPLY = ""  # all sources together, as one bus
 
 
 def switched(feeder: Feeder, options: SwitchingOptions) -> Feeder:
@@ -29,8 +28,8 @@ def switched(feeder: Feeder, options: SwitchingOptions) -> Feeder:
 
 
 def loop_warnings(feeder: Feeder) -> list[str]:
-    """For tables with no status column. Ties usually come last, so a loop is put down to its last line."""
-    ties, parallel, links = _beyond_a_tree(feeder)
+    """For tables with no status column."""
+    ties, parallel, links = loops_of(feeder)
     warnings = []
     if ties:
         parents = _parents(links)
@@ -83,33 +82,8 @@ def _in_override(branch: Branch) -> str:
     return "[" + ",".join("'" + end.replace("'", "\\'") + "'" for end in ends) + "]"
 
 
-def _beyond_a_tree(feeder: Feeder) -> tuple[list[Branch], list[Branch], dict[str, list[str]]]:
-    """The branches that close a loop, those that double another, and the links of the tree that is left."""
-    group = {str(source.bus): _SUPPLY for source in feeder.sources}
-    links = defaultdict(list, {_SUPPLY: list(group)})
-
-    def leader(bus: str) -> str:
-        while (above := group.get(bus, bus)) != bus:
-            group[bus] = bus = group.get(above, above)
-        return bus
-
-    ties, parallel, seen = [], [], set()
-    for branch in feeder.closed_branches:
-        start, end = str(branch.from_bus), str(branch.to_bus)
-        if _ends(branch) in seen:
-            parallel.append(branch)
-        elif leader(start) == leader(end):
-            ties.append(branch)
-        else:
-            group[leader(end)] = leader(start)
-            links[start].append(end)
-            links[end].append(start)
-        seen.add(_ends(branch))
-    return ties, parallel, links
-
-
 def _parents(links: dict[str, list[str]]) -> dict[str, str]:
-    parents, waiting = {_SUPPLY: _SUPPLY}, [_SUPPLY]
+    parents, waiting = {SUPPLY: SUPPLY}, [SUPPLY]
     while waiting:
         bus = waiting.pop()
         fresh = [other for other in links[bus] if other not in parents]
@@ -121,9 +95,9 @@ def _parents(links: dict[str, list[str]]) -> dict[str, str]:
 def _loop(tie: Branch, parents: dict[str, str]) -> str:
     one, other = [str(tie.from_bus)], [str(tie.to_bus)]
     for path in (one, other):
-        while path[-1] != _SUPPLY:
+        while path[-1] != SUPPLY:
             path.append(parents[path[-1]])
     while len(one) > 1 and len(other) > 1 and one[-2] == other[-2]:
         one.pop()
         other.pop()
-    return "buses " + listing([bus for bus in one + other[-2::-1] if bus != _SUPPLY], most=25)
+    return "buses " + listing([bus for bus in one + other[-2::-1] if bus != SUPPLY], most=25)

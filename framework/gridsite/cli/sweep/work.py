@@ -48,7 +48,11 @@ def prepare_job(command: str, options: Mapping[str, Any], attempt: str) -> Prepa
         from gridsite.files.plan_file import read_plan
 
         plan = read_plan(
-            Path(own.plan).expanduser(), study.case.feeder, study.case.space.kinds, settings.pick
+            Path(own.plan).expanduser(),
+            study.case.feeder,
+            study.case.space.kinds,
+            settings.pick,
+            settings.plan_headings,
         )
     if settings.export:
         from gridsite.export.formats import require_formats

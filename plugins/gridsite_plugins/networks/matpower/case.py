@@ -1,9 +1,11 @@
 """Turns the matrices of a MATPOWER case into a feeder, reading them as MATPOWER's power flow does."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -29,14 +31,45 @@ _NOT_MODELLED = (
     *("dcline", "bus3p", "line3p", "xfmr3p", "load3p", "gen3p", "shunt3p", "busdc", "convdc", "branchdc"),
     *("svc", "tcsc", "ssc", "vsc", "branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym"),
 )
+CASE_FIELDS = {"baseMVA", "branch_g", *_COLUMNS, *_NOT_MODELLED}
+_WITHOUT_EFFECT = re.compile(
+    r"version|\w*cost|\w*_names?|areas|f|et|success|iterations|(order|internal)(\..*)?"
+)
 
 
 def feeder_from_case(variables: Variables, path: Path, kv: float | None) -> Feeder:
     fields = _case_fields(variables, path)
+    if not fields.keys() & {"bus", "branch", "baseMVA"}:
+        raise InputError(
+            f"{path}: not a MATPOWER case: it holds {listing(list(variables)) or 'nothing'}, and no bus or "
+            "branch. Save its matrices as CSV files in one folder, with writematrix, and give that folder"
+        )
     raise_faults(path, list(_matrix_faults(fields)))
     case = _Case(fields)
     raise_faults(path, list(case.faults()))
-    return case.feeder(path.stem, kv)
+    is_struct = "bus" not in variables  # among plain variables, single numbers are the script's own
+    unused = [
+        name
+        for name, matrix in fields.items()
+        if name not in CASE_FIELDS
+        and not _WITHOUT_EFFECT.fullmatch(name)
+        and matrix is not None
+        and matrix.size > (not is_struct)
+        and matrix.any()
+    ]
+    warnings = [f"Not part of a MATPOWER power flow, and not used: {listing(unused)}."] * bool(unused)
+    return case.feeder(path.stem, kv, warnings=warnings, band_pu=_band_pu(fields))
+
+
+def _band_pu(fields: Variables) -> tuple[float, float] | None:
+    bus = np.asarray(fields["bus"])
+    if bus.shape[1] < BUS["VMIN"]:
+        return None
+    floors, ceilings = bus[bus[:, BUS["BUS_TYPE"] - 1] < BUS_TYPES["REF"]][
+        :, [BUS["VMIN"] - 1, BUS["VMAX"] - 1]
+    ].T
+    band = float(floors[floors < 2].max(initial=0)), float(ceilings[ceilings > 0].min(initial=2))
+    return None if band == (0, 2) else band
 
 
 def _case_fields(variables: Variables, path: Path) -> Variables:
@@ -111,7 +144,7 @@ class _Case:
                 self._running[int(gen["GEN_BUS"])].append(gen)
         self._assumptions = [
             f"MATPOWER case on a base of {self._base_mva:g} MVA: powers in MW and impedances in per unit, "
-            "after any conversions in the file. Its voltage limits and costs are not used."
+            "after any conversions in the file. Its costs are not used."
         ]
 
     def faults(self) -> Iterator[str]:
@@ -132,7 +165,7 @@ class _Case:
                 if end not in self._types:
                     yield f"branch row {number}: there is no bus {end}"
 
-    def feeder(self, name: str, given_kv: float | None) -> Feeder:
+    def feeder(self, name: str, given_kv: float | None, **others: Any) -> Feeder:
         kv, sources = self._nominal_kv(given_kv), self._sources()
         held = {source.bus for source in sources}
         return Feeder(
@@ -157,6 +190,7 @@ class _Case:
                 if bus["GS"] or bus["BS"]
             ],
             assumptions=self._assumptions,
+            **others,
         )
 
     def _of_type(self, kind: str) -> list[int]:

@@ -4,13 +4,13 @@ import math
 from collections import defaultdict
 from dataclasses import replace
 
-from gridsite import Branch, Shunt
+from gridsite import Branch, Bus, Shunt
 from gridsite.errors import listing
 from gridsite_plugins.networks.pandapower.net import ElementFault, Net, Row
 from gridsite_plugins.networks.pandapower.stubs import stub_of
-from gridsite_plugins.networks.pandapower.transformers import transformer
+from gridsite_plugins.networks.pandapower.transformers import transformer, windings
 
-BRANCH_TABLES = ("switch", "line", "trafo", "impedance")
+BRANCH_TABLES = ("switch", "line", "trafo", "trafo3w", "impedance")
 
 _PLACEHOLDER_KA = 99.0
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
@@ -21,17 +21,18 @@ class Branches:
 
     def __init__(self, net: Net) -> None:
         self.branches: list[Branch] = []
+        self.star_points: list[Bus] = []
         self._net = net
         self._open_ends: dict[tuple[str, str], set[int]] = defaultdict(set)
         self.stubs: dict[str, Shunt] = {}
         net.each("switch", self._note_open_end)
         net.each("line", lambda row: self._add(row, self._line(row)))
         net.each("trafo", lambda row: self._add(row, transformer(net, row)))
+        net.each("trafo3w", self._add_windings)
         net.each("impedance", lambda row: self._add(row, self._impedance(row)))
         net.each("switch", self._add_coupler)
         for table, index in self._open_ends:
-            if table != "trafo3w":
-                net.faults.append(f"an open switch belongs to {table} {index}, which does not exist")
+            net.faults.append(f"an open switch belongs to {table} {index}, which does not exist")
         if self.stubs:
             net.assumptions.append(
                 f"Open at one end, yet drawing charging or no-load current: {listing(list(self.stubs))}."
@@ -43,6 +44,20 @@ class Branches:
         if row.text("et") != "b" and not row.flag("closed", default=True):
             self._open_ends[_SWITCHED_TABLES[row.text("et")], str(row.whole("element"))].add(row.whole("bus"))
 
+    def _add_windings(self, row: Row) -> None:
+        net, key = self._net, (row.table, str(row.index))
+        switched = self._open_ends.pop(key, set())
+        if not row.in_service:
+            return
+        star = max(net.kv) + 1
+        net.kv[star] = net.kv[net.bus(row, "hv_bus")]
+        net.live.add(star)
+        self.star_points.append(Bus(star, net.kv[star], name=f"star point of {row.label}", is_site=False))
+        net.assumptions.append(f"Bus {star} is the star point of {row.label}.")
+        for branch in windings(net, row, star):
+            self._open_ends[key] = switched & {branch.from_bus, branch.to_bus}
+            self._add(row, branch)
+
     def _add(self, row: Row, branch: Branch) -> None:
         ends = {int(branch.from_bus), int(branch.to_bus)}
         switched = self._open_ends.pop((row.table, str(row.index)), set())
@@ -53,7 +68,14 @@ class Branches:
         dead = ends - self._net.live
         connected = ends - switched - dead
         if not dead:
-            self.branches.append(replace(branch, closed=row.in_service and not switched))
+            self.branches.append(
+                replace(
+                    branch,
+                    closed=row.in_service and not switched,
+                    name=row.name,
+                    limit_pct=_limit_pct(row, branch),
+                )
+            )
         # runpp keeps a line to a bus that is out of service energised, but not a transformer.
         is_energised = row.in_service and len(connected) == 1 and (row.table == "line" or not dead - switched)
         is_neglected = switched and self._net.options.flag("neglect_open_switch_branches")
@@ -81,6 +103,7 @@ class Branches:
             g_us=row.number("g_us_per_km", 0.0) * km * parallel / referred,
             b_us=2e-3 * math.pi * hertz * row.number("c_nf_per_km", 0.0) * km * parallel / referred,
             rating_kva=rated_ka and _kva(rated_ka * row.positive("df", 1.0) * parallel, net.kv[start]),
+            length_km=km,
         )
 
     def _impedance(self, row: Row) -> Branch:
@@ -112,8 +135,15 @@ class Branches:
             rating_kva = rated_ka and _kva(rated_ka, net.kv[start])
             closed = row.flag("closed", default=True)
             self.branches.append(
-                Branch(start, end, r_over_x * x_ohm, x_ohm, rating_kva=rating_kva, closed=closed)
+                Branch(
+                    start, end, r_over_x * x_ohm, x_ohm, rating_kva=rating_kva, closed=closed, name=row.name
+                )
             )
+
+
+def _limit_pct(row: Row, branch: Branch) -> float | None:
+    limit_pct = row.limit("max_loading_percent", math.inf)
+    return limit_pct if branch.rating_kva and limit_pct != 100 else None
 
 
 def _kva(current_ka: float, kv: float) -> float:

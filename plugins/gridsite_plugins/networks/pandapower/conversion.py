@@ -14,7 +14,6 @@ from gridsite_plugins.networks.pandapower.net import ElementFault, Net, Row
 from gridsite_plugins.networks.pandapower.stubs import with_stub_loss
 
 _KINDS = {
-    "trafo3w": "a three-winding transformer",
     "xward": "a voltage-controlled ward equivalent",
     "dcline": "a DC line",
     "svc": "a static var compensator",
@@ -44,7 +43,7 @@ def feeder_from_tables(net: Net, name: str, where: object) -> Feeder:
     stubs = list(branches.stubs.values())
     feeder = Feeder(
         name=name,
-        buses=buses,
+        buses=buses + branches.star_points,
         branches=branches.branches,
         sources=injections.sources,
         loads=injections.loads,
@@ -55,6 +54,7 @@ def feeder_from_tables(net: Net, name: str, where: object) -> Feeder:
             *net.assumptions,
         ],
         warnings=net.warnings,
+        band_pu=_band_pu(net, {source.bus for source in injections.sources}),
     )
     return with_stub_loss(feeder, stubs)
 
@@ -70,12 +70,25 @@ def _buses(net: Net) -> list[Bus]:
         net.kv[bus] = row.positive("vn_kv")
         if row.in_service:
             net.live.add(bus)
-            buses.append(Bus(bus, net.kv[bus], *_place(row.cells.get("geo"), places.get(str(bus)))))
+            buses.append(Bus(bus, net.kv[bus], *_place(row.cells.get("geo"), places.get(str(bus))), row.name))
 
     net.each("bus", read)
     if dead := [bus for bus in net.kv if bus not in net.live]:
         net.assumptions.append(f"Buses out of service are left out, with what they carry: {listing(dead)}.")
     return sorted(buses, key=lambda bus: int(bus.id))
+
+
+def _band_pu(net: Net, sources: set[Any]) -> tuple[float, float] | None:
+    def stated(column: str) -> list[float]:
+        cells = (
+            row.cells.get(column)
+            for row in net.rows("bus")
+            if row.index in net.live and row.index not in sources
+        )
+        return [cell for cell in cells if isinstance(cell, int | float) and 0 < cell < 2]
+
+    floors, ceilings = stated("min_vm_pu"), stated("max_vm_pu")
+    return (max(floors, default=0.0), min(ceilings, default=2.0)) if floors or ceilings else None
 
 
 def _place(geo: Any, old_style: Any) -> tuple[float | None, float | None]:

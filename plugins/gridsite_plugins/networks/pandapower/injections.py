@@ -25,6 +25,7 @@ class Injections:
         self._net = net
         self._sources: dict[int, Source] = {}
         self._left_out: list[str] = []
+        self._idle: list[str] = []
         self._used: set[str] = set()
         for table in INJECTION_TABLES:
             net.each(table, self._read)
@@ -42,6 +43,11 @@ class Injections:
     def _explain(self) -> None:
         if self._left_out:
             self._net.assumptions.append(f"Out of service, and left out: {listing(self._left_out)}.")
+        if self._idle:
+            self._net.warnings.append(
+                f"Saved with a scaling of 0, and so without output in any state: {listing(self._idle, 5)}. "
+                "Set sgen.scaling to 1 to plan for their feed-in."
+            )
         if "storage" in self._used:
             self._net.assumptions.append("Storage stays at its saved power; charging is negative generation.")
         if self._used & {"asymmetric_load", "asymmetric_sgen"}:
@@ -70,7 +76,9 @@ class Injections:
         self._ext_grid(row, bus)
 
     def _load(self, row: Row, bus: int) -> None:
-        self.loads.append(Load(bus, *_scaled_power(row), self._shares(row, "p"), self._shares(row, "q")))
+        self.loads.append(
+            Load(bus, *_scaled_power(row), self._shares(row, "p"), self._shares(row, "q"), row.name)
+        )
 
     def _shares(self, row: Row, power: str) -> ZipShares:
         if not self._net.options.flag("voltage_depend_loads", default=True):
@@ -104,7 +112,9 @@ class Injections:
                     max(power, row.number(f"min_{column}", power)), row.number(f"max_{column}", math.inf)
                 )
             powers.append(1000 * power * row.number("scaling", 1.0))
-        self.generators.append(Generator(bus, powers[0], powers[1], _kind(row)))
+        self.generators.append(Generator(bus, powers[0], powers[1], _kind(row), row.name))
+        if row.number("p_mw") and not row.number("scaling", 1.0):
+            self._idle.append(f"sgen {row.index}")
 
     def _asymmetric_sgen(self, row: Row, bus: int) -> None:
         self.generators.append(Generator(bus, *_power_of_phases(row), _kind(row)))

@@ -26,6 +26,10 @@ class Row:
         name = self.cells.get("name")
         return f"{self.table} {self.index}" + (f" ({name[:60]!r})" if isinstance(name, str) and name else "")
 
+    @property
+    def name(self) -> str | None:
+        return self.text("name") or None
+
     def has(self, column: str) -> bool:
         value = self.cells.get(column)
         return value is not None and not (isinstance(value, float) and math.isnan(value))

@@ -1,12 +1,16 @@
-"""A two-winding transformer's nameplate and tap position, as a branch."""
+"""A transformer's nameplate and tap position, as a branch, or as three that meet at a star point."""
 
 import cmath
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 from gridsite import Branch
 from gridsite_plugins.networks.pandapower.net import ElementFault, Net, Row
 
 _PLACEHOLDER_MVA = 9000.0
+_SIDES = ("hv", "mv", "lv")
+_SPARE = 1.05  # more than any magnetising current
 
 
 def transformer(net: Net, row: Row) -> Branch:
@@ -30,7 +34,10 @@ def transformer(net: Net, row: Row) -> Branch:
     parallel = row.positive("parallel", 1.0)
     z_ohm, y_s = _pi_section(net, row, step or row, winding_kv["lv"] ** 2 / row.positive("sn_mva") / parallel)
     rated_mva = row.limit("sn_mva", _PLACEHOLDER_MVA)
-    rating_factor = 1000 * parallel * row.positive("df", 1.0) * net.kv[low] / row.positive("vn_lv_kv")
+    from_factor, to_factor = (
+        1000 * parallel * row.positive("df", 1.0) * net.kv[bus] / row.positive(f"vn_{side}_kv")
+        for side, bus in (("hv", high), ("lv", low))
+    )
     return Branch(
         high,
         low,
@@ -40,8 +47,67 @@ def transformer(net: Net, row: Row) -> Branch:
         b_us=1e6 * y_s.imag,
         tap_ratio=winding_kv["hv"] / winding_kv["lv"] * net.kv[low] / net.kv[high],
         shift_deg=shift_deg,
-        rating_kva=rated_mva and rated_mva * rating_factor,
+        rating_kva=rated_mva and rated_mva * to_factor,
+        from_rating_kva=None
+        if math.isclose(from_factor, to_factor)
+        else rated_mva and rated_mva * from_factor,
     )
+
+
+def windings(net: Net, row: Row, star: int) -> Iterator[Branch]:
+    """The star equivalent that runpp solves. The star point is at the voltage level of the high side."""
+    if row.flag("tap_dependency_table") or row.flag("tap_dependent_impedance"):
+        raise ElementFault("a characteristic table is not modelled for three windings")
+    loss_side = row.text("loss_side") or net.options.text("trafo3w_losses").lower() or "hv"
+    if loss_side not in _SIDES:
+        raise ElementFault(f"iron loss at the {loss_side[:20]} point is not modelled; put it at hv, mv or lv")
+    for side, z_pct in zip(_SIDES, _star_impedances_pct(row), strict=True):
+        if z_pct.real < 0:
+            net.warnings.append(
+                f"{row.label}: its {side} winding has a negative equivalent resistance, taken as 0."
+            )
+        terminal, resistance_pct = net.bus(row, f"{side}_bus"), max(z_pct.real, 0)
+        cells = {
+            "hv_bus": terminal if side == "hv" else star,
+            "lv_bus": star if side == "hv" else terminal,
+            "vn_hv_kv": row.positive("vn_hv_kv"),
+            "vn_lv_kv": row.positive(f"vn_{side}_kv"),
+            "sn_mva": row.positive(f"sn_{side}_mva"),
+            "vk_percent": math.copysign(math.hypot(resistance_pct, z_pct.imag), z_pct.imag),
+            "vkr_percent": resistance_pct,
+            "shift_degree": row.number(f"shift_{side}_degree", 0.0),
+            **{key: row.number(key, 0.0) * (side == loss_side) for key in ("pfe_kw", "i0_percent")},
+            **(_winding_tap(net, row, side) if row.text("tap_side") == side else {}),
+        }
+        branch = transformer(net, Row(row.table, row.index, cells))
+        if kva := branch.rating_kva:
+            # Only the terminal has a rating. The other end gets one that never binds.
+            from_kva = (branch.from_rating_kva or kva) if side == "hv" else kva / branch.tap_ratio * _SPARE
+            to_kva = from_kva * branch.tap_ratio * _SPARE if side == "hv" else kva
+            branch = replace(branch, rating_kva=to_kva, from_rating_kva=from_kva)
+        yield branch
+
+
+def _star_impedances_pct(row: Row) -> list[complex]:
+    """On each winding's rating. The data are for the pairs hv-mv, mv-lv and lv-hv, on the smaller one's."""
+    mva, pairs = [row.positive(f"sn_{side}_mva") for side in _SIDES], []
+    for index, side in enumerate(_SIDES):
+        z_pct, r_pct = row.number(f"vk_{side}_percent"), row.number(f"vkr_{side}_percent")
+        if not 0 <= r_pct <= z_pct:
+            raise ElementFault(f"vkr_{side}_percent must be from 0 to vk_{side}_percent")
+        pairs.append(complex(r_pct, math.sqrt(z_pct**2 - r_pct**2)) / min(mva[index], mva[(index + 1) % 3]))
+    return [mva[index] * (sum(pairs) / 2 - pairs[(index + 1) % 3]) for index in range(3)]
+
+
+def _winding_tap(net: Net, row: Row, side: str) -> dict[str, object]:
+    """As one step of a two-winding transformer's changer."""
+    at_star = row.flag("tap_at_star_point")
+    step = _tap_ratio(net, row, "tap") ** (-1 if at_star else 1) - 1
+    return {
+        "tap_side": "hv" if (side == "hv") != at_star else "lv",
+        **{"tap_changer_type": "Ratio", "tap_neutral": 0, "tap_pos": 1},
+        **{"tap_step_percent": 100 * abs(step), "tap_step_degree": math.degrees(cmath.phase(step))},
+    }
 
 
 def _tap_ratio(net: Net, row: Row, tap: str) -> complex:

@@ -1,8 +1,9 @@
 """Builds a feeder from its tables."""
 
+import math
 from dataclasses import replace
 
-from gridsite import Branch, Feeder, InputError, Source
+from gridsite import Branch, BusId, Feeder, InputError, Load, Source
 from gridsite.errors import listing
 from gridsite.model.checks import MAX_BRANCHES, MAX_BUSES
 from gridsite.tables.cells import shown
@@ -33,7 +34,9 @@ def assemble(contents: Contents, options: TableOptions) -> Feeder:
     if any(bus not in kv for branch in branches for bus in (branch.from_bus, branch.to_bus)):
         contents.check()
     loaded = {load.bus for load in found.loads} | {shunt.bus for shunt in found.shunts}
-    sources = find_sources(contents, options.sources, kv, branches, loaded) if found.loads else []
+    sources = (
+        find_sources(contents, options.sources, units.stated, kv, branches, loaded) if found.loads else []
+    )
     buses.check_line_ends(contents, sources)
     voltages_pu, placed = buses.source_voltages_pu(contents), buses.placed_buses(contents, kv, ids)
     contents.check()
@@ -45,17 +48,25 @@ def assemble(contents: Contents, options: TableOptions) -> Feeder:
         contents.assumptions.append(f"The source is held at its voltage in the bus table: {held}.")
     if any(generator.bus in sources for generator in found.generators):
         contents.assumptions.append("Generation at a source bus is the supply itself, and is left out.")
-    power_unit = units.of_loads()
+    power_unit, loads = units.of_loads(), _without_total(found.loads, sources, contents)
+    if unused := units.stated.unused_settings():
+        contents.warnings.append(f"Settings that are not used: {listing([*map(shown, unused)], 8)}.")
+    if options.kv and (stated_kv := units.stated.kv()) and options.kv not in stated_kv:
+        contents.warnings.append(
+            f"The file states {listing(sorted(stated_kv))} kV, but network.kv={options.kv:g} is used."
+        )
     feeder = Feeder(
         name=contents.name,
         buses=placed,
         branches=branches,
         sources=[Source(bus, voltages_pu.get(bus, 1.0)) for bus in sources],
-        loads=found.loads,
+        loads=loads,
         generators=[generator for generator in found.generators if generator.bus not in sources],
         shunts=found.shunts,
         assumptions=list(dict.fromkeys(contents.assumptions)),
-        warnings=list(dict.fromkeys([*_unknown_columns(contents), *contents.warnings])),
+        warnings=list(
+            dict.fromkeys([*_unknown_columns(contents), *_unused_columns(contents), *contents.warnings])
+        ),
     )
     feeder = switched(feeder, options)
     warnings = check_units(feeder, contents.where, power_unit, units.guessed)
@@ -88,7 +99,36 @@ def _unknown_columns(contents: Contents) -> list[str]:
     ]
 
 
+def _unused_columns(contents: Contents) -> list[str]:
+    """Such as kVA beside kW and kvar."""
+    unused = {
+        table: [table.heading(each) for each in table.unread() if table.headings[each] not in table.unknown]
+        for table in contents.tables
+    }
+    return [
+        contents.about(table, f"Columns not used: {listing([*map(shown, names)], 30)}.")
+        for table, names in unused.items()
+        if names
+    ]
+
+
+def _without_total(loads: list[Load], sources: list[BusId], contents: Contents) -> list[Load]:
+    """Tables often give the feeder's total on the row of its source."""
+    others = [load for load in loads if load.bus not in sources]
+    at_source_kw = sum(load.p_kw for load in loads if load.bus in sources)
+    if len(others) < 2 or not math.isclose(
+        abs(at_source_kw), sum(load.p_kw for load in others), rel_tol=1e-3
+    ):
+        return loads
+    contents.warnings.append(
+        f"The source bus has a load equal to all the others together ({at_source_kw:g} kW). It is taken for "
+        "their total, and left out."
+    )
+    return others
+
+
 def _no_load(contents: Contents) -> str:
     by_name = [assumption for assumption in contents.assumptions if "going by its name" in assumption]
     advice = "no load: give p and q in the line table or a bus table (for two files, give their folder)."
-    return " ".join([advice, *_unknown_columns(contents), *contents.warnings, *by_name])
+    naming = [table.advice("p", optional=["q"]) for table in contents.tables[::-1] if table.unknown]
+    return " ".join([advice, *_unknown_columns(contents), *contents.warnings, *by_name, *naming[:1]])

@@ -43,6 +43,7 @@ def read_branches(table: Table, kv: Mapping[BusId, float], units: Units, content
         table.numbers("parallel", 1.0),
     )
     closed = closed_rows(table, contents)
+    names, lengths_km = table.names(), _lengths_km(table)
     branches = []
     for i, count in enumerate(circuits):
         if r_ohm[i] < 0:
@@ -64,10 +65,20 @@ def read_branches(table: Table, kv: Mapping[BusId, float], units: Units, content
                 shift_deg=shifts[i],
                 rating_kva=ratings[i] * count or None,
                 closed=closed[i],
+                name=names[i],
+                length_km=lengths_km[i],
             )
         )
     _note_transformers(table, branches, kv, contents)
     return branches
+
+
+def _lengths_km(table: Table) -> list[float | None]:
+    """For exports, so a length that cannot be read is no fault here."""
+    faults = list(table.faults)
+    lengths = table.numbers("length", 0.0) if table.unit("length") else [0.0] * len(table)
+    table.faults = faults
+    return [length if length > 0 else None for length in lengths]
 
 
 def has_status(table: Table) -> bool:
@@ -123,7 +134,8 @@ def _microsiemens(
         return [1e6 * value * units.base_mva / level**2 for value, level in zip(values, kv, strict=True)]
     if not unit:
         table.faults.append(
-            f"column {table.heading(column)} needs a unit: us, s, us_per_km or pu, as in {column}_us"
+            f"column {table.heading(column)} needs a unit: us, s, us_per_km or pu, as in {column}_us. "
+            + table.advice(others={f"{column}_us": table.position(column)})
         )
     return units.along(table, column, unit, values)
 

@@ -107,7 +107,10 @@ def placed_buses(contents: Contents, kv: dict[BusId, float], ids: Sequence[BusId
                 for bus, x, y in zip(table.ids("bus"), xs, ys, strict=True)
                 if math.isfinite(x + y)
             }
-    return [Bus(bus, kv[bus], *places.get(bus, ())) for bus in ids]
+    listed = bus_list(contents)
+    names = dict(zip(listed.ids("bus"), listed.names(), strict=True)) if listed else {}
+    spots = (places.get(bus, (None, None)) for bus in ids)
+    return [Bus(bus, kv[bus], x, y, names.get(bus)) for bus, (x, y) in zip(ids, spots, strict=True)]
 
 
 def _note_unlisted(contents: Contents, sources: Sequence[BusId]) -> None:

@@ -52,6 +52,11 @@ def _folder_sheets(folder: Path, chosen: Sequence[str], contents: Contents) -> d
         refuse_oversize(folder, sum(file.stat().st_size for file in files))
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
+    if {"node", "line", "linetype"} <= {file.stem.lower() for file in files}:
+        raise InputError(
+            f"{folder}: these are SimBench's own tables. Convert them to pandapower JSON in Python, with "
+            "pandapower.to_json(simbench.csv2pp(FOLDER), 'net.json'), and give that file"
+        )
     if not files:
         raise InputError(f"{folder}: no tables (CSV, text or xlsx) in this folder; give the path of a file")
     if len(files) > MAX_FILES:

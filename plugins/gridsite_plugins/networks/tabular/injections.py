@@ -120,14 +120,15 @@ def _powers(table: Table, role: Role, units: Units, contents: Contents) -> tuple
         q_kvar = [math.sqrt(max(s * s - p * p, 0)) for p, s in zip(p_kw, units.kw(table, "s"), strict=True)]
         contents.assumptions.append("Reactive power follows from kW and kVA, and is lagging.")
     elif "s" in table:
-        table.faults.append(f"column {table.heading('s')} is apparent power, and needs a column pf beside it")
+        cause = f"column {table.heading('s')} is apparent power, and needs a column pf beside it"
+        table.faults.append(f"{cause}. {table.advice('pf')}".strip())
     elif any(q_kvar) and "p" not in table and role in ("buses", "loads"):
         among = f" among {listing([*map(shown, table.unknown)])}" if table.unknown else ""
-        table.faults.append(f"column {table.heading('q')} gives Q, but there is no column for p{among}")
+        cause = f"column {table.heading('q')} gives Q, but there is no column for p{among}"
+        table.faults.append(f"{cause}. {table.advice('p')}".strip())
     elif any(p_kw) and role in ("buses", "loads"):
-        contents.warnings.append(
-            contents.about(table, "No column gives Q or a power factor, so loads draw no kvar.")
-        )
+        remark = f"No column gives Q or a power factor, so loads draw no kvar. {table.advice('q')}"
+        contents.warnings.append(contents.about(table, remark.strip()))
     scaling = table.numbers("scaling", 1.0)
     return [p * k for p, k in zip(p_kw, scaling, strict=True)], [
         q * k for q, k in zip(q_kvar, scaling, strict=True)

@@ -11,6 +11,7 @@ from gridsite.tables.columns import heading_key
 from gridsite.tables.table import Table
 from gridsite_plugins.networks.tabular.buses import bus_list
 from gridsite_plugins.networks.tabular.contents import Contents
+from gridsite_plugins.networks.tabular.stated import Stated
 
 _SOURCE_WORD = re.compile(
     r"(slack|swing|ref|reference|source|substation|sub|ss|grid|extgrid|root|sl)(bus)?\d?"
@@ -21,6 +22,7 @@ _CLEAR_LEAD = 0.5
 def find_sources(
     contents: Contents,
     given: Sequence[BusId],
+    stated: Stated,
     kv: Mapping[BusId, float],
     branches: Sequence[Branch],
     loaded: set[BusId],
@@ -31,6 +33,10 @@ def find_sources(
         contents.faults += [f"network.sources: there is no bus {bus}" for bus in named if bus not in kv]
         return named
     marked = [bus for role, table in contents.at_buses for bus in _marked(table, role, loaded, contents)]
+    if not marked and (marked := [bus for bus in sorted(stated.source_bus()) if bus in kv]):
+        contents.assumptions.append(
+            f"Bus {listing(marked)} is the source, as the file states (network.sources)."
+        )
     return list(dict.fromkeys(marked)) or _inferred(contents, kv, branches, loaded)
 
 

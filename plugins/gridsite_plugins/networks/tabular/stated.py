@@ -9,8 +9,10 @@ _NUMBER = r"(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"
 _IS = r"[\s=:,;\"]{1,9}(?:is |of )?"
 _ALONE = r"(?![\d.]|,\d|\s*[*/^])"
 _KV_NAMES = (
-    r"base[ _]?kv|kv[ _]?base|kvb|v[ _]?base|base[ _]?voltage|nominal[ _]voltage|vn|vnom|vb|ub|voltage"
+    r"base[ _]?kv|kv[ _]?base|kvb|v[ _]?base|base[ _]?voltage|nominal[ _]voltage|"
+    r"v[ _]?nom(?:inal)?|u[ _]?nom|rated[ _]voltage|vn|vb|ub|voltage"
 )
+_SOURCE_NAMES = r"bus[ _]?se|(?:slack|swing|source|ref|reference|substation)(?:[ _]?(?:bus|node))?"
 _PER_UNIT = r"p\.? ?u\b|per[ -]unit"
 _UNITS = {
     "impedance": {"ohm_per_km": r"(?:ohms?|ω) ?(?:/|per) ?km", "ohm": r"ohms?\b|ω", "pu": _PER_UNIT},
@@ -63,6 +65,17 @@ class Stated:
             if found - {""}:
                 return found - {""}
         return set()
+
+    def source_bus(self) -> set[int]:
+        named = rf"^\W*(?:{_SOURCE_NAMES})\s*[=:]\s*(\d{{1,9}})\W*$"
+        return {int(bus) for note in self._notes for bus in re.findall(named, note)}
+
+    def unused_settings(self) -> list[str]:
+        """Lines such as `load_factor = 1.5` that state none of the above."""
+        setting = re.compile(rf"[^\w%#/]*[a-z][^=]{{0,40}}= ?-?{_NUMBER}(?![\d.]*\s*[-+*/^])")
+        settings = [note for note in self._notes if setting.match(note)]
+        alone = ((note, Stated([note])) for note in settings)
+        return [note for note, said in alone if not (said.kv() or said.base_mva() or said.source_bus())]
 
     def mentions_per_unit(self) -> bool:
         return bool(self.base_mva()) or any(re.search(rf"\b(?:{_PER_UNIT})", note) for note in self._notes)

@@ -144,6 +144,8 @@ _BUS_DETAILS = (
 )
 _BUS_LABELS = _optional("label", f"{_LABELS} bus_name node_name load_id load_name load_no")
 
+SERIALS = "sr sr_no sl sl_no s_no serial serial_no order"
+
 LINES = Vocabulary(LINE_COLUMNS)
 # For a table with one row for each bus, which names the bus that feeds it.
 LINES_BY_PARENT = Vocabulary(
@@ -156,5 +158,5 @@ LINES_BY_PARENT = Vocabulary(
 BUSES = Vocabulary((Column("bus", BUS_HEADINGS), *_BUS_DETAILS, _BUS_LABELS), least=2)
 # For a bus table with no heading such as `bus`.
 BUSES_BY_LABEL = Vocabulary(
-    (Column("bus", "id name bus_name node_name no number"), *_BUS_DETAILS, _BUS_LABELS), least=2
+    (Column("bus", f"id name bus_name node_name no number {SERIALS}"), *_BUS_DETAILS, _BUS_LABELS), least=2
 )

@@ -1,6 +1,6 @@
 """Zones given by the user. The tables beside this file are the study's, credited in SOURCES.md."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,12 +17,14 @@ class Fixed:
     """Zones from a table with the columns bus and zone; path=published gives the study's."""
 
     path: str
+    headings: Mapping[str, str | int] | None = None
 
     def partition(self, feeder: Feeder, candidates: Sequence[BusId]) -> Zones:
         published = Path(__file__).parent / f"{feeder.name}.csv"
         path = published if self.path == PUBLISHED and published.is_file() else self.path
-        members = gridsite.read_zones(path, feeder)
-        return Zones(members, assumptions=_notes_on_split_zones(feeder, members))
+        warnings: list[str] = []
+        members = gridsite.read_zones(path, feeder, headings=self.headings, warnings=warnings)
+        return Zones(members, assumptions=_notes_on_split_zones(feeder, members), warnings=warnings)
 
 
 def _notes_on_split_zones(feeder: Feeder, members: Sequence[Sequence[BusId]]) -> list[str]:

@@ -1,0 +1,220 @@
+"""The times of a table's rows, in local hours, however they are written."""
+
+import functools
+import re
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime, timedelta
+from typing import Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+
+from gridsite.day.notes import Notes
+from gridsite.day.timed_table import description
+from gridsite.errors import InputError
+from gridsite.model.arrays import Floats
+from gridsite.tables.cells import Cell, as_text, shown
+from gridsite.tables.columns import Column, Meaning, heading_key, heading_words
+from gridsite.tables.table import Key, Table
+from gridsite.tables.timed_file import TimedFile
+from gridsite.tables.times import EPOCH, is_clock, is_moment, is_numbered_moment, start_of
+
+HOUR = timedelta(hours=1)
+HOURS = {
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "hh:mm", "hh:mm:ss", "local"), 1.0),
+    **dict.fromkeys(("min", "minute", "minutes"), 1 / 60),
+    **dict.fromkeys(("s", "sec", "seconds"), 1 / 3600),
+}
+TIME = Column(
+    "time",
+    "hour hours hr h t hour_of_day time_of_day timestamp datetime date_time local_time start start_time "
+    "hour_ending seconds",
+    HOURS,
+    required=False,
+)
+DATE = Column("date", "day dy day_of_year day_no doy", required=False)
+TIME_COLUMNS = (
+    TIME,
+    DATE,
+    Column("year", "yr", required=False),
+    Column("month", "mo mon", required=False),
+    Column("minute", "minutes min", required=False),
+)
+_ENDS = re.compile(r"\b(end|ending|until|to|stop)\b")
+
+
+def find_times(table: Table) -> None:
+    """Of the columns that hold stamps or clock times, a local one is best, and one of ends is worst."""
+
+    def rank(position: int) -> tuple[bool, bool, bool]:
+        words = heading_words(table.headings[position])
+        return bool(_ENDS.search(words)), "local" not in words, "utc" in words
+
+    if "time" in (table.own_headings.given or ()):
+        return
+    own = (
+        [table.position("time")]
+        if "time" in table and (_holds(table, "time", _is_time) or not table.holds_numbers("time"))
+        else []
+    )
+    if "time" in table and not own:
+        stamped = [each for each in table.free_positions() if _holds(table, each, _has_time_of_day)]
+        if stamped and not is_dated(table, "date"):  # an hour beside a whole stamp only repeats it
+            table.assign(min(stamped, key=rank), Meaning(TIME))
+        return
+    found = [*own, *(each for each in table.free_positions() if _holds(table, each, _is_time))]
+    clocks = [each for each in found if _holds(table, each, is_clock)]
+    stamps = [each for each in found if _holds(table, each, _has_time_of_day)]
+    dates = [each for each in found if each not in clocks and each not in stamps]
+    if clocks and not stamps and dates and "date" not in table:
+        table.assign(dates[0], Meaning(DATE))
+    if best := stamps or clocks or ([] if "date" in table else dates):
+        table.assign(min(best, key=rank), Meaning(TIME))
+    elif "minute" in table and "time" not in table:
+        table.assign(table.position("minute"), Meaning(TIME, "min"))
+    elif (
+        not ("time" in table or "date" in table)
+        and len(table.headings) > 1
+        and not table.headings[0]
+        and 0 in table.free_positions()
+    ):
+        table.assign(0, Meaning(TIME))
+
+
+def is_dated(table: Table, key: Key) -> bool:
+    if key == "date" and ("month" in table or "year" in table) and key in table:
+        return True
+    return _has_stamps(table, key)
+
+
+def written_part(table: Table) -> Literal["start", "end"] | None:
+    """Which end of its interval the table says that each time is."""
+    words = heading_words(table.heading("time")) if "time" in table else ""
+    if _holds(table, "time", lambda cell: start_of(as_text(cell)) != as_text(cell)):
+        return "start"
+    return (
+        "end"
+        if _ENDS.search(words)
+        else "start"
+        if re.search(r"\b(start|begin|beginning|from|local)\b", words)
+        else None
+    )
+
+
+def hours_in(table: Table, date: Key, time: Key) -> tuple[Floats, Floats]:
+    """Hours as written, since EPOCH if dated, and each one's offset from UTC, which is NaN if not written."""
+    if _has_stamps(table, time):
+        return _moments_h(table.moments(time))
+    unsaid = np.full(len(table), np.nan)
+    clock_h = (
+        np.array(table.hours(time, None if time in table else 0.0))
+        + np.array(table.numbers("minute", 0.0)) / 60
+    )
+    if _has_stamps(table, date):
+        days_h, offsets_h = _moments_h(table.moments(date))
+        return (days_h // 24 * 24 + clock_h if time in table else days_h), offsets_h
+    days = np.array(table.numbers(date, None if date in table else 1.0 if "month" in table else 0.0))
+    return (
+        _calendar_h(table, days) if "month" in table or is_dated(table, date) else 24 * days
+    ) + clock_h, unsaid
+
+
+def to_local_h(table: Table, key: Key, times: tuple[Floats, Floats], file: TimedFile, notes: Notes) -> Floats:
+    """What to add to the written hours. Offsets other than 0 are local already, unless a zone is given."""
+    (hours, offsets_h), group = times, table.own_headings.key.removesuffix(".headings")
+    if file.utc or _says_utc(table, key):
+        offsets_h = np.nan_to_num(offsets_h)
+    zones = [file.time_zone] * len(table) if file.time_zone else table.texts("time_zone", "")
+    is_utc, is_known = not offsets_h.any(), ~np.isnan(offsets_h + hours)
+    if not is_known.any() or not (file.time_zone or (is_utc and any(zones))):
+        if is_utc:
+            notes.warnings.append(
+                f"{table.where}: its times are UTC, and are used as local. To convert them, give the "
+                f"feeder's time zone, as in {group}.time_zone=Europe/Berlin."
+            )
+        elif file.time_zone:
+            notes.warnings.append(
+                f"{table.where}: its times name no zone, and are used as they stand. If they are UTC, add "
+                f"{group}.utc=true."
+            )
+        return np.zeros(len(table))
+    if not (is_dated(table, key) or is_dated(table, f"{key}_date" if key != "time" else "date")):
+        raise InputError(f"{table.where}: {group}.time_zone needs dates beside the times")
+    shifts_h = np.zeros(len(table))
+    for row in np.flatnonzero(is_known):
+        try:
+            shifts_h[row] = (
+                _offset_h(zones[row] or "UTC", int((hours[row] - offsets_h[row]) * 4)) - offsets_h[row]
+            )
+        except (ZoneInfoNotFoundError, ValueError, OSError, OverflowError):
+            place = f"{group}.time_zone" if file.time_zone else table.place(int(row), "time_zone")
+            raise InputError(
+                f"{table.where}: {place}: {shown(zones[row] or '')} is not a time zone such as Europe/Berlin"
+            ) from None
+    notes.assumptions.append(
+        f"{table.where}: times are converted to {', '.join(sorted({*filter(None, zones)})[:5])}."
+    )
+    return shifts_h
+
+
+@functools.lru_cache(4096)
+def _offset_h(zone: str, quarter_hours: int) -> float:
+    moment = (EPOCH + quarter_hours * HOUR / 4).replace(tzinfo=UTC).astimezone(ZoneInfo(zone))
+    return (moment.utcoffset() or timedelta()) / HOUR
+
+
+def _says_utc(table: Table, key: Key) -> bool:
+    """In the heading, or in the notes: in words, by the name of PVGIS, or as NSRDB's time zone of 0."""
+    heading, text = table.heading(key) if key in table else "", description(table)
+    if re.search(r"\b(utc|gmt)\b(?! \d)", heading_words(heading)) or "local" in heading.lower():
+        return "local" not in heading.lower()
+    above = table.sheet.rows[:2]
+    stated = (
+        dict(zip(*([heading_key(as_text(cell)) for cell in row.cells] for row in above), strict=False))
+        if len(above) == 2
+        else {}
+    )
+    is_zone_0 = stated.get("timezone") == "0" and stated.get("localtimezone", "0") != "0"
+    return is_zone_0 or bool(re.search(r"\bin utc\b(?! ?[+-])|\bpvgis\b", text))
+
+
+def _holds(table: Table, key: Key, test: Callable[[Cell], bool]) -> bool:
+    cells = table.sample(key)
+    return 2 * sum(map(test, cells)) > len(cells)
+
+
+def _is_time(cell: Cell) -> bool:
+    return is_moment(cell) or is_clock(cell)
+
+
+def _has_time_of_day(cell: Cell) -> bool:
+    return is_moment(cell) and ":" in as_text(cell)
+
+
+def _has_stamps(table: Table, key: Key) -> bool:
+    cells = table.sample(key)
+    return any(map(is_moment, cells)) or (
+        bool(cells) and not table.unit(key) and all(map(is_numbered_moment, cells))
+    )
+
+
+def _moments_h(moments: Sequence[datetime]) -> tuple[Floats, Floats]:
+    hours = [
+        np.nan if each == datetime.min else (each.replace(tzinfo=None) - EPOCH) / HOUR for each in moments
+    ]
+    offsets = (each.utcoffset() for each in moments)
+    return np.array(hours), np.array([np.nan if offset is None else offset / HOUR for offset in offsets])
+
+
+def _calendar_h(table: Table, days: Floats) -> Floats:
+    """From columns of year, month and day. Without a month, days count through the year."""
+    months = np.array(table.numbers("month", None if "month" in table else 1.0))
+    usual_year = 2000.0 if ((months == 2) & (days == 29)).any() else 2001.0
+    years, hours = table.numbers("year", None if "year" in table else usual_year), np.full(len(table), np.nan)
+    for index, (year, month, day) in enumerate(zip(years, months.tolist(), days.tolist(), strict=True)):
+        try:
+            start = datetime(int(year), int(month), int(day) if "month" in table else 1)
+            hours[index] = (start - EPOCH) / HOUR + (0 if "month" in table else 24 * (day - 1))
+        except (ValueError, OverflowError):
+            table.fault(index, None, f"year {year:g}, month {month:g}, day {day:g} is not a date")
+    return hours

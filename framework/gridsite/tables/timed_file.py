@@ -1,0 +1,13 @@
+"""The config keys that go with the path of a table of times."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimedFile:
+    headings: Mapping[str, str | int] | None = None
+    time_zone: str | None = None  # the feeder's; stamps in UTC, or with an offset, are converted to it
+    utc: bool = False  # stamps that do not say are in UTC
+    stamps: Literal["start", "middle", "end"] | None = None  # of each row's interval
