@@ -53,6 +53,7 @@ def test_the_published_cases_close(network, rule, optimum_kw):
 @pytest.mark.parametrize(
     "network", ["ieee33", random_feeder(4, 20, taps=True, shunts=True, loops=1)], ids=str
 )
+@pytest.mark.slow
 def test_no_optimiser_beats_the_bound(network, rule):
     options = {"network": network, "siting": {"dg": rule}, "objective": "loss"}
     bound_kw = gridsite.evaluate([], certify=True, **options).certificate.loss_bound_kw
@@ -264,6 +265,7 @@ print(on_the_clock)
 
 
 @pytest.mark.parametrize("optimiser", ["exact", "memetic"])
+@pytest.mark.slow
 def test_nothing_is_compiled_or_loaded_while_a_clock_runs(optimiser):
     assert (
         subprocess.check_output(

@@ -107,6 +107,12 @@ METERS = {
         LOAD,
         per_hour=2,
     ),
+    "remarks above": table(
+        "# Exported today\n# Source: a meter\nVerbrauch (kWh),Start,End",
+        lambda t, v: f"{v / 2},{t},{later(t, 60)}",
+        LOAD,
+    ),
+    "row of units": table("Date,Time,Grid import\n,,kWh", lambda t, v: f"{t:%Y-%m-%d,%H:%M},{v / 2}", LOAD),
     "column of units": table(
         "Name,A CUSTOMER\nAccount Number,1234567\n\nTYPE,DATE,START TIME,END TIME,USAGE,UNITS,COST,NOTES",
         lambda t, v: f"Electric usage,{t:%Y-%m-%d,%H:%M},{later(t, 59):%H:%M},{0.28 * v:.4f},kWh,$0.05,",

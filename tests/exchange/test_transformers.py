@@ -50,7 +50,9 @@ def solved(net):
     return net
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize(
+    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 12))]
+)
 def test_loading_equals_pandapowers_and_survives_each_export(seed, tmp_path):
     net = random_substation(seed, core=seed % 3)
     result = gridsite.evaluate(PLAN, network=net, export=["pandapower", "matpower", "opendss"])

@@ -75,7 +75,7 @@ def test_an_experiment_names_its_plugins(two_plugins):
     assert weights("all") == ["0.75", "0.5", "0.6"]
 
 
-@pytest.mark.parametrize("name", ["scipy_de", "gwo"])
+@pytest.mark.parametrize("name", ["scipy_de", pytest.param("gwo", marks=pytest.mark.slow)])
 def test_a_library_with_its_own_loop_keeps_the_budget_the_limits_and_the_seed(name):
     options = {"plugin": str(LIBRARIES), "optimiser": name, "budget": {"evaluations": 1001}}
     first, again, other = (gridsite.run(seed=seed, **options).to_dict() for seed in (1, 1, 2))

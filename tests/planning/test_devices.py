@@ -99,6 +99,7 @@ def test_every_optimiser_plans_every_kind(optimiser, tmp_path):
     assert (again.plan, again.metrics, again.to_dict()["departures"]) == (result.plan, result.metrics, [])
 
 
+@pytest.mark.slow
 def test_the_terminal_the_report_and_mlflow_name_every_kind(tmp_path, monkeypatch, capsys):
     from gridsite.tracking.location import locate
     from support.sweeps import Index

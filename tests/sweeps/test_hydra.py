@@ -108,6 +108,7 @@ def test_a_plugins_log_lines_are_kept(command, talker, index):
     assert "a detail" in Path("run/gridsite.log").read_text()
 
 
+@pytest.mark.slow
 def test_hydras_logging_files_folder_and_environment_when_asked_for(command, talker):
     asked = ("hydra/job_logging=default", "hydra.output_subdir=.hydra", "hydra.job.chdir=true")
     said = command(*UNTRACKED, *talker, *asked, "+hydra.job.env_set.COLOUR=red", "seed=5,6")
@@ -159,6 +160,7 @@ def test_a_run_is_repeated_from_its_own_config(command, talker):
     assert numbers(Path("more"))["de", 3] == numbers(ROOT)["talker", 3]
 
 
+@pytest.mark.slow
 def test_optuna_tunes_over_several_seeds_and_resumes(command, index):
     tuning = (*SWEEP, "--config-dir", EXAMPLES, "experiment=tune_de", "budget.evaluations=300", "repeats=3")
     command(*tuning, "hydra.sweeper.n_trials=4")
@@ -179,7 +181,7 @@ def test_optuna_tunes_over_several_seeds_and_resumes(command, index):
 @pytest.mark.parametrize(
     "launcher",
     [
-        ["hydra/launcher=basic", "hydra/sweeper=basic"],
+        pytest.param(["hydra/launcher=basic", "hydra/sweeper=basic"], marks=pytest.mark.slow),
         ["hydra/launcher=joblib", "hydra.launcher.n_jobs=1"],
         pytest.param(["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"], marks=pytest.mark.slow),
         pytest.param(["hydra/launcher=submitit_local"], marks=pytest.mark.slow),

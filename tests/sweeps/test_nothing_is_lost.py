@@ -58,6 +58,7 @@ def test_ones_own_optimisers_join_a_finished_comparison(command, index):
     assert [each["runs"] for each in group["optimisers"]] == [2] * 4
 
 
+@pytest.mark.slow
 def test_options_that_a_command_does_not_use_change_nothing(command):
     command(*UNTRACKED, "optimiser=de")
     assert "(2 already done)" in command(*UNTRACKED, "optimiser=de", "day.days=3").out
@@ -72,6 +73,7 @@ def test_a_file_that_a_plugin_reads_counts_and_one_that_it_writes_does_not(comma
     assert "moved to superseded/: 2" in command(*sweep).out
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_plugins_neighbour_is_noticed(command):
     sweep = (*UNTRACKED, *plugin("mine", "__import__('tuning').WEIGHT"))
     Path("mine.py").write_text("import tuning\n" + Path("mine.py").read_text())
@@ -83,6 +85,7 @@ def test_an_edit_to_a_plugins_neighbour_is_noticed(command):
     assert objectives[0] != objectives[1]
 
 
+@pytest.mark.slow
 def test_an_edit_to_an_installed_plugin_is_noticed(command, monkeypatch, tmp_path, request):
     info = tmp_path / "site" / "theirs-1.0.dist-info"
     info.mkdir(parents=True)

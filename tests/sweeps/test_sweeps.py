@@ -145,6 +145,7 @@ def test_a_changed_input_file_is_noticed(command):
     assert [len(result["zones"]) for result in results(ROOT).values()] == [5]
 
 
+@pytest.mark.slow
 def test_half_written_and_foreign_results_are_done_again(command, index):
     sweep = ("run", *SWEEP, *QUICK, "seed=range(5)")
     command(*sweep)
@@ -157,6 +158,7 @@ def test_half_written_and_foreign_results_are_done_again(command, index):
     assert numbers(ROOT) == before and len(index.jobs) == 5
 
 
+@pytest.mark.slow
 def test_a_run_that_was_half_logged_is_completed(command, index):
     sweep = ("run", *SWEEP, *QUICK, "seed=0,1")
     command(*sweep)
@@ -168,6 +170,7 @@ def test_a_run_that_was_half_logged_is_completed(command, index):
     assert index.curve(run, "convergence/objective") == curve
 
 
+@pytest.mark.slow
 def test_reports_can_be_added_afterwards(command):
     command("inspect", *UNTRACKED, "partitioner.zones=3")
     before = written_at(ROOT)
@@ -189,6 +192,7 @@ def test_evaluate_follows_the_content_of_its_plans(command):
     assert [result["plan"][0]["p_kw"] for result in results(ROOT).values()] == [300, 500]
 
 
+@pytest.mark.slow
 def test_day_sweeps_over_penetration(command, index):
     Path("plan.csv").write_text(PLAN.format(300))
     sweep = ("day", *SWEEP, "plan=plan.csv", "day.days=2", "day.fleet.penetration_pct=50,100")

@@ -64,6 +64,7 @@ def test_workers_share_the_cores_and_outlast_a_crash(command, tmp_path, monkeypa
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.slow
 def test_a_sweep_killed_with_sigkill_does_only_what_is_missing(command, index, tmp_path):
     sweep = ("run", "-m", *unruly(tmp_path), "optimiser.fate=a,b,c,wait1,wait2,d", "hydra.sweep.dir=sweep")
     with started(*sweep, "workers=2") as process:
@@ -79,6 +80,7 @@ def test_a_sweep_killed_with_sigkill_does_only_what_is_missing(command, index, t
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.slow
 def test_ctrl_c_stops_the_workers(tmp_path):
     with started(
         "run", "-m", *unruly(tmp_path), "optimiser.fate=wait1,wait2,a", "workers=2", "tracking=none"

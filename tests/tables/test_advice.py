@@ -91,7 +91,12 @@ CHANGES = {
 }
 
 
-@pytest.mark.parametrize("change", CHANGES)
+QUICK = ("no headers", "ends", "plan", "series", "sessions")
+
+
+@pytest.mark.parametrize(
+    "change", [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in CHANGES]
+)
 def test_following_the_advice_gives_the_clean_files_result(change, expected, tmp_path):
     figures, followed, _ = outcome(tmp_path, CLEAN | CHANGES[change])
     assert followed and figures == expected

@@ -39,7 +39,11 @@ MAX_SPEED_M_S = 120.0
 _SPEEDS = {"m/s": 1.0, "mps": 1.0, "km/h": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}
 _AT_HUB = r"^(ws|wind ?speed)\D*([5-9]\d|[12]\d\d) ?m\b"
 _LOAD = Column(
-    "load", "demand p power shape load_shape multiplier mult value pu kw mw", AMOUNTS, False, LOAD_HINTS
+    "load",
+    "demand consumption usage p power shape load_shape multiplier mult value pu kw mw",
+    AMOUNTS,
+    False,
+    LOAD_HINTS,
 )
 _CLASSES = (
     Column("residential", "res residential_load household households domestic home", AMOUNTS, required=False),

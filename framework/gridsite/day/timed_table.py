@@ -1,5 +1,6 @@
 """Opens a user's table of times, and finds its columns: by the user's word, by name, or by their words."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,7 +9,7 @@ from gridsite.day.notes import Notes
 from gridsite.tables.cells import as_text
 from gridsite.tables.columns import Column, Headings, Meaning, heading_key, heading_words, unit_in
 from gridsite.tables.display import counted
-from gridsite.tables.header import is_value
+from gridsite.tables.header import holds_values, is_value
 from gridsite.tables.reader import read_any_table
 from gridsite.tables.sheet import MAX_ROWS
 from gridsite.tables.table import Key, Table
@@ -27,6 +28,13 @@ def read_timed_table(
     """`key` is the group of config keys that `file` is."""
     table = read_any_table(path, columns, Headings(f"{key}.headings", file.headings), max_rows)
     notes.assumptions += table.sheet.assumptions
+    if len(table) > 1 and not holds_values(table.rows[0]) and holds_values(table.rows[1]):
+        # A row of units under headings that are not known by name.
+        units = itertools.chain(map(as_text, table.rows[0].cells), itertools.repeat(""))
+        table.headings = [
+            f"{top} ({unit})" if unit else top for top, unit in zip(table.headings, units, strict=False)
+        ]
+        table.rows = table.rows[1:]
     for column in columns:
         if column.name not in table and (position := _hinted(table, column)) is not None:
             table.assign(position, Meaning(column))

@@ -1,5 +1,6 @@
 """The columns that a reader looks for, and the headings by which people know them."""
 
+import copy
 import re
 import shlex
 import unicodedata
@@ -66,7 +67,6 @@ class Vocabulary:
 
     def __init__(self, columns: Sequence[Column], least: int = 1, headings: Headings = NO_HEADINGS) -> None:
         self.least = least  # how many columns a header must name
-        self.meaning = lru_cache(maxsize=4096)(self._look_up)
         self.columns = tuple(columns)
         self.required = {column.name for column in columns if column.required}
         self._units = {column.name: {heading_key(unit): unit for unit in column.units} for column in columns}
@@ -75,6 +75,16 @@ class Vocabulary:
             for alias in (column.name, *column.aliases.split()):
                 own_unit = self._units[column.name].get(heading_key(alias.rpartition("_")[2]))
                 self._aliases.setdefault(heading_key(alias), []).append(Meaning(column, own_unit))
+        self._known = lru_cache(maxsize=4096)(self._by_alias)
+        self._take(headings)
+
+    def with_headings(self, headings: Headings) -> "Vocabulary":
+        """A copy shares the aliases, which take long to gather."""
+        other = copy.copy(self)
+        other._take(headings)
+        return other
+
+    def _take(self, headings: Headings) -> None:
         self.headings = headings
         self.told = {heading: self._told(name, heading) for name, heading in (headings.given or {}).items()}
         self._told_keys = {
@@ -82,9 +92,7 @@ class Vocabulary:
             for heading, found in self.told.items()
             if isinstance(heading, str)
         }
-
-    def with_headings(self, headings: Headings) -> "Vocabulary":
-        return Vocabulary(self.columns, self.least, headings)
+        self.meaning = lru_cache(maxsize=4096)(self._look_up) if self.told else self._known
 
     def _told(self, name: str, heading: str | int) -> Meaning:
         if not (meaning := self._by_alias(str(name))):
@@ -97,8 +105,6 @@ class Vocabulary:
         )
 
     def _look_up(self, heading: str) -> Meaning | None:
-        if not self.told:
-            return self._by_alias(heading)
         meaning = self._by_alias(heading)
         is_taken = meaning and any(told.column.name == meaning.column.name for told in self.told.values())
         return self._told_keys.get(heading_key(heading)) or (None if is_taken else meaning)

@@ -159,9 +159,10 @@ def _is_hint(row: Row, header: Header) -> bool:
 
 
 def _is_legend(row: Row, width: int) -> bool:
-    """A sentence under the table, which its commas have cut into cells."""
-    is_short_text = not row.is_known and not holds_values(row) and len(row.cells) < width
-    return is_short_text and as_text(row.cells[0]).count(" ") > 1
+    """Under the table: a sentence that its commas have cut into cells, or totals with a label anywhere."""
+    is_short_text = not holds_values(row) and len(row.cells) < width and as_text(row.cells[0]).count(" ") > 1
+    is_total = "" in row.cells and any(_TOTAL.fullmatch(as_text(cell)) for cell in row.cells)
+    return not row.is_known and (is_short_text or is_total)
 
 
 def _ends_with_sums(rows: Sequence[Row]) -> bool:

@@ -184,7 +184,9 @@ def _any_table(sheet: Sheet, vocabulary: Vocabulary) -> Table | None:
     fitting = [
         header
         for rows_above, header in zip(range(len(readings), 0, -1), readings, strict=True)
-        if header.height == rows_above and len(header.headings) >= width
+        if header.height == rows_above
+        and len(header.headings) >= width
+        and sheet.rows[first - rows_above].is_comment == sheet.rows[first - 1].is_comment
     ]
     header = (
         fitting[0]

@@ -48,7 +48,9 @@ class Composer:
     def __init__(self, loader: ConfigLoader, master: DictConfig, forced: Collection[str]) -> None:
         self._loader, self._master, self._forced = loader, master, forced
         self._parse = functools.cache(OverridesParser.create(config_loader=loader).parse_override)
-        self._is_group = functools.cache(lambda key: bool(loader.get_group_options(key)))
+        self._is_group = functools.cache(
+            lambda key: any(source.is_group(key) for source in loader.get_sources())
+        )
         self._shapes: dict[tuple[str, ...], _Shape] = {}
         given = map(self._parse, OmegaConf.to_container(master.hydra.overrides.task) or ())
         self._fixed = {override.key_or_group for override in given if not override.is_sweep_override()}
