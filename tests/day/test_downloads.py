@@ -113,6 +113,7 @@ METERS = {
         LOAD,
     ),
     "row of units": table("Date,Time,Grid import\n,,kWh", lambda t, v: f"{t:%Y-%m-%d,%H:%M},{v / 2}", LOAD),
+    "units under strange words": table("When,Grid import\ntime,kWh", lambda t, v: f"{t},{v / 2}", LOAD),
     "column of units": table(
         "Name,A CUSTOMER\nAccount Number,1234567\n\nTYPE,DATE,START TIME,END TIME,USAGE,UNITS,COST,NOTES",
         lambda t, v: f"Electric usage,{t:%Y-%m-%d,%H:%M},{later(t, 59):%H:%M},{0.28 * v:.4f},kWh,$0.05,",

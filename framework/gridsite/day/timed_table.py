@@ -17,6 +17,7 @@ from gridsite.tables.timed_file import TimedFile
 from gridsite.tables.times import is_clock
 
 MISSING = ("nan", "na", "n/a", "#n/a", "n/e", "null", "none", "nat", "-")
+LONGEST_UNIT = 10
 MOST_LEFT_OUT = 0.2  # of the rows
 
 _NO_VALUE = re.compile(r"-9{3,4}(\.0+)?")  # where the file's own notes say so
@@ -28,13 +29,7 @@ def read_timed_table(
     """`key` is the group of config keys that `file` is."""
     table = read_any_table(path, columns, Headings(f"{key}.headings", file.headings), max_rows)
     notes.assumptions += table.sheet.assumptions
-    if len(table) > 1 and not holds_values(table.rows[0]) and holds_values(table.rows[1]):
-        # A row of units under headings that are not known by name.
-        units = itertools.chain(map(as_text, table.rows[0].cells), itertools.repeat(""))
-        table.headings = [
-            f"{top} ({unit})" if unit else top for top, unit in zip(table.headings, units, strict=False)
-        ]
-        table.rows = table.rows[1:]
+    _join_row_of_units(table)
     for column in columns:
         if column.name not in table and (position := _hinted(table, column)) is not None:
             table.assign(position, Meaning(column))
@@ -79,6 +74,20 @@ def leave_out(table: Table, is_unfinished: Sequence[bool], what: str, notes: Not
     notes.warnings.append(f"{table.where}: left out {counted(count, 'row')} {what}, first on {first}.")
     table.rows = [row for row, is_out in zip(table.rows, is_unfinished, strict=True) if not is_out]
     return True
+
+
+def _join_row_of_units(table: Table) -> None:
+    """Under headings that are not known by name, it was not taken for a part of the header."""
+    rows = sorted([*table.skipped, *table.rows[:2]], key=lambda row: row.number)
+    if len(table) > 1 and not holds_values(rows[0]) and holds_values(rows[1]):
+        units = itertools.chain(map(as_text, rows[0].cells), itertools.repeat(""))
+        if all(len(as_text(cell)) <= LONGEST_UNIT for cell in rows[0].cells):
+            table.headings = [
+                f"{top} ({unit})" if unit else top for top, unit in zip(table.headings, units, strict=False)
+            ]
+            table.rows, table.skipped = (
+                [row for row in each if row is not rows[0]] for each in (table.rows, table.skipped)
+            )
 
 
 def _hinted(table: Table, column: Column) -> int | None:

@@ -135,6 +135,6 @@ def _join(spanning: str, top: str, bottom: str, vocabulary: Vocabulary) -> str:
     above, below = vocabulary.meaning(top), vocabulary.meaning(bottom)
     if below and (not above or (above.column == below.column and not above.unit)):
         return bottom
-    if above and above.column.units and not below:
+    if top and (not above or above.column.units) and not below:
         return f"{top} {bottom}".strip()  # a unit that is not understood must not be passed over
     return top or bottom

@@ -180,17 +180,11 @@ def _any_table(sheet: Sheet, vocabulary: Vocabulary) -> Table | None:
     width = Counter(len(sheet.rows[index].cells) for index in valued).most_common(1)[0][0]
     # Shorter rows above it, such as `Latitude, 39.7`, describe it, unless they begin with a value.
     first = next(i for i in valued if len(sheet.rows[i].cells) >= width or is_value(sheet.rows[i].cells[0]))
-    readings = [header_at(sheet, index, vocabulary) for index in range(max(first - 2, 0), first)]
-    fitting = [
-        header
-        for rows_above, header in zip(range(len(readings), 0, -1), readings, strict=True)
-        if header.height == rows_above
-        and len(header.headings) >= width
-        and sheet.rows[first - rows_above].is_comment == sheet.rows[first - 1].is_comment
-    ]
-    header = (
-        fitting[0]
-        if fitting
-        else Header([""] * max(len(sheet.rows[i].cells) for i in valued if i >= first), vocabulary)
-    )
-    return build_table(sheet, header, sheet.rows[:first], sheet.rows[first:])
+    for index in (first - 1, first - 2):  # the second if a row of units stands between
+        if index >= 0 and len((header := header_at(sheet, index, vocabulary)).headings) >= width:
+            upper = header_at(sheet, index - 1, vocabulary) if index == first - 1 and index else header
+            is_joined = upper.height == 2 and sheet.rows[index - 1].is_comment == sheet.rows[index].is_comment
+            start = min(index + header.height, first)
+            return build_table(sheet, upper if is_joined else header, sheet.rows[:start], sheet.rows[start:])
+    unnamed = Header([""] * max(len(sheet.rows[i].cells) for i in valued if i >= first), vocabulary)
+    return build_table(sheet, unnamed, sheet.rows[:first], sheet.rows[first:])
