@@ -85,6 +85,14 @@ TWO_DAYS = {
     "start and end": rows("power,End,Start", lambda h, v: f"{v},{at(h + 1)},{at(h)}", 1, 2),
     "said ends": rows("Interval End,power", lambda h, v: f"{at(h + 0.5)},{v}", 2, 2),
     "weekday names": rows("time;power", lambda h, v: f"{at(h):%a, %d %b %Y %H:%M:%S} +0100;{v}", 1, 2),
+    "weekday beside": rows("Date,Day,Time,power", lambda h, v: f"{at(h):%Y-%m-%d,%A,%H:%M},{v}", 1, 2),
+    "named months": rows("Year,Month,Day,Hour,power", lambda h, v: f"{at(h):%Y,%b,%d,%H},{v}", 1, 2),
+    "periods": rows(
+        "SETTLEMENT_DATE,SETTLEMENT_PERIOD,power",
+        lambda h, v: f"{at(h):%d-%b-%Y},{h % 24 * 2 + 1:g},{v}",
+        2,
+        2,
+    ),
     "serial dates": rows("time,power", lambda h, v: f"{45364 + h / 24:.6f},{v}", 4, 2),
 }
 
@@ -169,6 +177,11 @@ BAD_SERIES = {
     "cannot tell what to read": rows("hour,north,south", lambda h, v: f"{h:g},{v},{v}"),
     "too large for a time": rows("time,power", lambda h, v: f"{171_028_800 + 3600 * h:.0f},{v}"),
     "-999 m/s is not a wind speed": rows("hour,speed", lambda h, v: f"{h:g},-999"),
+    "a column for each time of day": "date,"
+    + ",".join(f"{hour}:00" for hour in range(24))
+    + "\n2024-03-13"
+    + ",0.5" * 24,
+    "or a time such as 18:30, 2024": rows("time,power", lambda h, v: f"{at(h):%d %m %Y %H:%M},{v}"),
     "the same time; a whole day": "hour,power\n0,1\n",
 }
 

@@ -114,6 +114,12 @@ METERS = {
     ),
     "row of units": table("Date,Time,Grid import\n,,kWh", lambda t, v: f"{t:%Y-%m-%d,%H:%M},{v / 2}", LOAD),
     "units under strange words": table("When,Grid import\ntime,kWh", lambda t, v: f"{t},{v / 2}", LOAD),
+    "newest first, by ends": "Meter,Read Value,Read Type,Read Date and End Time\n"
+    + "\n".join(
+        table(
+            "", lambda t, v: f"1007,{v / 2},Active Import Interval (kW),{later(t, 60):%d-%m-%Y %H:%M}", LOAD
+        ).split("\n")[::-1]
+    ),
     "column of units": table(
         "Name,A CUSTOMER\nAccount Number,1234567\n\nTYPE,DATE,START TIME,END TIME,USAGE,UNITS,COST,NOTES",
         lambda t, v: f"Electric usage,{t:%Y-%m-%d,%H:%M},{later(t, 59):%H:%M},{0.28 * v:.4f},kWh,$0.05,",
@@ -170,8 +176,9 @@ def test_a_meter_record_serves_the_day_and_the_states(source, saved):
     np.testing.assert_allclose(read_load_shapes(path, 24, Notes())["residential"], [LOAD] * 2, atol=1e-6)
     states = gridsite.inspect(states=path).study.case.states
     per_hour = len(states) // 48
-    assert states.labels[18 * per_hour] == "2023-01-14 18:00" and states.hours[0] == 1 / per_hour
-    np.testing.assert_allclose(states.outputs["load"][::per_hour][:48], LOAD * 2, atol=1e-6)
+    order = np.argsort(states.labels)
+    assert states.labels[order][18 * per_hour] == "2023-01-14 18:00" and states.hours[0] == 1 / per_hour
+    np.testing.assert_allclose(states.outputs["load"][order][::per_hour][:48], LOAD * 2, atol=1e-6)
 
 
 @pytest.mark.parametrize("stamp", [lambda t: f"{t}Z", lambda t: f"{t.replace(tzinfo=UTC).timestamp():.0f}"])

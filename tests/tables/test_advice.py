@@ -79,6 +79,7 @@ CHANGES = {
     "ends": headed("f/lines.csv", "Von (Nr.),l'arrivée,R [Ohm],X [Ohm]"),
     "loads": headed("f/loads.csv", "bus,Wirkleistung,Blindleistung"),
     "one table": {"f/lines.csv": "from,to,r,x,Wirk,Blind\n" + FEEDER, "f/loads.csv": ""},
+    "bus0": {"f/lines.csv": "bus0,bus1,r,x,p,q\n" + FEEDER, "f/loads.csv": ""},
     "two of a kind": {"f/lines.csv": "from,to,r,x,resistance\n" + LINES.replace("\n", ",7\n")},
     "plan": headed("plan.csv", 'Art,Knoten,"P, ${x}",Blind'),
     "plan without a header": {"plan.csv": "station,2,100,0\ndg,4,200,50\n"},
@@ -132,6 +133,18 @@ SAME = {
         "'p_mw'",
     ),
     "serial for the bus": ({"f/loads.csv": "Sl No,p,q\n" + LOADS}, ""),
+    "words around": (
+        {
+            "f/lines.csv": "from,to,r,x\nsending,receiving,of the line,of the line\n"
+            + LINES
+            + "r,is for all phases\n"
+        },
+        "Not read as rows",
+    ),
+    "a setting in cells": (
+        {"f/loads.csv": "Load scaling,1.5\n" + CLEAN["f/loads.csv"]},
+        "'load scaling,1.5'",
+    ),
     "a setting": (
         {"f/lines.csv": "growth = 1.5\nslack bus = 1\n" + CLEAN["f/lines.csv"]},
         "not used: 'growth = 1.5'.",

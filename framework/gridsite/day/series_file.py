@@ -76,6 +76,14 @@ def read_output(settings: OutputSettings, steps: int, notes: Notes) -> Floats:
     power = _power_column(settings.output == "pv")
     table = _series_table(settings.path, (power, _SPEED, IRRADIANCE), "day.dg", settings, notes)
     kind = _kind(table, settings)
+    if (
+        kind == "power"
+        and "power" in table
+        and not table.unit(kind)
+        and _is_solar(table)
+        and np.nanmax(numbers(table, kind), initial=0) > 100
+    ):
+        table.assign(table.position(kind), Meaning(power, "w"))  # PVGIS without its legend
     if kind == "speed":
         speed_m_s = numbers(table, "speed")
         for index in np.flatnonzero((speed_m_s < 0) | (speed_m_s > MAX_SPEED_M_S)):
@@ -153,9 +161,7 @@ def _series_table(
 
 def _only_series(table: Table, column: Column) -> str:
     """Its own column, or else the only other one of numbers."""
-    others = [
-        each for each in table.free_positions() if table.holds_numbers(each) or len(table.headings) <= 2
-    ]
+    others = table.varying_positions() or table.free_positions()[: len(table.headings) <= 2]
     if column.name not in table and len(others) == 1 and not ("speed" in table or "irradiance" in table):
         table.assign(others[0], Meaning(column))
         take_unit(table, column)

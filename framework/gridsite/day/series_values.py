@@ -39,6 +39,7 @@ LOAD_HINTS = (
     hint("actual", "load|demand"),
     hint("load|demand|consumption|usage|import|imported|verbrauch|bezug", without=_FEED_IN),
     hint("kwh|mwh|wh|kw|mw|energy|power", without=_FEED_IN + "|ev|station|charging"),
+    hint("value|quantity|volume", without=_FEED_IN),
 )
 PV_HINTS = (hint("ac", "output|power|energy"), hint("pv|solar|photovoltaic", without="angle|zenith|azimuth"))
 WIND_HINTS = (hint("wind", "onshore"), hint("wind", "kw|mw|pu|power|generation|output"))
@@ -74,9 +75,10 @@ def shares_in(table: Table, key: str, least: float, most: float, notes: Notes) -
             f"{table.where}: column {heading} is scaled so that its highest value is 1 pu."
         )
     if unit is None and highest > most:
+        named = f"{key}_{'kwh' if _is_monotone(values) else 'kw'}"
         raise InputError(
             f"{table.where}: column {heading} reaches {highest:g}, too much for per unit; put the unit in "
-            f"the heading, as in {key} (kW). {table.advice(others={f'{key}_kw': table.position(key)})}"
+            f"the heading, as in {key} (kW). {table.advice(others={named: table.position(key)})}"
         )
     if unit is None and (bracketed := re.search(r"[(\[]([^\W\d][^()\[\]]{0,9})[)\]]", heading)):
         notes.warnings.append(

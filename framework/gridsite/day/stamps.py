@@ -17,7 +17,7 @@ from gridsite.tables.cells import Cell, as_text, shown
 from gridsite.tables.columns import Column, Meaning, heading_key, heading_words
 from gridsite.tables.table import Key, Table
 from gridsite.tables.timed_file import TimedFile
-from gridsite.tables.times import EPOCH, is_clock, is_moment, is_numbered_moment, start_of
+from gridsite.tables.times import EPOCH, MONTHS, is_clock, is_moment, is_numbered_moment, start_of
 
 HOUR = timedelta(hours=1)
 HOURS = {
@@ -40,6 +40,7 @@ TIME_COLUMNS = (
     Column("month", "mo mon", required=False),
     Column("minute", "minutes min", required=False),
 )
+_MONTHS = {name: number for number, name in enumerate(MONTHS.split("|"), 1)}
 _ENDS = re.compile(r"\b(end|ending|until|to|stop)\b")
 
 
@@ -50,6 +51,12 @@ def find_times(table: Table) -> None:
         words = heading_words(table.headings[position])
         return bool(_ENDS.search(words)), "local" not in words, "utc" in words
 
+    rivals = [each for each in table.free_positions() if heading_key(table.headings[each]) in ("date", "day")]
+    if "date" in table and rivals:  # as with Date beside a Day that names the weekday
+        table.assign(
+            max([table.position("date"), *rivals], key=lambda each: _holds(table, each, is_moment)),
+            Meaning(DATE),
+        )
     if "time" in (table.own_headings.given or ()):
         return
     own = (
@@ -66,9 +73,12 @@ def find_times(table: Table) -> None:
     clocks = [each for each in found if _holds(table, each, is_clock)]
     stamps = [each for each in found if _holds(table, each, _has_time_of_day)]
     dates = [each for each in found if each not in clocks and each not in stamps]
-    if clocks and not stamps and dates and "date" not in table:
+    periods = None if clocks or stamps else _periods(table)
+    if (clocks or periods) and not stamps and dates and "date" not in table:
         table.assign(dates[0], Meaning(DATE))
-    if best := stamps or clocks or ([] if "date" in table else dates):
+    if periods and "date" in table:
+        table.assign(*periods)
+    elif best := stamps or clocks or ([] if "date" in table else dates):
         table.assign(min(best, key=rank), Meaning(TIME))
     elif "minute" in table and "time" not in table:
         table.assign(table.position("minute"), Meaning(TIME, "min"))
@@ -79,6 +89,25 @@ def find_times(table: Table) -> None:
         and 0 in table.free_positions()
     ):
         table.assign(0, Meaning(TIME))
+
+
+def _periods(table: Table) -> tuple[int, Meaning] | None:
+    """A column that counts the hours, half hours or quarter hours of each day."""
+    for position in table.varying_positions():
+        if re.search(r"\b(period|interval|slot|he)\b", heading_words(table.headings[position])):
+            most = max(
+                (
+                    int(text)
+                    for text in map(as_text, table.first_cells(position))
+                    if text.isdecimal() and len(text) < 4
+                ),
+                default=0,
+            )
+            if per_day := next(
+                (count for count in (24, 48, 96) if count - 1 <= most <= count * 25 / 24), None
+            ):
+                return position, Meaning(Column("time", units={"period": 24 / per_day}), "period")
+    return None
 
 
 def is_dated(table: Table, key: Key) -> bool:
@@ -208,7 +237,10 @@ def _moments_h(moments: Sequence[datetime]) -> tuple[Floats, Floats]:
 
 def _calendar_h(table: Table, days: Floats) -> Floats:
     """From columns of year, month and day. Without a month, days count through the year."""
-    months = np.array(table.numbers("month", None if "month" in table else 1.0))
+    if "month" in table and not table.holds_numbers("month"):
+        months = np.array([_MONTHS.get(name[:3].lower(), 0) for name in table.texts("month")], dtype=float)
+    else:
+        months = np.array(table.numbers("month", None if "month" in table else 1.0))
     usual_year = 2000.0 if ((months == 2) & (days == 29)).any() else 2001.0
     years, hours = table.numbers("year", None if "year" in table else usual_year), np.full(len(table), np.nan)
     for index, (year, month, day) in enumerate(zip(years, months.tolist(), days.tolist(), strict=True)):

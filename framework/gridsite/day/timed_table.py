@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gridsite.day.notes import Notes
+from gridsite.errors import InputError
 from gridsite.tables.cells import as_text
 from gridsite.tables.columns import Column, Headings, Meaning, heading_key, heading_words, unit_in
 from gridsite.tables.display import counted
@@ -29,6 +30,10 @@ def read_timed_table(
     """`key` is the group of config keys that `file` is."""
     table = read_any_table(path, columns, Headings(f"{key}.headings", file.headings), max_rows)
     notes.assumptions += table.sheet.assumptions
+    if len(table) and sum(map(is_clock, table.rows[0].cells)) >= 24:
+        raise InputError(
+            f"{table.where}: it has a column for each time of day; give it a row for each time instead"
+        )
     _join_row_of_units(table)
     for column in columns:
         if column.name not in table and (position := _hinted(table, column)) is not None:
@@ -112,7 +117,7 @@ def _unit_cells(table: Table) -> list[str]:
     positions = [
         each
         for each in table.free_positions()
-        if heading_key(table.headings[each]) in ("unit", "units", "uom")
+        if heading_key(table.headings[each]) in ("unit", "units", "uom", "readtype")
     ]
     units = {as_text(cell) for position in positions for cell in table.sample(position)}
-    return [f"({unit})" for unit in units if len(units) == 1]
+    return [unit if "(" in unit else f"({unit})" for unit in units if len(units) == 1]

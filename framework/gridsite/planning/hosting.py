@@ -84,7 +84,13 @@ def hosting_capacity(verified: Evaluation, progress: Progress) -> Hosting:
         "Some place is past a limit already. A bus can take only what makes no such place worse, which is "
         "often nothing. Mend that first with a plan, or widen the limits."
     )
-    return Hosting(tuple(buses), assumptions, (warning,) * bool(probes.excesses.max() > 0))
+    warnings = (warning,) * bool(probes.excesses.max() > 0)
+    if verified.case.base.max_loading_pct is None:
+        warnings += (
+            "No branch has a rating, so buses near the source seem to take far more than any line could "
+            "carry. Set limits.rating_a.",
+        )
+    return Hosting(tuple(buses), assumptions, warnings)
 
 
 class _Probes:

@@ -37,7 +37,8 @@ def _map(run: SavedRun, side: str) -> Chart:
     draw_branches(figure, run, frame)
     edges, keyed = _class_edges(kw[kw > 0]), list[Line2D]()
     classes = [
-        ((kw >= low) & (kw < high) & (kw > 0), f"{low:,g} to {high:,g} kW") for low, high in pairwise(edges)
+        ((kw >= low) & (kw < high) & (kw > 0), f"{low:,.12g} to {high:,.12g} kW")
+        for low, high in pairwise(edges)
     ]
     colours = [to_hex(colour) for colour in colormaps["viridis_r"](np.linspace(0, 0.95, len(classes)))]
     size = float(np.clip(0.6 * frame.spacing_pt, 4, 8))

@@ -81,7 +81,7 @@ def read_states(settings: StateSettings, own_columns: Collection[str], notes: No
         find_times(table)
     if not any(name in table for name in ("load", *LOAD_CLASSES)):
         found = listing([shown(heading) for heading in table.headings if heading], 30) or "no headings"
-        numeric = [each for each in table.free_positions() if table.holds_numbers(each)]
+        numeric = table.varying_positions()
         advice = table.advice(others={"load": numeric[0]}) if numeric else ""
         raise InputError(
             f"{table.where}: no column load, or {', '.join(LOAD_CLASSES)}; it has {found}. {advice}".strip()

@@ -44,6 +44,13 @@ def holds_values(row: Row) -> bool:
     return any(map(is_value, row.cells[:_CELLS_LOOKED_AT]))
 
 
+def is_prose(row: Row) -> bool:
+    """Whether it has no values, and some cell of three words or more."""
+    return not holds_values(row) and any(
+        as_text(cell).count(" ") > 1 for cell in row.cells[:_CELLS_LOOKED_AT]
+    )
+
+
 def is_value(cell: Cell) -> bool:
     return is_number(cell) or is_clock(cell) or is_moment(cell)
 
@@ -61,7 +68,11 @@ def header_at(sheet: Sheet, index: int, vocabulary: Vocabulary) -> Header:
         is_aligned = sheet.delimiter != " " or len(lower) == len(headings)
         if not is_aligned:
             lower = _units_by_order(headings, lower, vocabulary)
-        if lower and (joined := _join_rows(headings, lower, vocabulary)):
+        if (
+            lower
+            and not (is_prose(following[0]) and Header(headings, vocabulary).is_complete)
+            and (joined := _join_rows(headings, lower, vocabulary))
+        ):
             return Header(joined, vocabulary, height=2)
     return Header(headings, vocabulary)
 

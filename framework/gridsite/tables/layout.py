@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gridsite.errors import listing
 from gridsite.tables.cells import as_number, as_text, is_number, shown
 from gridsite.tables.columns import Vocabulary, heading_key
-from gridsite.tables.header import Header, header_at, holds_values
+from gridsite.tables.header import Header, header_at, holds_values, is_prose
 from gridsite.tables.sheet import Row, Sheet
 from gridsite.tables.table import Table
 
@@ -152,15 +152,17 @@ def _is_aside(row: Row, sheet: Sheet, width: int, caption: bool = False) -> bool
 
 
 def _is_hint(row: Row, header: Header) -> bool:
-    """Such as `1 = in service` under a heading, with nothing in any column that every row needs."""
+    """Such as `1 = in service` under a heading, with no value in any column that every row needs."""
     needed = [i for i, meaning in enumerate(header.meanings) if meaning and meaning.column.required]
     is_bare = bool(needed) and all(i >= len(row.cells) or row.cells[i] == "" for i in needed)
+    if len(needed) > 2 and is_prose(row) and not row.is_known:
+        return True
     return is_bare and any(cell != "" and not is_number(cell) for cell in row.cells)
 
 
 def _is_legend(row: Row, width: int) -> bool:
     """Under the table: a sentence that its commas have cut into cells, or totals with a label anywhere."""
-    is_short_text = not holds_values(row) and len(row.cells) < width and as_text(row.cells[0]).count(" ") > 1
+    is_short_text = is_prose(row) and len(row.cells) < width
     is_total = "" in row.cells and any(_TOTAL.fullmatch(as_text(cell)) for cell in row.cells)
     return not row.is_known and (is_short_text or is_total)
 

@@ -12,7 +12,7 @@ from gridsite.model.elements import BusId
 from gridsite.tables.cells import Cell, as_flag, as_id, as_number, as_text, decimal_marks, is_number, shown
 from gridsite.tables.columns import NO_HEADINGS, Meaning, heading_key
 from gridsite.tables.sheet import Row, Sheet
-from gridsite.tables.times import as_moment, clock_hours, day_comes_first, is_clock, is_moment
+from gridsite.tables.times import FORMS, as_moment, clock_hours, day_comes_first, is_clock, is_moment
 
 _SAMPLE_ROWS = 200
 _DASHES = ("-", "--", "–", "—", "'-")
@@ -138,6 +138,11 @@ class Table:
     def holds_numbers(self, key: Key) -> bool:
         return any(map(is_number, self.sample(key)))
 
+    def varying_positions(self) -> list[int]:
+        """Of the free columns of numbers, those that are constant, as an id is, come last."""
+        numeric = [each for each in self.free_positions() if self.holds_numbers(each)]
+        return sorted(numeric, key=lambda each: len(set(self.sample(each))) == 1)
+
     def unread(self) -> list[int]:
         """The columns of numbers that nothing has read, except for one that only counts the rows."""
         unread = (each for each in range(len(self.headings)) if each not in self._read_positions)
@@ -225,7 +230,14 @@ class Table:
         def convert(cell: Cell) -> float:
             if is_moment(cell):
                 return clock_hours(as_moment(cell, day_first).time().isoformat())
-            return clock_hours(cell) if is_clock(cell) else _quantity(cell, meaning, mark)
+            if is_clock(cell):
+                return clock_hours(cell)
+            try:
+                return _quantity(cell, meaning, mark)
+            except ValueError:
+                if is_number(cell):
+                    raise
+                raise ValueError(f"{shown(cell)} is not a number, or a time such as 18:30, {FORMS}") from None
 
         return self._read(key, convert, blank, math.nan)
 

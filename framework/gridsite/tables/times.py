@@ -10,7 +10,8 @@ from gridsite.tables.cells import Cell, as_text, shown
 _CLOCK = re.compile(r"(\d{1,4})(?:[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?)?", re.I | re.ASCII)
 _DATE = re.compile(r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})(?:(?:T|,? +)(.+))?", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[:T _]?(\d\d)(\d\d)?(\d\d)?)?(Z)?", re.ASCII)
-_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_MONTH = f"(?:{MONTHS})[a-z]{{0,6}}"
 _NAMED = re.compile(
     rf"(?:[a-z]{{3,9}},? )?(?:\d\d?[- ]?{_MONTH}\.?[- ]?|{_MONTH}\.? \d\d?,? )\d\d(\d\d)?\b.{{0,30}}",
     re.I | re.ASCII,

@@ -91,6 +91,8 @@ def no_line_table(
     if (best := likeliest_header(sheets, lines)) and best[0].names & lines.required:
         header, sheet, index = best
         table = build_table(sheet, header, (), sheet.rows[index + header.height :][:50])
+        if "to" not in table and "from" in table and table.headings[table.position("from") - 1].endswith("0"):
+            table.assign(table.position("from"), lines.meaning("to"))  # bus1 is the far end beside a bus0
         if advice := table.advice("from", "to", "r", "x"):
             return f"{message}. {advice}"
     wide = [block for block in blocks if block.width >= len(lines.required)]

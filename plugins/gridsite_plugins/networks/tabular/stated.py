@@ -12,6 +12,7 @@ _KV_NAMES = (
     r"base[ _]?kv|kv[ _]?base|kvb|v[ _]?base|base[ _]?voltage|nominal[ _]voltage|"
     r"v[ _]?nom(?:inal)?|u[ _]?nom|rated[ _]voltage|vn|vb|ub|voltage"
 )
+_BEARING = "factor|scal|multiplier|growth|voltage|tap|limit|frequency"  # a setting even in a comment
 _SOURCE_NAMES = r"bus[ _]?se|(?:slack|swing|source|ref|reference|substation)(?:[ _]?(?:bus|node))?"
 _PER_UNIT = r"p\.? ?u\b|per[ -]unit"
 _UNITS = {
@@ -73,7 +74,10 @@ class Stated:
     def unused_settings(self) -> list[str]:
         """Lines such as `load_factor = 1.5` that state none of the above."""
         setting = re.compile(rf"[^\w%#/]*[a-z][^=]{{0,40}}= ?-?{_NUMBER}(?![\d.]*\s*[-+*/^])")
-        settings = [note for note in self._notes if setting.match(note)]
+        bearing = re.compile(
+            rf"\W*[a-z ]{{0,20}}(?:{_BEARING})[^=:,;\t\d]{{0,20}}[=:,;\t] ?-?{_NUMBER}\W*[a-z]{{0,4}}\W*$"
+        )
+        settings = [note for note in self._notes if setting.match(note) or bearing.match(note)]
         alone = ((note, Stated([note])) for note in settings)
         return [note for note, said in alone if not (said.kv() or said.base_mva() or said.source_bus())]
 
