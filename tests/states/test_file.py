@@ -94,6 +94,7 @@ def test_classes_without_a_load_column_are_guessed_and_said(inspected):
         ("load,wind\n1,1\n0.5,calm\n0.4,1\n", {}, "line 3, column wind: 'calm' is not a number"),
         ("load,wind\n3700,1\n", {}, "too much for per unit"),
         ("load,hours\n1,-1\n", {}, "line 2, column hours: -1 is not from 0"),
+        ("date,hour,load\n2024-01-01,1e20,1\n", {}, "too large for a time"),
         ("load,hours\n1,0\n", {}, "every row has 0 hours"),
         ("load,source_pu\n1,12.66\n", {}, "12.66 is not from 0.5 to 1.5"),
         ("load,pv\n1,1\n9,1\n", {}, "does not converge in line 3"),

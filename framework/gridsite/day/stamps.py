@@ -41,6 +41,7 @@ TIME_COLUMNS = (
     Column("minute", "minutes min", required=False),
 )
 _MONTHS = {name: number for number, name in enumerate(MONTHS.split("|"), 1)}
+_MAX_HOURS = 1e8
 _ENDS = re.compile(r"\b(end|ending|until|to|stop)\b")
 
 
@@ -132,6 +133,13 @@ def written_part(table: Table) -> Literal["start", "end"] | None:
 
 def hours_in(table: Table, date: Key, time: Key) -> tuple[Floats, Floats]:
     """Hours as written, since EPOCH if dated, and each one's offset from UTC, which is NaN if not written."""
+    hours, offsets_h = _written_h(table, date, time)
+    for index in np.flatnonzero(np.abs(hours) > _MAX_HOURS):
+        table.fault(int(index), time, "too large for a time in hours; write it as 18:30 or 2024-01-31 18:30")
+    return hours, offsets_h
+
+
+def _written_h(table: Table, date: Key, time: Key) -> tuple[Floats, Floats]:
     if _has_stamps(table, time):
         return _moments_h(table.moments(time))
     unsaid = np.full(len(table), np.nan)

@@ -7,14 +7,13 @@ from gridsite.day.stamps import hours_in, is_dated, to_local_h, written_part
 from gridsite.errors import InputError
 from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.tables.display import counted
-from gridsite.tables.table import Key, Table
+from gridsite.tables.table import Table
 from gridsite.tables.timed_file import TimedFile
 
 HOUR_S, DAY_S = 3600, 86_400
 LONGEST_STEP_S = 6 * HOUR_S
 HOURLY_ROWS = (24, 8760, 8784)  # the counts that need no times: a day, and a year
 STEPS_IN_A_DAY = (48, 96, 144, 288, 1440)
-_MAX_HOURS = 1e8
 
 
 def whole_days(table: Table, file: TimedFile, values: Floats, steps: int, notes: Notes) -> Floats:
@@ -64,16 +63,13 @@ def _starts_s(table: Table, file: TimedFile, notes: Notes) -> Ints:
 
 
 def _seconds(table: Table, hours: Floats) -> Ints:
-    time = "time"
-    for index in np.flatnonzero(np.abs(hours) > _MAX_HOURS):
-        table.fault(int(index), time, "too large for a time in hours; write it as 18:30 or 2024-01-31 18:30")
     table.check()
-    is_bare = "date" not in table and "month" not in table and not is_dated(table, time)
-    if is_bare and _may_number_steps(table, time, hours):
+    is_bare = "date" not in table and "month" not in table and not is_dated(table, "time")
+    if is_bare and _may_number_steps(table, hours):
         raise InputError(
-            f"{table.where}: column {table.heading(time)} may count hours, "
+            f"{table.where}: column {table.heading('time')} may count hours, "
             f"or the {len(hours)} steps of one day. If they are hours, give "
-            f"{table.own_headings.option({'time_h': table.position(time) + 1})}; or write clock times"
+            f"{table.own_headings.option({'time_h': table.position('time') + 1})}; or write clock times"
         )
     if is_bare and len(np.unique(hours)) <= 0.6 * len(hours):
         hours = hours + 24 * np.r_[0, (np.diff(hours) < -12).cumsum()]  # the clock goes round, day after day
@@ -82,8 +78,8 @@ def _seconds(table: Table, hours: Floats) -> Ints:
     return np.rint(hours * HOUR_S / grain_s).astype(np.int64) * grain_s
 
 
-def _may_number_steps(table: Table, time: Key, hours: Floats) -> bool:
-    return not table.unit(time) and len(hours) in STEPS_IN_A_DAY and bool((np.diff(hours) == 1).all())
+def _may_number_steps(table: Table, hours: Floats) -> bool:
+    return not table.unit("time") and len(hours) in STEPS_IN_A_DAY and bool((np.diff(hours) == 1).all())
 
 
 def _clocks_may_change(seconds: Ints) -> Bools:
