@@ -95,6 +95,7 @@ def test_it_proves_that_no_plan_exists(options):
     assert result.metrics.v_min_pu > 0.99, "the plan shown is the least violating one"
 
 
+@pytest.mark.slow
 def test_exact_without_a_plan_writes_its_folder_and_exits_with_3(tmp_path):
     keys = ["optimiser=exact", "objective=loss", "limits.v_min_pu=0.995", "tracking=none", "report=false"]
     command = [sys.executable, "-m", "gridsite", "run", *keys, "hydra.run.dir=run"]

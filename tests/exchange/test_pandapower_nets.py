@@ -27,6 +27,7 @@ def assert_agrees(net):
 
 
 @pytest.mark.parametrize("row", REFERENCE, ids=lambda row: row["network"])
+@pytest.mark.slow
 def test_reference_nets(row, tmp_path):
     net = REFERENCE_NETS[row["network"]]()
     net.pop("profiles", None)  # a year of time series: slow to save

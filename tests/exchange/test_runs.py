@@ -19,6 +19,7 @@ QUICK = {"budget": {"evaluations": 1000}}
 
 
 @pytest.mark.parametrize("name", CASE_NAMES)
+@pytest.mark.slow
 def test_run_on_a_matpower_case(name, tmp_path):
     result = gridsite.run(network={"name": "file", "path": str(CASES / f"{name}.m")}, **QUICK)
     assert len(result.plan) == 2 * len(result.zones)

@@ -56,6 +56,7 @@ def weights(folder):
 
 
 @pytest.mark.parametrize("files", ["one/plugin.py,two/plugin.py", "[one/plugin.py,two/plugin.py]"])
+@pytest.mark.slow
 def test_several_files_each_import_their_neighbours(two_plugins, files):
     assert main(["run", "-m", f"plugin={files}", "optimiser=one,two", "hydra.sweep.dir=sweep", *QUIET]) == 0
     assert weights("sweep") == ["0.25", "0.75"]
@@ -116,6 +117,7 @@ def test_draws_from_the_global_generator_repeat_and_leave_it_as_it_was():
     assert plans[0] == plans[1]
 
 
+@pytest.mark.slow
 def test_a_plain_pymoo_algorithm_passes_the_check_and_is_cut_at_the_budget(tmp_path):
     source = OPTIMISER.format(
         name="ga", imports="from pymoo.algorithms.soo.nonconvex.ga import GA\nWEIGHT = 0"

@@ -138,6 +138,7 @@ def test_a_tuple_takes_as_many_values_as_its_type_has():
             build(Options, {"band": band})
 
 
+@pytest.mark.slow
 def test_compiled_code_follows_an_edit_of_a_file_that_it_takes_a_part_from(tmp_path):
     package = shutil.copytree(
         Path(gridsite.__file__).parent, tmp_path / "gridsite", ignore=shutil.ignore_patterns("__pycache__")

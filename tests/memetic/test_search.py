@@ -110,6 +110,7 @@ def test_it_refuses_another_problem():
         ("ieee118", "free", "weighted", 0.420068),
     ],
 )
+@pytest.mark.slow
 def test_it_reaches_the_best_known_values(network, rule, objective, known):
     options = {"network": network, "partitioner": PUBLISHED_ZONES, "siting": {"dg": rule}}
     for seed in (0, 1):

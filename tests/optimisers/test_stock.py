@@ -21,6 +21,7 @@ def stock(method, **options):
 
 
 @pytest.mark.parametrize("method", METHODS.split())
+@pytest.mark.slow
 def test_each_spends_its_budget_repeats_and_reports_the_best_feasible_point(method):
     budget = 433 if "ES" in method else 233  # past the second generation
     first, again = (minimize(Fenced(), stock(method).algorithm(), ("n_eval", budget), seed=0) for _ in "12")

@@ -15,6 +15,7 @@ ROUNDING_KW = 5e-5  # of the table
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * ("118" in name)) for name in ROWS]
 )
+@pytest.mark.slow
 def test_the_default_optimiser_finds_the_optimum_and_no_bound_is_above_it(name):
     row = ROWS[name]
     is_small = int(row["count"]) <= 3

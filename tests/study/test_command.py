@@ -106,6 +106,7 @@ def test_a_small_budget_gets_a_warning():
     assert "few for 28 variables" in gridsite.run(budget={"evaluations": 500}).to_dict()["warnings"][0]
 
 
+@pytest.mark.slow
 def test_help_and_typos_import_nothing_heavy():
     script = f"""
 import sys
@@ -120,6 +121,7 @@ assert not {{"numba", "mlflow", "pymoo", "matplotlib"}} & set(sys.modules)
     assert "Did you mean `gridsite run`?" in done.stderr
 
 
+@pytest.mark.slow
 def test_the_python_api_needs_neither_hydra_nor_mlflow():
     script = """
 import sys, gridsite

@@ -82,6 +82,7 @@ def logged_ids():
     return {run.info.run_id for run in Index(locate("outputs/mlflow.db").uri).runs}
 
 
+@pytest.mark.slow
 def test_its_run_is_read_reported_and_repeated(folder):
     old, new = result_of(folder / "run"), gridsite.run(optimiser="de").to_dict()
     assert new["plan"] == old["plan"]
@@ -91,6 +92,7 @@ def test_its_run_is_read_reported_and_repeated(folder):
     assert "7 charging stations" in (folder / "run" / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_its_sweep_is_resumed_extended_and_compared_in_its_own_database(folder):
     results, ids = {path: path.read_bytes() for path in folder.glob("sweep/*/result.json")}, logged_ids()
     assert (len(results), len(ids)) == (6, 8)

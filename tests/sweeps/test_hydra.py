@@ -85,7 +85,8 @@ def test_the_job_number_and_helper_keys_can_be_interpolated(command):
     assert "Did you mean seed?" in command(*SINGLE, "+sead=1", code=2).err
 
 
-@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.slow
 def test_callbacks_see_each_job_and_its_objective(command, talker, tmp_path, workers):
     diary = (
         "+hydra.callbacks.diary._target_=talker.Diary",
@@ -181,12 +182,13 @@ def test_optuna_tunes_over_several_seeds_and_resumes(command, index):
 @pytest.mark.parametrize(
     "launcher",
     [
-        pytest.param(["hydra/launcher=basic", "hydra/sweeper=basic"], marks=pytest.mark.slow),
+        ["hydra/launcher=basic", "hydra/sweeper=basic"],
         ["hydra/launcher=joblib", "hydra.launcher.n_jobs=1"],
-        pytest.param(["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"], marks=pytest.mark.slow),
-        pytest.param(["hydra/launcher=submitit_local"], marks=pytest.mark.slow),
+        ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"],
+        ["hydra/launcher=submitit_local"],
     ],
 )
+@pytest.mark.slow
 def test_other_launchers_give_the_same_numbers_resume_and_log(command, index, launcher):
     command(*SWEEP, *QUICK, *launcher, "seed=1")
     before = written_at(ROOT)

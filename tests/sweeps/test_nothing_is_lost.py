@@ -64,6 +64,7 @@ def test_options_that_a_command_does_not_use_change_nothing(command):
     assert "(2 already done)" in command(*UNTRACKED, "optimiser=de", "day.days=3").out
 
 
+@pytest.mark.slow
 def test_a_file_that_a_plugin_reads_counts_and_one_that_it_writes_does_not(command):
     Path("weight").write_text("0.5")
     sweep = (*UNTRACKED, *plugin("mine"), "optimiser.reads=weight", "optimiser.writes=trace.txt")
@@ -157,6 +158,7 @@ def test_a_full_disk_is_named_and_the_result_is_kept_elsewhere(command, disk_fil
     assert "Feasible plan" in said.out
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_a_sweep_which_then_resumes(command, disk_fills_at):
     make_room = disk_fills_at("sweep/1/plan.csv")
     said = command(*UNTRACKED, "optimiser=de", code=1)

@@ -135,6 +135,7 @@ def test_users_add_their_own_presets(command):
     assert "seed: 7" in command("run", "seed=7", "--cfg", "job", "optimiser=de").out
 
 
+@pytest.mark.slow
 def test_help_and_untracked_jobs_import_only_what_they_need():
     script = f"""
 import sys

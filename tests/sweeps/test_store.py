@@ -48,6 +48,7 @@ def test_untracked_runs_are_logged_later_with_their_group_and_only_once(command,
     assert "attached" in attach_comparison(folder, comparison_in(folder))
 
 
+@pytest.mark.slow
 def test_a_moved_store_keeps_its_files(command, index, tmp_path, monkeypatch):
     command(*SWEEP)
     elsewhere = tmp_path / "100%20 sûr? #1"
@@ -118,6 +119,7 @@ def test_bad_input(command, arguments, message):
     assert message in command(*arguments, code=2).err
 
 
+@pytest.mark.slow
 def test_the_parent_has_each_optimisers_median_curve_of_the_runs_it_now_holds(command, index):
     for seeds in (3, 4):
         command(*SWEEP, "optimiser=de,pso", f"seed=range({seeds})")

@@ -105,6 +105,7 @@ def test_an_infeasible_job_is_a_result(command):
     command("run", *UNTRACKED, *QUICK, "limits.v_min_pu=0.9998,0.9999", code=3)
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_the_sweep_and_its_job_is_done_again(command, index, tmp_path):
     sweep = ("run", *SWEEP, *unruly(tmp_path), "optimiser.fate=fine,interrupt,later")
     assert "hydra.sweep.dir=" in command(*sweep, code=1).err
@@ -115,6 +116,7 @@ def test_ctrl_c_stops_the_sweep_and_its_job_is_done_again(command, index, tmp_pa
     assert [status for _, status in index.jobs] == ["FINISHED"] * 3
 
 
+@pytest.mark.slow
 def test_lists_may_grow_shrink_and_change_order(command, index):
     sweep = ("run", *SWEEP, "budget.evaluations=300")
     command(*sweep, "optimiser=de", "seed=0,1")
@@ -136,6 +138,7 @@ def test_a_changed_configuration_is_neither_reused_nor_pooled(command, index):
     assert len(list(ROOT.glob("superseded/*/plan.csv"))) == 4
 
 
+@pytest.mark.slow
 def test_a_changed_input_file_is_noticed(command):
     shutil.copy(ZONES_33, "zones.csv")
     sweep = ("run", *UNTRACKED, *QUICK, "partitioner=fixed", "partitioner.path=zones.csv")
@@ -183,6 +186,7 @@ def test_folders_can_be_named_by_their_values(command):
     assert list(results(ROOT)) == [ROOT / "de/0", ROOT / "de/1"]
 
 
+@pytest.mark.slow
 def test_evaluate_follows_the_content_of_its_plans(command):
     Path("1").write_text(PLAN.format(300))
     Path("2").write_text(PLAN.format(400))

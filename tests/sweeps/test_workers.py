@@ -50,6 +50,7 @@ def test_joblib_on_an_empty_folder_gives_the_serial_numbers(command, tmp_path):
     assert [status for _, status in Index(locate(None).uri).jobs] == ["FINISHED"] * 12
 
 
+@pytest.mark.slow
 def test_workers_share_the_cores_and_outlast_a_crash(command, tmp_path, monkeypatch):
     monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
     fates = "optimiser.fate=threads1,die,threads2,fine"

@@ -153,6 +153,7 @@ SAME = {
 
 
 @pytest.mark.parametrize("form", SAME)
+@pytest.mark.slow
 def test_what_surrounds_the_numbers_changes_nothing_and_is_named(form, expected, tmp_path):
     figures, followed, warnings = outcome(tmp_path, CLEAN | SAME[form][0])
     assert figures == expected and not followed and SAME[form][1] in warnings
