@@ -38,6 +38,11 @@ class Proof:
 
 def reason_to_decline(case: PlanningCase, known_value: float = math.inf) -> str | None:
     feeder, space = case.feeder, case.space
+    if feeder.circuit is not None:
+        return (
+            "the proof relaxes the equations of a balanced feeder with fixed taps, and those do not hold for "
+            "an unbalanced one"
+        )
     if case.is_long and feeder.grid.load_pu[1:].any():
         return (
             f"a table of over {MOST_SHORT_ROWS} states is bounded by the means of its rows, "

@@ -16,6 +16,7 @@ from gridsite.report.devices import (
     size_range,
 )
 from gridsite.report.front_words import front_sentences, front_table, objective_rows
+from gridsite.report.phase_words import unbalance_rows, verdict_sentences
 from gridsite.report.state_words import (
     at_the_extremes,
     excused,
@@ -96,6 +97,11 @@ def _print_base_case(out: Console, result: Document) -> None:
     feeder, base, problem = result["feeder"], result["base"], result["problem"]
     facts = [
         ("Closed branches", f"{feeder['branches']:,}"),
+        *(
+            ("Three-phase buses", f"{each['three_phase_buses']:,}")
+            for each in [result.get("opendss")]
+            if each
+        ),
         (
             "Sources",
             listing([f"bus {source['bus']} at {source['v_pu']:g} pu" for source in feeder["sources"]]),
@@ -107,6 +113,7 @@ def _print_base_case(out: Console, result: Document) -> None:
         ("Candidate buses", f"{problem['candidates']:,}"),
         ("Limits", "; ".join(["{:g} to {:g} pu".format(*problem["v_pu"]), *limits_in_words(problem)])),
         *((title, _figure(result, "base_", key, decimals)) for title, key, decimals in FIGURES),
+        *(row[:2] for row in unbalance_rows(result)),
         *((title, value) for title, value in yearly_rows(result)),
     ]
     out.print(table(("Base case", ""), facts))
@@ -128,7 +135,9 @@ def _print_figures(out: Console, result: Document) -> None:
         )
         for title, key, decimals in FIGURES
     ]
-    rows += [(title, before, after, "") for title, before, after in yearly_rows(result)]
+    rows += [
+        (title, before, after, "") for title, before, after in (*unbalance_rows(result), *yearly_rows(result))
+    ]
     rows += [(title, "", value, "") for title, value in objective_rows(result)]
     headers = ("", "Before", "After", f"Stations {stress['station_growth_pct']:+g} %")
     out.print(table(headers, rows, numbers=(1, 2, 3)))
@@ -195,9 +204,11 @@ def _print_verdict(out: Console, result: Document) -> None:
     for check in result["limits"]:
         if check["status"] == "broken":
             say(out, f"- {check['advice']}")
+    for sentence in verdict_sentences(result):
+        say(out, sentence)
     if certificate := result.get("certificate"):
         say(out, certificate["statement"])
-    elif "search" in result and not metrics["feasible"]:
+    elif "search" in result and not metrics["feasible"] and "opendss" not in result:
         say(out, "certify=true can prove whether any feasible plan exists.")
 
 

@@ -13,7 +13,7 @@ from gridsite.planning.limits import Limits
 
 CASES = ("base", "ev", "ev_wind", "coordinated")
 SERIES = ("demand_kw", "ev_kw", "dg_kw", "loss_kw", "v_min_pu", "v_max_pu", "max_loading_pct")
-LIMITS = ("v_min", "v_max", "loading", "convergence")
+LIMITS = ("v_min", "v_max", "loading", "convergence", "unbalance")  # the last only on request
 UNBROKEN = -1
 
 
@@ -37,14 +37,22 @@ class Record(NamedTuple):
     worst_place: Ints  # [LIMITS, day]: the position of a bus or a closed branch
 
     @classmethod
-    def empty(cls, days: int, steps: int) -> "Record":
+    def empty(cls, days: int, steps: int, limits: Limits) -> "Record":
         worst_step, worst_place = np.full((2, len(LIMITS), days), UNBROKEN)
         return cls(
-            np.empty((len(SERIES), steps, days)), np.empty(days), np.empty(days), worst_step, worst_place
+            np.empty((len(series_names(limits)), steps, days)),
+            np.empty(days),
+            np.empty(days),
+            worst_step,
+            worst_place,
         )
 
     def named(self, name: str) -> Floats:
         return self.series[SERIES.index(name)]
+
+
+def series_names(limits: Limits) -> tuple[str, ...]:
+    return (*SERIES, limits.unbalance.figure) if limits.unbalance else SERIES
 
 
 def solve_days(scenario: Scenario, limits: Limits, days: range, records: Mapping[str, Record]) -> None:
@@ -93,14 +101,14 @@ def flow_inputs(scenario: Scenario, asked: Operation) -> tuple[Ints, Floats, Flo
     scales = asked.load_pu.reshape(rows, -1)[:, : scenario.bus_class.max() + 1]
     if scenario.solver.feeder.generators:
         scales = scales_of(scales, asked.generation_pu.reshape(rows, -1))
-    return planned.bus, p_kw[None], q_kvar[None], np.ascontiguousarray(scales)
+    return planned.sites(scenario.solver.feeder), p_kw[None], q_kvar[None], np.ascontiguousarray(scales)
 
 
 def excesses(series: Floats, limits: Limits) -> list[Floats]:
     """For each of LIMITS, a number that is above 0 where it is broken, and greatest where that is worst."""
-    named = dict(zip(SERIES, series, strict=True))
+    named = dict(zip(series_names(limits), series, strict=True))
     broken = [np.fmax(limit.excess(named[limit.figure]), 0) for limit in limits.of_network]
-    return [*broken, np.isnan(named["loss_kw"]).astype(float)]
+    return [*broken[:3], np.isnan(named["loss_kw"]).astype(float), *broken[3:]]
 
 
 def _solve(scenario: Scenario, limits: Limits, asked: Operation) -> Record:
@@ -117,6 +125,7 @@ def _solve(scenario: Scenario, limits: Limits, asked: Operation) -> Record:
         flows.v_min_pu,
         flows.v_max_pu,
         flows.max_loading_pct,
+        *[flows.unbalance_pct] * bool(limits.unbalance),
     )
     series = np.stack([figure.reshape(days, steps) for figure in figures])
 
@@ -124,8 +133,8 @@ def _solve(scenario: Scenario, limits: Limits, asked: Operation) -> Record:
     for index, excess in enumerate(excesses(series, limits)):
         broken = np.flatnonzero(excess.max(axis=1) > 0)
         worst_step[index, broken] = excess[broken].argmax(axis=1)
-        if len(broken) and index < len(limits.of_network):
-            limit, rows = limits.of_network[index], broken * steps + worst_step[index, broken]
+        if len(broken) and LIMITS[index] != "convergence":
+            limit, rows = getattr(limits, LIMITS[index]), broken * steps + worst_step[index, broken]
             powers = (p_kw.take(rows, axis=1), q_kvar.take(rows, axis=1))
             worst = scenario.solver.solve(buses, *powers, scales[rows], details=True)
             worst_place[index, broken] = limit.excess(limit.by_place(worst)[0]).argmax(axis=1)

@@ -45,6 +45,9 @@ def bus_classes(
 
 def with_zip_loads(feeder: Feeder, of_bus: Ints, settings: LoadSettings, notes: Notes) -> Feeder:
     """A load that already depends on voltage keeps its own shares: they are data, and the class's a guess."""
+    if feeder.circuit:
+        notes.assumptions.append("Each load keeps the model of voltage that its script gives it.")
+        return feeder
     shares = [(_rescaled(each.zip_p), _rescaled(each.zip_q)) for each in settings.classes]
     loads, kept = [], 0
     for load in feeder.loads:

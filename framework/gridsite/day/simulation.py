@@ -70,7 +70,7 @@ def simulate(
     progress("Days", 0.0, "drawing; the first run also compiles the charging rules")
     notes, threads = Notes(), threads or thread_count()
     scenario = make_scenario(planning, zones, plan, settings, unknown_generation, seed, notes)
-    records = {case: Record.empty(settings.days, settings.steps) for case in cases}
+    records = {case: Record.empty(settings.days, settings.steps, planning.limits) for case in cases}
     days, size = range(settings.days), chunk_days or _chunk_days(scenario, threads)
     for start in days[:: size * threads]:
         batch = days[start : start + size * threads]

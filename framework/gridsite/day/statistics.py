@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridsite.day.cases import LIMITS, SERIES, UNBROKEN, Record, excesses
+from gridsite.day.cases import LIMITS, SERIES, UNBROKEN, Record, excesses, series_names
 from gridsite.model.arrays import Floats
 from gridsite.model.feeder import Feeder
 from gridsite.planning.limits import Limits
@@ -18,7 +18,7 @@ PERCENTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95}
 
 def daily_figures(record: Record, feeder: Feeder) -> dict[str, Floats]:
     """One value for each day."""
-    series = dict(zip(SERIES, record.series, strict=True))
+    series = dict(zip(SERIES, record.series, strict=False))
     step_h = 24 / record.series.shape[1]
     peak_kw = series["demand_kw"].max(axis=0)
     return {
@@ -60,7 +60,7 @@ def series_columns(record: Record, feeder: Feeder, limits: Limits) -> dict[str, 
     """One value for each step."""
     steps = record.series.shape[1]
     columns = {"hour": np.arange(steps) * (24 / steps)}
-    for name, values in zip(SERIES, record.series, strict=True):
+    for name, values in zip(series_names(limits), record.series, strict=True):
         unknown = _unknown_if_unrated(feeder) if name == "max_loading_pct" else 0.0
         by_step = [_percentiles(name, days) for days in values]  # a step at a time, to copy little
         for label in PERCENTILES:
@@ -92,7 +92,7 @@ def _violation(record: Record, feeder: Feeder, limits: Limits, index: int) -> di
     else:
         position = np.bincount(places[is_broken]).argmax()
         there = places == position
-        place = limits.of_network[index].place_name(feeder, int(position))
+        place = getattr(limits, limit).place_name(feeder, int(position))
     hour = float(np.bincount(steps[there]).argmax() * 24 / record.series.shape[1])
     return {"limit": limit, "chance_pct": 100 * float(is_broken.mean()), "place": place, "hour": hour}
 

@@ -17,5 +17,6 @@ BREACHES = {
     "v_min": "Voltage too low",
     "v_max": "Voltage too high",
     "loading": "Overload",
+    "unbalance": "Voltage unbalance too high",
     "convergence": "Power flow diverges",
 }

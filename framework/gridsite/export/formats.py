@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from gridsite.errors import raise_faults
+from gridsite.export import opendss_plan
 from gridsite.export.common import FILE_STEM, additions
 from gridsite.export.matpower import matpower_text
 from gridsite.export.opendss import opendss_text
@@ -21,12 +22,14 @@ FORMATS = {
 }
 
 
-def require_formats(formats: Sequence[str]) -> None:
+def require_formats(formats: Sequence[str], feeder: Feeder) -> None:
     """Raise InputError unless every format can be written here. Quick, so call it before a search."""
     faults = [
         f"no format {name!r}; choose from {', '.join(FORMATS)}" for name in formats if name not in FORMATS
     ]
-    if "pandapower" in formats and find_spec("pandapower") is None:
+    if feeder.circuit and (balanced := [name for name in formats if name != "opendss"]):
+        faults.append(f"{feeder.name} is unbalanced, which {balanced[0]} cannot hold; use export=[opendss]")
+    elif "pandapower" in formats and find_spec("pandapower") is None:
         faults.append("the pandapower format needs that package: pip install pandapower")
     raise_faults("export", faults)
 
@@ -35,11 +38,14 @@ def export_plan(
     feeder: Feeder, plan: Plan, kinds: Mapping[str, DeviceKind], folder: Path, formats: Sequence[str]
 ) -> list[Path]:
     """Write one file in `folder` for each format, and return their paths."""
-    require_formats(formats)
+    require_formats(formats, feeder)
     raise_faults(
         "export",
         [f"{feeder.name} has no supplied bus {device.bus}" for device in plan if device.bus not in feeder],
     )
+    if feeder.circuit:
+        write_atomically(folder / opendss_plan.FILE_NAME, opendss_plan.plan_script(feeder, plan, kinds))
+        return [folder / opendss_plan.FILE_NAME]
     paths = []
     for name in dict.fromkeys(formats):
         suffix, text_of = FORMATS[name]

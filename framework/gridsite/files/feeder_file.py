@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gridsite.errors import InputError
-from gridsite.files.run_folder import FEEDER_FILE, read_result
+from gridsite.files.run_folder import FEEDER_FILE, MODEL_FILE, read_result
 from gridsite.flow.solver import solver_for
 from gridsite.host.parameters import plain
 from gridsite.model.elements import Branch, Bus, Generator, Load, Shunt, Source
@@ -25,16 +25,22 @@ _PARTS = {
     "shunts": Shunt,
 }
 _PLAIN = ("name", "station_kw", "dg_kva", "assumptions", "warnings", "band_pu")
+_OF_CIRCUIT = ("additions", "time_limit_s")
 
 
 def write_feeder(folder: Path, feeder: Feeder) -> None:
     write_atomically(folder / FEEDER_FILE, _as_json(feeder))
+    if feeder.circuit:
+        write_atomically(folder / MODEL_FILE, "".join(f"{command}\n" for command in feeder.circuit.commands))
 
 
 def read_feeder(folder: Path) -> Feeder:
     result, path = read_result(folder), folder / FEEDER_FILE
     try:
-        return _from_json(json.loads(path.read_bytes())) if path.exists() else _from_tables(folder, result)
+        if not path.exists():
+            return _from_tables(folder, result)
+        content = json.loads(path.read_bytes())
+        return _with_circuit(folder, content) if "additions" in content else _from_json(content)
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError, csv.Error) as error:
         raise InputError(
             f"{folder}: its feeder is not as gridsite wrote it ({type(error).__name__}: {error}). "
@@ -51,7 +57,8 @@ def _as_json(feeder: Feeder) -> str:
         }
         for name, kind in _PARTS.items()
     }
-    return json.dumps({name: getattr(feeder, name) for name in _PLAIN} | parts, default=plain) + "\n"
+    model = {name: getattr(feeder.circuit, name) for name in _OF_CIRCUIT} if feeder.circuit else {}
+    return json.dumps({name: getattr(feeder, name) for name in _PLAIN} | parts | model, default=plain) + "\n"
 
 
 def _from_json(content: dict[str, Any]) -> Feeder:
@@ -66,6 +73,23 @@ def _from_json(content: dict[str, Any]) -> Feeder:
         for name, kind in _PARTS.items()
     }
     return Feeder(**{name: value(content[name]) for name in _PLAIN if name in content}, **parts)
+
+
+def _with_circuit(folder: Path, content: dict[str, Any]) -> Feeder:
+    """Its script is read like any user's. The outline keeps its name, notes and coordinates."""
+    from gridsite.opendss.reader import read_opendss
+
+    outline, feeder = (
+        _from_json(content),
+        read_opendss(folder / MODEL_FILE, time_limit_s=content["time_limit_s"]),
+    )
+    assert feeder.circuit is not None
+    additions, commands = content["additions"], feeder.circuit.commands
+    if outline.bus_ids != feeder.bus_ids or not {*additions} <= {*commands}:
+        raise ValueError(f"{MODEL_FILE} is another model")
+    circuit = dataclasses.replace(feeder.circuit, additions=additions)
+    kept = {name: getattr(outline, name) for name in ("name", "buses", "assumptions", "warnings")}
+    return dataclasses.replace(feeder, circuit=circuit, **kept)
 
 
 def _from_tables(folder: Path, result: dict[str, Any]) -> Feeder:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,7 @@ _COLUMNS = (
     Column("bus", f"{BUS_HEADINGS} location"),
     Column("p_kw", "p power active_power real_power size_kw size_mw kw mw", ACTIVE_POWER_KW),
     Column("q_kvar", "q reactive_power kvar mvar", REACTIVE_POWER_KVAR, required=False),
+    Column("phases", "phase nodes", required=False),
 )
 _OTHER_NAMES = {
     **dict.fromkeys(("station", "chargingstation", "evcs", "cs", "ev", "charger"), "station"),
@@ -78,6 +80,7 @@ def read_plan(
         feeder_buses(table, feeder),
         table.numbers("p_kw"),
         table.numbers("q_kvar", 0.0),
+        _phases(table),
     )
     table.faults += [
         f"{table.sheet.place(row)}: {shown(row.wording)} has no bus or power"
@@ -85,7 +88,7 @@ def read_plan(
         if heading_key(str(row.cells[0])) in names
     ]
     devices = []
-    for index, (word, bus, p_kw, q_kvar) in enumerate(zip(*columns, strict=True)):
+    for index, (word, bus, p_kw, q_kvar, phases) in enumerate(zip(*columns, strict=True)):
         if bus != "" and bus not in feeder:
             table.fault(index, "bus", f"{feeder.name} has no supplied bus {bus}")
         if p_kw < 0:
@@ -93,7 +96,7 @@ def read_plan(
         if math.hypot(p_kw, q_kvar) > MAX_MAGNITUDE:
             table.fault(index, None, "the power is too large to be meant")
         if kind := word if word in kinds else names.get(heading_key(word)):
-            devices.append((kind, bus, p_kw, q_kvar))
+            devices.append((kind, bus, p_kw, q_kvar, phases))
         elif word:
             table.fault(index, "kind", f"{shown(word)} is not a kind of device. {suggestion(word, kinds)}")
     table.check()
@@ -102,6 +105,19 @@ def read_plan(
             f"{table.where}: the plan has no rows, so nothing is built."
         ] * (not devices)
     return tuple(Device(*device) for device in devices)
+
+
+def _phases(table: Table) -> list[str | None]:
+    """Node numbers, or the letters a, b and c for 1, 2 and 3."""
+    cells = table.texts("phases", "") if "phases" in table else [""] * len(table.texts("kind"))
+    numbered = (
+        cell.lower().translate({ord(letter): f".{node}." for node, letter in enumerate("abc", 1)})
+        for cell in cells
+    )
+    return [
+        ".".join(part for part in re.split(r"[.,; ]+", cell) if part not in ("", "0")) or None
+        for cell in numbered
+    ]
 
 
 def _plan_in_folder(folder: Path) -> Path:

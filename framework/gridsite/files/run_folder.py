@@ -16,7 +16,7 @@ from gridsite.tables.atomic import write_atomically
 
 FORMAT_VERSION = 1
 CONFIG_HEADER = "# gridsite: the resolved configuration of this run\n"
-FEEDER_FILE, STATES_FILE = "run_feeder.json", "run_states.csv"
+FEEDER_FILE, STATES_FILE, MODEL_FILE = "run_feeder.json", "run_states.csv", "run_model.dss"
 
 LOG_FILE = "gridsite.log"  # grows while the job runs, so it is never cleared
 ROOM_BYTES = 256_000  # about what a small run folder takes
@@ -26,6 +26,8 @@ FIGURE_NAMES = (
         "one_line",
         "voltage",
         "highest_voltage",
+        "phase_voltage",
+        "phase_map",
         "stability",
         "loading",
         "stress",
@@ -47,6 +49,8 @@ RUN_FILES = (
     "branches.csv",
     FEEDER_FILE,
     STATES_FILE,
+    MODEL_FILE,
+    "phases.csv",
     "state_results.csv",
     "modularity.csv",
     "convergence.csv",
@@ -58,6 +62,7 @@ RUN_FILES = (
     "day_classes.csv",
     *(f"figures/{name}.{form}" for name in FIGURE_NAMES for form in ("png", "svg")),
     *(f"export/planned_feeder.{form}" for form in ("dss", "json", "m")),
+    "export/plan.dss",
     "config.yaml",
 )
 

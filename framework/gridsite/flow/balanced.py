@@ -10,7 +10,7 @@ from gridsite.flow.lanes import WIDTH
 from gridsite.flow.power_sweep import solve_by_power
 from gridsite.flow.records import SUMMARY_ROWS
 from gridsite.flow.results import Flows, Snapshot
-from gridsite.flow.threads import map_on_threads, thread_count
+from gridsite.flow.threads import in_shares, thread_count
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.feeder import Feeder
 
@@ -18,9 +18,6 @@ SEARCH_TOLERANCE_PU = 1e-8
 TIGHT_TOLERANCE_PU = 1e-12
 MAX_ITERATIONS = 100
 MAX_TIGHT_ITERATIONS = 1000
-
-# Below this many buses times flows, waking a thread takes longer than the work it saves.
-MIN_WORK_FOR_THREADS = 60_000
 
 _SEARCH_ACCURACY = (SEARCH_TOLERANCE_PU, MAX_ITERATIONS)
 _TIGHT_ACCURACY = (TIGHT_TOLERANCE_PU, MAX_TIGHT_ITERATIONS)
@@ -83,14 +80,8 @@ class BalancedSolver:
         else:
             sweep = partial(solve_by_power, *self._for_power_sweep)
 
-        if self._bus_count * count < MIN_WORK_FOR_THREADS or self._threads == 1:
-            in_range = sweep(buses, p_kw, q_kvar, scales, summary, 0, count)
-        else:
-            solve_part = partial(sweep, buses, p_kw, q_kvar, scales, summary)
-            share = -(-padded // (WIDTH * self._threads)) * WIDTH
-            starts = range(0, count, share)
-            in_range = all(map_on_threads(lambda start: solve_part(start, min(start + share, count)), starts))
-        if not in_range:
+        solve_part = partial(sweep, buses, p_kw, q_kvar, scales, summary)
+        if not in_shares(solve_part, count, self._bus_count, self._threads):
             raise IndexError(f"bus positions must be from 0 to {self._bus_count - 1}")
         return Flows(self._grid, (plans, states), summary, by_bus, by_branch)
 

@@ -6,7 +6,15 @@ import numpy as np
 
 from gridsite.flow.compiled import compiled, inlined
 from gridsite.flow.lanes import WIDTH, if_above, load, root, store
-from gridsite.flow.records import LOSS_KW, MAX_LOADING_PCT, SI_MIN, SOURCE_KW, V_MAX_PU, V_MIN_PU
+from gridsite.flow.records import (
+    LOSS_KW,
+    MAX_LOADING_PCT,
+    SI_MIN,
+    SOURCE_KW,
+    UNBALANCE_PCT,
+    V_MAX_PU,
+    V_MIN_PU,
+)
 from gridsite.model.grid import BASE_KVA
 
 Array = Any
@@ -22,9 +30,9 @@ PACE_INTERVAL = 8
 
 
 @compiled
-def work_area(node_count: int) -> Array:
+def work_area(lane_sets: int) -> Array:
     """Aligned so that each set of lanes fills one cache line."""
-    memory = np.empty(node_count * NODE_SIZE + WIDTH)
+    memory = np.empty((lane_sets + 1) * WIDTH)
     return memory[(WIDTH - memory.ctypes.data // 8 % WIDTH) % WIDTH :]
 
 
@@ -114,3 +122,4 @@ def write_summary(summary: Array, first: int, failure: Lanes, figures: tuple[Lan
     store(summary, V_MAX_PU * row_length + first, root(greatest_v_squared) + failure)
     store(summary, SI_MIN * row_length + first, si + failure)
     store(summary, MAX_LOADING_PCT * row_length + first, root(loading_squared) * 100.0 + failure)
+    store(summary, UNBALANCE_PCT * row_length + first, failure)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridsite.flow.block import (
+    NODE_SIZE,
     PACE_INTERVAL,
     SECOND_PAIR,
     THIRD_PAIR,
@@ -191,7 +192,7 @@ def solve_by_current(
     """
     if not all_in_range(buses, len(nodes)):
         return False
-    work = work_area(len(nodes))
+    work = work_area(len(nodes) * NODE_SIZE // WIDTH)
     scales = np.ones(scale_count * WIDTH)
     settled = tolerance_pu * tolerance_pu
     for first in range(start, stop, WIDTH):

@@ -123,7 +123,7 @@ def solve_by_power(
     """As `solve_by_current`. Here `has_zip` must also be true if there are shunts."""
     if not all_in_range(buses, len(nodes)):
         return False
-    work = work_area(len(nodes))
+    work = work_area(len(nodes) * NODE_SIZE // WIDTH)
     scales = np.ones(scale_count * WIDTH)
     settled = tolerance_pu * tolerance_pu
     for first in range(start, stop, WIDTH):

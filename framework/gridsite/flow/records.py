@@ -50,5 +50,5 @@ BRANCH = np.dtype(
 )
 
 # Rows of the summary that a sweep writes for each candidate.
-LOSS_KW, SOURCE_KW, V_MIN_PU, V_MAX_PU, SI_MIN, MAX_LOADING_PCT = range(6)
-SUMMARY_ROWS = 6
+LOSS_KW, SOURCE_KW, V_MIN_PU, V_MAX_PU, SI_MIN, MAX_LOADING_PCT, UNBALANCE_PCT = range(7)
+SUMMARY_ROWS = 7

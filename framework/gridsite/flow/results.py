@@ -26,12 +26,15 @@ class Flows:
 
     __slots__ = ("_by_branch", "_by_bus", "grid", "shape", "summary")
 
+    has_phases = False
+
     loss_kw: Floats = _summary_row(records.LOSS_KW)
     source_kw: Floats = _summary_row(records.SOURCE_KW)
     v_min_pu: Floats = _summary_row(records.V_MIN_PU)
     v_max_pu: Floats = _summary_row(records.V_MAX_PU)
     si_min: Floats = _summary_row(records.SI_MIN)
     max_loading_pct: Floats = _summary_row(records.MAX_LOADING_PCT)  # 0 without ratings
+    unbalance_pct: Floats = _summary_row(records.UNBALANCE_PCT)
 
     def __init__(
         self, grid: Grid, shape: tuple[int, int], summary: Floats, by_bus: Floats, by_branch: Floats
@@ -60,6 +63,26 @@ class Flows:
         """[plan, state, bus]"""
         re, im = self._by_flow(self._by_bus[0]), self._by_flow(self._by_bus[1])
         return np.sqrt(re * re + im * im)
+
+    @property
+    def v_low_pu(self) -> Floats:
+        """[plan, state, bus], on its lowest phase."""
+        return self.v_pu
+
+    @property
+    def v_high_pu(self) -> Floats:
+        """[plan, state, bus], on its highest phase."""
+        return self.v_pu
+
+    @property
+    def bus_unbalance_pct(self) -> Floats:
+        """[plan, state, bus]: negative over positive sequence voltage."""
+        return np.zeros((*self.shape, self._by_bus.shape[1]))
+
+    @property
+    def arriving_pu(self) -> Complexes | None:
+        """[plan, state, closed branch]: the power at its to bus, unless that follows from the voltages."""
+        return None
 
     @property
     def si(self) -> Floats:

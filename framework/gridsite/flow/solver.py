@@ -27,6 +27,9 @@ class Solver(Protocol):
         `buses` is [plan, device], as positions; `p_kw` and `q_kvar` are [plan, state, device]. `scales` is
         [state, column]: a column for each load group, then for each of GENERATOR_KINDS, then one for the
         sources' voltage. Columns left off the end are 1. All are C-contiguous.
+
+        On an unbalanced feeder a device is on every phase of its bus. For another wiring, add that wiring
+        times the number of buses to its position.
         """
 
     def base_case(self) -> Snapshot:
@@ -38,4 +41,8 @@ def solver_for(feeder: Feeder, load_group: Ints | None = None, threads: int | No
 
     `threads` defaults to the cores available; results do not depend on it.
     """
+    if feeder.circuit is not None:
+        from gridsite.flow.phases.solver import UnbalancedSolver
+
+        return UnbalancedSolver(feeder, load_group, threads)
     return BalancedSolver(feeder, load_group, threads)

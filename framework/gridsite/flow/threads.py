@@ -6,6 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
+from gridsite.flow.lanes import WIDTH
+
+# Below this many buses times flows, waking a thread takes longer than the work it saves.
+MIN_WORK_FOR_THREADS = 60_000
+
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
@@ -22,6 +27,14 @@ def map_on_threads(function: Callable[[Item], Answer], items: Iterable[Item]) ->
     first, *others = items
     pending = [_pool(os.getpid()).submit(function, item) for item in others]
     return [function(first), *(future.result() for future in pending)]
+
+
+def in_shares(solve: Callable[[int, int], bool], count: int, work_each: int, threads: int) -> bool:
+    """Whether `solve(start, stop)` is true for every share of `count` flows. Shares are whole blocks."""
+    if threads == 1 or work_each * count < MIN_WORK_FOR_THREADS:
+        return solve(0, count)
+    share = -(-count // (WIDTH * threads)) * WIDTH
+    return all(map_on_threads(lambda start: solve(start, min(start + share, count)), range(0, count, share)))
 
 
 @cache

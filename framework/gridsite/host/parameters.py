@@ -53,8 +53,11 @@ def defaults(schema: type) -> dict[str, Any]:
 def plain(value: Any) -> Any:
     """The value in the types that JSON and YAML share."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        items = ((field, getattr(value, field.name)) for field in dataclasses.fields(value) if field.init)
         return {
-            field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value) if field.init
+            field.name: plain(item)
+            for field, item in items
+            if item is not None or "optional" not in field.metadata
         }
     # A library's own kind of dict, such as a whole pandapower net, is described and not copied.
     if isinstance(value, Mapping) and type(value).__module__ in ("builtins", "collections"):

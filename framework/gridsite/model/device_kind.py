@@ -42,9 +42,11 @@ class DeviceKind:
     life_years: float = 20.0
     running_per_mwh: float = 0.0  # negative for a subsidy
     co2_t_per_mwh: float = 0.0
+    phases: int = 3  # or 1, on an unbalanced feeder
 
     def __post_init__(self) -> None:
         check_count(self.count)
+        check_phases(self.phases)
         check_range(self, "min_kva", "max_kva")
         check_positive(self, "step_kva")
         check_range(self, "min_pf", "max_pf")
@@ -75,6 +77,11 @@ def angle_ranges_rad(kind: DeviceKind) -> list[tuple[float, float]]:
 def check_count(count: Count) -> None:
     if count != PER_ZONE and not (isinstance(count, int) and 0 <= count <= MAX_COUNT):
         raise ValueError(f"count must be {PER_ZONE} or from 0 to {MAX_COUNT:,}, not {count}")
+
+
+def check_phases(phases: int) -> None:
+    if phases not in (1, 3):
+        raise ValueError(f"phases must be 3 or 1, not {phases}")
 
 
 def check_range(group: object, least_key: str, most_key: str) -> None:

@@ -50,6 +50,7 @@ class Branch:
     limit_pct: float | None = None  # of its rating, as its file states; `limits.from_file` applies it
     name: str | None = field(default=None, compare=False)
     length_km: float | None = field(default=None, compare=False)
+    phases: int = 3  # fewer only in the outline of an unbalanced feeder
 
     @property
     def label(self) -> str:

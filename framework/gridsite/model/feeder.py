@@ -12,20 +12,23 @@ import networkx as nx
 
 from gridsite.errors import InputError, listing, raise_faults
 from gridsite.model.checks import feeder_faults
+from gridsite.model.circuit import Circuit
 from gridsite.model.elements import Branch, Bus, BusId, Generator, Load, Shunt, Source
 from gridsite.model.grid import BASE_KVA, Grid, per_unit_grid
 
 _ELEMENT_LISTS = ("buses", "branches", "sources", "loads", "generators", "shunts")
-_NOT_ELECTRICAL = ("x", "y", "kind", "name", "length_km", "limit_pct", "is_site")
+_NOT_ELECTRICAL = ("x", "y", "kind", "name", "length_km", "limit_pct", "is_site", "phases")
 
 
 @dataclass(frozen=True, repr=False)
 class Feeder:
-    """A balanced distribution network. Faults raise InputError, all at once.
+    """A distribution network. Faults raise InputError, all at once.
 
     Buses that no source reaches are left out, and listed with their load in `warnings`.
     `assumptions` says what the reader took for granted. `station_kw` and `dg_kva` are optional
     (least, most) sizes that go with this feeder; without them, sizes are derived from its load.
+
+    It is balanced, unless it was read from OpenDSS. Its elements are then only the outline of its `circuit`.
     """
 
     name: str
@@ -40,6 +43,7 @@ class Feeder:
     assumptions: Sequence[str] = ()
     warnings: Sequence[str] = ()
     band_pu: tuple[float, float] | None = None  # the narrowest voltage limits that its file states
+    circuit: Circuit | None = None
 
     def __post_init__(self) -> None:
         for name in (*_ELEMENT_LISTS, "assumptions", "warnings"):
@@ -53,12 +57,12 @@ class Feeder:
         return f"Feeder({self.name!r}, {len(self.buses)} buses, {self.load_kw:g} kW)"
 
     def __contains__(self, bus: object) -> bool:
-        return str(bus) in self._positions
+        return self._key(bus) in self._positions
 
     def index(self, bus: BusId) -> int:
         """The position of a bus in `buses`, which is its position in every per-bus array."""
         try:
-            return self._positions[str(bus)]
+            return self._positions[self._key(bus)]
         except KeyError:
             raise InputError(f"{self.name} has no supplied bus {bus}") from None
 
@@ -104,11 +108,15 @@ class Feeder:
     def content_hash(self) -> str:
         """SHA-256 of the electrical data, whatever the file's name, format or row order."""
         rows = sorted(_as_text(element) for name in _ELEMENT_LISTS for element in getattr(self, name))
+        rows += [self.circuit.digest] if self.circuit else []
         return hashlib.sha256("\n".join(rows).encode()).hexdigest()
 
     @cached_property
     def _positions(self) -> dict[str, int]:
         return {str(bus.id): position for position, bus in enumerate(self.buses)}
+
+    def _key(self, bus: object) -> str:
+        return str(bus).lower() if self.circuit else str(bus)  # OpenDSS ignores case
 
     def _leave_out_unsupplied(self) -> None:
         supplied = _supplied_buses(self.branches, self.sources)

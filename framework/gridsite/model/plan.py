@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gridsite.errors import InputError
 from gridsite.model.elements import BusId
@@ -15,12 +15,14 @@ class Device:
     """A charging station, a generator or any other kind of device, at its rated output.
 
     Powers are positive for a station drawing, and for a generator or a capacitor injecting.
+    On an unbalanced feeder, `phases` has the nodes that it is on, such as "1.2.3" or "2".
     """
 
     kind: str
     bus: BusId
     p_kw: float
     q_kvar: float = 0.0
+    phases: str | None = field(default=None, repr=False, metadata={"optional": True})
 
     def __post_init__(self) -> None:
         if not (isinstance(self.kind, str) and NAME.fullmatch(self.kind)):

@@ -35,7 +35,11 @@ def remedies_at(at: Tightest, limit: Limit) -> str:
         smaller = _verb("lower", _keys(case, "min", *INJECTING))
         dg = case.space.kinds["dg"]
         absorb = ["set dg.absorb=true"] * (dg.count != 0 and not dg.absorb and dg.min_pf < 1)
-        return _either(relaxed, *smaller, *absorb, "lower the source voltage or taps in the feeder")
+        taps = "the regulators' settings" if case.feeder.circuit else "taps"
+        return _either(relaxed, *smaller, *absorb, f"lower the source voltage or {taps} in the feeder")
+    if limit.name == "unbalance":
+        relaxed = f"Set limits.unbalance_pct={math.ceil(value * 100) / 100:g}"
+        return _either(relaxed, "allow single-phase devices, as with dg.phases=1")
     needed_kva = math.ceil((case.feeder.closed_branches[position].rating_kva or 0) * value / 100)
     rated = f"Rate this branch at {needed_kva} kVA (limits.ratings_kva)"
     smaller = _verb("lower", _keys(case, "min", *INJECTING))
@@ -97,7 +101,7 @@ def _effect_of_injection(at: Tightest, limit: Limit) -> complex:
         np.column_stack([(rated * shares).repeat(3, axis=0), probe])[:, None].copy()
         for rated, probe in ((batch.p_kw, [0, -probe_kva, 0]), (batch.q_kvar, [0, 0, -probe_kva]))
     )
-    buses = np.tile(np.append(batch.bus[0], bus), (3, 1))
+    buses = np.tile(np.append(batch.sites(case.feeder)[0], bus), (3, 1))
     flows = case.solver.solve(buses, p_kw, q_kvar, case.states.scales, details=True, tight=True)
     before, with_p, with_q = limit.excess(limit.by_place(flows)[:, 0, at.position])
     return complex(with_p - before, with_q - before)

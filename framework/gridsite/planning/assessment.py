@@ -77,7 +77,7 @@ def assess(case: PlanningCase, plan: Plan, station_growth_pct: float) -> Assessm
 def _at_nominal(verified: Evaluation) -> Snapshot:
     batch, solver = verified.batch, verified.case.solver
     return solver.solve(
-        batch.bus, batch.p_kw[:, None], batch.q_kvar[:, None], details=True, tight=True
+        batch.sites(solver.feeder), batch.p_kw[:, None], batch.q_kvar[:, None], details=True, tight=True
     ).snapshot()
 
 
@@ -87,11 +87,12 @@ def _condition(verified: Evaluation) -> Condition:
     source_scale = verified.case.states.scales[:, SOURCE]
     states = {verified.worst_state("v_min_pu"), verified.worst_state("v_max_pu")}
     states |= {int(source_scale.argmin()), int(source_scale.argmax())}  # these extremes include the sources
-    v_pu = np.concatenate([verified.in_state(state).flows.v_pu[0] for state in states])
+    flows = [verified.in_state(state).flows for state in states]
+    v_pu = np.concatenate([each.v_low_pu[0] for each in flows])
     return Condition(
         loss_kw=float(verified.figure("loss_kw")[0]),
         v_min_pu=float(v_pu.min()),
         v_min_bus=verified.case.feeder.bus_ids[v_pu.min(axis=0).argmin()],
-        v_max_pu=float(v_pu.max()),
+        v_max_pu=max(float(each.v_high_pu.max()) for each in flows),
         **vars(stress_figures(verified)),
     )

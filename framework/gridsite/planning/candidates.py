@@ -6,9 +6,11 @@ import numpy as np
 
 from gridsite.errors import InputError, listing, raise_faults
 from gridsite.model.arrays import Bools
+from gridsite.model.device_kind import DeviceKind
 from gridsite.model.elements import BusId
 from gridsite.model.feeder import Feeder
 from gridsite.model.grid import Grid
+from gridsite.planning.keys import group_key
 from gridsite.planning.settings import SitingSettings
 
 HIGHEST_MEDIUM_VOLTAGE_KV = 52.0
@@ -29,6 +31,16 @@ def candidate_mask(feeder: Feeder, siting: SitingSettings, assumptions: list[str
         )
     is_site = np.array([bus.is_site for bus in feeder.buses])
     return _less_excluded(feeder, allowed & is_site, "siting.candidates", siting)
+
+
+def with_enough_phases(feeder: Feeder, allowed: Bools, name: str, kind: DeviceKind) -> Bools:
+    if feeder.circuit is None or kind.phases == 1:
+        return allowed
+    if not (allowed := allowed & feeder.circuit.is_three_phase).any():
+        raise InputError(
+            f"no candidate bus of {feeder.name} has three phases; {group_key(name)}.phases=1 allows any bus"
+        )
+    return allowed
 
 
 def own_candidates(feeder: Feeder, key: str, buses: Sequence[BusId], siting: SitingSettings) -> Bools:

@@ -124,7 +124,9 @@ class PlanningCase:
         shares = self._own_shares if batch.lineup is self.space.lineup else self.output_shares(batch.lineup)
         if shares is not None:
             p_kw, q_kvar = p_kw * shares, q_kvar * shares
-        return self.solver.solve(batch.bus, p_kw, q_kvar, self._scales, details=details, tight=tight)
+        return self.solver.solve(
+            batch.sites(self.feeder), p_kw, q_kvar, self._scales, details=details, tight=tight
+        )
 
     def evaluate(self, batch: Batch, *, details: bool = False, tight: bool = False) -> Evaluation:
         """Each plan of the batch in every state. A long table keeps no details, but solves them on demand."""
@@ -139,7 +141,17 @@ class PlanningCase:
 
     def verify(self, plan: Plan) -> Evaluation:
         """One plan in full, at the tight tolerance. Every reported figure comes from here."""
-        return self.evaluate(batch_of(plan, self.feeder, self.space.kinds), details=True, tight=True)
+        solved = self.evaluate(batch_of(plan, self.feeder, self.space.kinds), details=True, tight=True)
+        if self.feeder.circuit is None or not plan:
+            return solved
+        from gridsite.planning.verdict import with_verdict
+
+        return with_verdict(solved)
+
+    def solved_by(self, solver: Solver) -> PlanningCase:
+        case = dataclasses.replace(self, solver=solver)
+        vars(case)["bare"] = self.bare
+        return case
 
     def output_shares(self, lineup: Lineup) -> Floats:
         """[state, device]: the share of its rated output that each device gives."""

@@ -17,6 +17,7 @@ from gridsite.planning.outcome import ACCOUNTS, Outcome, outcome_of
 
 if TYPE_CHECKING:
     from gridsite.planning.case import PlanningCase
+    from gridsite.planning.verdict import CheckedState
 
 NUMBERS_AT_ONCE = 1_000_000  # buses times flows, in one solve with details
 WORSE_WHEN_HIGHER = {"v_min_pu": -1, "v_max_pu": 1, "max_loading_pct": 1, "si_min": -1}  # by extreme
@@ -32,6 +33,7 @@ class Evaluation:
     figures: Floats  # [FIGURES, plan]
     is_tight: bool
     is_priced: bool = False  # the figures of the accounts are worked out when one is first read
+    checked: tuple[CheckedState, ...] = ()  # by OpenDSS
 
     def figure(self, name: str) -> Floats:
         if name in ACCOUNTS and not self.is_priced:

@@ -8,9 +8,9 @@ from gridsite.model.arrays import Floats, Ints
 from gridsite.planning.batch import GENERATOR, STATION
 from gridsite.planning.outcome import ACCOUNTS, OUTCOME_FIELDS
 
-FIGURES = (*OUTCOME_FIELDS, *ACCOUNTS, "drawn_kw", "dg_share_pct")
+FIGURES = (*OUTCOME_FIELDS, *ACCOUNTS, "drawn_kw", "dg_share_pct", "unbalance_pct")
 LOSS, SI_MIN, V_MIN, V_MAX, LOADING, STATION_KW, DG_KW, DG_KVA = range(len(OUTCOME_FIELDS))
-COST, EMISSIONS, DRAWN_KW, DG_SHARE = range(len(OUTCOME_FIELDS), len(FIGURES))
+COST, EMISSIONS, DRAWN_KW, DG_SHARE, UNBALANCE = range(len(OUTCOME_FIELDS), len(FIGURES))
 OF_ACCOUNTS = slice(COST, EMISSIONS + 1)
 LEAST_DEMAND_KW = 1e-9
 
@@ -32,7 +32,7 @@ def fill_figures(
     DG share = the planned generators' rated power / (nominal load + planned demand + loss, if that counts).
     """
     for plan in range(len(p_kw)):
-        loss, si, low, high, loading = 0.0, np.inf, np.inf, 0.0, 0.0
+        loss, si, low, high, loading, unbalance = 0.0, np.inf, np.inf, 0.0, 0.0, 0.0
         for state in range(len(weights)):
             flow = plan * len(weights) + state
             loss += weights[state] * summary[records.LOSS_KW, flow]
@@ -42,10 +42,11 @@ def fill_figures(
             low = min(low, summary[records.V_MIN_PU, flow])
             high = max(high, summary[records.V_MAX_PU, flow])
             loading = max(loading, summary[records.MAX_LOADING_PCT, flow])
+            unbalance = max(unbalance, summary[records.UNBALANCE_PCT, flow])
         failure = loss * 0.0
         figures[LOSS, plan], figures[SI_MIN, plan] = loss, si + failure
         figures[V_MIN, plan], figures[V_MAX, plan] = low + failure, high + failure
-        figures[LOADING, plan] = loading + failure
+        figures[LOADING, plan], figures[UNBALANCE, plan] = loading + failure, unbalance + failure
 
         station_kw = drawn_kw = dg_kw = dg_kva = 0.0
         for device in range(len(roles)):

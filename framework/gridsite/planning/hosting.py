@@ -33,7 +33,7 @@ PROBE = "<probe>"  # no kind can have this name
 
 @dataclass(frozen=True)
 class BusHosting:
-    """A limit is v_min, v_max, loading or convergence. With none, as at a source, the kW are infinite."""
+    """A limit is v_min, v_max, loading, unbalance or convergence. With none, the kW are infinite."""
 
     bus: BusId
     load_kw: float
@@ -97,7 +97,9 @@ class _Probes:
     def __init__(self, verified: Evaluation, bus: Ints, sign: Floats) -> None:
         self.case, self._plan, self.bus, self.sign = verified.case, verified.batch, bus, sign
         self._lineup = Lineup(
-            [*self._plan.lineup.names, PROBE], {**self.case.space.kinds, PROBE: DeviceKind()}
+            [*self._plan.lineup.names, PROBE],
+            {**self.case.space.kinds, PROBE: DeviceKind()},
+            self._plan.lineup.wirings.tolist(),
         )
         self.excesses = np.array(
             [limit.excess(verified.by_state(limit.figure)[0]) for limit in self.case.limits.of_network]

@@ -34,6 +34,8 @@ def check_limits(verified: Evaluation) -> list[LimitCheck]:
     if not verified.flows.converged.all():
         when = _when(verified, str(case.states.labels[verified.flows.converged[0].argmin()]))
         advice = f"The feeder cannot carry this plan{in_state(when)}. Make its devices smaller."
+        if fault := next((each.fault for each in verified.checked if each.fault), ""):
+            advice = f"OpenDSS has no solution for this plan{in_state(when)}: {fault}. Change its sizes."
         title = "Power flow converges"
         return [LimitCheck("convergence", title, None, None, "", "feeder", "broken", advice, when)]
     totals = [limit for limit in case.limits.in_force if limit not in case.limits.of_network]

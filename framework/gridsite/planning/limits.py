@@ -17,6 +17,8 @@ MARGIN = 1e-7
 UNCHANGED = 1e-6  # in units of violation: a place that changes by less is no worse
 ROUNDING = 1e-13  # of a sum: three chargers of 6.6 kW must count as 19.8 kW
 
+_BY_BUS = {"v_min": "v_low_pu", "v_max": "v_high_pu", "unbalance": "bus_unbalance_pct"}
+
 
 @dataclass(frozen=True)
 class Limit:
@@ -49,7 +51,8 @@ class Limit:
         """For a limit of the network: its figure, as [plan, state, bus or branch]. Sources are exempt."""
         if self.name == "loading":
             return flows.loading_pct
-        return np.where(flows.grid.is_source, np.inf if self.is_floor else -np.inf, flows.v_pu)
+        by_bus = getattr(flows, _BY_BUS[self.name])
+        return np.where(flows.grid.is_source, np.inf if self.is_floor else -np.inf, by_bus)
 
     def place_name(self, feeder: Feeder, position: int) -> str:
         if self.name == "loading":
@@ -61,13 +64,14 @@ class Limits(NamedTuple):
     v_min: Limit
     v_max: Limit
     loading: Limit
+    unbalance: Limit | None
     dg_share: Limit | None
     station_total: Limit | None
 
     @property
     def of_network(self) -> tuple[Limit, ...]:
         """Those that must hold at every place in every state."""
-        return self.v_min, self.v_max, self.loading
+        return self[:3] if self.unbalance is None else (*self[:3], self.unbalance)
 
     @property
     def in_force(self) -> tuple[Limit, ...]:
@@ -76,12 +80,19 @@ class Limits(NamedTuple):
 
 
 def make_limits(
-    v_min_pu: float, v_max_pu: float, dg_share: float | None = None, station_total_kw: float | None = None
+    v_min_pu: float,
+    v_max_pu: float,
+    dg_share: float | None = None,
+    station_total_kw: float | None = None,
+    unbalance_pct: float | None = None,
 ) -> Limits:
     return Limits(
         Limit("v_min", "Lowest voltage", "pu", "v_min_pu", v_min_pu, True, 1.0),
         Limit("v_max", "Highest voltage", "pu", "v_max_pu", v_max_pu, False, 1.0),
         Limit("loading", "Highest loading", "%", "max_loading_pct", 100.0, False, 100.0),
+        Limit("unbalance", "Voltage unbalance", "%", "unbalance_pct", unbalance_pct, False, 100.0)
+        if unbalance_pct
+        else None,
         None if dg_share is None else _dg_share(dg_share),
         _station_total(station_total_kw) if station_total_kw else None,
     )

@@ -62,10 +62,9 @@ def worst_by_place(solved: Evaluation) -> dict[str, Floats]:
     worst: dict[str, Floats] = {}
     for _, part in solved.case.parts():
         flows = part.solve(solved.batch, details=True, tight=True)
-        v_pu = flows.v_pu[0]
         for name, values, pick in (
-            ("lowest_v_pu", v_pu, np.minimum),
-            ("highest_v_pu", v_pu, np.maximum),
+            ("lowest_v_pu", flows.v_low_pu[0], np.minimum),
+            ("highest_v_pu", flows.v_high_pu[0], np.maximum),
             ("lowest_si", flows.si[0], np.minimum),
             ("highest_loading_pct", flows.loading_pct[0], np.maximum),
         ):

@@ -10,7 +10,7 @@ from gridsite.flow.results import Snapshot
 from gridsite.model.arrays import Bools, Ints
 from gridsite.model.device_kind import PER_ZONE, DeviceKind
 from gridsite.model.feeder import Feeder
-from gridsite.planning.candidates import own_candidates
+from gridsite.planning.candidates import own_candidates, with_enough_phases
 from gridsite.planning.keys import group_key
 from gridsite.planning.settings import SitingSettings, StationSettings
 from gridsite.planning.sizes import Catchment, Sizing
@@ -65,6 +65,7 @@ def _catchments(ground: Ground, name: str, kind: DeviceKind) -> dict[int | None,
     feeder, allowed = ground.feeder, ground.is_candidate
     if kind.candidates is not None:
         allowed = own_candidates(feeder, f"{group_key(name)}.candidates", kind.candidates, ground.siting)
+    allowed = with_enough_phases(feeder, allowed, name, kind)
 
     def catchment(buses: Ints, count: int) -> Catchment:
         hosts = buses[allowed[buses]]

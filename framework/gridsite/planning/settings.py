@@ -10,6 +10,7 @@ from gridsite.model.device_kind import (
     Station,
     check_count,
     check_not_negative,
+    check_phases,
     check_positive,
     check_range,
 )
@@ -42,9 +43,11 @@ class StationSettings:
     cost_per_site: float = 0.0
     upkeep_pct: float = 2.0
     life_years: float = 15.0
+    phases: int = 3
 
     def __post_init__(self) -> None:
         check_count(self.count)
+        check_phases(self.phases)
         check_range(self, "min_kw", "max_kw")
         check_positive(self, "step_kw", "vehicles", "charger_kw", "life_years")
         check_not_negative(self, "total_kw", "cost_per_kw", "cost_per_site", "upkeep_pct")
@@ -64,6 +67,7 @@ class StationSettings:
             cost_per_site=self.cost_per_site,
             upkeep_pct=self.upkeep_pct,
             life_years=self.life_years,
+            phases=self.phases,
         )
 
 
@@ -92,10 +96,11 @@ class LimitSettings:
     ratings_kva: Mapping[str, float] | None = None
     no_worse: bool = False
     from_file: bool = False  # the feeder's file gives the voltage band and the share of each rating
+    unbalance_pct: float | None = None  # negative over positive sequence voltage, on an unbalanced feeder
 
     def __post_init__(self) -> None:
         check_range(self, "v_min_pu", "v_max_pu")
-        check_positive(self, "rating_a")
+        check_positive(self, "rating_a", "unbalance_pct")
         if self.v_max_pu > 2:
             raise ValueError(f"v_max_pu is per unit, such as 1.05, not {self.v_max_pu:g}")
         if self.dg_share is not None and not 0 <= self.dg_share <= 10:

@@ -7,6 +7,7 @@ from gridsite.report.cost_words import cost_sentence
 from gridsite.report.devices import plan_in_words, plan_table
 from gridsite.report.document import Block, Cell, Tone, Verdict
 from gridsite.report.front_words import front_sentences, objective_rows
+from gridsite.report.phase_words import unbalance_rows, verdict_sentences
 from gridsite.report.saved_run import Document, SavedRun
 from gridsite.report.state_words import (
     at_the_extremes,
@@ -46,6 +47,7 @@ def plan_verdict(result: Document) -> Verdict:
         *filter(None, [cost_sentence(result)]),
         *(front_sentences(result) if result.get("front") else ()),
         *excused(result),
+        *verdict_sentences(result),
         *at_the_extremes(result),
         *(check["advice"] for check in result["limits"] if check["status"] == "broken"),
     ]
@@ -55,7 +57,7 @@ def plan_verdict(result: Document) -> Verdict:
         details.append(f"This plan is outside the siting problem as set: {'; '.join(result['departures'])}.")
     if certificate := result.get("certificate"):
         details.append(certificate["statement"])
-    elif "search" in result and not result.get("front"):
+    elif "search" in result and not result.get("front") and "opendss" not in result:
         bounded = "cost" if result["problem"]["objective"] == "cost" else "loss"
         question = (
             f"how far this plan is from the least {bounded}"
@@ -137,6 +139,7 @@ def before_and_after(result: Document) -> TextTable:
         [title, *(_figure(result, prefix, key, digits) for prefix in prefixes)]
         for title, key, digits in FIGURES
     ]
+    rows += map(list, unbalance_rows(result))
     rows += yearly_rows(result)
     if "metrics" not in result:
         return TextTable(("", "Base case"), rows, (1,))

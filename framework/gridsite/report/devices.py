@@ -52,7 +52,8 @@ def limits_in_words(problem: Document) -> list[str]:
     share, total_kw = problem["dg_share"], problem.get("station_total_kw")
     cap = "no cap on DGs" if share is None else f"DGs up to {100 * share:g} % of demand"
     no_worse = ["or no worse than without the plan"] * problem.get("no_worse", False)
-    return [cap, *([f"at least {total_kw:,g} kW of stations"] if total_kw else []), *no_worse]
+    unbalance = [f"unbalance up to {most:g} %" for most in [problem.get("unbalance_pct")] if most]
+    return [cap, *unbalance, *([f"at least {total_kw:,g} kW of stations"] if total_kw else []), *no_worse]
 
 
 def plan_in_words(result: Document) -> str:
@@ -95,7 +96,7 @@ def plan_table(result: Document, *, in_full: bool = False) -> TextTable:
 def _columns(kinds: dict[str, Document], draws: bool, in_full: bool) -> list[_Column]:
     name = capitalised(short_title(*kinds.values())) + " " if len(kinds) == 1 else ""
     prefix, roles = name * in_full, {kind["role"] for kind in kinds.values()}
-    columns = [_Column(capitalised(f"{name}bus"), lambda device: str(device["bus"]))]
+    columns = [_Column(capitalised(f"{name}bus"), _bus_and_phases)]
     if not name:
         columns.insert(
             0, _Column("Draws" if draws else "Injects", lambda device: short_title(kinds[device["kind"]]))
@@ -109,6 +110,12 @@ def _columns(kinds: dict[str, Document], draws: bool, in_full: bool) -> list[_Co
         columns.append(_Column(f"{prefix}kVA", lambda device: number(_size_kva(device), 1)))
         columns.append(_Column("Power factor", _power_factor))
     return columns
+
+
+def _bus_and_phases(device: Document) -> str:
+    """As OpenDSS writes it, unless it is on all three."""
+    phases = device.get("phases") or "1.2.3"
+    return f"{device['bus']}.{phases}" if phases != "1.2.3" else str(device["bus"])
 
 
 def _size_unit(kind: Document) -> str:

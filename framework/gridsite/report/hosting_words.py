@@ -13,6 +13,7 @@ LIMITS = {
     "v_min": "low voltage",
     "v_max": "high voltage",
     "loading": "loading",
+    "unbalance": "voltage unbalance",
     "convergence": "voltage collapse",
 }
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from gridsite.errors import InputError
-from gridsite.report import answer, day_study, profiles, provenance, search_charts, year
+from gridsite.report import answer, day_study, phase_words, profiles, provenance, search_charts, year
 from gridsite.report.canvas import house_style
 from gridsite.report.cost_words import cost_table
 from gridsite.report.document import Block, Bullets, Folded, Page, Section, Verdict, write_page
@@ -11,6 +11,7 @@ from gridsite.report.front_chart import front_blocks
 from gridsite.report.hosting_map import hosting_blocks
 from gridsite.report.hosting_words import hosting_sentences
 from gridsite.report.one_line import one_line_diagram
+from gridsite.report.phase_charts import phase_blocks
 from gridsite.report.saved_run import SavedRun, read_run
 from gridsite.tables.display import TextTable, counted, flattened, option_text
 
@@ -50,6 +51,7 @@ def _page(run: SavedRun) -> Page:
     sections = [
         *_answer(run),
         Section("One-line diagram", [one_line_diagram(run)]),
+        Section("Phases", phase_blocks(run)),
         Section("Over the states", year.state_blocks(run)),
         Section(
             "Voltage and stability", [profiles.voltage_profile(run), highest, profiles.stability_profile(run)]
@@ -58,7 +60,10 @@ def _page(run: SavedRun) -> Page:
         Section("Stress", _stress(run)),
         Section("Zones and search" if "search" in result else "Zones", _zones_and_search(run)),
         Section("Feeder and problem", [provenance.feeder_table(result)]),
-        Section("Assumptions", [Bullets([MODEL, *result["assumptions"]])]),
+        Section(
+            "Assumptions",
+            [Bullets([phase_words.MODEL if "opendss" in result else MODEL, *result["assumptions"]])],
+        ),
         Section(
             "Provenance",
             [provenance.provenance_table(result), Folded("Every setting", TextTable(("", ""), settings))],

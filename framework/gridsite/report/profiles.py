@@ -37,6 +37,7 @@ def voltage_profile(run: SavedRun, end: str = "lowest") -> Chart:
     low_pu, high_pu = limits = run.result["problem"]["v_pu"]
     values = _worst(run, run.buses, "v_pu", end)
     what = f"Each bus's {end} voltage in any state" if run.has_worst else "Voltage"
+    what += ", on any phase" * bool(run.phases)
     caption = f"{what}, with its limits of {low_pu:g} and {high_pu:g} pu."
     name = "voltage" if end == "lowest" else "highest_voltage"
     return _profile(name, caption, "Voltage (pu)", _buses(run), values, limits)

@@ -34,6 +34,7 @@ class SavedRun:
     convergence: Columns | None
     day_series: Columns | None
     state_results: Columns | None
+    phases: Columns | None
 
     @cached_property
     def limits(self) -> Limits:
@@ -64,7 +65,7 @@ class SavedRun:
         return np.array([[self.row_of_bus.get(bus, -1) for bus in side] for side in sides]).T
 
     def worst(self, table: Columns, prefix: str, name: str, end: str = "lowest") -> Floats:
-        """A column over all states, if the run has several."""
+        """A column over all states, if the run has several, and over all phases."""
         return table.numbers(f"{prefix}{end}_{name}" if self.has_worst else prefix + name)
 
     @property
@@ -85,7 +86,8 @@ class SavedRun:
 def read_run(folder: Path) -> SavedRun:
     result = read_result(folder)
     optional = (
-        folder / f"{name}.csv" for name in ("modularity", "convergence", "day_series", "state_results")
+        folder / f"{name}.csv"
+        for name in ("modularity", "convergence", "day_series", "state_results", "phases")
     )
     return SavedRun(
         result,

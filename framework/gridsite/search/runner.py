@@ -16,6 +16,7 @@ from gridsite.planning.problem import PlanningProblem
 from gridsite.planning.screening import screened
 from gridsite.progress import Progress
 from gridsite.search.front import Front, reported_front, snapshot_steps
+from gridsite.search.refereed import up_to_the_confirmed
 from gridsite.search.restarts import Restarts, finds_fronts
 from gridsite.search.seeding import global_generators_seeded
 
@@ -80,6 +81,8 @@ def search(
     record = Search(_label(optimiser), seed, problem.evaluations, seconds, budget, problem.n_var, interrupted)
     certificate = getattr(algorithm, "certificate", None)
     improvements = confirmed(problem)
+    if case.feeder.circuit and not (case.is_front or interrupted):
+        improvements = up_to_the_confirmed(problem, improvements, progress)
     front = reported_front(problem, first_case, has_costs) if case.is_front else None
     plan = front.compromise.plan if front and front.compromise else problem.plan(improvements[-1].point)
     return SearchResult(plan, record, improvements, certificate, front)

@@ -71,6 +71,11 @@ def document(result: Result) -> dict[str, Any]:
         }
         if settings.states.is_peak_alone:
             parts["extremes"] = at_the_extremes(case, study.given_states.extremes, result.plan)
+    if case.feeder.circuit:
+        from gridsite.study.phase_record import opendss_part
+
+        parts["opendss"] = opendss_part(case, assessment.verified if assessment else None)
+        parts["problem"]["unbalance_pct"] = settings.limits.unbalance_pct
     if case.is_front:
         _add_front(result, parts)
     if study.has_costs:

@@ -27,6 +27,11 @@ def hashes_of(settings: Settings, case: PlanningCase, zones: Zones) -> Hashes:
     total = [settings.station.total_kw] * bool(settings.station.total_kw)
     states = [] if settings.states.is_peak_alone else [_states(case)]
     states += ["no worse"] * case.no_worse
+    if case.feeder.circuit:
+        states += [
+            settings.limits.unbalance_pct,
+            {pool.kind: case.space.kinds[pool.kind].phases for pool in case.space.pools},
+        ]
     constraints = _hash(case.feeder.content_hash, *_space(settings, case), limits, *total, *states)
     prices = [] if _has_example_prices(settings, case) else [_prices(case)]
     may_read_prices = case.weighs_accounts or not all(objective.ranks_by for objective in case.objectives)

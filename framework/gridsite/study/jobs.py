@@ -17,6 +17,7 @@ from gridsite.host.parameters import suggestion
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Device, Plan
 from gridsite.planning.assessment import assess
+from gridsite.planning.batch import batch_of
 from gridsite.progress import Progress, no_progress
 from gridsite.study.inheritance import with_run_options
 from gridsite.study.prepare import Study, prepare
@@ -175,7 +176,7 @@ def _require_exports(study: Study) -> None:
     if study.settings.export:
         from gridsite.export.formats import require_formats
 
-        require_formats(study.settings.export)
+        require_formats(study.settings.export, study.case.feeder)
 
 
 def _warned(study: Study, warning: str) -> Study:
@@ -206,6 +207,12 @@ def _assessed_as_given(command: str, study: Study, plan: PlanOrFile) -> Result:
         "plan", [f"unknown kind {d.kind}. {suggestion(d.kind, kinds)}" for d in plan if d.kind not in kinds]
     )
     own_ids = tuple(dataclasses.replace(d, bus=feeder.bus_ids[feeder.index(d.bus)]) for d in plan)
+    if feeder.circuit:  # so that each says which phases it is on
+        batch = batch_of(own_ids, feeder, kinds)
+        labels = map(feeder.circuit.phases_label, batch.bus[0], batch.lineup.wirings)
+        own_ids = tuple(
+            dataclasses.replace(d, phases=label) for d, label in zip(own_ids, labels, strict=True)
+        )
     return _assessed(command, study, own_ids)
 
 

@@ -26,6 +26,7 @@ from gridsite.planning.tariff import tariff_of
 from gridsite.progress import Progress, no_progress
 from gridsite.states.assembly import GivenStates, assemble_states
 from gridsite.study.hashes import Hashes, hashes_of
+from gridsite.study.phase_rules import backbone, zone_hosts
 from gridsite.study.price_notes import note_prices
 from gridsite.study.settings import Settings
 from gridsite.tables.display import in_state
@@ -79,7 +80,7 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
     base = _solve_base_case(solver)
 
     progress("Zones", 0.0, f"{len(feeder.buses):,} buses")
-    zones = _partition(settings.partitioner, feeder, is_candidate)
+    zones = _partition(settings.partitioner, feeder, zone_hosts(feeder, is_candidate, settings, assumptions))
     assumptions += zones.assumptions
     warnings += zones.warnings
     positions = [np.array([feeder.index(bus) for bus in zone]) for zone in zones.members]
@@ -89,7 +90,9 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
         assumptions.append("No branch has a rating, so loading is not limited. Set one with limits.rating_a.")
     band = voltage_band_pu(feeder, settings.limits)
     note_file_limits(given_feeder, settings.limits, assumptions, warnings)
-    limits = make_limits(*band, settings.limits.dg_share, settings.station.total_kw)
+    limits = make_limits(
+        *band, settings.limits.dg_share, settings.station.total_kw, settings.limits.unbalance_pct
+    )
 
     progress("States", 0.0, settings.states.name)
     notes = Notes(assumptions, warnings)
@@ -148,6 +151,12 @@ def _solve_base_case(solver: Solver) -> Snapshot:
 
 
 def _partition(partitioner: Choice, feeder: Feeder, is_candidate: Bools) -> Zones:
+    if feeder.circuit and getattr(partitioner.plugin, "on_backbone", False):
+        outline, head = backbone(feeder, is_candidate)
+        zones = _partition(partitioner, outline, is_candidate[[*map(feeder.index, outline.bus_ids)]])
+        is_member = (np.isin(head, [*map(outline.index, zone)]) for zone in zones.members)
+        members = [[feeder.bus_ids[bus] for bus in np.flatnonzero(each)] for each in is_member]
+        return dataclasses.replace(zones, members=members)
     with partitioner.blamed():
         zones = partitioner.plugin.partition(
             feeder, [feeder.bus_ids[bus] for bus in np.flatnonzero(is_candidate)]

@@ -45,13 +45,17 @@ def _tables(result: Result) -> dict[str, Mapping[str, Any]]:
     if result.assessment:
         tables["plan.csv"] = {
             field: [getattr(device, field) for device in result.plan]
-            for field in ("kind", "bus", "p_kw", "q_kvar")
+            for field in ("kind", "bus", "p_kw", "q_kvar", *["phases"] * bool(feeder.circuit))
         }
         if result.assessment.snapshot.converged:
             states[""] = result.assessment.snapshot
     tables["buses.csv"] = zones | _bus_columns(result, states) | _size_columns(result)
     tables["branches.csv"] = _branch_columns(result, states)
-    if not result.study.settings.states.is_peak_alone:
+    if feeder.circuit:
+        from gridsite.study.phase_record import phase_table
+
+        tables["phases.csv"] = phase_table(feeder, states)
+    if feeder.circuit or not result.study.settings.states.is_peak_alone:
         _add_states(result, tables)
     if curve := sorted(result.study.zones.modularity_by_count.items()):
         tables["modularity.csv"] = {

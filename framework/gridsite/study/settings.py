@@ -33,11 +33,19 @@ DEFAULT_PLUGINS = {"network": "ieee33", "partitioner": "ecs", "optimiser": "meme
 # The keys that the first release did not have, besides all those of these groups.
 ADDED_GROUPS = ("add", "states", "prices")
 ADDED_KEYS = {
-    "station": ("count", "step_kw", "total_kw", "output", "candidates", *STATION_COST_KEYS),
-    "dg": ("count", "step_kva", "absorb", "output", "candidates", *COST_KEYS),
-    "limits": ("no_worse", "from_file"),
+    "station": ("count", "step_kw", "total_kw", "output", "candidates", "phases", *STATION_COST_KEYS),
+    "dg": ("count", "step_kva", "absorb", "output", "candidates", "phases", *COST_KEYS),
+    "limits": ("no_worse", "from_file", "unbalance_pct"),
 }
-FILE_KEYS = (*TimedFile.__dataclass_fields__, "bus_headings", "plan_headings")  # in whichever group
+# In whichever group.
+FILE_KEYS = (
+    *TimedFile.__dataclass_fields__,
+    "bus_headings",
+    "plan_headings",
+    "root",
+    "snapshot",
+    "time_limit_s",
+)
 
 
 @dataclass(frozen=True)

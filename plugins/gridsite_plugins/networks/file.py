@@ -11,12 +11,12 @@ from gridsite.errors import listing
 from gridsite_plugins.networks.switching import switched
 from gridsite_plugins.networks.tabular.options import TableOptions
 
-Format = Literal["table", "matpower", "pandapower", "pypsa"]
+Format = Literal["table", "matpower", "pandapower", "pypsa", "opendss"]
 
-_FOR_EVERY_FORMAT = {"path", "format", "open", "source_pu"}
+_FOR_OPENDSS = {"root", "snapshot", "time_limit_s"}
+_SWITCHING = {"open", "source_pu"}
 _OTHER_FORMATS = {
     ".p": "a pickle can run code, so it is never opened; save the net with pandapower.to_json",
-    ".dss": "OpenDSS scripts are not read; give tables, a MATPOWER case or pandapower JSON",
     ".raw": "PSS/E files are not read; convert it with MATPOWER's psse2mpc",
 }
 _OTHER_FORMATS |= dict.fromkeys((".pkl", ".pickle"), _OTHER_FORMATS[".p"])
@@ -24,7 +24,7 @@ _OTHER_FORMATS |= dict.fromkeys((".pkl", ".pickle"), _OTHER_FORMATS[".p"])
 
 @dataclass(frozen=True, kw_only=True)
 class FeederFile(TableOptions):
-    """Your own feeder: tables (a file, workbook or folder), a MATPOWER case, pandapower or PyPSA."""
+    """Your own feeder: tables (a file, workbook or folder), MATPOWER, pandapower, PyPSA or OpenDSS."""
 
     path: str
     format: Format | None = None
@@ -33,19 +33,29 @@ class FeederFile(TableOptions):
     tables: tuple[str | int, ...] = ()
     headings: Mapping[str, str | int] | None = None
     bus_headings: Mapping[str, str | int] | None = None
+    root: str | None = None  # the folder that an OpenDSS model may read from
+    snapshot: Literal["peak"] | None = None
+    time_limit_s: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if not self.path.strip():
             raise ValueError("path is empty")
+        if self.time_limit_s is not None and not 0 < self.time_limit_s <= 86_400:
+            raise ValueError(f"time_limit_s must be above 0 and at most a day, not {self.time_limit_s:g}")
 
     def load(self) -> Feeder:
         path = Path(self.path)
         path = path.expanduser() if self.path.startswith(("~/", "~\\")) else path
         chosen = self.format or _format_of(path)
+        self._refuse_idle_options(path, chosen)
         if chosen == "table":
             return self._read_tables(path)
-        self._refuse_table_options(path, chosen)
+        if chosen == "opendss":
+            from gridsite.opendss.reader import read_opendss
+
+            root = Path(self.root).expanduser() if self.root else None
+            return read_opendss(path, root, at_peak=bool(self.snapshot), time_limit_s=self.time_limit_s)
         if chosen == "matpower":
             from gridsite_plugins.networks.matpower import read_matpower
 
@@ -72,12 +82,15 @@ class FeederFile(TableOptions):
         discover(sheets, of_lines, of_buses, bool(self.tables), contents)
         return assemble(contents, self)
 
-    def _refuse_table_options(self, path: Path, chosen: Format) -> None:
-        usable = _FOR_EVERY_FORMAT | ({"kv"} if chosen == "matpower" else set())
+    def _refuse_idle_options(self, path: Path, chosen: Format) -> None:
+        of_tables = {each.name for each in fields(self)} - _FOR_OPENDSS
+        own = {"table": of_tables, "matpower": {"kv", *_SWITCHING}, "opendss": _FOR_OPENDSS}
+        usable = {"path", "format", *own.get(chosen, _SWITCHING)}
         if unusable := [
             f"network.{f.name}" for f in fields(self) if f.name not in usable and getattr(self, f.name)
         ]:
-            raise InputError(f"{path}: a {chosen} file has no use for {listing(unusable)}; leave it out")
+            what = "an OpenDSS model" if chosen == "opendss" else f"a {chosen} file"
+            raise InputError(f"{path}: {what} has no use for {listing(unusable)}; leave it out")
 
 
 @hookimpl
@@ -104,6 +117,8 @@ def _format_of(path: Path) -> Format:
     if suffix == ".mat" or re.match(rb"MATLAB \d\.\d MAT-file", content):
         return "matpower"
     text = decode(content, path)
+    if suffix == ".dss" or re.search(r"^[ \t]*new[ \t]+(object=)?\"?circuit\.", text[:100_000], re.I | re.M):
+        return "opendss"
     if suffix == ".json" or re.match(r'\s*\{\s*"', text):
         return "pandapower"
     if suffix != ".m" and ".bus" not in text:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 from gridsite import BusId, Feeder, Zones, hookimpl
 from gridsite_plugins.partitioners.common.coupling import CouplingStrength, Measure
@@ -12,6 +13,8 @@ from gridsite_plugins.partitioners.common.newman import check_counts, newman_zon
 @dataclass(frozen=True)
 class Ecs:
     """Highest modularity on electrical coupling strength."""
+
+    on_backbone: ClassVar[bool] = True
 
     zones: int | None = None
     min_buses: int = 2

@@ -7,7 +7,7 @@ from the pairwise distances alone. Zones are grown along branches from their mos
 import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,8 @@ MAX_ROUNDS = 30
 @dataclass(frozen=True)
 class KMeans:
     """Connected k-means on electrical distance; as many zones as `ecs` finds unless told."""
+
+    on_backbone: ClassVar[bool] = True
 
     zones: int | None = None
     distance: Measure = "reactance"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from gridsite_plugins.partitioners.common.newman import check_counts, newman_zon
 @dataclass(frozen=True)
 class Topological:
     """Highest modularity on the branches alone, ignoring their impedance."""
+
+    on_backbone: ClassVar[bool] = True
 
     zones: int | None = None
     min_buses: int = 2

@@ -9,18 +9,22 @@ from gridsite_plugins.arrays import Complexes, Floats, Ints
 
 
 def branch_currents(
-    ends: Ints, factors: Complexes, voltage: Complexes
+    ends: Ints, factors: Complexes, voltage: Complexes, arriving: Complexes | None = None
 ) -> tuple[Floats, Complexes, Complexes]:
     """|V| [plan, state, bus], conjugate currents [plan, state, branch], and weighted sums [flow, bus].
 
     `factors` has each branch's admittance, inverse tap and weight. A bus's sum adds weight × current for the
     branches that end there, and takes it off for those that start there. Each current is seen from its own
-    bus's voltage, which takes out transformers' phase shifts.
+    bus's voltage, which takes out transformers' phase shifts. They follow from the voltages, unless the power
+    `arriving` at each branch's end is given.
     """
     plans, states, buses = voltage.shape
     v_pu, sums = np.empty((plans * states, buses)), np.zeros((plans * states, buses), dtype=complex)
-    currents = np.empty((plans * states, len(ends)), dtype=complex)
-    _fill_currents(ends, factors, voltage.reshape(v_pu.shape), v_pu, currents, sums)
+    shape = (plans * states, len(ends))
+    currents = (
+        np.empty(shape, dtype=complex) if arriving is None else np.array(arriving.reshape(shape), order="C")
+    )
+    _fill_currents(ends, factors, voltage.reshape(v_pu.shape), arriving is not None, v_pu, currents, sums)
     return v_pu.reshape(voltage.shape), currents.reshape(plans, states, len(ends)), sums
 
 
@@ -42,7 +46,13 @@ def load_slope_kernels() -> None:
 
 @compiled
 def _fill_currents(
-    ends: Ints, factors: Complexes, voltage: Complexes, v_pu: Floats, currents: Complexes, sums: Complexes
+    ends: Ints,
+    factors: Complexes,
+    voltage: Complexes,
+    are_powers: bool,
+    v_pu: Floats,
+    currents: Complexes,
+    sums: Complexes,
 ) -> None:
     for flow in range(len(voltage)):
         for bus in range(voltage.shape[1]):
@@ -50,7 +60,8 @@ def _fill_currents(
         for branch in range(len(ends)):
             start, end = np.uint64(ends[branch, 0]), np.uint64(ends[branch, 1])
             current = (voltage[flow, start] * factors[branch, 1] - voltage[flow, end]) * factors[branch, 0]
-            currents[flow, branch] = seen = current.conjugate() * voltage[flow, end] * (1 / v_pu[flow, end])
+            power = currents[flow, branch] if are_powers else current.conjugate() * voltage[flow, end]
+            currents[flow, branch] = seen = power * (1 / v_pu[flow, end])
             sums[flow, end] += seen * factors[branch, 2]
             sums[flow, start] -= seen * factors[branch, 2]
 

@@ -21,7 +21,7 @@ from gridsite.flow.results import Flows
 from gridsite.model.grid import BASE_KVA
 from gridsite.planning.case import PlanningCase
 from gridsite.planning.evaluation import Evaluation
-from gridsite.planning.figures import FIGURES, LOADING, LOSS, OF_ACCOUNTS, SI_MIN
+from gridsite.planning.figures import FIGURES, LOADING, LOSS, OF_ACCOUNTS, SI_MIN, V_MAX, V_MIN
 from gridsite_plugins.arrays import Complexes, Floats, Ints
 from gridsite_plugins.optimisers.memetic.genome import ANGLE, SIZE, Genome, Plans
 from gridsite_plugins.optimisers.memetic.measurer import Measurer
@@ -108,7 +108,7 @@ class Slopes:
         self.flow_count = len(plans) * len(data.weights)
         voltage = measured.flows.voltage_pu
         self.v_pu, self.currents, loss_weights = branch_currents(
-            data.branch_ends, data.branch_factors, voltage
+            data.branch_ends, data.branch_factors, voltage, measured.flows.arriving_pu
         )
         self.unit_pu = genome.unit_kva / BASE_KVA
         self.unit_current = self.unit_pu / self.v_pu
@@ -270,6 +270,8 @@ class Slopes:
 
 
 def _by_place(flows: Flows, v_pu: Floats, figure: int) -> Floats:
+    if flows.has_phases and figure in (V_MIN, V_MAX):
+        return flows.v_low_pu if figure == V_MIN else flows.v_high_pu
     return flows.si if figure == SI_MIN else flows.loading_pct if figure == LOADING else v_pu
 
 

@@ -1,0 +1,1 @@
+"""The power flow of an unbalanced feeder, with its regulators and switched capacitors."""

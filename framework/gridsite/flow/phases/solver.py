@@ -1,0 +1,151 @@
+"""The power flow of an unbalanced feeder, for batches of plans and states."""
+
+import copy
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gridsite.flow.lanes import WIDTH
+from gridsite.flow.phases import measure
+from gridsite.flow.phases.network import network_of
+from gridsite.flow.phases.results import PhaseFlows, PhaseSnapshot
+from gridsite.flow.phases.sweep import Outputs, solve_unbalanced
+from gridsite.flow.records import SUMMARY_ROWS
+from gridsite.flow.threads import in_shares, thread_count
+from gridsite.model.arrays import Complexes, Floats, Ints
+from gridsite.model.circuit import HELD, WIRINGS
+from gridsite.model.feeder import Feeder
+
+AGREEMENT_PU = 1e-6  # with OpenDSS
+SEARCH_ACCURACY, TIGHT_ACCURACY = (1e-8, 100), (1e-10, 500)  # the tolerance, and iterations between controls
+
+_NOT_GIVEN = np.empty(0, dtype=complex)
+_NO_SITES = np.empty((1, 0), dtype=np.int64)
+
+
+class Answer(NamedTuple):
+    """OpenDSS's solution of one flow, per unit. Its voltages are NaN if it has none."""
+
+    node_v: Complexes
+    currents: Complexes
+    positions: Floats
+
+
+class UnbalancedSolver:
+    """A `Solver`. In every flow the controls start from the base case, and move as they would in OpenDSS."""
+
+    def __init__(self, feeder: Feeder, load_group: Ints | None = None, threads: int | None = None) -> None:
+        assert feeder.circuit is not None
+        self.feeder, self.circuit, self._threads = feeder, feeder.circuit, threads or thread_count()
+        self.load_group = np.zeros(len(feeder.buses), dtype=np.int64) if load_group is None else load_group
+        self._answers: dict[bytes, Answer] = {}
+        for is_lean in (True, False):  # lean is quicker, but cannot hold a neutral that only loads define
+            self._network, self._slots = network_of(feeder, self.load_group, is_lean=is_lean)
+            nothing, loads = np.empty((1, 2, 0)), np.outer([0.9, 1.0], np.ones(self.load_group.max() + 1))
+            if self._held().solve(_NO_SITES, nothing, nothing, loads).converged.all():
+                break
+
+    def solve(
+        self,
+        buses: Ints,
+        p_kw: Floats,
+        q_kvar: Floats,
+        scales: Floats | None = None,
+        *,
+        details: bool = False,
+        tight: bool = False,
+    ) -> PhaseFlows:
+        plans, states, devices = p_kw.shape
+        if q_kvar.shape != p_kw.shape or buses.shape != (plans, devices):
+            raise ValueError(f"shapes differ: buses {buses.shape}, p_kw {p_kw.shape}, q_kvar {q_kvar.shape}")
+        scales = np.empty((states, 0)) if scales is None else scales
+        if len(scales) != states or scales.shape[1] > self._network.source_scale + 1:
+            raise ValueError(
+                f"scales must be at most {(states, self._network.source_scale + 1)}, not {scales.shape}"
+            )
+        # One type of array for each argument, so that the sweep is compiled once.
+        batch = [np.require(each, requirements="CW") for each in (buses, p_kw, q_kvar, scales)]
+        outputs = self._outputs(plans * states, details, details and tight)
+        accuracy = TIGHT_ACCURACY if tight else SEARCH_ACCURACY
+        sweep = partial(solve_unbalanced, self._network, outputs, _NOT_GIVEN, *accuracy, *batch)
+        if not in_shares(sweep, plans * states, 4 * self._network.node_count, self._threads):
+            raise IndexError(f"sites must be from 0 to {WIRINGS * len(self.feeder.buses) - 1}")
+        for plan, state in np.ndindex(plans, states) if tight and self._answers else ():
+            key = self.key(buses[plan], p_kw[plan, state], q_kvar[plan, state], scales[state])
+            if answer := self._answers.get(key):
+                for whole, one in zip(outputs, self._measured(answer), strict=True):
+                    if whole.size:
+                        whole[..., plan * states + state] = one[: len(whole), ..., 0]
+        nodes = self._slots[: self._network.node_count]
+        return PhaseFlows(self.feeder.grid, (plans, states), outputs, nodes, self.circuit.controls)
+
+    def base_case(self) -> PhaseSnapshot:
+        nothing = np.empty((1, 1, 0))
+        return self.solve(_NO_SITES, nothing, nothing, details=True, tight=True).snapshot()
+
+    def restless_controls(self) -> Ints:
+        """Those that would move in the base case."""
+        restless = []
+        for index in np.flatnonzero(self.circuit.controls["kind"] != HELD):
+            base = self._held(but=index).base_case()
+            if not abs(base.positions[index] - self.circuit.controls["start"][index]) < 1e-9:
+                restless.append(index)
+        return np.array(restless, dtype=np.int64)
+
+    def difference_pu(self, one: Complexes, other: Complexes) -> tuple[float, int]:
+        """The largest, in any voltage that is judged or is across a load, and its bus."""
+        circuit, change = self.circuit, np.append(one - other, 0)
+        plus, minus, factor = (
+            np.concatenate([circuit.gauges[name], circuit.terminals[name]])
+            for name in ("plus", "minus", "factor")
+        )
+        differences = np.nan_to_num(np.abs(change[plus] - change[minus]) * factor, nan=np.inf)
+        worst = differences.argmax()
+        return float(differences[worst]), int(circuit.node_bus[max(plus[worst], minus[worst])])
+
+    def key(self, sites: Ints, p_kw: Floats, q_kvar: Floats, scales: Floats) -> bytes:
+        """What tells one flow from another."""
+        unscaled = np.ones(self._network.source_scale + 1 - len(scales))
+        return (np.concatenate([sites, p_kw, q_kvar, scales, unscaled]) + 0.0).tobytes()
+
+    def deferring_to(self, answers: dict[bytes, Answer]) -> "UnbalancedSolver":
+        """A solver whose tight solution of each of these flows is OpenDSS's."""
+        solver = copy.copy(self)
+        solver._answers = self._answers | answers
+        return solver
+
+    def _held(self, but: int = -1) -> "UnbalancedSolver":
+        solver, controls = copy.copy(self), self.circuit.controls.copy()
+        controls["kind"][np.arange(len(controls)) != but] = HELD
+        solver._network = self._network._replace(controls=controls)
+        return solver
+
+    def _outputs(self, count: int, has_details: bool, is_whole: bool) -> Outputs:
+        padded, network = -(-count // WIDTH) * WIDTH, self._network
+        branch_planes = 1 + (measure.LOSS_IM if is_whole else measure.POWER_IM)
+        return Outputs(
+            np.empty((SUMMARY_ROWS, padded)),
+            np.empty((measure.UNBALANCE + 1, len(self.feeder.buses) * has_details, padded)),
+            (np.zeros if is_whole else np.empty)(
+                (branch_planes, len(self.circuit.branch_kva) * has_details, padded)
+            ),
+            np.empty((2, network.node_count * is_whole, padded)),
+            np.empty((len(network.controls) * is_whole, padded)),
+        )
+
+    def _measured(self, answer: Answer) -> Outputs:
+        controls, outputs = self.circuit.controls, self._outputs(1, True, True)
+        v = np.zeros(len(self._slots), dtype=complex)
+        v[self._slots[: len(answer.node_v)]] = answer.node_v
+        v[self._network.taps["behind"]] = v[self._network.taps["node"]]
+        given, nothing = np.concatenate([v, answer.currents]), np.empty((1, 1, 0))
+        solve_unbalanced(
+            self._network, outputs, given, *TIGHT_ACCURACY, _NO_SITES, nothing, nothing, nothing[0], 0, 1
+        )
+        is_tap = controls["step"] > 0
+        settings = np.where(
+            is_tap, controls["start"] / np.where(is_tap, answer.positions, 1), answer.positions
+        )
+        outputs.settings[:] = settings[:, None]
+        return outputs

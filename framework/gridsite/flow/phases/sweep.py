@@ -1,0 +1,337 @@
+"""The unbalanced power flow: current injection on one factorised matrix, whatever the taps.
+
+A tap that has moved is an ideal transformer in series with its winding. The voltage e that it adds is a
+current source -Y e, and it draws (k - 1) times the winding's current. That current must be found with the e
+of the same solve: with the new tap, the winding's tiny impedance would make the iteration diverge.
+
+A candidate's injections are frozen once it has converged, so its result is the same in any batch.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridsite.flow.block import Array, Lanes, all_in_range, work_area
+from gridsite.flow.compiled import compiled, inlined
+from gridsite.flow.lanes import WIDTH, if_above, larger, load, spread, store
+from gridsite.flow.phases import controls
+from gridsite.flow.phases.laws import factors_at
+from gridsite.flow.phases.measure import measure
+from gridsite.flow.phases.points import (
+    across,
+    add_at,
+    at,
+    in_lane,
+    plus_product,
+    row_current,
+    set_at,
+    set_in_lane,
+)
+from gridsite.model.arrays import Floats
+from gridsite.model.grid import BASE_KVA
+
+MAX_ROUNDS = 60  # of control; one that needs more is hunting
+DOUBT = 3.0  # the voltages may still be this many times their last step from the solution
+FIRST_SAMPLE_PU = 2e-3  # controls are not read until the step is less than this
+HOPELESS_AFTER = 0.4  # of the iterations allowed, a candidate with a larger step than that is given up
+
+# The rows of the state of each lane.
+STEP, IS_OPEN, FAILURE, SAMPLE_BELOW, ITERATIONS, ROUNDS = range(6)
+
+
+class Outputs(NamedTuple):
+    """[plane, item, flow], with the flows padded to a multiple of WIDTH. All but the summary may be empty."""
+
+    summary: Floats
+    by_bus: Floats
+    by_branch: Floats
+    by_node: Floats  # by slot
+    settings: Floats  # [control, flow]
+
+
+class _Work(NamedTuple):
+    v: Floats  # by slot: the currents injected, until the solve turns them into voltages
+    drawn: Floats  # by terminal: its current, less that of its admittance in the matrix
+    shifts: Floats  # by tap: the voltage that it adds, and the current that it draws
+    planned: Floats  # by device and phase: its current
+    power: Floats  # by device: the power of each phase
+    sites: Array  # [device, lane]
+    scales: Floats
+    outer: Array  # the slots outside the core that this block needs, and then whether each slot is one
+
+
+@inlined
+def _take_block(network: Any, work: Any, batch: Any, first: int) -> None:
+    """Candidate k is plan k // states in state k % states. Spare lanes repeat the last."""
+    sites, p_kw, q_kvar, state_scales = batch
+    plans, states, devices = p_kw.shape
+    for lane in range(WIDTH):
+        plan, state = divmod(min(first + lane, plans * states - 1), states)
+        for column in range(state_scales.shape[1]):
+            work.scales[column * WIDTH + lane] = state_scales[state, column]
+        for device in range(devices):
+            work.sites[device, lane] = sites[plan, device]
+            share = 1 / (BASE_KVA * network.sites[sites[plan, device]].count)
+            set_in_lane(
+                work.power,
+                device,
+                lane,
+                complex(p_kw[plan, state, device], q_kvar[plan, state, device]) * share,
+            )
+
+
+@inlined
+def _find_outer(network: Any, work: Any) -> int:
+    """Lists the slots on the way from each device to the core, in order. Returns how many there are."""
+    listed, is_needed, count = work.outer[0], work.outer[1], 0
+    for device in range(len(work.sites)):
+        for lane in range(WIDTH):
+            site = network.sites[work.sites[device, lane]]
+            for phase in range(site.count):
+                is_needed[site.plus[phase]] = is_needed[site.minus[phase]] = 1
+    for slot in range(network.core_start):
+        if is_needed[slot]:
+            is_needed[slot], listed[count], count = 0, slot, count + 1
+            for link in range(network.lower_starts[slot], network.lower_starts[slot + 1]):
+                is_needed[network.lower[link].slot] = 1
+            for link in range(network.upper_starts[slot], network.upper_starts[slot + 1]):
+                is_needed[network.upper[link].slot] = 1
+    return count
+
+
+@inlined
+def _inject(network: Any, work: Any, outer_count: int) -> None:
+    v, zero = work.v, spread(0.0)
+    for index in range(outer_count):
+        set_at(v, work.outer[0, index], zero, zero)
+    for slot in range(network.core_start, network.node_count):
+        set_at(v, slot, zero, zero)
+    level, earth = load(work.scales, network.source_scale * WIDTH), network.node_count + len(network.taps) + 1
+    for index in range(len(network.sources)):
+        add_at(v, network.sources[index].slot, network.sources[index].value, level, zero)
+    for index in range(len(network.terminals)):
+        terminal, (re, im) = network.terminals[index], at(work.drawn, index)
+        old_re, old_im = at(v, terminal.plus)
+        set_at(v, terminal.plus, old_re - re, old_im - im)
+        if terminal.minus != earth:
+            add_at(v, terminal.minus, 1 + 0j, re, im)
+    for index in range(len(network.taps)):
+        tap, (re, im) = network.taps[index], at(work.shifts, 2 * index)
+        for entry in range(tap.first, tap.last):
+            add_at(v, network.entries[entry].plus, -network.entries[entry].y, re, im)
+        re, im = at(work.shifts, 2 * index + 1)
+        add_at(v, tap.node, -1 + 0j, re, im)
+        add_at(v, tap.common, 1 + 0j, re, im)
+    for device in range(len(work.sites)):
+        for lane in range(WIDTH):
+            site = network.sites[np.uint64(work.sites[device, lane])]
+            for phase in range(np.uint64(site.count)):
+                current, plus, minus = (
+                    in_lane(work.planned, 3 * device + int(phase), lane),
+                    site.plus[phase],
+                    site.minus[phase],
+                )
+                set_in_lane(v, plus, lane, in_lane(v, plus, lane) - current)
+                if minus != earth:
+                    set_in_lane(v, minus, lane, in_lane(v, minus, lane) + current)
+    set_at(v, earth, zero, zero)
+    set_at(v, earth - 1, level, zero)
+
+
+@inlined
+def _forward(network: Any, v: Array, slot: Any) -> None:
+    re, im = at(v, slot)
+    for index in range(
+        np.uint64(network.lower_starts[slot]), np.uint64(network.lower_starts[slot + np.uint32(1)])
+    ):
+        add_at(v, network.lower[index].slot, network.lower[index].value, re, im)
+
+
+@inlined
+def _backward(network: Any, v: Array, slot: Any, re: Lanes, im: Lanes) -> None:
+    sum_re, sum_im = plus_product(spread(0.0), spread(0.0), network.inverse_pivots[slot], re, im)
+    # From the last, as the first was found most recently and may not be ready.
+    start, index = np.uint64(network.upper_starts[slot]), np.uint64(network.upper_starts[slot + np.uint32(1)])
+    while index > start:
+        index -= np.uint64(1)
+        re, im = at(v, network.upper[index].slot)
+        sum_re, sum_im = plus_product(sum_re, sum_im, network.upper[index].value, re, im)
+    set_at(v, slot, sum_re, sum_im)
+
+
+@inlined
+def _solve(network: Any, work: Any, outer_count: int) -> None:
+    v, outer, core_count = work.v, work.outer[0], network.node_count - network.core_start
+    for place in range(outer_count + core_count):
+        _forward(
+            network,
+            v,
+            np.uint32(outer[place] if place < outer_count else network.core_start + place - outer_count),
+        )
+    for place in range(outer_count + core_count - 1, -1, -1):
+        slot = np.uint32(
+            outer[np.uint64(place)] if place < outer_count else network.core_start + place - outer_count
+        )
+        re, im = at(v, slot)
+        _backward(network, v, slot, re, im)
+    for index in range(len(network.taps)):
+        (re, im), (shift_re, shift_im) = at(v, network.taps[index].node), at(work.shifts, 2 * index)
+        set_at(v, network.taps[index].behind, re + shift_re, im + shift_im)
+
+
+@inlined
+def _solve_the_rest(network: Any, work: Any, outer_count: int) -> None:
+    for slot in range(network.core_start - 1, -1, -1):
+        if outer_count and work.outer[0, outer_count - 1] == slot:
+            outer_count -= 1
+        else:
+            _backward(network, work.v, np.uint32(slot), spread(0.0), spread(0.0))
+
+
+@inlined
+def _renew(values: Array, index: int, re: Lanes, im: Lanes, is_open: Lanes) -> Lanes:
+    """In the lanes that are still open. Returns the change, squared."""
+    old_re, old_im = at(values, index)
+    re, im = if_above(is_open, 0.0, re, old_re), if_above(is_open, 0.0, im, old_im)
+    set_at(values, index, re, im)
+    return (re - old_re) * (re - old_re) + (im - old_im) * (im - old_im)
+
+
+@inlined
+def _draw(network: Any, work: Any, settings: Array, state: Array, is_first: bool) -> None:
+    """New injections from the voltages, or at first from those of the base case. Notes each lane's step."""
+    v, step, is_open = work.v, spread(0.0), load(state, IS_OPEN * WIDTH)
+    for index in range(len(network.terminals)):
+        terminal = network.terminals[index]
+        if is_first:
+            re, im = spread(terminal.start.real), spread(terminal.start.imag)
+        else:
+            re, im = across(v, terminal.plus, terminal.minus)
+        of_p, of_q = factors_at(
+            network.laws, np.uint32(terminal.law), (re * re + im * im) * terminal.factor_squared
+        )
+        g = of_p * (load(work.scales, terminal.p_scale * WIDTH) * terminal.y.real) - terminal.held.real
+        b = of_q * (load(work.scales, terminal.q_scale * WIDTH) * terminal.y.imag) - terminal.held.imag
+        step = larger(
+            _renew(work.drawn, index, g * re - b * im, g * im + b * re, is_open) * terminal.weight, step
+        )
+    for index in range(len(network.taps)):
+        tap, k = network.taps[index], load(settings, network.taps[index].control * WIDTH)
+        re = im = current_re = current_im = spread(0.0)
+        if not is_first:
+            re, im = across(v, tap.behind, tap.common)
+            current_re, current_im = row_current(v, network.entries, network.rows[tap.row])
+        share = 1.0 - 1.0 / k
+        step = larger(_renew(work.shifts, 2 * index, re * share, im * share, is_open), step)
+        change = _renew(work.shifts, 2 * index + 1, current_re * (k - 1.0), current_im * (k - 1.0), is_open)
+        step = larger(change * (1.0 / (current_re * current_re + current_im * current_im + 1e-4)), step)
+    store(state, STEP * WIDTH, step)
+    for lane in range(WIDTH):
+        for device in range(len(work.sites) if state[IS_OPEN, lane] else 0):
+            site, power = (
+                network.sites[np.uint64(work.sites[device, lane])],
+                in_lane(work.power, device, lane),
+            )
+            change_squared = 0.0
+            for phase in range(np.uint64(site.count)):
+                u = (
+                    site.start[phase]
+                    if is_first
+                    else in_lane(v, site.plus[phase], lane) - in_lane(v, site.minus[phase], lane)
+                )
+                current = power.conjugate() * u * (1 / (u.real * u.real + u.imag * u.imag))
+                moved = current - in_lane(work.planned, 3 * device + int(phase), lane)
+                set_in_lane(work.planned, 3 * device + int(phase), lane, current)
+                change_squared += moved.real * moved.real + moved.imag * moved.imag
+            change_squared /= power.real * power.real + power.imag * power.imag + 1e-200
+            if not change_squared <= state[STEP, lane]:
+                state[STEP, lane] = change_squared
+
+
+@inlined
+def _review(
+    network: Any, v: Array, control: Any, state: Array, lane: int, accuracy: tuple[float, int]
+) -> None:
+    """Closes the lane if it has settled or failed, and moves its controls once their wish is beyond doubt."""
+    (settings, has_opened, wishes), (tolerance_pu, max_iterations) = control, accuracy
+    step = np.sqrt(state[STEP, lane])
+    state[ITERATIONS, lane] += 1
+    is_settled = step <= tolerance_pu
+    if len(settings) and (is_settled or step < state[SAMPLE_BELOW, lane]):
+        quickest, margin = controls.sample(v, network, settings, has_opened, lane, wishes)
+        state[SAMPLE_BELOW, lane] = 0.0 if quickest == np.inf and step * DOUBT < margin else margin / DOUBT
+        if quickest < np.inf and (is_settled or step * DOUBT < margin):
+            controls.move(settings, has_opened, lane, wishes, quickest)
+            state[SAMPLE_BELOW, lane], state[ITERATIONS, lane], is_settled = FIRST_SAMPLE_PU, 0, False
+            state[ROUNDS, lane] += 1
+    is_hopeless = state[ITERATIONS, lane] > max_iterations * (
+        1.0 if step < FIRST_SAMPLE_PU else HOPELESS_AFTER
+    )
+    if is_settled or is_hopeless or np.isnan(step) or state[ROUNDS, lane] > MAX_ROUNDS:
+        state[IS_OPEN, lane], state[FAILURE, lane] = 0.0, 0.0 if is_settled else np.nan
+
+
+@compiled
+def solve_unbalanced(
+    network: Any,
+    outputs: Any,
+    given: Array,
+    tolerance_pu: float,
+    max_iterations: int,
+    sites: Array,
+    p_kw: Array,
+    q_kvar: Array,
+    state_scales: Array,
+    start: int,
+    stop: int,
+) -> bool:
+    """Solve candidates `start` to `stop`. False, with nothing solved, if a site is out of range.
+
+    A solution may be `given`, as the voltage of each slot and then the currents. It is only measured.
+    """
+    if not all_in_range(sites, len(network.sites)):
+        return False
+    devices, control_count, slots = (
+        sites.shape[1],
+        len(network.controls),
+        network.node_count + len(network.taps) + 2,
+    )
+    work = _Work(
+        work_area(2 * slots),
+        work_area(2 * len(network.terminals)),
+        work_area(4 * len(network.taps)),
+        work_area(6 * devices),
+        work_area(2 * devices),
+        np.empty((devices, WIDTH), dtype=np.int64),
+        np.ones((network.source_scale + 2 + control_count) * WIDTH),
+        np.zeros((2, slots), dtype=np.int32),
+    )
+    settings = work.scales[(network.source_scale + 2) * WIDTH :].reshape(control_count, WIDTH)
+    has_opened, state = np.empty((control_count, WIDTH), dtype=np.bool_), np.empty((6, WIDTH))
+    control = (settings, has_opened, np.empty((control_count, 3)))
+    for first in range(start, stop, WIDTH):
+        for lane in range(WIDTH):
+            for index in range(control_count):
+                has_opened[index, lane] = network.controls[index].start == 0
+                settings[index, lane] = 0.0 if has_opened[index, lane] else 1.0
+            state[IS_OPEN, lane], state[SAMPLE_BELOW, lane] = 1.0, FIRST_SAMPLE_PU
+            state[FAILURE, lane] = state[ITERATIONS, lane] = state[ROUNDS, lane] = 0.0
+        for slot in range(slots if len(given) else 0):
+            set_at(work.v, slot, spread(given[slot].real), spread(given[slot].imag))
+        if not len(given):
+            _take_block(network, work, (sites, p_kw, q_kvar, state_scales), first)
+            outer_count, is_first, open_count = _find_outer(network, work), True, WIDTH
+            while open_count:
+                _draw(network, work, settings, state, is_first)
+                _inject(network, work, outer_count)
+                _solve(network, work, outer_count)
+                for lane in range(0 if is_first else WIDTH):
+                    if state[IS_OPEN, lane]:
+                        _review(network, work.v, control, state, lane, (tolerance_pu, max_iterations))
+                        open_count -= state[IS_OPEN, lane] == 0
+                is_first = False
+            _solve_the_rest(network, work, outer_count)
+        measure(work.v, network, settings, given[slots:], outputs, first, load(state, FAILURE * WIDTH))
+        for index in range(len(outputs.settings)):
+            store(outputs.settings, index * outputs.settings.shape[1] + first, load(settings, index * WIDTH))
+    return True

@@ -1,0 +1,188 @@
+"""An unbalanced feeder, conductor by conductor. Its `Feeder` is the one-line outline of this.
+
+A voltage is per unit of its bus's nominal voltage to neutral, and a power of 1 MVA. Records refer to points:
+the nodes, then one behind each tap, then LEVEL and EARTH, which count from the end.
+"""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridsite.model.arrays import Bools, Complexes, Floats, Ints
+
+Records = NDArray[Any]
+
+EARTH, LEVEL = -1, -2  # LEVEL is at the sources' voltage, as a share of their own
+NONE = -1
+LIVE_PU = 0.4  # a node below this is a neutral, or has no supply
+
+
+def _record(**fields: type) -> np.dtype:
+    return np.dtype(list(fields.items()), align=True)
+
+
+# A voltage that is judged: `factor` times that from `plus` to `minus`. Those of a bus are together.
+GAUGE = _record(plus=np.int32, minus=np.int32, factor=np.float64, bus=np.int32)
+
+# One phase of a load, a generator or a switched capacitor. With U from `plus` to `minus` it draws
+# (Re y × scale of P × law of P + j Im y × scale of Q × law of Q) U. The laws take |U| × `factor`.
+TERMINAL = _record(
+    y=np.complex128,
+    factor=np.float64,
+    plus=np.int32,
+    minus=np.int32,
+    law=np.int32,
+    p_follows=np.int32,
+    q_follows=np.int32,
+)
+# What a scale follows: a place in GENERATOR_KINDS, one of these, or BY_CONTROL less a control's place.
+BY_LOAD, FIXED, BY_CONTROL = -1, -2, -3
+
+# Columns of a law. Up to V_LOW it is 1, to V_MIN it is BELOW + BELOW_OVER_V / v, and past V_MAX it is ABOVE.
+# Between those it is Z + I / v + P / v² + v^(EXPONENT - 2) × CURVED. Those of Q come OF_Q columns later.
+V_LOW, V_MIN, V_MAX, V_CUT_OFF, IS_CONSTANT_POWER = range(5)
+BELOW, BELOW_OVER_V, Z, I, P, CURVED, EXPONENT, ABOVE = range(5, 13)  # noqa: E741
+OF_Q, LAW_SIZE = 8, 21
+
+# A current is the sum of y × (the voltage from `plus` to `minus`) over a range of entries.
+ENTRY = _record(y=np.complex128, plus=np.int32, minus=np.int32)
+
+# The current that enters an element at `plus`, and leaves it at `minus`.
+ROW = _record(
+    rating=np.float64,  # infinite if the model states none
+    first=np.int32,
+    last=np.int32,
+    plus=np.int32,
+    minus=np.int32,
+    span=np.int32,  # a closed branch, or after those SHUNTS, SOURCES or PROBES
+    owner=np.int32,  # the branch whose loss it is part of, or NONE
+    control=np.int32,  # whose tap it is behind, or NONE
+    given_at=np.int32,  # its place among the currents of `elements`
+    arrives=np.bool_,  # it is at its branch's to bus
+    is_judged=np.bool_,
+)
+SHUNTS, SOURCES, PROBES = range(3)
+
+# A phase of a tapped winding, from `node` to `common`. The transformer's admittance sees the point `behind`.
+# `row` is the current into it, and the entries are that point's column of the admittance.
+TAP = _record(
+    node=np.int32,
+    common=np.int32,
+    behind=np.int32,
+    row=np.int32,
+    first=np.int32,
+    last=np.int32,
+    control=np.int32,
+)
+
+# What a control reads on one phase: `volts` × the voltage from `plus` to `minus`, and `amps` × a row.
+PROBE = _record(volts=np.float64, amps=np.float64, plus=np.int32, minus=np.int32, row=np.int32)
+
+HELD, REGULATOR, BY_VOLTAGE, BY_KVAR, BY_CURRENT = range(5)
+MEAN, HIGHEST, LOWEST = range(3)
+CONTROL = _record(
+    start=np.float64,  # a tap's ratio, or 1 for a capacitor that is on
+    kind=np.int32,
+    v_first=np.int32,
+    v_last=np.int32,
+    v_pick=np.int32,
+    i_first=np.int32,
+    i_last=np.int32,
+    i_pick=np.int32,
+    low=np.float64,  # the regulator's band, or the capacitor's on and off settings
+    high=np.float64,
+    v_least=np.float64,  # these override them
+    v_most=np.float64,
+    delay_s=np.float64,
+    off_delay_s=np.float64,
+    dead_time_s=np.float64,
+    line_drop=np.complex128,
+    ratio_per_volt=np.float64,  # negative if the tap is on another winding than the one it regulates
+    step=np.float64,  # 0 for a capacitor
+    most_steps=np.float64,
+    least_ratio=np.float64,
+    most_ratio=np.float64,
+)
+
+# How a device is wired: to every phase of its bus, to the first, second or third alone, or by one of these.
+ALL_PHASES, STRONGEST, WEAKEST = 0, 4, 5
+WIRINGS = 6
+
+
+class Scaled(NamedTuple):
+    """An element that a state scales, with the properties that it has at nominal."""
+
+    name: str
+    bus: int
+    p_follows: int
+    q_follows: int
+    values: Mapping[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    commands: Sequence[str]  # they make OpenDSS rebuild it, with its controls settled
+    additions: Sequence[str]  # the end of those, which the user's own script lacks
+    time_limit_s: float  # for each job of the engine
+    scaled: Sequence[Scaled]
+    sources: Mapping[str, float]  # each one's pu
+    elements: Sequence[str]  # those that have rows
+    given_base_a: Floats  # for each of their currents
+    node_bus: Ints  # NONE on a bus without supply
+    node_names: Sequence[str]  # bus.number
+    node_kv: Floats
+    engine_v: Complexes  # the base case, as OpenDSS solved it
+    admittance: Any  # sparse; of all but the terminals
+    source_current: Complexes
+    terminals: Records
+    laws: Floats
+    entries: Records
+    rows: Records
+    branch_kva: Floats  # the ratings that the model states, by closed branch; else infinite
+    taps: Records
+    probes: Records
+    controls: Records
+    control_windings: Sequence[tuple[str, int]]  # the transformer and its winding, or the capacitor
+    gauges: Records
+    is_three_phase: Bools  # by bus
+    pairs: Ints  # [bus, phase, plus or minus]: where a device connects. EARTH to EARTH for a phase it lacks.
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256("\n".join(self.commands).lower().encode()).hexdigest()
+
+    @cached_property
+    def wired(self) -> Bools:
+        """[wiring, bus, phase]. A phase that a bus lacks stands for its first."""
+        has = self.pairs[:, :, 0] != EARTH
+        v_pu = np.abs(np.diff(np.append(self.engine_v, 0)[self.pairs])[:, :, 0]).round(7)
+        picks = [
+            *(phase * has[:, phase] for phase in range(3)),
+            v_pu.argmax(1),
+            np.where(has, v_pu, 9).argmin(1),
+        ]
+        return np.array([has, *(pick[:, None] == np.arange(3) for pick in picks)])
+
+    def phase_label(self, points: Sequence[int]) -> str:
+        """The node numbers of a phase: "2" to earth or a neutral, and "1.2" between two phases."""
+        live = [point for point in points if point != EARTH and abs(self.engine_v[point]) > LIVE_PU]
+        return ".".join(self.node_names[point].rpartition(".")[2] for point in live)
+
+    def phases_label(self, bus: int, wiring: int) -> str:
+        labels = [self.phase_label(pair) for pair in self.pairs[bus, self.wired[wiring, bus]]]
+        return ".".join(dict.fromkeys(".".join(labels).split(".")))
+
+    def wirings(self, bus: int) -> dict[str, int]:
+        """By the label that a plan gives it."""
+        return {self.phases_label(bus, wiring): wiring for wiring in (3, 2, 1, ALL_PHASES)}
+
+    def steps(self, positions: Sequence[float]) -> dict[str, int]:
+        """Each tap in steps from the middle of its range, and each capacitor as 1 or 0."""
+        middle, step = (self.controls["least_ratio"] + self.controls["most_ratio"]) / 2, self.controls["step"]
+        counts = np.rint((np.array(positions) - middle) / np.where(step, step, 1)).astype(int).tolist()
+        return {name: count for (name, _), count in zip(self.control_windings, counts, strict=True)}

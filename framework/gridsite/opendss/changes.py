@@ -1,0 +1,83 @@
+"""A plan and an operating state as OpenDSS commands."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from gridsite.model.arrays import Floats, Ints
+from gridsite.model.circuit import BY_LOAD, EARTH, FIXED, LIVE_PU, Circuit
+from gridsite.model.elements import GENERATOR_KINDS
+from gridsite.opendss.words import as_word
+
+# By default OpenDSS turns a constant power into an impedance outside 0.95 to 1.05 pu.
+_CONSTANT_POWER = "model=1 status=fixed vminpu=0.01 vmaxpu=10"
+PREFIX = "gridsite_"
+
+
+def device_commands(
+    circuit: Circuit, kinds: Sequence[str], sites: Ints, p_kw: Floats, q_kvar: Floats, draws: Sequence[bool]
+) -> Iterator[str]:
+    """Powers are demand. What draws is a load, and anything else a generator."""
+    prefix, counts = PREFIX, Counter[str]()
+    while any(prefix in command.lower() for command in circuit.commands):  # the model has an earlier plan
+        prefix += "_"
+    for kind, site, p, q, is_load in zip(
+        kinds, sites.tolist(), p_kw.tolist(), q_kvar.tolist(), draws, strict=True
+    ):
+        counts[kind.lower()] += 1
+        connections = _connections(circuit, *divmod(site, len(circuit.pairs)))
+        share = (1 if is_load else -1) / len(connections)
+        for suffix, connection in connections.items() if p or q else ():
+            name = (
+                f"{'Load' if is_load else 'Generator'}.{prefix}{kind.lower()}_{counts[kind.lower()]}{suffix}"
+            )
+            power = f"kW={p * share + 0.0!r} kvar={q * share + 0.0!r}"
+            yield f"New {name} {connection} {power} {_CONSTANT_POWER}" + " vlowpu=0" * is_load
+
+
+def state_commands(circuit: Circuit, load_group: Ints, scales: Floats) -> Iterator[str]:
+    """`scales` is one whole row, as a solver takes it."""
+    generation = scales[-len(GENERATOR_KINDS) - 1 : -1]
+    for element in circuit.scaled:
+        of_p, of_q = (
+            scales[load_group[element.bus]]
+            if follows == BY_LOAD
+            else 1.0
+            if follows == FIXED
+            else generation[follows]
+            for follows in (element.p_follows, element.q_follows)
+        )
+        if not of_p == of_q == 1:
+            yield _edit(
+                element.name,
+                {key: value * (of_q if key == "kvar" else of_p) for key, value in element.values.items()},
+            )
+    for name, pu in circuit.sources.items() if scales[-1] != 1 else ():
+        yield _edit(name, {"pu": pu * scales[-1]})
+
+
+def _edit(name: str, values: Mapping[str, float]) -> str:
+    return f"edit {as_word(name)} " + " ".join(f"{key}={float(value)!r}" for key, value in values.items())
+
+
+def _connections(circuit: Circuit, wiring: int, bus: int) -> dict[str, str]:
+    """By what ends its name: one three-phase element if that will do, and else one for each phase."""
+    pairs, v = circuit.pairs[bus, circuit.wired[wiring, bus]], np.append(circuit.engine_v, 0)
+    name, kv = circuit.node_names[pairs[0, 0]].rpartition(".")[0], circuit.node_kv[pairs[0, 0]]
+
+    def on(*points: int) -> str:
+        numbers = (
+            "0" if point == EARTH else circuit.node_names[point].rpartition(".")[2] for point in points
+        )
+        return "bus1=" + as_word(".".join([name, *numbers]))
+
+    if len(pairs) == 3 and (pairs[:, 1] == pairs[0, 1]).all():
+        return {"": f"{on(*pairs[:, 0], pairs[0, 1])} phases=3 conn=wye kV={kv * 3**0.5:.6g}"}
+    if len(pairs) == 3 and (pairs[:, 1] == np.roll(pairs[:, 0], -1)).all():
+        return {"": f"{on(*pairs[:, 0])} phases=3 conn=delta kV={kv * 3**0.5:.6g}"}
+    connections = {}
+    for letter, (plus, minus) in zip("abc", pairs, strict=False):
+        across = 1.0 if abs(v[minus]) < LIVE_PU else 2.0 if abs(v[plus] + v[minus]) < LIVE_PU else 3**0.5
+        connections[letter * (len(pairs) > 1)] = f"{on(plus, minus)} phases=1 conn=wye kV={kv * across:.6g}"
+    return connections

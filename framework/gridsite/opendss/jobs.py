@@ -1,0 +1,116 @@
+"""What the engine's process does: read a model, and solve one again with changes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from gridsite.errors import InputError, listing
+from gridsite.opendss.elements import elements_of
+from gridsite.opendss.engine import Engine, as_complex, vocabulary
+from gridsite.opendss.root import Root
+from gridsite.opendss.rules import SHAPE_DATA
+from gridsite.opendss.script import Command, read_script
+from gridsite.opendss.shapes import peak_of_shapes
+from gridsite.opendss.solved import Solution, SolvedModel
+
+TOLERANCES_PU = (1e-10, 1e-9, 1e-8, 1e-7, 1e-6)  # rounding keeps some models from the first
+PATIENCE = ("set maxiterations=500", "set maxcontroliter=100")
+CONTROLS_OFF = -1
+
+
+def read_model(master: Path, root: Path, at_peak: bool) -> SolvedModel:
+    script, engine = read_script(master, Root(root), vocabulary()), Engine()
+    if not any(command.target.startswith("circuit.") for command in script.commands):
+        raise InputError(
+            f"{master}: it has no New Circuit. Give the master file, which redirects to the others."
+        )
+    commands = [each._replace(verb=engine.run(str(each), each.place).split()[0]) for each in script.commands]
+    if twice := [
+        old.target for old, new in zip(script.commands, commands, strict=True) if old.verb != new.verb
+    ]:
+        script.warnings.append(f"Defined twice, and the second is taken as an edit: {listing(twice)}.")
+    if not engine.dss.Basic.NumCircuits():
+        raise InputError(f"{master}: the script clears its circuit, and leaves none")
+    peak, edits = peak_of_shapes(engine)
+    if at_peak and peak is None:
+        raise InputError(f"{master}: network.snapshot=peak needs loads with a yearly or daily shape")
+    additions, lines = [*edits * at_peak, *PATIENCE], _without_idle_shapes(commands, engine, str(master))
+    engine.run_all(additions, str(master))
+    for tolerance in TOLERANCES_PU:
+        engine.run(accuracy := f"set tolerance={tolerance:g}")
+        if not (fault := engine.solve()):
+            break
+    else:
+        raise InputError(f"{master}: OpenDSS finds no solution for the model as it stands: {fault}")
+    additions += [accuracy, "solve"]
+    is_saved_run = lines[-len(additions) :] == additions  # its script must keep its digest
+    dss, bus_kv = engine.dss, {}
+    for index, bus in enumerate(dss.Circuit.AllBusNames()):
+        dss.Circuit.SetActiveBusi(index)
+        bus_kv[bus] = dss.Bus.kVBase()
+    return SolvedModel(
+        commands=lines if is_saved_run else lines + additions,
+        additions=additions,
+        nodes=[node.lower() for node in dss.Circuit.YNodeOrder()],
+        voltages=engine.voltages(),
+        bus_kv=bus_kv,
+        load_factor=dss.Solution.LoadMult(),
+        controls_are_on=dss.Solution.ControlMode() != CONTROLS_OFF,
+        elements=elements_of(engine, commands),
+        coordinates=script.coordinates,
+        skipped=+script.skipped,
+        warnings=script.warnings,
+        peak=peak,
+    )
+
+
+def solve_model(
+    name: str,
+    commands: Sequence[str],
+    nodes: Sequence[str],
+    elements: Sequence[str],
+    controls: Sequence[tuple[str, int]],
+) -> Solution:
+    """A control is a transformer with its tapped winding, or a capacitor."""
+    engine = Engine()
+    engine.run_all(commands, name)
+    if fault := engine.solve():
+        return Solution(fault, np.empty(0, complex), np.empty(0, complex), [])
+    dss, currents, positions = engine.dss, [], []
+    by_node = dict(zip(map(str.lower, dss.Circuit.YNodeOrder()), engine.voltages(), strict=True))
+    for element in elements:
+        dss.Circuit.SetActiveElement(element)
+        currents += dss.CktElement.Currents()
+    for element, winding in controls:
+        dss.Circuit.SetActiveElement(element)
+        if element.startswith("capacitor."):
+            dss.Capacitors.Name(element.partition(".")[2])
+            positions.append(float(any(dss.Capacitors.States()) and not dss.CktElement.IsOpen(1, 0)))
+        else:
+            dss.Transformers.Name(element.partition(".")[2])
+            dss.Transformers.Wdg(winding + 1)
+            positions.append(dss.Transformers.Tap())
+    return Solution("", np.array([by_node[node] for node in nodes]), as_complex(currents), positions)
+
+
+def _without_idle_shapes(commands: list[Command], engine: Engine, place: str) -> list[str]:
+    """Shapes are most of a large script, and bear on a snapshot only if they set the size of some load."""
+    whole = [str(each) for each in commands]
+    slim = [
+        str(each._replace(words=[word for word in each.words if word.name not in SHAPE_DATA]))
+        if each.target.startswith("loadshape.")
+        else line
+        for each, line in zip(commands, whole, strict=True)
+    ]
+    if slim == whole:
+        return whole
+    other = Engine()
+    try:
+        other.run_all(slim, place)
+    except InputError:
+        return whole
+    sizes = [
+        [(each.dss.Loads.kW(), each.dss.Loads.kvar()) for _ in each.dss.Loads] for each in (engine, other)
+    ]
+    return slim if sizes[0] == sizes[1] else whole

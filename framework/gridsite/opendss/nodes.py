@@ -1,0 +1,108 @@
+"""A solved model's nodes in per unit, with a nominal voltage for every bus."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+
+import networkx as nx
+import numpy as np
+from scipy import sparse
+
+from gridsite.errors import listing
+from gridsite.model.arrays import Complexes, Ints
+from gridsite.model.circuit import EARTH, LIVE_PU
+from gridsite.opendss.solved import Element, SolvedModel
+
+SAME_LEVEL = 0.12  # a voltage base this near a winding's is taken as meant
+OPEN_PU = 1e-9  # the engine leaves less than this across an open conductor
+
+
+class Nodes:
+    """Arrays by node end with the earth. A section is the buses between transformers."""
+
+    def __init__(self, model: SolvedModel) -> None:
+        self.model, self.assumptions = model, list[str]()
+        self.bus = [name.rpartition(".")[0] for name in model.nodes]
+        self.number = [int(name.rpartition(".")[2]) for name in model.nodes]
+        self.of_bus: dict[str, list[int]] = defaultdict(list)
+        for node in np.argsort(self.number, kind="stable").tolist():
+            self.of_bus[self.bus[node]].append(node)
+        self.passive = [each for each in model.elements.values() if each.is_passive]
+        self.sources = [each for each in model.elements.values() if each.kind == "vsource"]
+        self.section = self._sections()
+        self.bus_kv = self._nominal_kv()
+        self.kv = np.array([*(self.bus_kv[bus] for bus in self.bus), 1.0])
+        self.v: Complexes = np.append(model.voltages, 0) / (1000 * self.kv)
+        self.is_live = np.abs(self.v) > LIVE_PU
+
+    def __len__(self) -> int:
+        return len(self.bus)
+
+    def buses_of(self, element: Element) -> list[str]:
+        """By terminal; empty for one that is all earth."""
+        return [self.bus[node] if node != EARTH else "" for node in element.nodes.max(axis=1).tolist()]
+
+    def y_pu(self, element: Element, y: Complexes | None = None) -> Complexes:
+        kv = self.kv[element.nodes.ravel()]
+        return (element.y if y is None else y) * kv * kv[:, None]
+
+    def currents_pu(self, element: Element) -> Complexes:
+        return element.currents * self.kv[element.nodes.ravel()] / 1000
+
+    def admittance(self, elements: Iterable[Element]) -> sparse.csc_array:
+        parts = [(each.nodes.ravel(), self.y_pu(each).ravel()) for each in elements]
+        rows = np.concatenate([nodes.repeat(len(nodes)) for nodes, _ in parts])
+        columns = np.concatenate([nodes[None].repeat(len(nodes), 0).ravel() for nodes, _ in parts])
+        values = np.concatenate([y for _, y in parts])
+        kept = (rows != EARTH) & (columns != EARTH) & (values != 0)
+        return sparse.csc_array((values[kept], (rows[kept], columns[kept])), shape=(len(self), len(self)))
+
+    def joins(self, element: Element, one: int, other: int) -> bool:
+        """Whether power can pass between two of its terminals."""
+        size, is_live = element.nodes.shape[1], self.is_live[element.nodes]
+        across = self.y_pu(element)[one * size : (one + 1) * size, other * size : (other + 1) * size]
+        return bool((np.abs(across[is_live[one]][:, is_live[other]]) > OPEN_PU).any())
+
+    def _sections(self) -> dict[str, int]:
+        graph = nx.empty_graph(self.of_bus)
+        for each in self.passive:
+            size = each.nodes.shape[1]
+            if (
+                not each.windings
+                and all(ends := self.buses_of(each))
+                and (abs(each.y[:size, size:]) > OPEN_PU).any()
+            ):
+                graph.add_edge(*ends[:2])
+        return {bus: index for index, buses in enumerate(nx.connected_components(graph)) for bus in buses}
+
+    def _nominal_kv(self) -> dict[str, float]:
+        """The model's own base, unless it has none, or one that no winding or source of that section has."""
+        rated: dict[int, set[float]] = defaultdict(set)
+        for each in (*self.passive, *self.sources):
+            kvs = (
+                [each.number("basekv")]
+                if each.kind == "vsource"
+                else [winding.kv for winding in each.windings]
+            )
+            for bus, kv in zip(self.buses_of(each), kvs, strict=False):
+                if bus and kv > 0:
+                    rated[self.section[bus]] |= {kv / math.sqrt(3), *[kv] * (each.phases == 1)}
+        nominal, mended = {}, []
+        for bus, nodes in self.of_bus.items():
+            given, found = self.model.bus_kv[bus], abs(self.model.voltages[nodes]).max() / 1000
+            nominal[bus], levels = given or 1.0, rated[self.section[bus]]
+            if levels and not any(abs(given / level - 1) < SAME_LEVEL for level in levels):
+                nominal[bus] = min(sorted(levels), key=lambda level: abs(found / level - 1))
+                mended += [bus] * bool(found > LIVE_PU * nominal[bus])
+        if mended:
+            self.assumptions.append(
+                "The model sets no voltage base that fits these buses, so each takes the rated voltage "
+                f"of the winding or source that feeds it: {listing(mended)}."
+            )
+        return nominal
+
+
+def phase_pairs(element: Element, is_delta: bool) -> Ints:
+    """[phase, plus or minus] of a load or the like."""
+    nodes, phases = element.nodes[0], np.arange(element.phases)
+    return np.column_stack([nodes[phases], nodes[(phases + 1) % len(nodes) if is_delta else 0 * phases - 1]])

@@ -1,0 +1,73 @@
+"""What the engine's process sends back. Voltages are in volts, and currents in amperes."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from gridsite.model.arrays import Complexes, Ints
+
+
+class Winding(NamedTuple):
+    kv: float
+    is_delta: bool
+    tap: float
+    min_tap: float
+    max_tap: float
+    tap_count: int
+
+
+@dataclass(eq=False)
+class Element:
+    """`nodes` is [terminal, conductor], with -1 for earth. `y` and `currents` follow it, flattened."""
+
+    name: str  # class.name
+    phases: int
+    nodes: Ints
+    y: Complexes
+    currents: Complexes
+    is_passive: bool  # a line, a transformer or the like
+    values: dict[str, str] = field(default_factory=dict)
+    rating_a: float = 0.0
+    windings: tuple[Winding, ...] = ()
+    y_closed: Complexes | None = None  # of a capacitor that a control switches
+
+    @property
+    def kind(self) -> str:
+        return self.name.partition(".")[0]
+
+    def number(self, name: str) -> float:
+        return float(self.values[name] or 0)
+
+    def is_set(self, name: str) -> bool:
+        return self.values[name][:1] in ("y", "t")
+
+
+class Peak(NamedTuple):
+    """Of the loads' own shapes."""
+
+    hour: float
+    load_kw: float
+    snapshot_kw: float
+
+
+@dataclass(eq=False)
+class SolvedModel:
+    commands: list[str]  # they rebuild it, up to its last `solve`
+    additions: list[str]  # the end of those, which the user's own script lacks
+    nodes: list[str]  # bus.number
+    voltages: Complexes
+    bus_kv: dict[str, float]  # line to neutral; 0 if the script sets none
+    elements: dict[str, Element]
+    load_factor: float
+    controls_are_on: bool
+    coordinates: dict[str, tuple[float, float]]
+    skipped: Counter[str]
+    warnings: list[str]
+    peak: Peak | None
+
+
+class Solution(NamedTuple):
+    fault: str  # why there is none
+    voltages: Complexes
+    currents: Complexes  # of the elements asked for, end to end
+    positions: list[float]  # of the controls asked for

@@ -1,0 +1,45 @@
+"""On an OpenDSS model, a search's winner is the best of its plans that the engine confirms."""
+
+import numpy as np
+
+from gridsite.planning.budget import Improvement
+from gridsite.planning.evaluation import Evaluation
+from gridsite.planning.limit_checks import holds
+from gridsite.planning.problem import PlanningProblem
+from gridsite.progress import Progress
+
+MOST_TRIES = 12
+NUDGE, JUMP_PU = 1e-5, 1e-4  # of every size, and what it must not do to any voltage
+
+
+def up_to_the_confirmed(
+    problem: PlanningProblem, found: list[Improvement], progress: Progress
+) -> list[Improvement]:
+    """The improvements, without any after that plan. If there is none, all of them.
+
+    A search presses up to the very size at which a tap would move. Such a plan is the last resort, as
+    rounding its sizes would undo it.
+    """
+    case, feasible = problem.case.whole, [index for index, each in enumerate(found) if not each.violation]
+    tries = np.unique(np.geomspace(1, len(feasible), MOST_TRIES).round().astype(int)) if feasible else ()
+    fragile = []
+
+    def is_confirmed(index: int) -> bool:
+        progress("Verdict", 0.0, "OpenDSS checks the plan")
+        return holds(case.verify(problem.plan(found[index].point)))
+
+    for index in (feasible[-back] for back in tries):
+        if not _is_steady(problem.case.evaluate(case.space.decode(found[index].point[None]))):
+            fragile.append(index)
+        elif is_confirmed(index):
+            return found[: index + 1]
+    return next((found[: index + 1] for index in fragile if is_confirmed(index)), found)
+
+
+def _is_steady(measured: Evaluation) -> bool:
+    devices = measured.batch.bus.size
+    nudged = measured.batch.scaled(1 + NUDGE * np.vstack([np.eye(devices), -np.eye(devices)]))
+    flows, own = measured.case.solve(nudged), measured.flows
+    return all(
+        np.abs(getattr(flows, name) - getattr(own, name)).max() < JUMP_PU for name in ("v_min_pu", "v_max_pu")
+    )
