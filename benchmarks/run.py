@@ -20,6 +20,7 @@ BENCHMARKS = (
     "certificates",
     "year_round",
     "costs_and_fronts",
+    "unbalanced",
 )
 PACKAGES = (
     "numpy",
@@ -30,6 +31,7 @@ PACKAGES = (
     "power-grid-model",
     "lightsim2grid",
     "pandapower",
+    "opendssdirect.py",
 )
 FIGURES = ROOT / "outputs" / "benchmarks"
 

@@ -1,7 +1,6 @@
 """How time and memory grow from 1,000 to 10,000 buses, and how useful a search stays on large feeders."""
 
 import json
-import resource
 import sys
 import time
 import tracemalloc
@@ -11,7 +10,7 @@ import numpy as np
 
 import gridsite
 from benchmarks import ROOT, peer_solvers
-from benchmarks.common import BATCH, matpower_case, one_core, python_process, side_by_side
+from benchmarks.common import BATCH, matpower_case, one_core, peak_mb, python_process, side_by_side
 from gridsite import Branch, Bus, Feeder, Load, Source
 from gridsite.flow.solver import solver_for
 from gridsite_plugins.partitioners.ecs import Ecs
@@ -102,7 +101,7 @@ def _large_run(name: str) -> dict[str, Any]:
     started = time.perf_counter()
     result = gridsite.run(**options)
     run_s = time.perf_counter() - started
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    run_mb = peak_mb()
     limit = {"time_limit_s": CERTIFICATE_LIMIT_S}
     certificate = gridsite.evaluate(result.plan, certify=True, certificate=limit, **options).certificate
     plain_de = gridsite.run(optimiser="de", **options).metrics
@@ -113,7 +112,7 @@ def _large_run(name: str) -> dict[str, Any]:
         "variables": result.search.variables,
         "search_s": result.search.seconds,
         "run_s": run_s,
-        "peak_mb": peak_mb,
+        "peak_mb": run_mb,
         "base_loss_kw": result.base.loss_kw,
         "loss_kw": result.metrics.loss_kw if result.metrics.feasible else None,
         "de_loss_kw": plain_de.loss_kw if plain_de.feasible else None,

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from gridsite import Branch, Bus, Device, Feeder, Generator, Load, Shunt, Source
-from gridsite.flow import balanced
 from gridsite.flow.solver import solver_for
 from gridsite.planning.batch import batch_of
 from support.feeders import KINDS, bundled, random_feeder, solved
@@ -108,7 +107,7 @@ def test_a_candidate_does_not_depend_on_its_batch_or_on_threads(monkeypatch, det
     buses, p_kw, q_kvar = random_batch(feeder, 37)
     p_kw[5] = 1e6
     together = solver_for(feeder, threads=1).solve(buses, p_kw, q_kvar, details=details)
-    monkeypatch.setattr(balanced, "MIN_WORK_FOR_THREADS", 0)
+    monkeypatch.setattr("gridsite.flow.threads.MIN_WORK_FOR_THREADS", 0)
     flow = solver_for(feeder, threads=3)
     threaded = flow.solve(buses, p_kw, q_kvar, details=details)
     alone = [flow.solve(buses[[i]], p_kw[[i]], q_kvar[[i]], details=details).loss_kw[0] for i in range(37)]

@@ -145,7 +145,9 @@ def make_scenario(
     stations = tuple(device for device in devices if device.kind == "station" and device.p_kw > 0)
     others = tuple(device for device in devices if device.kind != "station")
     bus_class = bus_classes(feeder, zones, settings.load, notes)
-    solver = solver_for(with_zip_loads(feeder, bus_class, settings.load, notes), bus_class, threads=1)
+    solver = solver_for(
+        with_zip_loads(feeder, bus_class, settings.load, notes), bus_class, threads=1, for_many_states=True
+    )
     loads = load_days(settings.load, settings.steps, notes)
     if feeder.generators:
         notes.assumptions.append(describe_existing(feeder, unknown_generation))

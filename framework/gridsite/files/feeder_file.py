@@ -76,7 +76,7 @@ def _from_json(content: dict[str, Any]) -> Feeder:
 
 
 def _with_circuit(folder: Path, content: dict[str, Any]) -> Feeder:
-    """Its script is read like any user's. The outline keeps its name, notes and coordinates."""
+    """Its script is read like any user's. The outline is the one that was saved."""
     from gridsite.opendss.reader import read_opendss
 
     outline, feeder = (
@@ -85,11 +85,13 @@ def _with_circuit(folder: Path, content: dict[str, Any]) -> Feeder:
     )
     assert feeder.circuit is not None
     additions, commands = content["additions"], feeder.circuit.commands
-    if outline.bus_ids != feeder.bus_ids or not {*additions} <= {*commands}:
+    if _layout(outline) != _layout(feeder) or not {*additions} <= {*commands}:
         raise ValueError(f"{MODEL_FILE} is another model")
-    circuit = dataclasses.replace(feeder.circuit, additions=additions)
-    kept = {name: getattr(outline, name) for name in ("name", "buses", "assumptions", "warnings")}
-    return dataclasses.replace(feeder, circuit=circuit, **kept)
+    return dataclasses.replace(outline, circuit=dataclasses.replace(feeder.circuit, additions=additions))
+
+
+def _layout(feeder: Feeder) -> object:
+    return feeder.bus_ids, [branch.label for branch in feeder.closed_branches]
 
 
 def _from_tables(folder: Path, result: dict[str, Any]) -> Feeder:

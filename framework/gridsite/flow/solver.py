@@ -36,7 +36,13 @@ class Solver(Protocol):
         """The feeder alone at nominal load, to the tight tolerance."""
 
 
-def solver_for(feeder: Feeder, load_group: Ints | None = None, threads: int | None = None) -> Solver:
+def solver_for(
+    feeder: Feeder,
+    load_group: Ints | None = None,
+    threads: int | None = None,
+    *,
+    for_many_states: bool = False,
+) -> Solver:
     """`load_group` gives each bus a group (0, 1, ...) whose loads scale together.
 
     `threads` defaults to the cores available; results do not depend on it.
@@ -44,5 +50,6 @@ def solver_for(feeder: Feeder, load_group: Ints | None = None, threads: int | No
     if feeder.circuit is not None:
         from gridsite.flow.phases.solver import UnbalancedSolver
 
-        return UnbalancedSolver(feeder, load_group, threads)
+        solver = UnbalancedSolver(feeder, load_group, threads)
+        return solver.passing_jumps() if for_many_states else solver
     return BalancedSolver(feeder, load_group, threads)

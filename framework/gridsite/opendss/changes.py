@@ -57,6 +57,15 @@ def state_commands(circuit: Circuit, load_group: Ints, scales: Floats) -> Iterat
         yield _edit(name, {"pu": pu * scales[-1]})
 
 
+def control_commands(circuit: Circuit, positions: Floats) -> Iterator[str]:
+    for (name, winding), position in zip(circuit.control_windings, positions.tolist(), strict=True):
+        if name.startswith("capacitor."):
+            yield f"{'close' if position else 'open'} {as_word(name)} 1"
+            yield f"edit {as_word(name)} states=[{position:.0f}]"
+        else:
+            yield f"edit {as_word(name)} wdg={winding + 1} tap={position!r}"
+
+
 def _edit(name: str, values: Mapping[str, float]) -> str:
     return f"edit {as_word(name)} " + " ".join(f"{key}={float(value)!r}" for key, value in values.items())
 

@@ -29,7 +29,7 @@ DEFAULT_RATING_A = 400.0  # what the engine gives a line for which the script st
 
 
 def elements_of(engine: Engine, commands: Sequence[Command]) -> dict[str, Element]:
-    dss, elements = engine.dss, {}
+    dss, elements = engine.dss, dict[str, Element]()
     for kind in map(str.lower, dss.Basic.Classes()):
         dss.Circuit.SetActiveClass(kind)
         if (family := dss.ActiveClass.ActiveClassParent()) in (_PASSIVE, _ACTIVE, _CONTROL):

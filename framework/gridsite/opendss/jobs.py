@@ -21,7 +21,7 @@ CONTROLS_OFF = -1
 
 def read_model(master: Path, root: Path, at_peak: bool) -> SolvedModel:
     script, engine = read_script(master, Root(root), vocabulary()), Engine()
-    if not any(command.target.startswith("circuit.") for command in script.commands):
+    if not (circuits := [each.target for each in script.commands if each.target.startswith("circuit.")]):
         raise InputError(
             f"{master}: it has no New Circuit. Give the master file, which redirects to the others."
         )
@@ -50,6 +50,7 @@ def read_model(master: Path, root: Path, at_peak: bool) -> SolvedModel:
         dss.Circuit.SetActiveBusi(index)
         bus_kv[bus] = dss.Bus.kVBase()
     return SolvedModel(
+        name=circuits[-1].partition(".")[2],
         commands=lines if is_saved_run else lines + additions,
         additions=additions,
         nodes=[node.lower() for node in dss.Circuit.YNodeOrder()],
@@ -81,7 +82,12 @@ def solve_model(
     by_node = dict(zip(map(str.lower, dss.Circuit.YNodeOrder()), engine.voltages(), strict=True))
     for element in elements:
         dss.Circuit.SetActiveElement(element)
-        currents += dss.CktElement.Currents()
+        own = as_complex(dss.CktElement.Currents())
+        if element.startswith("autotrans."):  # the engine adds its windings' currents together
+            own = as_complex(dss.CktElement.Voltages()) @ as_complex(dss.CktElement.YPrim()).reshape(
+                len(own), -1
+            )
+        currents.append(own)
     for element, winding in controls:
         dss.Circuit.SetActiveElement(element)
         if element.startswith("capacitor."):
@@ -91,7 +97,9 @@ def solve_model(
             dss.Transformers.Name(element.partition(".")[2])
             dss.Transformers.Wdg(winding + 1)
             positions.append(dss.Transformers.Tap())
-    return Solution("", np.array([by_node[node] for node in nodes]), as_complex(currents), positions)
+    return Solution(
+        "", np.array([by_node[node] for node in nodes]), np.concatenate([np.empty(0), *currents]), positions
+    )
 
 
 def _without_idle_shapes(commands: list[Command], engine: Engine, place: str) -> list[str]:

@@ -40,7 +40,7 @@ class Nodes:
 
     def buses_of(self, element: Element) -> list[str]:
         """By terminal; empty for one that is all earth."""
-        return [self.bus[node] if node != EARTH else "" for node in element.nodes.max(axis=1).tolist()]
+        return [next((self.bus[node] for node in own if node != EARTH), "") for own in element.nodes.tolist()]
 
     def y_pu(self, element: Element, y: Complexes | None = None) -> Complexes:
         kv = self.kv[element.nodes.ravel()]
@@ -51,6 +51,7 @@ class Nodes:
 
     def admittance(self, elements: Iterable[Element]) -> sparse.csc_array:
         parts = [(each.nodes.ravel(), self.y_pu(each).ravel()) for each in elements]
+        parts += [(each.nodes[0, -1:], self.y_pu(each)[-1, -1:]) for each in self._solidly_earthed_loads()]
         rows = np.concatenate([nodes.repeat(len(nodes)) for nodes, _ in parts])
         columns = np.concatenate([nodes[None].repeat(len(nodes), 0).ravel() for nodes, _ in parts])
         values = np.concatenate([y for _, y in parts])
@@ -62,6 +63,14 @@ class Nodes:
         size, is_live = element.nodes.shape[1], self.is_live[element.nodes]
         across = self.y_pu(element)[one * size : (one + 1) * size, other * size : (other + 1) * size]
         return bool((np.abs(across[is_live[one]][:, is_live[other]]) > OPEN_PU).any())
+
+    def _solidly_earthed_loads(self) -> list[Element]:
+        loads = (each for each in self.model.elements.values() if each.kind == "load")
+        return [
+            each
+            for each in loads
+            if each.values["conn"] == "wye" and each.number("rneut") == each.number("xneut") == 0
+        ]
 
     def _sections(self) -> dict[str, int]:
         graph = nx.empty_graph(self.of_bus)

@@ -68,8 +68,9 @@ class Outline:
                 if near in places:
                     places.setdefault(far, places[near])
         return [
-            Bus(bus, self._kv(bus), *places.get(bus, (None, None)), is_site=bus not in not_sites)
+            Bus(bus, self._kv(bus), x, y, is_site=bus not in not_sites)
             for bus in self.position
+            for x, y in [places.get(bus, (None, None))]
         ]
 
     def branches(self) -> list[Branch]:
@@ -94,7 +95,7 @@ class Outline:
             y_pu += heading.conj() @ nodes.y_pu(each) @ heading
             count = min(each.phases, int(nodes.is_live[each.nodes[terminal]].sum()))
             phases += count
-            kva += each.rating_a * count * nodes.kv[each.nodes[0].max()]
+            kva += each.rating_a * count * nodes.bus_kv[nodes.buses_of(each)[0]]
         z_ohm = self._kv(link.far) ** 2 * 1000 / BASE_KVA / (y_pu or 1.0)
         return Branch(
             link.near,

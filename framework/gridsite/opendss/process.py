@@ -24,7 +24,12 @@ def ask(model: object, job: str, *arguments: Any, time_limit_s: float = TIME_LIM
     with _lock:
         child, is_late = _child(), threading.Event()
         assert child.stdin and child.stdout
-        timer = threading.Timer(time_limit_s, lambda: (is_late.set(), child.kill()))
+
+        def give_up() -> None:
+            is_late.set()
+            child.kill()
+
+        timer = threading.Timer(time_limit_s, give_up)
         timer.start()
         try:
             pickle.dump((job, arguments, time_limit_s), child.stdin)

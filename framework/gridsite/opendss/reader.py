@@ -83,7 +83,7 @@ def _feeder(model: SolvedModel, master: Path, at_peak: bool, time_limit_s: float
         pairs=gauges.pairs,
     )
     parts = (outline.buses(gauges.unjudged), branches, outline.sources, terminals.loads, terminals.generators)
-    feeder = Feeder(master.stem, *parts, circuit=circuit)
+    feeder = Feeder(model.name, *parts, circuit=circuit)
     solver = UnbalancedSolver(feeder)
     while len(restless := solver.restless_controls()):  # the engine has settled them, so we misread these
         for index in restless:
@@ -105,7 +105,8 @@ def _differences(solver: UnbalancedSolver, master: Path) -> Iterator[str]:
     difference_pu, bus = solver.difference_pu(base.node_v, circuit.engine_v)
     feeder = solver.feeder
     name = feeder.bus_ids[bus]
-    there = [each.name for each in (*feeder.loads, *feeder.generators) if each.bus == name]
+    there = [each.name for each in feeder.loads if each.bus == name]
+    there += [each.name for each in feeder.generators if each.bus == name]
     there += [each.name for each in feeder.branches if name in (each.from_bus, each.to_bus)]
     found = (
         f"gridsite's base case differs from OpenDSS's by {difference_pu:.2g} pu at bus {name} "

@@ -52,6 +52,7 @@ class Peak(NamedTuple):
 
 @dataclass(eq=False)
 class SolvedModel:
+    name: str
     commands: list[str]  # they rebuild it, up to its last `solve`
     additions: list[str]  # the end of those, which the user's own script lacks
     nodes: list[str]  # bus.number

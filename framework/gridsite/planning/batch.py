@@ -48,11 +48,10 @@ class Batch(NamedTuple):
     def plan(self, feeder: Feeder, row: int = 0) -> Plan:
         """A device sized zero is left out."""
         p_kw, q_kvar = (self.lineup.sign * power[row] + 0.0 for power in (self.p_kw, self.q_kvar))
+        circuit = feeder.circuit
         columns = (self.lineup.names, self.bus[row], p_kw, q_kvar, self.lineup.wirings)
         return tuple(
-            Device(
-                name, feeder.bus_ids[bus], p, q, feeder.circuit and feeder.circuit.phases_label(bus, wiring)
-            )
+            Device(name, feeder.bus_ids[bus], p, q, circuit.phases_label(bus, wiring) if circuit else None)
             for name, bus, p, q, wiring in zip(*(column.tolist() for column in columns), strict=True)
             if p or q
         )

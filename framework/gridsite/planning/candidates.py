@@ -1,6 +1,6 @@
 """The buses that may host a device."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -33,13 +33,12 @@ def candidate_mask(feeder: Feeder, siting: SitingSettings, assumptions: list[str
     return _less_excluded(feeder, allowed & is_site, "siting.candidates", siting)
 
 
-def with_enough_phases(feeder: Feeder, allowed: Bools, name: str, kind: DeviceKind) -> Bools:
-    if feeder.circuit is None or kind.phases == 1:
+def with_enough_phases(feeder: Feeder, allowed: Bools, kinds: Mapping[str, DeviceKind]) -> Bools:
+    keys = [f"{group_key(name)}.phases=1" for name, kind in kinds.items() if kind.phases == 3]
+    if feeder.circuit is None or not keys:
         return allowed
     if not (allowed := allowed & feeder.circuit.is_three_phase).any():
-        raise InputError(
-            f"no candidate bus of {feeder.name} has three phases; {group_key(name)}.phases=1 allows any bus"
-        )
+        raise InputError(f"no candidate bus of {feeder.name} has three phases; add {' '.join(keys)}")
     return allowed
 
 

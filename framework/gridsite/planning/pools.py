@@ -65,7 +65,7 @@ def _catchments(ground: Ground, name: str, kind: DeviceKind) -> dict[int | None,
     feeder, allowed = ground.feeder, ground.is_candidate
     if kind.candidates is not None:
         allowed = own_candidates(feeder, f"{group_key(name)}.candidates", kind.candidates, ground.siting)
-    allowed = with_enough_phases(feeder, allowed, name, kind)
+    allowed = with_enough_phases(feeder, allowed, {name: kind})
 
     def catchment(buses: Ints, count: int) -> Catchment:
         hosts = buses[allowed[buses]]

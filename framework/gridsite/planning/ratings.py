@@ -31,7 +31,7 @@ def with_ratings(feeder: Feeder, limits: LimitSettings) -> Feeder:
         from_kv, to_kv = (feeder.buses[feeder.index(end)].kv for end in (branch.from_bus, branch.to_bus))
         if limits.rating_a is None or from_kv != to_kv:
             return None
-        return math.sqrt(3) * to_kv * limits.rating_a
+        return math.sqrt(3) * to_kv * limits.rating_a * (branch.phases / 3)
 
     rated = [
         branch

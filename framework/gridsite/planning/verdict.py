@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridsite.flow.phases.solver import AGREEMENT_PU, Answer, UnbalancedSolver
-from gridsite.opendss.changes import device_commands, state_commands
+from gridsite.opendss.changes import control_commands, device_commands, state_commands
 from gridsite.opendss.process import ask
 from gridsite.opendss.solved import Solution
 from gridsite.planning.evaluation import Evaluation
@@ -31,7 +31,7 @@ def with_verdict(solved: Evaluation) -> Evaluation:
     """A short table is checked in full. A long one is checked until each limit's worst state has been."""
     checked: dict[int, CheckedState] = {}
     while rows := sorted(_critical_rows(solved) - checked.keys())[: MOST_STATES - len(checked)]:
-        solver, answers = solved.case.solver, {}
+        solver, answers = solved.case.solver, dict[bytes, Answer]()
         assert isinstance(solver, UnbalancedSolver)
         for row in rows:
             checked[row], answer = _check(solved, solver, row)
@@ -60,13 +60,28 @@ def _check(
         *state_commands(circuit, solver.load_group, scales),
         *device_commands(circuit, batch.lineup.names.tolist(), *devices, (batch.lineup.sign > 0).tolist()),
     ]
-    asked = (commands, circuit.node_names, circuit.elements, circuit.control_windings)
-    name, when = case.feeder.name, str(case.states.labels[row])
-    found: Solution = ask(name, "solve", name, *asked, time_limit_s=circuit.time_limit_s)
-    key = solver.key(*devices, scales)
+    name, when, key = case.feeder.name, str(case.states.labels[row]), solver.key(*devices, scales)
+    ours = solver.solve(
+        devices[0][None],
+        devices[1][None, None],
+        devices[2][None, None],
+        scales[None],
+        details=True,
+        tight=True,
+    )
+
+    def engine_solves(script: list[str]) -> Solution:
+        asked = (script, circuit.node_names, circuit.elements, circuit.control_windings)
+        return ask(name, "solve", name, *asked, time_limit_s=circuit.time_limit_s)
+
+    found = engine_solves(commands)
+    if found.fault and case.is_long and ours.converged.all():  # we may have passed a jump that stopped it
+        found = engine_solves([*commands, *control_commands(circuit, ours.positions[0, 0])])
     if found.fault:
         nothing = Answer(
-            np.nan * circuit.engine_v, np.nan * circuit.given_base_a + 0j, circuit.controls["start"]
+            np.nan * circuit.engine_v,
+            np.full(len(circuit.given_base_a), np.nan, dtype=complex),
+            circuit.controls["start"],
         )
         return CheckedState(row + 1, when, not solved.flows.converged[0, row], np.nan, {}, found.fault), {
             key: nothing
@@ -75,14 +90,6 @@ def _check(
         found.voltages / (1000 * circuit.node_kv),
         found.currents / circuit.given_base_a,
         np.array(found.positions),
-    )
-    ours = solver.solve(
-        devices[0][None],
-        devices[1][None, None],
-        devices[2][None, None],
-        scales[None],
-        details=True,
-        tight=True,
     )
     difference_pu = (
         solver.difference_pu(ours.node_v[0, 0], answer.node_v)[0] if ours.converged.all() else np.inf

@@ -78,8 +78,8 @@ def _maps(run: SavedRun) -> Chart:
         corner = np.array([0, (count - 1 - panel) * height_pt] if is_stacked else [panel * width_pt, 0])
         here = places * scale + corner + ((width_pt - span[0] * scale) / 2, PAD_PT)
         draw_branches(figure, run, Frame(here, height_pt, frame.is_map, frame.spacing_pt * scale))
-        title_at = (corner + np.array([PAD_PT, height_pt - TITLE_PT + 2])) / 72
-        figure.text(*title_at, f"Phase {phase}", color=INK, weight="bold", transform=figure.dpi_scale_trans)
+        x, y = (corner + np.array([PAD_PT, height_pt - TITLE_PT + 2])) / 72
+        figure.text(x, y, f"Phase {phase}", color=INK, weight="bold", transform=figure.dpi_scale_trans)
         for index in (*range(1, CLASSES + 1), 0, CLASSES + 1):  # what is past a limit is drawn last
             if len(rows := np.flatnonzero((v_pu >= edges[index]) & (v_pu < edges[index + 1]))):
                 shape, colour = {0: "v", CLASSES + 1: "^"}.get(index, "o"), colours[index]

@@ -22,10 +22,8 @@ def zone_hosts(feeder: Feeder, is_candidate: Bools, settings: Settings, assumpti
                 f"{feeder.name} is balanced, and {listing(keys)} needs the phases of an OpenDSS model"
             )
         return is_candidate
-    hosts = is_candidate
-    for name, kind in kinds.items():
-        if kind.count != 0 and kind.candidates is None:
-            hosts = with_enough_phases(feeder, hosts, name, kind)
+    placed = {name: kind for name, kind in kinds.items() if kind.count != 0 and kind.candidates is None}
+    hosts = with_enough_phases(feeder, is_candidate, placed)
     if left_out := int((is_candidate & ~hosts).sum()):
         assumptions.append(
             f"A three-phase device needs a three-phase bus, which leaves out {left_out:,} of the candidates. "

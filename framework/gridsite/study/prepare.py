@@ -18,7 +18,7 @@ from gridsite.model.arrays import Bools, Floats
 from gridsite.model.feeder import Feeder
 from gridsite.model.zones import Zones, zone_faults
 from gridsite.planning.candidates import candidate_mask
-from gridsite.planning.case import PlanningCase
+from gridsite.planning.case import MOST_SHORT_ROWS, PlanningCase
 from gridsite.planning.limits import make_limits
 from gridsite.planning.pools import Ground, design_space
 from gridsite.planning.ratings import note_file_limits, voltage_band_pu, with_ratings
@@ -97,8 +97,8 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
     progress("States", 0.0, settings.states.name)
     notes = Notes(assumptions, warnings)
     given = assemble_states(feeder, zones.members, settings.states, settings.day.load, settings.kinds, notes)
-    if given.load_group.any():
-        solver = solver_for(feeder, given.load_group)
+    if given.load_group.any() or feeder.circuit:
+        solver = solver_for(feeder, given.load_group, for_many_states=len(given.states) > MOST_SHORT_ROWS)
     tariff = tariff_of(settings.prices, given.table.prices, len(given.states))
     case = PlanningCase(
         solver, base, space, given.states, limits, settings.objective, tariff, settings.limits.no_worse
@@ -116,6 +116,8 @@ def _check_bare(case: PlanningCase, title: str) -> None:
         raise InputError(
             f"{title}: without any plan, the power flow of {case.feeder.name} does not converge"
             f"{in_state(case.states.labels[converged.argmin()])}. Values are shares of the nominal load."
+            + " Its controls may hunt there, or a load may flip at its vminpu or vmaxpu."
+            * bool(case.feeder.circuit)
         )
     if not case.bare.figure("loss_kw")[0] > 1e-12 * case.base.loss_kw:
         raise InputError(f"{title}: no state with hours has any load, so there is no loss to reduce")

@@ -1,5 +1,7 @@
 """A terminal's admittance at a voltage, as a multiple of its nominal one. `model.circuit` has the form."""
 
+from typing import Any
+
 import numpy as np
 
 from gridsite.flow.block import Array, Lanes, Pair
@@ -68,7 +70,7 @@ def _anywhere(laws: Array, law: int, part: int, v: Lanes, inverse: Lanes, within
 
 
 @inlined
-def factors_at(laws: Array, law: int, v_squared: Lanes) -> Pair:
+def factors_at(laws: Array, law: Any, v_squared: Lanes) -> Pair:
     """For P and for Q."""
     of_p = of_q = 1.0 / v_squared
     if laws[law, IS_CONSTANT_POWER]:

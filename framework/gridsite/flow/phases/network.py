@@ -22,7 +22,11 @@ from gridsite.model.grid import BASE_KVA
 
 LEAK_PU = 1e-13  # to earth from a node that nothing is connected to
 
-LINK = np.dtype([("value", np.complex128), ("slot", np.int64)])
+SYMMETRIC = 1e-12
+
+LINK = np.dtype(
+    [("value", np.complex128), ("slot", np.int32), ("own", np.int32)]
+)  # `own` is the earlier slot
 # `held` is the part of its admittance that the matrix has, and `start` its voltage in the base case.
 TERMINAL = np.dtype(
     [(name, np.complex128) for name in ("y", "held", "start")]
@@ -64,6 +68,7 @@ class Network(NamedTuple):
     gauges: Records
     spans: Records
     sites: Records  # [wiring × bus]
+    passes_jumps: bool = False
 
 
 def network_of(feeder: Feeder, load_group: Ints, *, is_lean: bool) -> tuple[Network, Ints]:
@@ -96,9 +101,12 @@ def network_of(feeder: Feeder, load_group: Ints, *, is_lean: bool) -> tuple[Netw
     pivots = factors.U.diagonal()
     lower, upper = sparse.tril(factors.L, -1, "csc"), sparse.triu(factors.U, 1, "csr")
     upper.data /= pivots.repeat(np.diff(upper.indptr))
-    lower_links, upper_links = _links(-lower.data, lower.indices), _links(-upper.data, upper.indices)
-    if np.array_equal(lower.indices, upper.indices) and np.allclose(lower.data, upper.data, 1e-9, 1e-13):
-        upper_links = lower_links  # as is usual, and more of a large feeder then stays in the cache
+    lower_links, upper_links = (_links(-each.data, each.indices, each.indptr) for each in (lower, upper))
+    if (abs(matrix - matrix.T) > SYMMETRIC * abs(matrix)).nnz == 0:
+        upper, upper_links = (
+            lower,
+            lower_links,
+        )  # as is usual, and more of a large feeder then stays in the cache
     driven = np.flatnonzero(circuit.source_current)
     rows, row_place = _rows(feeder, circuit)
 
@@ -133,8 +141,10 @@ def network_of(feeder: Feeder, load_group: Ints, *, is_lean: bool) -> tuple[Netw
     ), slots
 
 
-def _links(values: Complexes, slots: Any) -> Records:
-    links = np.empty(len(values), dtype=LINK)
+def _links(values: Complexes, slots: Any, starts: Any = None) -> Records:
+    links = np.zeros(len(values), dtype=LINK)
+    if starts is not None:
+        links["own"] = np.arange(len(starts) - 1).repeat(np.diff(starts))
     links["value"], links["slot"] = values, slots
     return links
 

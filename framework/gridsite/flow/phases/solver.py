@@ -2,7 +2,7 @@
 
 import copy
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class UnbalancedSolver:
         for is_lean in (True, False):  # lean is quicker, but cannot hold a neutral that only loads define
             self._network, self._slots = network_of(feeder, self.load_group, is_lean=is_lean)
             nothing, loads = np.empty((1, 2, 0)), np.outer([0.9, 1.0], np.ones(self.load_group.max() + 1))
-            if self._held().solve(_NO_SITES, nothing, nothing, loads).converged.all():
+            if self.with_controls_held().solve(_NO_SITES, nothing, nothing, loads).converged.all():
                 break
 
     def solve(
@@ -65,7 +65,9 @@ class UnbalancedSolver:
                 f"scales must be at most {(states, self._network.source_scale + 1)}, not {scales.shape}"
             )
         # One type of array for each argument, so that the sweep is compiled once.
-        batch = [np.require(each, requirements="CW") for each in (buses, p_kw, q_kvar, scales)]
+        batch: list[Any] = [
+            np.require(each, requirements=["C", "W"]) for each in (buses, p_kw, q_kvar, scales)
+        ]
         outputs = self._outputs(plans * states, details, details and tight)
         accuracy = TIGHT_ACCURACY if tight else SEARCH_ACCURACY
         sweep = partial(solve_unbalanced, self._network, outputs, _NOT_GIVEN, *accuracy, *batch)
@@ -87,8 +89,8 @@ class UnbalancedSolver:
     def restless_controls(self) -> Ints:
         """Those that would move in the base case."""
         restless = []
-        for index in np.flatnonzero(self.circuit.controls["kind"] != HELD):
-            base = self._held(but=index).base_case()
+        for index in np.flatnonzero(self.circuit.controls["kind"] != HELD).tolist():
+            base = self.with_controls_held(but=index).base_case()
             if not abs(base.positions[index] - self.circuit.controls["start"][index]) < 1e-9:
                 restless.append(index)
         return np.array(restless, dtype=np.int64)
@@ -115,7 +117,17 @@ class UnbalancedSolver:
         solver._answers = self._answers | answers
         return solver
 
-    def _held(self, but: int = -1) -> "UnbalancedSolver":
+    def passing_jumps(self) -> "UnbalancedSolver":
+        """For thousands of states, of which a few are bound to meet a jump in some load's model.
+
+        The load then flips for ever at the edge of its band, and OpenDSS gives up. This solver takes either
+        side, and lets the controls act. It stops controls that hunt where they are.
+        """
+        solver = copy.copy(self)
+        solver._network = self._network._replace(passes_jumps=True)
+        return solver
+
+    def with_controls_held(self, but: int = -1) -> "UnbalancedSolver":
         solver, controls = copy.copy(self), self.circuit.controls.copy()
         controls["kind"][np.arange(len(controls)) != but] = HELD
         solver._network = self._network._replace(controls=controls)

@@ -30,13 +30,15 @@ from gridsite.flow.phases.points import (
 from gridsite.model.arrays import Floats
 from gridsite.model.grid import BASE_KVA
 
-MAX_ROUNDS = 60  # of control; one that needs more is hunting
+MAX_ROUNDS = 98  # of control, as the engine is allowed; one that needs more is hunting
 DOUBT = 3.0  # the voltages may still be this many times their last step from the solution
 FIRST_SAMPLE_PU = 2e-3  # controls are not read until the step is less than this
 HOPELESS_AFTER = 0.4  # of the iterations allowed, a candidate with a larger step than that is given up
+# A step of this size that comes round again is a load flipping at the edge of its band.
+CYCLE_CHECK, SAME_STEP, JUMPS = 12, 1e-5, (5e-3, 0.5)
 
 # The rows of the state of each lane.
-STEP, IS_OPEN, FAILURE, SAMPLE_BELOW, ITERATIONS, ROUNDS = range(6)
+STEP, IS_OPEN, FAILURE, SAMPLE_BELOW, ITERATIONS, ROUNDS, EARLIER_STEP = range(7)
 
 
 class Outputs(NamedTuple):
@@ -139,12 +141,10 @@ def _inject(network: Any, work: Any, outer_count: int) -> None:
 
 
 @inlined
-def _forward(network: Any, v: Array, slot: Any) -> None:
-    re, im = at(v, slot)
-    for index in range(
-        np.uint64(network.lower_starts[slot]), np.uint64(network.lower_starts[slot + np.uint32(1)])
-    ):
-        add_at(v, network.lower[index].slot, network.lower[index].value, re, im)
+def _forward(v: Array, lower: Array, first: int, last: int) -> None:
+    for index in range(np.uint64(first), np.uint64(last)):
+        re, im = at(v, lower[index].own)
+        add_at(v, lower[index].slot, lower[index].value, re, im)
 
 
 @inlined
@@ -161,19 +161,22 @@ def _backward(network: Any, v: Array, slot: Any, re: Lanes, im: Lanes) -> None:
 
 @inlined
 def _solve(network: Any, work: Any, outer_count: int) -> None:
-    v, outer, core_count = work.v, work.outer[0], network.node_count - network.core_start
-    for place in range(outer_count + core_count):
-        _forward(
-            network,
-            v,
-            np.uint32(outer[place] if place < outer_count else network.core_start + place - outer_count),
-        )
-    for place in range(outer_count + core_count - 1, -1, -1):
-        slot = np.uint32(
-            outer[np.uint64(place)] if place < outer_count else network.core_start + place - outer_count
-        )
+    """In the core, one loop runs over all the links: short loops of varying length are slow to predict."""
+    v, outer, lower, upper = work.v, work.outer[0, :outer_count], network.lower, network.upper
+    for slot in outer:
+        _forward(v, lower, network.lower_starts[slot], network.lower_starts[slot + 1])
+    _forward(v, lower, network.lower_starts[network.core_start], len(lower))
+    for slot in range(np.uint32(network.core_start), np.uint32(network.node_count)):
         re, im = at(v, slot)
-        _backward(network, v, slot, re, im)
+        re, im = plus_product(spread(0.0), spread(0.0), network.inverse_pivots[slot], re, im)
+        set_at(v, slot, re, im)
+    for index in range(len(upper) - 1, network.upper_starts[network.core_start] - 1, -1):
+        link = upper[np.uint64(index)]
+        re, im = at(v, link.slot)
+        add_at(v, link.own, link.value, re, im)
+    for place in range(outer_count - 1, -1, -1):
+        re, im = at(v, outer[place])
+        _backward(network, v, np.uint32(outer[place]), re, im)
     for index in range(len(network.taps)):
         (re, im), (shift_re, shift_im) = at(v, network.taps[index].node), at(work.shifts, 2 * index)
         set_at(v, network.taps[index].behind, re + shift_re, im + shift_im)
@@ -256,8 +259,14 @@ def _review(
     (settings, has_opened, wishes), (tolerance_pu, max_iterations) = control, accuracy
     step = np.sqrt(state[STEP, lane])
     state[ITERATIONS, lane] += 1
-    is_settled = step <= tolerance_pu
-    if len(settings) and (is_settled or step < state[SAMPLE_BELOW, lane]):
+    is_cycling = (
+        state[ITERATIONS, lane] > CYCLE_CHECK and abs(step / state[EARLIER_STEP, lane] - 1) < SAME_STEP
+    )
+    is_settled = step <= tolerance_pu or (network.passes_jumps and is_cycling and JUMPS[0] < step < JUMPS[1])
+    if state[ITERATIONS, lane] % CYCLE_CHECK == 0:
+        state[EARLIER_STEP, lane] = step
+    is_stopped = network.passes_jumps and state[ROUNDS, lane] == MAX_ROUNDS
+    if len(settings) and not is_stopped and (is_settled or step < state[SAMPLE_BELOW, lane]):
         quickest, margin = controls.sample(v, network, settings, has_opened, lane, wishes)
         state[SAMPLE_BELOW, lane] = 0.0 if quickest == np.inf and step * DOUBT < margin else margin / DOUBT
         if quickest < np.inf and (is_settled or step * DOUBT < margin):
@@ -307,7 +316,7 @@ def solve_unbalanced(
         np.zeros((2, slots), dtype=np.int32),
     )
     settings = work.scales[(network.source_scale + 2) * WIDTH :].reshape(control_count, WIDTH)
-    has_opened, state = np.empty((control_count, WIDTH), dtype=np.bool_), np.empty((6, WIDTH))
+    has_opened, state = np.empty((control_count, WIDTH), dtype=np.bool_), np.empty((EARLIER_STEP + 1, WIDTH))
     control = (settings, has_opened, np.empty((control_count, 3)))
     for first in range(start, stop, WIDTH):
         for lane in range(WIDTH):
