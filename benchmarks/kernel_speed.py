@@ -1,5 +1,6 @@
 """The kernel against power-grid-model and lightsim2grid: batches of 30 plans, one core."""
 
+import dataclasses
 import json
 import os
 import re
@@ -11,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
+import gridsite
 from benchmarks import ROOT, peer_solvers
-from benchmarks.common import BATCH, matpower_case, one_core, random_plans, side_by_side
+from benchmarks.common import BATCH, matpower_case, one_core, random_plans, real_networks, side_by_side
 from gridsite.flow.solver import solver_for
 
 AGREEMENT_PU = 1e-6
@@ -20,15 +22,18 @@ AGREEMENT_PU = 1e-6
 # numba shows the machine code only of what it has just compiled, so this runs with an empty cache.
 PRINT_ASSEMBLY = """
 import gridsite
-from gridsite.flow.balanced import solve_by_current, solve_by_power
+from gridsite.flow.sweep import solve_balanced
 gridsite.run(optimiser="de", budget={"evaluations": 30})
-for sweep in (solve_by_current, solve_by_power):
-    print(sweep.inspect_asm(sweep.signatures[0]))
+for signature in solve_balanced.signatures:
+    print(solve_balanced.inspect_asm(signature))
 """
 
 
 def measure() -> dict[str, Any]:
     networks = {"ieee33": "ieee33", "ieee118": "ieee118", "case1197": matpower_case("case1197")}
+    ieee118 = gridsite.inspect(network="ieee118").study.case.feeder
+    closed = [dataclasses.replace(branch, closed=True) for branch in ieee118.branches]
+    networks |= real_networks() | {"ieee118, ties closed": dataclasses.replace(ieee118, branches=closed)}
     with one_core():
         rows = [{"feeder": name, **_compare(network)} for name, network in networks.items()]
     return {"feeders": rows, "instructions": _arithmetic_instructions()}
@@ -38,7 +43,10 @@ def _compare(network: Any) -> dict[str, Any]:
     feeder, batch = random_plans(network)
     flow = solver_for(feeder, threads=1)
     v_pu = flow.solve(*batch, details=True).v_pu[:, 0]
-    assert np.abs(flow.solve(*batch).v_min_pu[:, 0] - v_pu.min(axis=1)).max() < AGREEMENT_PU
+    assert (
+        np.abs(flow.solve(*batch).v_min_pu[:, 0] - v_pu[:, ~feeder.grid.is_source].min(axis=1)).max()
+        < AGREEMENT_PU
+    )
     peers = {
         "pgm": peer_solvers.power_grid_model(feeder, batch),
         "lightsim": peer_solvers.lightsim2grid(feeder, batch),
@@ -53,6 +61,8 @@ def _compare(network: Any) -> dict[str, Any]:
     seconds = side_by_side({**calls, "call": lambda: flow.solve(*nothing)})
     row = {
         "buses": len(feeder.buses),
+        "has_charging": bool(feeder.grid.end_y_pu.any()),
+        "loops": len(feeder.grid.loop_branches),
         "ours_us": seconds["ours"] / BATCH * 1e6,
         "general_us": seconds["general"] / BATCH * 1e6,
         "call_share_pct": 100 * seconds["call"] / seconds["ours"],

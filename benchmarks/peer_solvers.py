@@ -21,13 +21,25 @@ from support.peers import pgm_model
 
 Solve = Callable[[], Floats]
 
+LEAST_IMPEDANCE_PU = 2e-8  # for a switch: the peers cannot converge across less
 PGM_METHODS = (CalculationMethod.iterative_current, CalculationMethod.newton_raphson)
 
 
 def power_grid_model(feeder: Feeder, batch: Batch) -> dict[str, Solve]:
-    loaded, demand_kva = _demand_kva(feeder, batch)
+    return pgm_on_demand(feeder, _demand_kva(feeder, batch))
+
+
+def pgm_on_demand(feeder: Feeder, demand_kva: Complexes) -> dict[str, Solve]:
+    """`demand_kva` is [flow, bus], and takes the place of the feeder's loads and generators."""
+    loaded, demand_kva = _where_loaded(demand_kva)
     loads = [Load(feeder.bus_ids[bus], 1.0) for bus in loaded]
-    model, _ = pgm_model(dataclasses.replace(feeder, loads=loads, generators=()))
+    branches = [
+        dataclasses.replace(each, x_ohm=LEAST_IMPEDANCE_PU * feeder.buses[feeder.index(each.to_bus)].kv ** 2)
+        if each.r_ohm == each.x_ohm == 0
+        else each
+        for each in feeder.branches
+    ]
+    model, _ = pgm_model(dataclasses.replace(feeder, branches=branches, loads=loads, generators=()))
     p_w, q_var = demand_kva.real * 1e3, demand_kva.imag * 1e3
     return {method.name: partial(pgm_voltages, model, method, p_w, q_var) for method in PGM_METHODS}
 
@@ -49,11 +61,13 @@ def lightsim2grid(feeder: Feeder, batch: Batch) -> dict[str, Solve]:
     from lightsim2grid.lightsim2grid_cpp import AlgorithmType, InjectionSweepCPP, RefactorPolicyType
     from lightsim2grid.network import init_from_matpower
 
-    loaded, demand_kva = _demand_kva(feeder, batch)
+    loaded, demand_kva = _where_loaded(_demand_kva(feeder, batch))
     with warnings.catch_warnings(action="ignore"):
         grid = init_from_matpower(_matpower_matrices(feeder, loaded))
     flat = np.ones(len(grid.get_bus_vn_kv()), dtype=complex)
-    start = grid.ac_pf(flat, 30, 1e-8)
+    start = grid.ac_pf(flat, 30, 1e-6)
+
+    finest = 1e-7 if feeder.grid.is_switch.any() or len(feeder.sources) > 1 else 1e-9
 
     def using(algorithm: AlgorithmType, refactoring: RefactorPolicyType | None) -> Solve | None:
         grid.change_algorithm(algorithm)
@@ -70,10 +84,10 @@ def lightsim2grid(feeder: Feeder, batch: Batch) -> dict[str, Solve]:
             sweep.compute(start, MAX_ITERATIONS, tolerance)
             return np.abs(sweep.get_voltages()[:, : len(feeder.buses)])
 
-        exact = solve(1e-9)
+        exact = solve(finest)
         if sweep.nb_converged() == 0 or not exact.all():
             return None
-        tolerances = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9)
+        tolerances = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, finest)
         loosest = next(t for t in tolerances if np.abs(solve(t) - exact).max() <= SEARCH_TOLERANCE_PU)
         return lambda: solve(loosest)
 
@@ -86,13 +100,17 @@ def lightsim2grid(feeder: Feeder, batch: Batch) -> dict[str, Solve]:
     return {name: solve for name, solve in ways.items() if solve}
 
 
-def _demand_kva(feeder: Feeder, batch: Batch) -> tuple[list[int], Complexes]:
-    """The buses that ever have demand, and that demand as [candidate, such bus]."""
+def _demand_kva(feeder: Feeder, batch: Batch) -> Complexes:
     buses, p_kw, q_kvar = batch
     demand = np.tile(
         (feeder.grid.load_pu[0] - feeder.grid.generation_pu.sum(axis=0)) * BASE_KVA, (len(p_kw), 1)
     )
     np.add.at(demand, (np.arange(len(p_kw))[:, None], buses), (p_kw + 1j * q_kvar)[:, 0])
+    return demand
+
+
+def _where_loaded(demand: Complexes) -> tuple[list[int], Complexes]:
+    """The buses that ever have demand, and that demand as [flow, such bus]."""
     loaded = np.flatnonzero(demand.any(axis=0))
     return loaded.tolist(), np.ascontiguousarray(demand[:, loaded])
 
@@ -104,6 +122,9 @@ def _matpower_matrices(feeder: Feeder, loaded: list[int]) -> dict[str, object]:
     bus[:, [6, 7, 10, 11]] = 1
     bus[loaded, 2] = 1e-6  # makes it create a load there
     bus[:, 4], bus[:, 5] = grid.shunt_y_pu.real, grid.shunt_y_pu.imag
+    core_pu = grid.end_y_pu.real  # MATPOWER's branches have no conductance
+    np.add.at(bus[:, 4], grid.from_bus, core_pu / np.abs(grid.tap) ** 2)
+    np.add.at(bus[:, 4], grid.to_bus, core_pu)
     sources = np.flatnonzero(grid.is_source)
     generator = np.zeros((len(sources), 21))
     generator[:, 0], generator[:, 5] = sources + 1, np.abs(grid.source_v_pu[sources])
@@ -112,4 +133,9 @@ def _matpower_matrices(feeder: Feeder, loaded: list[int]) -> dict[str, object]:
     columns = (grid.from_bus + 1, grid.to_bus + 1, grid.z_pu.real, grid.z_pu.imag, 2 * grid.end_y_pu.imag)
     branch[:, :5] = np.column_stack(columns)
     branch[:, 8], branch[:, 10] = np.where(grid.tap == 1, 0, np.abs(grid.tap)), 1
+    # It takes one source, so the others are tied to that.
+    ties = np.zeros((len(sources) - 1, 13))
+    ties[:, 0], ties[:, 1], ties[:, 10] = sources[0] + 1, sources[1:] + 1, 1
+    bus[sources[1:], 1], generator, branch = 1, generator[:1], np.vstack([branch, ties])
+    branch[np.hypot(branch[:, 2], branch[:, 3]) < LEAST_IMPEDANCE_PU, 3] = LEAST_IMPEDANCE_PU
     return {"baseMVA": BASE_KVA / 1e3, "bus": bus, "gen": generator, "branch": branch}

@@ -10,7 +10,15 @@ import numpy as np
 
 import gridsite
 from benchmarks import ROOT, peer_solvers
-from benchmarks.common import BATCH, matpower_case, one_core, peak_mb, python_process, side_by_side
+from benchmarks.common import (
+    BATCH,
+    matpower_case,
+    one_core,
+    options_of,
+    peak_mb,
+    python_process,
+    side_by_side,
+)
 from gridsite import Branch, Bus, Feeder, Load, Source
 from gridsite.flow.solver import solver_for
 from gridsite_plugins.partitioners.ecs import Ecs
@@ -29,7 +37,11 @@ def measure() -> dict[str, Any]:
     }
     # Each in a process of its own, so that its peak memory is its own.
     large = [json.loads(python_process("-m", "benchmarks.scaling", name, cwd=ROOT)) for name in LARGE_FEEDERS]
-    return {"sizes": rows, "exponents": exponents, "threads": _threads(), "large": large}
+    year = [
+        json.loads(python_process("-m", "benchmarks.scaling", "year", str(size), cwd=ROOT))
+        for size in (SIZES[0], SIZES[-1])
+    ]
+    return {"sizes": rows, "exponents": exponents, "threads": _threads(), "large": large, "year": year}
 
 
 def synthetic_feeder(buses: int) -> Feeder:
@@ -122,5 +134,25 @@ def _large_run(name: str) -> dict[str, Any]:
     }
 
 
+def _year_run(buses: int) -> dict[str, Any]:
+    options = options_of("experiment=year") | {"network": synthetic_feeder(buses)}
+    started = time.perf_counter()
+    result = gridsite.run(**options)
+    return {
+        "buses": buses,
+        "zones": len(result.zones),
+        "run_s": time.perf_counter() - started,
+        "search_s": result.search.seconds,
+        "peak_mb": peak_mb(),
+        "feasible": result.metrics.feasible,
+        "cost": result.to_dict()["cost"]["total_per_year"],
+    }
+
+
 if __name__ == "__main__":
-    print(json.dumps(_large_run(sys.argv[1]) if sys.argv[1:] else measure(), indent=1))
+    words = sys.argv[1:]
+    print(
+        json.dumps(
+            _year_run(int(words[1])) if words[1:] else _large_run(*words) if words else measure(), indent=1
+        )
+    )

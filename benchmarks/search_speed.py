@@ -9,10 +9,15 @@ import numpy as np
 
 import gridsite
 from benchmarks import peer_solvers
-from benchmarks.common import BATCH, one_core, python_process, random_plans, side_by_side
+from benchmarks.common import BATCH, one_core, options_of, python_process, random_plans, side_by_side
 from gridsite.export.pandapower import pandapower_text
 from gridsite.flow.solver import solver_for
+from gridsite.model.grid import BASE_KVA
 from gridsite.planning.problem import PlanningProblem
+from gridsite.progress import no_progress
+from gridsite.search.runner import search
+from gridsite.study.prepare import prepare
+from gridsite.study.settings import read_settings
 
 EVALUATIONS = 15_000
 OPTIMISERS = ("sfo", "po", "pso", "de", "memetic")
@@ -23,7 +28,10 @@ ROUNDS = 3
 
 def measure() -> dict[str, Any]:
     with one_core():
-        return {"feeders": [_searches(name) for name in ("ieee33", "ieee118")], "command": _whole_command()}
+        return {
+            "feeders": [_searches(name) | _year(name) for name in ("ieee33", "ieee118")],
+            "command": _whole_command(),
+        }
 
 
 def _searches(network: str) -> dict[str, Any]:
@@ -48,6 +56,26 @@ def _searches(network: str) -> dict[str, Any]:
         "pandapower_s": min(_stock_pso_on_pandapower_s(network) for _ in range(ROUNDS)),
         "search_s": seconds,
     }
+
+
+def _year(network: str) -> dict[str, float]:
+    """The search with its checks of the whole year, and power-grid-model on the winner in every hour."""
+    study, seconds = prepare(read_settings(options_of(f"experiment=year network={network}"))), []
+    for seed in range(ROUNDS):
+        started = time.perf_counter()
+        found = search(study.case, study.settings.optimiser, seed, EVALUATIONS, no_progress)
+        verified = study.case.verify(found.plan)
+        seconds.append(time.perf_counter() - started)
+    hours = study.case.states.hours > 0
+    case, batch = study.case.within(study.case.states[hours]), verified.batch
+    demand_kva = np.outer(case.states.scales[:, 0], case.feeder.grid.load_pu[0] * BASE_KVA)
+    np.add.at(
+        demand_kva.T, batch.bus[0], (case.output_shares(batch.lineup) * (batch.p_kw + 1j * batch.q_kvar)).T
+    )
+    peers = peer_solvers.pgm_on_demand(case.feeder, demand_kva)
+    lowest_pu = peers["iterative_current"]()[:, ~case.feeder.grid.is_source].min(axis=1)
+    assert np.abs(lowest_pu - verified.flows.v_min_pu[0, hours]).max() < 1e-6
+    return {"year_s": float(np.median(seconds)), "pgm_year_s": min(side_by_side(peers, ROUNDS).values())}
 
 
 def _stock_pso_on_pandapower_s(network: str) -> float:

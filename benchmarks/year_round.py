@@ -8,8 +8,7 @@ import pandapower.networks as pn
 import simbench
 
 import gridsite
-from gridsite.cli.compose import compose_options
-from gridsite.cli.options import split_options
+from benchmarks.common import options_of
 from support.critical_states import critical_values
 from support.pandapower_nets import unsolved
 from support.replay import replay, year_columns
@@ -43,12 +42,8 @@ def measure() -> dict[str, Any]:
     }
 
 
-def _options(words: str) -> dict[str, Any]:
-    return split_options("run", compose_options(words.split()))[0]
-
-
 def _reference() -> dict[str, Any]:
-    result = gridsite.run(**_options(f"{REFERENCE} certify=true"))
+    result = gridsite.run(**options_of(f"{REFERENCE} certify=true"))
     loss_kw, v_pu = replay(result.study.case.feeder, result.plan, year_columns())
     outside = int(((v_pu < 0.95) | (v_pu > 1.05)).any(axis=1).sum())
     return result.to_dict() | {
@@ -59,14 +54,14 @@ def _reference() -> dict[str, Any]:
 
 
 def _preset(network: str) -> dict[str, Any]:
-    result = gridsite.run(**_options(f"experiment=year network={network}"))
+    result = gridsite.run(**options_of(f"experiment=year network={network}"))
     with tempfile.TemporaryDirectory() as folder:
         day = gridsite.simulate_day(result.save(folder, report=False), day={"days": DAYS}).to_dict()["day"]
     return result.to_dict() | {"violation_pct": day["ev_wind"]["violation_pct"]}
 
 
 def _confirmed(net: Any, words: str) -> dict[str, Any]:
-    result = gridsite.run(**_options(words) | {"network": net}).to_dict()
+    result = gridsite.run(**options_of(words) | {"network": net}).to_dict()
     values = critical_values(net, result)
     peer = {name: theirs for name, (_, theirs) in values.items()}
     return {

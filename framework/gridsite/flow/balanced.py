@@ -4,12 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from gridsite.flow.current_sweep import solve_by_current
 from gridsite.flow.factors import factorise
 from gridsite.flow.lanes import WIDTH
-from gridsite.flow.power_sweep import solve_by_power
 from gridsite.flow.records import SUMMARY_ROWS
 from gridsite.flow.results import Flows, Snapshot
+from gridsite.flow.sweep import solve_balanced
 from gridsite.flow.threads import in_shares, thread_count
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.feeder import Feeder
@@ -37,18 +36,16 @@ class BalancedSolver:
         factors = factorise(grid, load_group)
         self._bus_count, self._scale_count = len(feeder.buses), factors.scale_count
         self._links_and_branches = (factors.links, factors.branches)
-        shared = (
+        self._is_radial = not len(grid.loop_branches)
+        has_shunts = bool(grid.shunt_y_pu.any() or grid.end_y_pu.any())
+        layout = (
             factors.nodes,
             factors.generation,
             factors.slot_of_bus,
             factors.free_count,
             self._scale_count,
         )
-        self._for_current_sweep = (*shared, factors.has_zip)
-        self._for_power_sweep = None
-        if not (len(grid.loop_branches) or grid.end_y_pu.any()):
-            varies = factors.has_zip or bool(grid.shunt_y_pu.any())
-            self._for_power_sweep = (*shared, varies, *_SEARCH_ACCURACY)
+        self._network = (*layout, factors.has_zip, has_shunts)
 
     def solve(
         self,
@@ -71,16 +68,19 @@ class BalancedSolver:
         count = plans * states
         padded = -(-count // WIDTH) * WIDTH
         summary, by_bus, by_branch = np.empty((SUMMARY_ROWS, padded)), _NO_BUS_DETAILS, _NO_BRANCH_DETAILS
-        if self._for_power_sweep is None or details or tight:
-            if details:
-                by_bus = np.empty((3, self._bus_count, padded))
-                by_branch = np.empty((len(self.feeder.closed_branches), padded))
-            network = (*self._links_and_branches, by_bus, by_branch, *self._for_current_sweep)
-            sweep = partial(solve_by_current, *network, *(_TIGHT_ACCURACY if tight else _SEARCH_ACCURACY))
-        else:
-            sweep = partial(solve_by_power, *self._for_power_sweep)
-
-        solve_part = partial(sweep, buses, p_kw, q_kvar, scales, summary)
+        if details:
+            by_bus = np.empty((3, self._bus_count, padded))
+            by_branch = np.empty((len(self.feeder.closed_branches), padded))
+        is_summary = not (details or tight)
+        general = (
+            None
+            if is_summary and self._is_radial
+            else (*self._links_and_branches, by_bus, by_branch, is_summary)
+        )
+        accuracy = _TIGHT_ACCURACY if tight else _SEARCH_ACCURACY
+        solve_part = partial(
+            solve_balanced, general, *self._network, *accuracy, buses, p_kw, q_kvar, scales, summary
+        )
         if not in_shares(solve_part, count, self._bus_count, self._threads):
             raise IndexError(f"bus positions must be from 0 to {self._bus_count - 1}")
         return Flows(self._grid, (plans, states), summary, by_bus, by_branch)

@@ -20,13 +20,11 @@ from gridsite.model.grid import BASE_KVA
 Array = Any
 Lanes = Any
 Pair = tuple[Lanes, Lanes]
+Block = tuple[Array, Array, Array, int, bool, bool]  # work, scales, nodes, free_count, has_zip, has_shunts
 
 # Each node has three pairs of lanes. The first is its constant-power demand; each sweep names the others.
 DEMAND, SECOND_PAIR, THIRD_PAIR = 0, 2 * WIDTH, 4 * WIDTH
 NODE_SIZE = 6 * WIDTH
-
-# Every so many iterations, a candidate too slow to converge in time is given up, or it would delay its block.
-PACE_INTERVAL = 8
 
 
 @compiled
@@ -101,14 +99,6 @@ def demand(work: Array, slot: int, node: Any, scales: Array, v_squared: Lanes, h
         p = p + scale * (v * node.current_load.real + v_squared * node.impedance_load.real)
         q = q + scale * (v * node.current_load.imag + v_squared * node.impedance_load.imag)
     return p, q
-
-
-@inlined
-def check_pace(step: Lanes, earlier_step: Lanes, failure: Lanes, settled: float, max_iterations: int) -> Pair:
-    """`failure` is 0, or NaN for a candidate given up; its step becomes 0, which freezes it."""
-    allowed = earlier_step * settled ** (PACE_INTERVAL / max_iterations) + settled
-    failure = if_above(step, allowed, np.nan, failure)
-    return if_above(1.0, failure, step, 0.0), failure
 
 
 @inlined

@@ -13,7 +13,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _njit: Any = numba.njit  # its stubs hide the function's own signature, and lack the options below
-_OWN_IMPORT = re.compile(r"^from (gridsite[\w.]*) import (\w*)", re.M)
+_OWN_IMPORT = re.compile(r"^from (gridsite[\w.]*) import (\([^)]*|.*)", re.M)
 
 
 def compiled(function: Function) -> Function:
@@ -38,6 +38,10 @@ def inlined(function: Function) -> Function:
 def _digest_of_sources(module: str) -> str:
     """Of a module, and of every module of ours that it imports at its top, however indirectly."""
     source = Path(sys.modules[module].__file__ or "").read_text("utf-8")
-    imported = (name for pair in _OWN_IMPORT.findall(source) for name in (pair[0], ".".join(pair)))
+    imported = (
+        name
+        for package, members in _OWN_IMPORT.findall(source)
+        for name in (package, *(f"{package}.{member}" for member in re.findall(r"\w+", members)))
+    )
     digests = [_digest_of_sources(name) for name in imported if name in sys.modules]
     return hashlib.sha256("".join([source, *digests]).encode()).hexdigest()[:12]

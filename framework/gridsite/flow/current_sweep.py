@@ -1,7 +1,6 @@
 """The general power flow: current injection on a factorised admittance matrix.
 
 Voltage is the no-load voltage plus a change, and each iteration solves Y * change = current(voltage).
-A candidate is frozen once it has converged, so its result is the same, bit for bit, in any batch.
 """
 
 from typing import Any
@@ -9,25 +8,19 @@ from typing import Any
 import numpy as np
 
 from gridsite.flow.block import (
-    NODE_SIZE,
-    PACE_INTERVAL,
     SECOND_PAIR,
     THIRD_PAIR,
     Array,
+    Block,
     Lanes,
     Pair,
-    all_in_range,
-    check_pace,
     demand,
     get,
     put,
-    set_demand,
     source_scale,
-    work_area,
-    write_summary,
 )
-from gridsite.flow.compiled import compiled, inlined
-from gridsite.flow.lanes import WIDTH, any_above, if_above, larger, root, smaller, spread, store
+from gridsite.flow.compiled import inlined
+from gridsite.flow.lanes import if_above, larger, root, smaller, spread, store
 
 # Real and imaginary parts. Once the iteration ends, the voltage takes the current's place.
 CHANGE = SECOND_PAIR
@@ -56,17 +49,17 @@ def _inject(work: Array, slot: int, node: Any, scales: Array, re: Lanes, im: Lan
 
 
 @inlined
-def _sweep(
-    work: Array,
-    scales: Array,
-    nodes: Array,
-    links: Array,
-    free_count: int,
-    last_step: Lanes,
-    settled: float,
-    has_zip: bool,
-) -> Lanes:
-    """One iteration. Returns each candidate's largest voltage step, squared."""
+def begin(block: Block) -> None:
+    work, scales, nodes, _, has_zip, _ = block
+    for slot in range(len(nodes)):
+        put(work, slot, CHANGE, spread(0.0), spread(0.0))
+        _inject(work, slot, nodes[slot], scales, spread(0.0), spread(0.0), has_zip)
+
+
+@inlined
+def iterate(block: Block, links: Array, last_step: Lanes, settled: float) -> Lanes:
+    """Returns each candidate's largest voltage step, squared."""
+    work, scales, nodes, free_count, has_zip, _ = block
     for index in range(len(links)):
         link = links[index]
         re, im = get(work, link.node, CURRENT)
@@ -163,53 +156,9 @@ def _measure_branches(work: Array, branches: Array, by_branch: Array, first: int
     return loss, greatest
 
 
-@compiled
-def solve_by_current(
-    links: Array,
-    branches: Array,
-    by_bus: Array,
-    by_branch: Array,
-    nodes: Array,
-    generation: Array,
-    slot_of_bus: Array,
-    free_count: int,
-    scale_count: int,
-    has_zip: bool,
-    tolerance_pu: float,
-    max_iterations: int,
-    buses: Array,
-    p_kw: Array,
-    q_kvar: Array,
-    state_scales: Array,
-    summary: Array,
-    start: int,
-    stop: int,
-) -> bool:
-    """Solve candidates `start` to `stop`. False, with nothing solved, if a bus position is out of range.
-
-    Rows of the three outputs are padded to a multiple of WIDTH; `by_bus` and `by_branch` may be empty.
-    The summary of a candidate that does not converge is NaN.
-    """
-    if not all_in_range(buses, len(nodes)):
-        return False
-    work = work_area(len(nodes) * NODE_SIZE // WIDTH)
-    scales = np.ones(scale_count * WIDTH)
-    settled = tolerance_pu * tolerance_pu
-    for first in range(start, stop, WIDTH):
-        set_demand(work, scales, (nodes, generation, slot_of_bus), (buses, p_kw, q_kvar, state_scales), first)
-        for slot in range(len(nodes)):
-            put(work, slot, CHANGE, spread(0.0), spread(0.0))
-            _inject(work, slot, nodes[slot], scales, spread(0.0), spread(0.0), has_zip)
-        step, earlier_step, failure = spread(np.inf), spread(np.inf), spread(0.0)
-        for iteration in range(1, max_iterations + 1):
-            step = _sweep(work, scales, nodes, links, free_count, step, settled, has_zip)
-            if not any_above(step, settled):
-                break
-            if iteration % PACE_INTERVAL == 0:
-                step, failure = check_pace(step, earlier_step, failure, settled, max_iterations)
-                earlier_step = step
-        failure = if_above(step, settled, np.nan, failure)
-        drawn, least, greatest, si = _measure_buses(work, scales, nodes, free_count, has_zip, by_bus, first)
-        loss, loading = _measure_branches(work, branches, by_branch, first)
-        write_summary(summary, first, failure, (loss, drawn + loss, least, greatest, si, loading))
-    return True
+@inlined
+def measure(block: Block, general: Any, first: int) -> tuple[Lanes, ...]:
+    (work, scales, nodes, free_count, has_zip, _), (_, branches, by_bus, by_branch, _) = block, general
+    drawn, least, greatest, si = _measure_buses(work, scales, nodes, free_count, has_zip, by_bus, first)
+    loss, loading = _measure_branches(work, branches, by_branch, first)
+    return loss, drawn + loss, least, greatest, si, loading

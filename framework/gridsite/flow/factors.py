@@ -158,7 +158,15 @@ def _node_table(grid: Grid, bus_of_slot: Ints, slot_of_bus: Ints) -> NDArray[Any
     nodes["z"] = grid.z_pu[feeding] * np.where(tap_is_upstream, 1, ratio_squared)
     ratings = np.array([grid.rating_pu[feeding], grid.from_rating_pu[feeding]])
     own, parents = np.where(tap_is_upstream, ratings, ratings[::-1])
-    nodes["inverse_rating_squared"] = np.maximum(1 / own**2, ratio_squared / parents**2)
+    nodes["inverse_rating_squared"], nodes["inverse_parent_rating_squared"] = (
+        own**-2.0,
+        ratio_squared / parents**2,
+    )
+    nodes["end_y"] = grid.end_y_pu[feeding] / np.where(tap_is_upstream, 1, ratio_squared)
+    all_shunts_y = grid.shunt_y_pu.copy()
+    np.add.at(all_shunts_y, grid.from_bus, grid.end_y_pu / np.abs(grid.tap) ** 2)
+    np.add.at(all_shunts_y, grid.to_bus, grid.end_y_pu)
+    nodes["all_shunts_y"] = all_shunts_y[bus_of_slot]
     return nodes
 
 

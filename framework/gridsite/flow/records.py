@@ -18,7 +18,10 @@ NODE = np.dtype(
         ("z", np.complex128),
         ("parent_ratio_squared", np.float64),
         ("inverse_rating_squared", np.float64),
+        ("inverse_parent_rating_squared", np.float64),
         ("no_load_v_squared", np.float64),
+        ("end_y", np.complex128),
+        ("all_shunts_y", np.complex128),  # its own, and the ends of all its branches
     ]
 )
 

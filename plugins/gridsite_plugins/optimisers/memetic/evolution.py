@@ -20,6 +20,8 @@ SIZING_STEPS = 4
 PROGRESS = 20  # notable gains in a generation; a member that makes less is idle
 PATIENCE = 2  # idle generations before a member restarts
 ELITE = 6
+MOST_SETTLED_MOVES = 1600
+WIDENING = 8  # once a search has settled, each generation has this many times the moves of the last
 
 
 class Evolution:
@@ -34,6 +36,14 @@ class Evolution:
         moves_each = measurer.budget // (GENERATIONS * count) - SIZINGS_PER_MEMBER
         self.moves_each = min(max(moves_each, LEAST_MOVES), max(MOST_MOVES, 2 * teams))
         self.cost = count * (self.moves_each + SIZINGS_PER_MEMBER)
+        self._generation = self._last_gain = self._settled_for = 0
+        # Where a rule places every device but one in each team, the teams hardly depend on each other.
+        space = self.genome.space
+        self._can_settle = (
+            space.is_ruled.any()
+            and np.bincount(space.team_of, ~space.is_ruled).max() == 1
+            and not self.genome.has_steps
+        )
 
         sample = self.genome.random(SAMPLES_PER_MEMBER * count)
         if starts is not None:
@@ -62,13 +72,15 @@ class Evolution:
             self._remember(plans)
         return True
 
-    def advance(self) -> None:
-        self.refresh()
-        members, sizer = self.members, self.sizer
+    def advance(self, spare: int) -> None:
+        """`spare` evaluations are left for all the generations."""
+        if self.refresh():
+            self._last_gain = self._generation
+        members, sizer, best = self.members, self.sizer, self.elite["merit"][0]
         parents = members.copy()
         parents["damping"] = sizer.first_damping
         model = sizer.appraise(parents)
-        moves = measured_moves(sizer, self.pairing, parents, model, self.moves_each, self.tried)
+        moves = measured_moves(sizer, self.pairing, parents, model, self._moves_for(spare), self.tried)
         sizer.objective.look_for_bends(model.trials.evaluation)
         children = self._children(parents, moves)
         self.tried = np.concatenate([self.tried, self.genome.keys(children)])  # sizing may change a key
@@ -84,6 +96,20 @@ class Evolution:
             self.members["merit"] < members["merit"] - PROGRESS * sizer.notable_gain, 0, self.idle + 1
         )
         self._restart_idle()
+        if not self.elite["merit"][0] > best - PROGRESS * sizer.notable_gain:
+            self._last_gain = self._generation
+        self._generation += 1
+
+    def _moves_for(self, spare: int) -> int:
+        """A generation takes far longer than its flows. So once the best plan has stood for longer than it
+        took to find, the budget goes on a few generations of many moves.
+        """
+        has_stood = (
+            self._generation > 2 * self._last_gain + 1 and not self.sizer.measurer.problem.best.violation
+        )
+        self._settled_for = (self._settled_for + 1) * bool(self._can_settle and has_stood)
+        affordable = min(spare // len(self.members) - SIZINGS_PER_MEMBER, MOST_SETTLED_MOVES)
+        return max(min(self.moves_each * WIDENING ** min(self._settled_for, 3), affordable), self.moves_each)
 
     def _children(self, parents: Plans, moves: Moves) -> Plans:
         """[sort × member]: the best move, the next best, moves in many teams, and teams from a mate."""

@@ -105,10 +105,8 @@ def _changes_by_devices(sizer: Sizer, model: Model, moves: Moves) -> Floats:
 
 def _measured_changes(sizer: Sizer, members: Plans, prices: Prices, moves: Moves) -> Floats:
     count = moves.changes.shape[1]
-    moved = sizer.genome.plans(
-        members["places"].repeat(count, axis=0), members["sizes"].repeat(count, axis=0)
-    )
-    moves.apply(moved, np.arange(len(moved)).reshape(-1, count))
+    moved: Any = {name: members[name].repeat(count, axis=0) for name in ("places", "sizes")}
+    moves.apply(moved, np.arange(len(members) * count).reshape(-1, count))
     trials = sizer.measurer.measure(moved["places"], moved["sizes"])
 
     # Other devices can take up what a move frees of a limit on a total, so that earns its price too.

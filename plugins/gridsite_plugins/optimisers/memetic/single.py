@@ -23,7 +23,7 @@ class SingleSearch:
         if self.evolution is None:
             self.evolution = Evolution(measurer, self._population, self._starts)
         elif not self.is_polished and measurer.left - self.evolution.cost / 2 > reserve:
-            self.evolution.advance()
+            self.evolution.advance(int(measurer.left - reserve))
         elif not self.evolution.refresh() and self.is_polished:
             shake(measurer)
         else:
