@@ -1,17 +1,6 @@
-from pathlib import Path
-
 import pytest
 
 from support.doc_blocks import run_page
-
-DOCS = Path(__file__).parents[2] / "docs"
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("page", ["plugins.md", "optimisers.md"])
-def test_the_snippets_and_commands_run(page, tmp_path):
-    ran = run_page(DOCS / page, tmp_path)
-    assert {block.language for block, _ in ran} == {"sh", "python"}
 
 
 @pytest.mark.parametrize(

@@ -225,7 +225,7 @@ def test_a_hang_and_a_crash_of_the_engine_are_errors_and_the_next_model_loads(tm
 
 def test_without_the_engine_the_hint_names_the_extra(monkeypatch):
     monkeypatch.setattr(process, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match=r"pip install 'gridsite\[opendss\]'"):
+    with pytest.raises(InputError, match="extra opendss, or run: pip install 'opendssdirect"):
         read_opendss(EXAMPLE)
 
 

@@ -112,7 +112,9 @@ def finish_run_folder(folder: Path, result: Mapping[str, Any]) -> None:
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
     """Strict JSON: a number that is not finite becomes null."""
-    write_atomically(path, json.dumps(_finite(content), indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+    write_atomically(
+        path, json.dumps(with_nulls(content), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+    )
 
 
 def read_result(folder: Path) -> dict[str, Any]:
@@ -181,9 +183,9 @@ def _is_mlflow_copy(folder: Path) -> bool:
     return folder.name == "artifacts" and bool(re.fullmatch(r"[0-9a-f]{32}", folder.parent.name))
 
 
-def _finite(value: Any) -> Any:
+def with_nulls(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: with_nulls(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [with_nulls(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -12,6 +12,7 @@ from typing import Any
 from gridsite.errors import InputError
 
 TIME_LIMIT_S = 60.0
+HINT = "Install gridsite with its extra opendss, or run: pip install 'opendssdirect.py>=0.9.4,<0.10'"
 
 _children: dict[int, subprocess.Popen[bytes]] = {}  # by the process that owns it, which a fork changes
 _lock = threading.Lock()
@@ -20,7 +21,7 @@ _lock = threading.Lock()
 def ask(model: object, job: str, *arguments: Any, time_limit_s: float = TIME_LIMIT_S) -> Any:
     """The result of one of the child's jobs. No job depends on an earlier one."""
     if find_spec("opendssdirect") is None:
-        raise InputError(f"{model}: an OpenDSS model needs its engine: pip install 'gridsite[opendss]'")
+        raise InputError(f"{model}: an OpenDSS model needs its engine. {HINT}")
     with _lock:
         child, is_late = _child(), threading.Event()
         assert child.stdin and child.stdout

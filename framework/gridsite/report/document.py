@@ -76,24 +76,35 @@ def generator_tag(kind: str) -> str:
 
 def write_page(page: Page, path: Path, *, png: bool) -> list[Path]:
     """Write the page, and its figures beside it. Returns the files, the page first."""
-    sections = [Section(title, [block for block in blocks if block]) for title, blocks in page.sections]
     files: dict[Path, str | bytes] = {}
-    drawings = {}
-    for chart in (block for section in sections for block in section.blocks if isinstance(block, Chart)):
-        svg = files[path.parent / FIGURES / f"{chart.name}.svg"] = as_svg(chart)
-        drawings[chart.name] = Markup(svg)  # matplotlib has escaped the text in it
+    drawings = {chart.name: as_svg(chart) for chart in _charts(page)}
+    for chart in _charts(page):
+        files[path.parent / FIGURES / f"{chart.name}.svg"] = drawings[chart.name]
         if png:
             files[path.parent / FIGURES / f"{chart.name}.png"] = as_png(chart)
-    html = _TEMPLATES.get_template("page.html").render(
+    for file, content in (files | {path: _rendered("page.html", page, drawings)}).items():
+        write_atomically(file, content)
+    return [path, *files]
+
+
+def notebook_cell(page: Page) -> str:
+    """HTML whose styles reach nothing outside it."""
+    return _rendered("cell.html", page, {chart.name: as_svg(chart) for chart in _charts(page)})
+
+
+def _charts(page: Page) -> list[Chart]:
+    return [block for section in page.sections for block in section.blocks if isinstance(block, Chart)]
+
+
+def _rendered(template: str, page: Page, drawings: dict[str, str]) -> str:
+    sections = [Section(title, [block for block in blocks if block]) for title, blocks in page.sections]
+    return _TEMPLATES.get_template(template).render(
         page=page,
         generator=Markup(generator_tag(page.kind)),
         sections=[section for section in sections if section.blocks],
-        drawings=drawings,
+        drawings={name: Markup(svg) for name, svg in drawings.items()},  # matplotlib has escaped their text
         kind_of=lambda block: type(block).__name__,
         is_narrow=lambda chart: chart.figure.get_figwidth() * 72 < FULL_PT - 1,
         version=__version__,
         asset=lambda name: Markup((_FOLDER / name).read_text(encoding="utf-8")),
     )
-    for file, content in (files | {path: html}).items():
-        write_atomically(file, content)
-    return [path, *files]

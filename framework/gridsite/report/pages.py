@@ -6,7 +6,7 @@ from gridsite.errors import InputError
 from gridsite.report import answer, day_study, phase_words, profiles, provenance, search_charts, year
 from gridsite.report.canvas import house_style
 from gridsite.report.cost_words import cost_table
-from gridsite.report.document import Block, Bullets, Folded, Page, Section, Verdict, write_page
+from gridsite.report.document import Block, Bullets, Folded, Page, Section, Verdict, notebook_cell, write_page
 from gridsite.report.front_chart import front_blocks
 from gridsite.report.hosting_map import hosting_blocks
 from gridsite.report.hosting_words import hosting_sentences
@@ -39,18 +39,29 @@ def write_report(folder: Path, *, png: bool = False) -> Path:
         return write_page(page, folder / "report.html", png=png or "day" in run.result)[0]
 
 
-def _page(run: SavedRun) -> Page:
+def summary_html(run: SavedRun) -> str:
+    """The top of the report, for a notebook."""
+    with house_style():
+        return notebook_cell(_opening(run))
+
+
+def _opening(run: SavedRun) -> Page:
     result, feeder = run.result, run.result["feeder"]
     subtitle = (
         f"{feeder['buses']:,} buses at {'/'.join(f'{kv:g}' for kv in feeder['kv'])} kV, "
         f"{result['base']['load_kw']:,.0f} kW of load, {counted(len(result['zones']), 'zone')}. "
         f"{provenance.made_at(result)}."
     )
+    sections = [*_answer(run), Section("One-line diagram", [one_line_diagram(run)])]
+    return Page("report", f"{TITLES[result['command']]}: {feeder['name']}", subtitle, sections)
+
+
+def _page(run: SavedRun) -> Page:
+    result, opening = run.result, _opening(run)
     settings = [(key, option_text(value)) for key, value in flattened(run.config).items()]
     highest = profiles.voltage_profile(run, "highest") if run.has_worst else None
     sections = [
-        *_answer(run),
-        Section("One-line diagram", [one_line_diagram(run)]),
+        *opening.sections,
         Section("Phases", phase_blocks(run)),
         Section("Over the states", year.state_blocks(run)),
         Section(
@@ -69,7 +80,7 @@ def _page(run: SavedRun) -> Page:
             [provenance.provenance_table(result), Folded("Every setting", TextTable(("", ""), settings))],
         ),
     ]
-    return Page("report", f"{TITLES[result['command']]}: {feeder['name']}", subtitle, sections)
+    return opening._replace(sections=sections)
 
 
 def _answer(run: SavedRun) -> list[Section]:

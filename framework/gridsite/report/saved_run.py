@@ -1,6 +1,7 @@
 """A run folder, read back for its report."""
 
 import csv
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,13 +10,15 @@ from typing import Any
 import numpy as np
 
 from gridsite.errors import InputError
-from gridsite.files.run_folder import read_config, read_result
+from gridsite.files.run_folder import read_config, read_result, with_nulls
 from gridsite.model.arrays import Floats, Ints
 from gridsite.planning.limits import Limits, make_limits
 from gridsite.report.layout import Chain, chains_of
-from gridsite.tables.own_csv import read_csv
+from gridsite.tables.own_csv import as_read_back, read_csv
 
 Document = dict[str, Any]
+
+_OPTIONAL_TABLES = ("modularity", "convergence", "day_series", "state_results", "phases")
 
 
 class Columns(dict[str, list[str]]):
@@ -85,16 +88,21 @@ class SavedRun:
 
 def read_run(folder: Path) -> SavedRun:
     result = read_result(folder)
-    optional = (
-        folder / f"{name}.csv"
-        for name in ("modularity", "convergence", "day_series", "state_results", "phases")
-    )
+    optional = (folder / f"{name}.csv" for name in _OPTIONAL_TABLES)
     return SavedRun(
         result,
         read_config(folder),
         _read_columns(folder / "buses.csv"),
         _read_columns(folder / "branches.csv"),
         *(_read_columns(path) if path.exists() else None for path in optional),
+    )
+
+
+def unsaved_run(result: Document, tables: Mapping[str, Mapping[str, Any]]) -> SavedRun:
+    """As if it had been written and read back. `tables` is by file name."""
+    texts = {name.removesuffix(".csv"): Columns(as_read_back(table)) for name, table in tables.items()}
+    return SavedRun(
+        with_nulls(result), {}, texts["buses"], texts["branches"], *map(texts.get, _OPTIONAL_TABLES)
     )
 
 

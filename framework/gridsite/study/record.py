@@ -24,7 +24,7 @@ def write_run_folder(result: Result, folder: Path, extra_options: Mapping[str, A
     """`extra_options` are keys that only the command line has, recorded with the rest."""
     study = result.study
     begin_run_folder(folder, {**study.settings.as_options(), **(extra_options or {})})
-    for name, columns in _tables(result).items():
+    for name, columns in tables_of(result).items():
         write_csv(folder / name, columns)
     write_feeder(folder, study.given_feeder)
     if study.settings.export:
@@ -36,7 +36,8 @@ def write_run_folder(result: Result, folder: Path, extra_options: Mapping[str, A
     finish_run_folder(folder, result.to_dict())
 
 
-def _tables(result: Result) -> dict[str, Mapping[str, Any]]:
+def tables_of(result: Result) -> dict[str, Mapping[str, Any]]:
+    """By file name."""
     feeder = result.study.case.feeder
     zone_of = {bus: number for number, zone in enumerate(result.zones, 1) for bus in zone}
     zones = {"bus": feeder.bus_ids, "zone": [zone_of[bus] for bus in feeder.bus_ids]}

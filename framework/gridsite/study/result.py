@@ -16,6 +16,8 @@ from gridsite.planning.budget import Improvement
 from gridsite.study.prepare import Study
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from gridsite.certificates.certificate import Certificate
     from gridsite.day.simulation import Day
     from gridsite.planning.hosting import BusHosting
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Public: `to_dict`, `save`, and these, which have the fields of the same parts of result.json:
+    """Public: `to_dict`, `tables`, `save`, and these, which have the fields of the same parts of result.json:
 
     `base`, `zones`, `plan`, `metrics`, `search`, `certificate`, `front` and `hosting`. A part that does not
     apply is None.
@@ -44,6 +46,13 @@ class Result:
 
     def __repr__(self) -> str:
         return f"Result({self.command} on {self.study.case.feeder.name}: {self.metrics or self.base})"
+
+    def _repr_html_(self) -> str:
+        from gridsite.report.pages import summary_html
+        from gridsite.report.saved_run import unsaved_run
+        from gridsite.study.record import tables_of
+
+        return summary_html(unsaved_run(self.to_dict(), tables_of(self)))
 
     @cached_property
     def base(self) -> BaseCase:
@@ -66,6 +75,17 @@ class Result:
         from gridsite.study.document import document
 
         return document(self)
+
+    def tables(self) -> dict[str, DataFrame]:
+        """Those of the run folder, by their names without `.csv`."""
+        from pandas import DataFrame
+
+        from gridsite.study.record import tables_of
+
+        frames = {name.removesuffix(".csv"): DataFrame(table) for name, table in tables_of(self).items()}
+        if "hosting" in frames:  # its file spells out infinity
+            frames["hosting"] = frames["hosting"].astype({"load_kw": float, "generation_kw": float})
+        return frames
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
         """Write the run folder, and return its path."""

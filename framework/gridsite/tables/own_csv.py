@@ -39,6 +39,14 @@ def read_csv(path: Path) -> dict[str, list[str]]:
     return {unguard_text(name): [unguard_text(row[i]) for row in rows] for i, name in enumerate(header)}
 
 
+def as_read_back(columns: Mapping[str, Any]) -> dict[str, list[str]]:
+    """What `read_csv` would give of these columns, without a file."""
+    return {
+        name: ["" if cell is None else unguard_text(str(cell)) for cell in _cells(column)]
+        for name, column in columns.items()
+    }
+
+
 def _cells(column: Any) -> Sequence[Any]:
     values = column.tolist() if hasattr(column, "tolist") else column
     is_plain = getattr(column, "dtype", None) == "float64" and all(map(math.isfinite, values))
