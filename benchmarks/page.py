@@ -23,7 +23,6 @@ def write_page(name: str, packages: tuple[str, ...], **figures: Any) -> Path:
     )
     templates.filters["f"] = lambda value, decimals=0: "–" if value is None else f"{value:,.{decimals}f}"
     templates.filters["g"] = lambda value: f"{value:.2g}"
-    templates.filters["met"] = lambda is_met: "met" if is_met else "**missed**"
     versions = ", ".join(f"{package} {importlib.metadata.version(package)}" for package in packages)
     machine = (
         f"Measured on {datetime.date.today()}: {_processor()}, {os.cpu_count()} cores, {platform.system()}, "

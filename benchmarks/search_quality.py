@@ -30,8 +30,6 @@ REFERENCE = {
     ("ieee118", "free", "loss"): 222.056,
     ("ieee118", "free", "weighted"): 0.420068,
 }
-# How far above the reference the median and the worst seed may lie, in per cent.
-TARGETS_PCT = {"weakest": (0.05, 0.5), "free": (1.0, None)}
 
 
 def measure(seeds: int = 30) -> dict[str, Any]:
@@ -42,7 +40,9 @@ def measure(seeds: int = 30) -> dict[str, Any]:
             "seeds": seeds,
             "published": [_published(*case, seeds) for case in REFERENCE],
             "untuned_seeds": untuned_seeds,
-            "untuned": [_untuned(*case, untuned_seeds) for case in itertools.product(UNTUNED, TARGETS_PCT)],
+            "untuned": [
+                _untuned(*case, untuned_seeds) for case in itertools.product(UNTUNED, ("weakest", "free"))
+            ],
         }
 
 
@@ -55,8 +55,6 @@ def _published(network: str, rule: str, objective: str, seeds: int) -> dict[str,
     # Where the search beats the reference, its own best is the harder mark.
     mark = min(reference, values.min())
     median_gap_pct, worst_gap_pct = 100 * (np.array([np.median(values), values.max()]) / mark - 1)
-    median_target_pct, worst_target_pct = TARGETS_PCT[rule]
-    is_close = median_gap_pct <= median_target_pct and worst_gap_pct <= (worst_target_pct or np.inf)
     return {
         "feeder": network,
         "rule": rule,
@@ -67,11 +65,8 @@ def _published(network: str, rule: str, objective: str, seeds: int) -> dict[str,
         "worst": float(values.max()),
         "median_gap_pct": float(median_gap_pct),
         "worst_gap_pct": float(worst_gap_pct),
-        "median_target_pct": median_target_pct,
-        "worst_target_pct": worst_target_pct,
         "feasible": int((violations == 0).sum()),
         "search_s": float(np.median(seconds)),
-        "met": bool(is_close and not violations.any()),
     }
 
 

@@ -253,7 +253,9 @@ def test_bad_sessions_are_refused_with_their_cause(message, saved):
 def test_the_manual_s_tables_can_be_read(tmp_path):
     manual = (Path(__file__).parents[2] / "docs" / "day.md").read_text(encoding="utf-8")
     options = {}
-    for key, text in zip(("load", "dg", "fleet"), re.findall(r"```csv\n(.*?)```", manual, re.S), strict=True):
+    for key, text in zip(
+        ("load", "dg", "fleet"), re.findall(r"```csv file=\S+\n(.*?)```", manual, re.S), strict=True
+    ):
         options[key] = {"path": tmp_path / f"{key}.csv"}
         options[key]["path"].write_text(text, encoding="utf-8")
     day = day_of(days=1, **options)

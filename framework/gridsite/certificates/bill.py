@@ -128,7 +128,7 @@ def bill_by_row(whole: PlanningCase) -> Bill:
     return Bill(whole, whole.ledger.bought[0], whole.ledger.spread[0], np.zeros(len(whole.states)))
 
 
-class Slopes:
+class CostSlopes:
     """Each row's λ for a guiding plan. Only rows of one `side` may share a cluster."""
 
     def __init__(self, guide: Evaluation) -> None:

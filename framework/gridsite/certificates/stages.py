@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsite.certificates.bill import COST, Bill, Slopes, bill_by_row, bounded_figure
+from gridsite.certificates.bill import COST, Bill, CostSlopes, bill_by_row, bounded_figure
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.states import SOURCE, OperatingStates
 from gridsite.planning.batch import Batch
@@ -49,7 +49,7 @@ def stages(problem: BudgetedProblem, known: Batch | None) -> Iterator[Stage]:
             return
         guide = known or whole.space.decode(problem.best.point[None])
         checked = whole.evaluate(guide)
-        slopes = Slopes(checked) if figure == COST else None
+        slopes = CostSlopes(checked) if figure == COST else None
         cloud = Cloud(slopes.weighed(states) if slopes else states)
         rows = np.union1d(outer, [checked.worst_state(limit.figure) for limit in whole.limits.of_network])
         binding = states[_binding_rows(whole.within(whole.states[rows]), guide, rows)].weightless()
@@ -67,7 +67,7 @@ def stages(problem: BudgetedProblem, known: Batch | None) -> Iterator[Stage]:
 
 
 def _stage(
-    guide: Evaluation, cloud: Cloud, labels: Ints, slopes: Slopes | None, binding: OperatingStates
+    guide: Evaluation, cloud: Cloud, labels: Ints, slopes: CostSlopes | None, binding: OperatingStates
 ) -> Stage:
     whole, states = guide.case, guide.case.states_in_use
     if slopes:

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from gridsite.flow.batches import plans_and_states
 from gridsite.flow.factors import factorise
 from gridsite.flow.lanes import WIDTH
 from gridsite.flow.records import SUMMARY_ROWS
@@ -57,14 +58,8 @@ class BalancedSolver:
         details: bool = False,
         tight: bool = False,
     ) -> Flows:
-        plans, states, devices = p_kw.shape
-        if q_kvar.shape != p_kw.shape or buses.shape != (plans, devices):
-            raise ValueError(f"shapes differ: buses {buses.shape}, p_kw {p_kw.shape}, q_kvar {q_kvar.shape}")
-        if scales is None:
-            scales = _UNSCALED
-        elif len(scales) != states or scales.shape[1] > self._scale_count:
-            raise ValueError(f"scales must be at most {(states, self._scale_count)}, not {scales.shape}")
-
+        plans, states = plans_and_states(buses, p_kw, q_kvar, scales, self._scale_count)
+        scales = _UNSCALED if scales is None else scales
         count = plans * states
         padded = -(-count // WIDTH) * WIDTH
         summary, by_bus, by_branch = np.empty((SUMMARY_ROWS, padded)), _NO_BUS_DETAILS, _NO_BRANCH_DETAILS

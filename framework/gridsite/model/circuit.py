@@ -47,7 +47,7 @@ BY_LOAD, FIXED, BY_CONTROL = -1, -2, -3
 # Between those it is Z + I / v + P / v² + v^(EXPONENT - 2) × CURVED. Those of Q come OF_Q columns later.
 V_LOW, V_MIN, V_MAX, V_CUT_OFF, IS_CONSTANT_POWER = range(5)
 BELOW, BELOW_OVER_V, Z, I, P, CURVED, EXPONENT, ABOVE = range(5, 13)  # noqa: E741
-OF_Q, LAW_SIZE = 8, 21
+OF_Q = 8
 
 # A current is the sum of y × (the voltage from `plus` to `minus`) over a range of entries.
 ENTRY = _record(y=np.complex128, plus=np.int32, minus=np.int32)

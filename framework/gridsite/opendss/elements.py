@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridsite.opendss.engine import Engine, as_complex
-from gridsite.opendss.script import Command
+from gridsite.opendss.script import ScriptCommand
 from gridsite.opendss.solved import Element, Winding
 from gridsite.opendss.words import as_word
 
@@ -28,7 +28,7 @@ WHOLE_MATRIX = 2
 DEFAULT_RATING_A = 400.0  # what the engine gives a line for which the script states none
 
 
-def elements_of(engine: Engine, commands: Sequence[Command]) -> dict[str, Element]:
+def elements_of(engine: Engine, commands: Sequence[ScriptCommand]) -> dict[str, Element]:
     dss, elements = engine.dss, dict[str, Element]()
     for kind in map(str.lower, dss.Basic.Classes()):
         dss.Circuit.SetActiveClass(kind)
@@ -77,7 +77,7 @@ def _windings(engine: Engine, name: str) -> tuple[Winding, ...]:
     return tuple(windings)
 
 
-def _forget_default_ratings(elements: dict[str, Element], commands: Sequence[Command]) -> None:
+def _forget_default_ratings(elements: dict[str, Element], commands: Sequence[ScriptCommand]) -> None:
     stated = {
         command.target.lower()
         for command in commands

@@ -12,7 +12,7 @@ from dss import DSSException
 
 from gridsite.errors import InputError
 from gridsite.model.arrays import Complexes
-from gridsite.opendss.rules import Vocabulary
+from gridsite.opendss.rules import EngineNames
 
 DEFINED_TWICE, CONTROLS_UNSETTLED = 266, 485
 
@@ -71,7 +71,7 @@ def as_complex(pairs: Any) -> Complexes:
 
 
 @cache
-def vocabulary() -> Vocabulary:
+def vocabulary() -> EngineNames:
     engine = Engine()
     dss, executive = engine.dss, engine.dss.Executive
     engine.run("new circuit.names")
@@ -84,7 +84,7 @@ def vocabulary() -> Vocabulary:
         dss.ActiveClass.Name("names")
         return [name.lower() for name in dss.Element.AllPropertyNames()]
 
-    return Vocabulary(
+    return EngineNames(
         [executive.Command(number + 1).lower() for number in range(executive.NumCommands())],
         [executive.Option(number + 1).lower() for number in range(executive.NumOptions())],
         [name.lower() for name in dss.Basic.Classes()],

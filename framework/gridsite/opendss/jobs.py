@@ -10,9 +10,9 @@ from gridsite.opendss.elements import elements_of
 from gridsite.opendss.engine import Engine, as_complex, vocabulary
 from gridsite.opendss.root import Root
 from gridsite.opendss.rules import SHAPE_DATA
-from gridsite.opendss.script import Command, read_script
+from gridsite.opendss.script import ScriptCommand, read_script
 from gridsite.opendss.shapes import peak_of_shapes
-from gridsite.opendss.solved import Solution, SolvedModel
+from gridsite.opendss.solved import EngineSolution, SolvedModel
 
 TOLERANCES_PU = (1e-10, 1e-9, 1e-8, 1e-7, 1e-6)  # rounding keeps some models from the first
 PATIENCE = ("set maxiterations=500", "set maxcontroliter=100")
@@ -72,12 +72,12 @@ def solve_model(
     nodes: Sequence[str],
     elements: Sequence[str],
     controls: Sequence[tuple[str, int]],
-) -> Solution:
+) -> EngineSolution:
     """A control is a transformer with its tapped winding, or a capacitor."""
     engine = Engine()
     engine.run_all(commands, name)
     if fault := engine.solve():
-        return Solution(fault, np.empty(0, complex), np.empty(0, complex), [])
+        return EngineSolution(fault, np.empty(0, complex), np.empty(0, complex), [])
     dss, currents, positions = engine.dss, [], []
     by_node = dict(zip(map(str.lower, dss.Circuit.YNodeOrder()), engine.voltages(), strict=True))
     for element in elements:
@@ -97,12 +97,12 @@ def solve_model(
             dss.Transformers.Name(element.partition(".")[2])
             dss.Transformers.Wdg(winding + 1)
             positions.append(dss.Transformers.Tap())
-    return Solution(
+    return EngineSolution(
         "", np.array([by_node[node] for node in nodes]), np.concatenate([np.empty(0), *currents]), positions
     )
 
 
-def _without_idle_shapes(commands: list[Command], engine: Engine, place: str) -> list[str]:
+def _without_idle_shapes(commands: list[ScriptCommand], engine: Engine, place: str) -> list[str]:
     """Shapes are most of a large script, and bear on a snapshot only if they set the size of some load."""
     whole = [str(each) for each in commands]
     slim = [

@@ -37,7 +37,7 @@ SKIPPED_CLASSES = ("monitor",)
 SHAPE_DATA = ("npts", "mult", "pmult", "qmult", "hour", "action")
 
 
-class Vocabulary(NamedTuple):
+class EngineNames(NamedTuple):
     """The engine's own names, in lower case and in its order."""
 
     commands: Sequence[str]

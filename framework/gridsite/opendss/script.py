@@ -21,7 +21,7 @@ MAX_DEPTH = 40
 MAX_COMMANDS = 1_000_000
 
 
-class Command(NamedTuple):
+class ScriptCommand(NamedTuple):
     place: str
     verb: str
     target: str = ""  # class.name
@@ -33,7 +33,7 @@ class Command(NamedTuple):
 
 @dataclass
 class Script:
-    commands: list[Command] = field(default_factory=list)
+    commands: list[ScriptCommand] = field(default_factory=list)
     coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
     skipped: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
@@ -43,14 +43,14 @@ class _Placed(InputError):
     """It names its file and line already."""
 
 
-def read_script(master: Path, root: Root, vocabulary: rules.Vocabulary) -> Script:
+def read_script(master: Path, root: Root, vocabulary: rules.EngineNames) -> Script:
     reader = _Reader(root, vocabulary, master.parent)
     reader.follow(master)
     return reader.script
 
 
 class _Reader:
-    def __init__(self, root: Root, vocabulary: rules.Vocabulary, folder: Path) -> None:
+    def __init__(self, root: Root, vocabulary: rules.EngineNames, folder: Path) -> None:
         self.script, self._root, self._known, self._folder = Script(), root, vocabulary, folder
         self._open_files: list[Path] = []
         self._place, self._kind, self._name = "", "", ""  # the last two are of the active object
@@ -130,7 +130,7 @@ class _Reader:
             )
 
     def _pass(self, verb: str, target: str = "", words: Sequence[Word] = ()) -> None:
-        self.script.commands.append(Command(self._place, verb, target, words))
+        self.script.commands.append(ScriptCommand(self._place, verb, target, words))
 
     def _select(self, target: str, kind: str = "") -> None:
         if not kind:

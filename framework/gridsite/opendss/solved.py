@@ -67,7 +67,7 @@ class SolvedModel:
     peak: Peak | None
 
 
-class Solution(NamedTuple):
+class EngineSolution(NamedTuple):
     fault: str  # why there is none
     voltages: Complexes
     currents: Complexes  # of the elements asked for, end to end

@@ -8,7 +8,7 @@ import numpy as np
 from gridsite.flow.phases.solver import AGREEMENT_PU, Answer, UnbalancedSolver
 from gridsite.opendss.changes import control_commands, device_commands, state_commands
 from gridsite.opendss.process import ask
-from gridsite.opendss.solved import Solution
+from gridsite.opendss.solved import EngineSolution
 from gridsite.planning.evaluation import Evaluation
 
 MOST_STATES = 24
@@ -70,7 +70,7 @@ def _check(
         tight=True,
     )
 
-    def engine_solves(script: list[str]) -> Solution:
+    def engine_solves(script: list[str]) -> EngineSolution:
         asked = (script, circuit.node_names, circuit.elements, circuit.control_windings)
         return ask(name, "solve", name, *asked, time_limit_s=circuit.time_limit_s)
 

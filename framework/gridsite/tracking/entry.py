@@ -44,7 +44,7 @@ class MetricPoint(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Entry:
+class RunEntry:
     identity: str  # equal for the same result, wherever its folder has moved
     name: str
     status: str
@@ -56,7 +56,7 @@ class Entry:
     metrics: list[MetricPoint] = field(default_factory=list)
 
 
-def result_entry(folder: Path, job: JobRecord | None = None) -> Entry:
+def result_entry(folder: Path, job: JobRecord | None = None) -> RunEntry:
     result, config = read_result(folder), read_config(folder)
     command, provenance, search = result["command"], result["provenance"], result.get("search")
     end_ms = round(datetime.datetime.fromisoformat(provenance["created"]).timestamp() * 1000)
@@ -69,7 +69,7 @@ def result_entry(folder: Path, job: JobRecord | None = None) -> Entry:
         "version": provenance["versions"]["gridsite"],
         **({"optimiser": search["optimiser"]} if search else {}),
     }
-    return Entry(
+    return RunEntry(
         identity=_digest(folder / "result.json", folder / "config.yaml"),
         name=job.name if job else f"{result['feeder']['name']} {what}",
         status=STATUSES[result["status"]],
@@ -82,9 +82,9 @@ def result_entry(folder: Path, job: JobRecord | None = None) -> Entry:
     )
 
 
-def failure_entry(folder: Path, job: JobRecord) -> Entry:
+def failure_entry(folder: Path, job: JobRecord) -> RunEntry:
     ended_ms = round((folder / JOB_FILE).stat().st_mtime * 1000)
-    return Entry(
+    return RunEntry(
         identity=_digest(folder / JOB_FILE),
         name=job.name,
         status=STATUSES["failed"],

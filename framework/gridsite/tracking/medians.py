@@ -8,7 +8,7 @@ import re
 import statistics
 from collections import defaultdict
 
-from gridsite.tracking.entry import Entry, MetricPoint, with_clean_keys
+from gridsite.tracking.entry import MetricPoint, RunEntry, with_clean_keys
 
 PREFIX = "median/"
 MOST_CURVES = 12  # a tuning sweep has hundreds of contestants; those that end best are kept
@@ -34,7 +34,7 @@ class Medians:
         self._runs: dict[tuple[str, str, str], list[list[MetricPoint]]] = defaultdict(list)
         self._identities: set[str] = set()
 
-    def add(self, entry: Entry) -> bool:
+    def add(self, entry: RunEntry) -> bool:
         """False if it was added before."""
         if entry.identity in self._identities:
             return False

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from gridsite.errors import GridsiteError
 from gridsite.files.sweep_folder import SweepRecord
-from gridsite.tracking.entry import MAX_VALUE_LENGTH, STATUSES, Entry, MetricPoint
+from gridsite.tracking.entry import MAX_VALUE_LENGTH, STATUSES, MetricPoint, RunEntry
 from gridsite.tracking.location import ENVIRONMENT, FILES_TAG, Location, files_uri, follow_move, sqlite_uri
 from gridsite.tracking.medians import SWEEP_COLOUR, colour_of
 from gridsite.tracking.view import VIEW_TAG, view_state
@@ -64,7 +64,7 @@ class Store:
             follow_move(database)
             self.experiment_id = find(experiment, files_uri(database))
 
-    def log(self, entry: Entry, folder: Path, group: Group | None = None, job_key: str = "") -> bool:
+    def log(self, entry: RunEntry, folder: Path, group: Group | None = None, job_key: str = "") -> bool:
         """False if the store had all of it already."""
         earlier = group.children.pop(job_key, []) if group else list(self._runs(IDENTITY_TAG, entry.identity))
         same = next((run for run in earlier if run.data.tags.get(IDENTITY_TAG) == entry.identity), None)
@@ -146,7 +146,7 @@ class Store:
     def _create_run(self, name: str, tags: dict[str, str], start_ms: int | None = None) -> Run:
         return self._client.create_run(self.experiment_id, start_ms, tags, name[:MAX_NAME_LENGTH])
 
-    def _fill(self, run_id: str, entry: Entry, folder: Path) -> None:
+    def _fill(self, run_id: str, entry: RunEntry, folder: Path) -> None:
         """The status goes last, so a run that has one is whole. MLflow ignores a point given twice."""
         from mlflow.entities import Metric, Param
 

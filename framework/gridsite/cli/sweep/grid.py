@@ -14,12 +14,12 @@ MAX_JOBS = 100_000
 SAME_FOR_EVERY_JOB = ("hydra", "tracking", "workers", "cluster", "plugin")
 
 
-class Grid(NamedTuple):
+class JobGrid(NamedTuple):
     jobs: list[list[str]]
     swept: set[str]  # the keys that have several values
 
 
-def grid_of(loader: ConfigLoader, lines: list[str]) -> Grid:
+def grid_of(loader: ConfigLoader, lines: list[str]) -> JobGrid:
     """A later value of a key replaces an earlier one, so the command line wins over a preset."""
     overrides = OverridesParser.create(config_loader=loader).parse_overrides(lines)
     lists = {override.key_or_group + (override.package or ""): _values(override) for override in overrides}
@@ -27,7 +27,7 @@ def grid_of(loader: ConfigLoader, lines: list[str]) -> Grid:
     if empty := [key for key, values in lists.items() if not values]:
         raise InputError(f"the sweep has no jobs: the list for {empty[0]} is empty")
     swept = {key for key, values in lists.items() if len(values) > 1}
-    return Grid([list(job) for job in itertools.product(*lists.values())], swept)
+    return JobGrid([list(job) for job in itertools.product(*lists.values())], swept)
 
 
 def check_size(jobs: int) -> None:

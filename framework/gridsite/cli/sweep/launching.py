@@ -10,7 +10,7 @@ from omegaconf import DictConfig
 from gridsite.cli.sweep.cluster import OtherLauncher
 from gridsite.cli.sweep.hydra_job import CALLED_OFF, UnderHydra, job_overrides, needs_hydra
 from gridsite.cli.sweep.planning import PlannedJob
-from gridsite.cli.sweep.pool import Pool
+from gridsite.cli.sweep.pool import WorkerPool
 from gridsite.cli.sweep.work import work
 from gridsite.errors import InputError
 from gridsite.flow.threads import thread_count
@@ -33,7 +33,7 @@ class Launching:
         count = thread_count() if workers == -1 else workers or 1
         count = min(count, most_jobs or count)
         self._other = None if is_ours else OtherLauncher(context, config)
-        self._pool = Pool(count) if count > 1 else None
+        self._pool = WorkerPool(count) if count > 1 else None
         self._is_under_hydra = launcher == "BasicLauncher" or needs_hydra(config.hydra)
 
     def start(self, root: Path, jobs: Mapping[Path, PlannedJob], progress: Progress) -> Iterator[Path]:

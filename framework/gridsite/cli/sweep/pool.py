@@ -25,7 +25,7 @@ PARENT_CHECK_INTERVAL_S = 0.2
 WORKER_NICENESS = 3  # or the driver falls behind with its logging, and ends the sweep on one core
 
 
-class Pool:
+class WorkerPool:
     """Starts its workers at once, so that they import their libraries while the driver checks the jobs."""
 
     def __init__(self, workers: int) -> None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridsite.flow.batches import plans_and_states
 from gridsite.flow.lanes import WIDTH
 from gridsite.flow.phases import measure
 from gridsite.flow.phases.network import network_of
@@ -56,14 +57,8 @@ class UnbalancedSolver:
         details: bool = False,
         tight: bool = False,
     ) -> PhaseFlows:
-        plans, states, devices = p_kw.shape
-        if q_kvar.shape != p_kw.shape or buses.shape != (plans, devices):
-            raise ValueError(f"shapes differ: buses {buses.shape}, p_kw {p_kw.shape}, q_kvar {q_kvar.shape}")
+        plans, states = plans_and_states(buses, p_kw, q_kvar, scales, self._network.source_scale + 1)
         scales = np.empty((states, 0)) if scales is None else scales
-        if len(scales) != states or scales.shape[1] > self._network.source_scale + 1:
-            raise ValueError(
-                f"scales must be at most {(states, self._network.source_scale + 1)}, not {scales.shape}"
-            )
         # One type of array for each argument, so that the sweep is compiled once.
         batch: list[Any] = [
             np.require(each, requirements=["C", "W"]) for each in (buses, p_kw, q_kvar, scales)

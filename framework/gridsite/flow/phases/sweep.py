@@ -22,11 +22,11 @@ from gridsite.flow.phases.points import (
     add_at,
     at,
     in_lane,
-    plus_product,
     row_current,
     set_at,
     set_in_lane,
 )
+from gridsite.flow.phases.substitution import find_outer, solve_the_core, solve_the_rest
 from gridsite.model.arrays import Floats
 from gridsite.model.grid import BASE_KVA
 
@@ -83,25 +83,6 @@ def _take_block(network: Any, work: Any, batch: Any, first: int) -> None:
 
 
 @inlined
-def _find_outer(network: Any, work: Any) -> int:
-    """Lists the slots on the way from each device to the core, in order. Returns how many there are."""
-    listed, is_needed, count = work.outer[0], work.outer[1], 0
-    for device in range(len(work.sites)):
-        for lane in range(WIDTH):
-            site = network.sites[work.sites[device, lane]]
-            for phase in range(site.count):
-                is_needed[site.plus[phase]] = is_needed[site.minus[phase]] = 1
-    for slot in range(network.core_start):
-        if is_needed[slot]:
-            is_needed[slot], listed[count], count = 0, slot, count + 1
-            for link in range(network.lower_starts[slot], network.lower_starts[slot + 1]):
-                is_needed[network.lower[link].slot] = 1
-            for link in range(network.upper_starts[slot], network.upper_starts[slot + 1]):
-                is_needed[network.upper[link].slot] = 1
-    return count
-
-
-@inlined
 def _inject(network: Any, work: Any, outer_count: int) -> None:
     v, zero = work.v, spread(0.0)
     for index in range(outer_count):
@@ -138,57 +119,6 @@ def _inject(network: Any, work: Any, outer_count: int) -> None:
                     set_in_lane(v, minus, lane, in_lane(v, minus, lane) + current)
     set_at(v, earth, zero, zero)
     set_at(v, earth - 1, level, zero)
-
-
-@inlined
-def _forward(v: Array, lower: Array, first: int, last: int) -> None:
-    for index in range(np.uint64(first), np.uint64(last)):
-        re, im = at(v, lower[index].own)
-        add_at(v, lower[index].slot, lower[index].value, re, im)
-
-
-@inlined
-def _backward(network: Any, v: Array, slot: Any, re: Lanes, im: Lanes) -> None:
-    sum_re, sum_im = plus_product(spread(0.0), spread(0.0), network.inverse_pivots[slot], re, im)
-    # From the last, as the first was found most recently and may not be ready.
-    start, index = np.uint64(network.upper_starts[slot]), np.uint64(network.upper_starts[slot + np.uint32(1)])
-    while index > start:
-        index -= np.uint64(1)
-        re, im = at(v, network.upper[index].slot)
-        sum_re, sum_im = plus_product(sum_re, sum_im, network.upper[index].value, re, im)
-    set_at(v, slot, sum_re, sum_im)
-
-
-@inlined
-def _solve(network: Any, work: Any, outer_count: int) -> None:
-    """In the core, one loop runs over all the links: short loops of varying length are slow to predict."""
-    v, outer, lower, upper = work.v, work.outer[0, :outer_count], network.lower, network.upper
-    for slot in outer:
-        _forward(v, lower, network.lower_starts[slot], network.lower_starts[slot + 1])
-    _forward(v, lower, network.lower_starts[network.core_start], len(lower))
-    for slot in range(np.uint32(network.core_start), np.uint32(network.node_count)):
-        re, im = at(v, slot)
-        re, im = plus_product(spread(0.0), spread(0.0), network.inverse_pivots[slot], re, im)
-        set_at(v, slot, re, im)
-    for index in range(len(upper) - 1, network.upper_starts[network.core_start] - 1, -1):
-        link = upper[np.uint64(index)]
-        re, im = at(v, link.slot)
-        add_at(v, link.own, link.value, re, im)
-    for place in range(outer_count - 1, -1, -1):
-        re, im = at(v, outer[place])
-        _backward(network, v, np.uint32(outer[place]), re, im)
-    for index in range(len(network.taps)):
-        (re, im), (shift_re, shift_im) = at(v, network.taps[index].node), at(work.shifts, 2 * index)
-        set_at(v, network.taps[index].behind, re + shift_re, im + shift_im)
-
-
-@inlined
-def _solve_the_rest(network: Any, work: Any, outer_count: int) -> None:
-    for slot in range(network.core_start - 1, -1, -1):
-        if outer_count and work.outer[0, outer_count - 1] == slot:
-            outer_count -= 1
-        else:
-            _backward(network, work.v, np.uint32(slot), spread(0.0), spread(0.0))
 
 
 @inlined
@@ -329,17 +259,17 @@ def solve_unbalanced(
             set_at(work.v, slot, spread(given[slot].real), spread(given[slot].imag))
         if not len(given):
             _take_block(network, work, (sites, p_kw, q_kvar, state_scales), first)
-            outer_count, is_first, open_count = _find_outer(network, work), True, WIDTH
+            outer_count, is_first, open_count = find_outer(network, work), True, WIDTH
             while open_count:
                 _draw(network, work, settings, state, is_first)
                 _inject(network, work, outer_count)
-                _solve(network, work, outer_count)
+                solve_the_core(network, work, outer_count)
                 for lane in range(0 if is_first else WIDTH):
                     if state[IS_OPEN, lane]:
                         _review(network, work.v, control, state, lane, (tolerance_pu, max_iterations))
                         open_count -= state[IS_OPEN, lane] == 0
                 is_first = False
-            _solve_the_rest(network, work, outer_count)
+            solve_the_rest(network, work, outer_count)
         measure(work.v, network, settings, given[slots:], outputs, first, load(state, FAILURE * WIDTH))
         for index in range(len(outputs.settings)):
             store(outputs.settings, index * outputs.settings.shape[1] + first, load(settings, index * WIDTH))

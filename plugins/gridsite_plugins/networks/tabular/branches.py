@@ -33,7 +33,7 @@ def read_branches(table: Table, kv: Mapping[BusId, float], units: Units, content
     levels = [kv.get(bus, math.nan) for bus in ends]
     r_ohm, x_ohm = (units.ohms(table, column, levels) for column in "rx")
     g_us, b_us = (
-        _microsiemens(table, "g", levels, units, contents),
+        _microsiemens(table, "g", levels, units),
         _charging_us(table, levels, units, contents),
     )
     ratings = _ratings_kva(table, levels, units, contents)
@@ -110,9 +110,9 @@ def _charging_us(table: Table, kv: list[float], units: Units, contents: Contents
             f"columns {listing([table.heading(c) for c in given])} all give the charging; keep one"
         )
     if "half_b" in given:
-        return [2 * value for value in _microsiemens(table, "half_b", kv, units, contents)]
+        return [2 * value for value in _microsiemens(table, "half_b", kv, units)]
     if "capacitance" not in given:
-        return _microsiemens(table, "b", kv, units, contents)
+        return _microsiemens(table, "b", kv, units)
     if not (unit := table.unit("capacitance")):
         table.unknown.append(table.heading("capacitance"))
         return [0.0] * len(table)
@@ -123,9 +123,7 @@ def _charging_us(table: Table, kv: list[float], units: Units, contents: Contents
     return [2e-3 * math.pi * FREQUENCY_HZ * value for value in nanofarads]
 
 
-def _microsiemens(
-    table: Table, column: str, kv: list[float], units: Units, contents: Contents
-) -> list[float]:
+def _microsiemens(table: Table, column: str, kv: list[float], units: Units) -> list[float]:
     values = table.numbers(column, 0.0)
     if not any(values):
         return values

@@ -1,0 +1,14 @@
+"""The shape of what a solver is asked. The sweeps check no index, so this must hold before they run."""
+
+from gridsite.model.arrays import Floats, Ints
+
+
+def plans_and_states(
+    buses: Ints, p_kw: Floats, q_kvar: Floats, scales: Floats | None, scale_count: int
+) -> tuple[int, int]:
+    plans, states, devices = p_kw.shape
+    if q_kvar.shape != p_kw.shape or buses.shape != (plans, devices):
+        raise ValueError(f"shapes differ: buses {buses.shape}, p_kw {p_kw.shape}, q_kvar {q_kvar.shape}")
+    if scales is not None and (len(scales) != states or scales.shape[1] > scale_count):
+        raise ValueError(f"scales must be at most {(states, scale_count)}, not {scales.shape}")
+    return plans, states
