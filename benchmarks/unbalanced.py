@@ -65,11 +65,9 @@ def _sizes_at_fixed_sites(feeder: gridsite.Feeder) -> Batch:
 def _against_opendss(master: Path, root: Path) -> dict[str, Any]:
     """Both keep the taps of the base case. OpenDSS starts each flow from its last."""
     feeder = read_opendss(master, root)
-    circuit, batch, moving = (
-        feeder.circuit,
-        _sizes_at_fixed_sites(feeder),
-        UnbalancedSolver(feeder, threads=1),
-    )
+    circuit = feeder.circuit
+    batch = _sizes_at_fixed_sites(feeder)
+    moving = UnbalancedSolver(feeder, threads=1)
     held, engine = moving.with_controls_held(), Engine()
     sites, p_kw, q_kvar = batch[0][0], batch[1][:, 0], batch[2][:, 0]
     devices = [

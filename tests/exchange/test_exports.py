@@ -191,4 +191,4 @@ def test_bad_requests_fail_before_anything_is_written(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
     monkeypatch.setattr(formats, "find_spec", lambda name: None)
     with pytest.raises(InputError, match="pip install pandapower"):
-        require_formats(["pandapower"])
+        require_formats(["pandapower"], bundled("ieee33"))

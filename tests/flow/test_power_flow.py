@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from gridsite import Branch, Bus, Device, Feeder, Generator, Load, Shunt, Source
+from gridsite.flow.parallels import as_radial
 from gridsite.flow.solver import solver_for
 from gridsite.planning.batch import batch_of
 from support.feeders import KINDS, bundled, random_feeder, solved
@@ -99,6 +100,49 @@ def test_summaries_at_the_search_tolerance_agree_with_power_grid_model(seed):
     state = solved(feeder, plan)
     for figure in ("source_kw", "si_min", "max_loading_pct"):
         assert getattr(flows, figure)[0, 0] == pytest.approx(getattr(state, figure), rel=1e-6)
+
+
+TWINS = {
+    "alike": (lambda b: b, True),
+    "half the size": (lambda b: dataclasses.replace(b, **halved(b), rating_kva=b.rating_kva / 3), True),
+    "turned": (lambda b: b if is_tapped(b) else turned(b), True),
+    "with other charging": (lambda b: dataclasses.replace(b, b_us=b.b_us + 500), False),
+    "on another tap": (lambda b: dataclasses.replace(b, tap_ratio=b.tap_ratio * 1.001), False),
+}
+
+
+def halved(branch):
+    return {
+        "r_ohm": 2 * branch.r_ohm,
+        "x_ohm": 2 * branch.x_ohm,
+        "g_us": branch.g_us / 2,
+        "b_us": branch.b_us / 2,
+    }
+
+
+def is_tapped(branch):
+    return branch.tap_ratio != 1 or branch.shift_deg != 0
+
+
+def turned(branch):
+    return dataclasses.replace(
+        branch, from_bus=branch.to_bus, to_bus=branch.from_bus, from_rating_kva=branch.rating_kva / 5
+    )
+
+
+@pytest.mark.parametrize("twin", TWINS)
+@pytest.mark.parametrize("seed", range(6))
+def test_parallel_branches_are_merged_only_where_no_figure_changes(seed, twin):
+    double, is_merged = TWINS[twin]
+    feeder = random_feeder(seed, 20, taps=seed % 2, rated=True)
+    twins = [double(branch) for branch in feeder.branches[seed % 2 :: 2] + feeder.branches[:3]]
+    feeder = dataclasses.replace(feeder, branches=[*feeder.branches, *twins])
+    assert (as_radial(feeder.grid) is not None) == is_merged
+    flow, batch = solver_for(feeder), random_batch(feeder, 9)
+    quick, full = flow.solve(*batch), flow.solve(*batch, details=True, tight=True)
+    assert full.converged.all()
+    for figure in ("loss_kw", "source_kw", "v_min_pu", "v_max_pu", "si_min", "max_loading_pct"):
+        assert getattr(quick, figure) == pytest.approx(getattr(full, figure), rel=1e-6)
 
 
 @pytest.mark.parametrize("details", [False, True])

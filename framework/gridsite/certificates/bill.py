@@ -101,9 +101,8 @@ class Bill:
                 for price, side in ((selling, -1), (buying, 1))
                 if price
             ]
-            if linear - selling <= 0 and (
-                linear or selling
-            ):  # loss may pay here, and must not be without end
+            # Loss may pay here, and must not be without end.
+            if linear - selling <= 0 and (linear or selling):
                 builder.positive(state.ranges.i2[:, 1] - state.i2)
         return functools.reduce(operator.add, terms)
 

@@ -116,11 +116,9 @@ class Devices:
 
     def _size_sectors(self, builder: Builder) -> tuple[Affine, Affine]:
         is_sector = ~self._is_ray
-        share, (least, most), (low, high) = (
-            self.share[is_sector],
-            self._sizes[:, is_sector],
-            self._angles[:, is_sector],
-        )
+        share = self.share[is_sector]
+        least, most = self._sizes[:, is_sector]
+        low, high = self._angles[:, is_sector]
         self._scale = scale = np.where(most > 0, most, 1) / 2
         reach = power_ranges(self.region)[is_sector]
         p, q = (

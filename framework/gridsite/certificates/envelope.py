@@ -56,12 +56,10 @@ def envelope(network: FeederTree, region: Region) -> Envelope | None:
 
 def load_sweep() -> None:
     """Compile it, or read it from the cache."""
-    no_buses, nothing, no_ranges, no_flows = (
-        np.empty(0, dtype=np.int64),
-        np.empty(0),
-        np.empty((0, 2)),
-        np.empty((0, 2, 2)),
-    )
+    no_buses = np.empty(0, dtype=np.int64)
+    nothing = np.empty(0)
+    no_ranges = np.empty((0, 2))
+    no_flows = np.empty((0, 2, 2))
     _sweep(
         no_buses,
         no_buses,

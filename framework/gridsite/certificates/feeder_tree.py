@@ -149,11 +149,9 @@ def lay_out(case: PlanningCase) -> list[FeederTree]:
     outputs, whole = case.output_shares(case.space.lineup), case.whole
     most_scales = np.abs(whole.states.scales).max(axis=0)
     most_outputs = np.abs(whole.output_shares(case.space.lineup)).max(axis=0)
-    loads, generation, group = (
-        grid.load_pu[:, order],
-        grid.generation_pu[:, order],
-        case.solver.load_group[order],
-    )
+    loads = grid.load_pu[:, order]
+    generation = grid.generation_pu[:, order]
+    group = case.solver.load_group[order]
     most_power = most_scales[LOADS][group] * np.abs(loads[0]) + most_scales[GENERATION] @ np.abs(generation)
     trees = []
     for state, (least_v, most_v, most_pct) in enumerate(_allowed(case)):

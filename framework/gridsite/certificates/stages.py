@@ -74,10 +74,8 @@ def _stage(
         labels = np.unique(4 * labels + slopes.side[cloud.rows], return_inverse=True)[1]
     means, bill = _means(states, cloud, labels), slopes.bill(cloud.rows, labels) if slopes else None
     seen = _by_state(whole, means, guide.batch, states, "source_kw" if bill else "loss_kw")
-    value, true = (
-        bill.of_plan(guide.batch, seen) if bill else seen @ means.weights,
-        guide.figure(bounded_figure(whole))[0],
-    )
+    value = bill.of_plan(guide.batch, seen) if bill else seen @ means.weights
+    true = guide.figure(bounded_figure(whole))[0]
     with np.errstate(all="ignore"):
         shortfall = float(np.nan_to_num((true - value) / abs(true), nan=0.1).clip(0, 1))
     return Stage(whole.within(means + binding), shortfall, bill and bill.followed_by(len(binding)))

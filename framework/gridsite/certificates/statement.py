@@ -34,11 +34,9 @@ def statement(case: PlanningCase, proof: Proof, assessment: Assessment, gaps_pct
 
 
 def _findings(case: PlanningCase, proof: Proof, assessment: Assessment, gaps_pct: Gaps) -> Iterator[str]:
-    is_cost, value, (gap_pct, changeable_gap_pct) = (
-        bounded_figure(case) == COST,
-        covered_value(assessment),
-        gaps_pct,
-    )
+    is_cost = bounded_figure(case) == COST
+    value = covered_value(assessment)
+    gap_pct, changeable_gap_pct = gaps_pct
     if proof.bound is None or not (is_cost or proof.bound):
         yield "No bound was proved." if is_cost else "No bound above 0 kW was proved."
         return

@@ -40,12 +40,10 @@ class Tree:
         started: float,
         known_value: float,
     ) -> None:
-        self._problem, self._settings, self._started, self._known_value = (
-            problem,
-            settings,
-            started,
-            known_value,
-        )
+        self._problem = problem
+        self._settings = settings
+        self._started = started
+        self._known_value = known_value
         self._whole = whole_region(problem.case)
         self._relaxation = Relaxation(stage.case, started + settings.time_limit_s, stage.bill)
         self._unit = stage.case.tariff.keys.currency if stage.bill else "kW"

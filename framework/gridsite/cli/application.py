@@ -105,9 +105,8 @@ class Application:
                 self._exit_code = single_job(self._command, options, folder, setting_of(hydra))
         except Exception as error:
             self._error.append(error)
-            if set(hydra.callbacks) - {
-                OWN_CALLBACK
-            }:  # they should see it fail, though Hydra then adds a line
+            # The user's callbacks should see it fail, though Hydra then adds a line.
+            if set(hydra.callbacks) - {OWN_CALLBACK}:
                 raise
             return None
         return job_value(read_result(folder))

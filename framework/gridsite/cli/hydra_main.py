@@ -93,12 +93,10 @@ def _plugin_key(flags: Flags, overrides: list[str]) -> Any:
 @contextmanager
 def _as_command(words: list[str]) -> Iterator[None]:
     root = logging.getLogger()
-    arguments, handlers, level, full_error = (
-        sys.argv,
-        root.handlers[:],
-        root.level,
-        os.getenv("HYDRA_FULL_ERROR"),
-    )
+    arguments = sys.argv
+    handlers = root.handlers[:]
+    level = root.level
+    full_error = os.getenv("HYDRA_FULL_ERROR")
     sys.argv, os.environ["HYDRA_FULL_ERROR"] = ["gridsite", *words], "1"
     try:
         yield

@@ -34,10 +34,8 @@ def job_log(folder: Path, setting: JobSetting) -> Iterator[None]:
         return
     root, console = logging.getLogger(), logging.StreamHandler()
     console.setLevel(logging.DEBUG if setting.is_verbose else logging.WARNING)
-    handlers, level = (
-        (logging.FileHandler(folder / LOG_FILE, encoding="utf-8", delay=True), console),
-        root.level,
-    )
+    handlers = (logging.FileHandler(folder / LOG_FILE, encoding="utf-8", delay=True), console)
+    level = root.level
     root.setLevel(min(level, logging.INFO))
     for handler in handlers:
         handler.setFormatter(LOG_FORMAT)

@@ -99,10 +99,8 @@ def _try_to_add(found: StoredRuns, folder: Path, name: str) -> None:
 
 def _add(found: StoredRuns, folder: Path, name: str) -> None:
     result = read_result(folder)
-    bound_kw, constraints = (
-        result.get("certificate", {}).get("loss_bound_kw"),
-        result["provenance"]["constraints_hash"],
-    )
+    bound_kw = result.get("certificate", {}).get("loss_bound_kw")
+    constraints = result["provenance"]["constraints_hash"]
     if bound_kw is not None:  # proven, even if the job that proved it takes no part
         found.bounds_kw[constraints] = max(float(bound_kw), found.bounds_kw.get(constraints, -math.inf))
     if (cost_bound := result.get("certificate", {}).get("cost_bound_per_year")) is not None:
@@ -156,10 +154,8 @@ def _run(folder: Path, name: str, result: Document) -> Run:
 
 def _fronts(folder: Path, result: Document) -> dict[int, Floats]:
     """The last is the verified front, and the others are as the search saw them."""
-    names, history = (
-        [each["name"] for each in result["problem"]["objectives"]],
-        read_csv(folder / "front_history.csv"),
-    )
+    names = [each["name"] for each in result["problem"]["objectives"]]
+    history = read_csv(folder / "front_history.csv")
     spent = np.array(history["evaluations"], dtype=np.int64)
     scores = np.array([history[f"{name}_score"] for name in names], dtype=float).T
     final = np.array([[each["objectives"][name] for name in names] for each in result["front"]], dtype=float)

@@ -22,12 +22,12 @@ FORMATS = {
 }
 
 
-def require_formats(formats: Sequence[str], feeder: Feeder | None = None) -> None:
+def require_formats(formats: Sequence[str], feeder: Feeder) -> None:
     """Raise InputError unless every format can be written here. Quick, so call it before a search."""
     faults = [
         f"no format {name!r}; choose from {', '.join(FORMATS)}" for name in formats if name not in FORMATS
     ]
-    if feeder and feeder.circuit and (balanced := [name for name in formats if name != "opendss"]):
+    if feeder.circuit and (balanced := [name for name in formats if name != "opendss"]):
         faults.append(f"{feeder.name} is unbalanced, which {balanced[0]} cannot hold; use export=[opendss]")
     elif "pandapower" in formats and find_spec("pandapower") is None:
         faults.append("the pandapower format needs that package: pip install pandapower")

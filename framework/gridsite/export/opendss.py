@@ -181,9 +181,8 @@ class _Script:
         levels = sorted({bus.kv for bus in self._feeder.buses}, reverse=True)
         yield f"Set VoltageBases=[{' '.join(map(digits, levels))}]"
         yield "CalcVoltageBases"
-        if any(
-            high < 1.5 * low for high, low in pairwise(levels)
-        ):  # it picks the nearest, which may be wrong
+        # It picks the nearest level, which may be wrong.
+        if any(high < 1.5 * low for high, low in pairwise(levels)):
             for bus in self._feeder.buses:
                 yield f"SetkVBase bus={self._name(bus.id)} kvll={digits(bus.kv)}"
         yield "Set Tolerance=1e-8 MaxIterations=500"

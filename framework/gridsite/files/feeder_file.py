@@ -79,10 +79,8 @@ def _with_circuit(folder: Path, content: dict[str, Any]) -> Feeder:
     """Its script is read like any user's. The outline is the one that was saved."""
     from gridsite.opendss.reader import read_opendss
 
-    outline, feeder = (
-        _from_json(content),
-        read_opendss(folder / MODEL_FILE, time_limit_s=content["time_limit_s"]),
-    )
+    outline = _from_json(content)
+    feeder = read_opendss(folder / MODEL_FILE, time_limit_s=content["time_limit_s"])
     assert feeder.circuit is not None
     additions, commands = content["additions"], feeder.circuit.commands
     if _layout(outline) != _layout(feeder) or not {*additions} <= {*commands}:

@@ -22,18 +22,8 @@ LOG_FILE = "gridsite.log"  # grows while the job runs, so it is never cleared
 ROOM_BYTES = 256_000  # about what a small run folder takes
 
 FIGURE_NAMES = (
-    *(
-        "one_line",
-        "voltage",
-        "highest_voltage",
-        "phase_voltage",
-        "phase_map",
-        "stability",
-        "loading",
-        "stress",
-        "modularity",
-        "convergence",
-    ),
+    *("one_line", "voltage", "highest_voltage", "phase_voltage", "phase_map"),
+    *("stability", "loading", "stress", "modularity", "convergence"),
     *("base_margin", "margin", "front", "front_2", "front_3", "hosting_load", "hosting_generation"),
     *(f"duration_{name}" for name in ("v_min", "v_max", "max_loading", "loss")),
     *(f"day_{name}" for name in ("demand", "ev", "dg", "loss", "v_min", "v_max", "max_loading", "violation")),

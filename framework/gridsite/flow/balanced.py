@@ -37,7 +37,7 @@ class BalancedSolver:
         factors = factorise(grid, load_group)
         self._bus_count, self._scale_count = len(feeder.buses), factors.scale_count
         self._links_and_branches = (factors.links, factors.branches)
-        self._is_radial = not len(grid.loop_branches)
+        self._is_radial = factors.is_radial
         has_shunts = bool(grid.shunt_y_pu.any() or grid.end_y_pu.any())
         layout = (
             factors.nodes,

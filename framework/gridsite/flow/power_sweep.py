@@ -98,10 +98,8 @@ def measure(block: Block) -> tuple[Lanes, ...]:
     least, least_si = spread(np.inf), spread(np.inf)
     for slot in range(free_count):
         node, (p, q) = nodes[slot], get(work, slot, POWER)
-        current_squared, v_squared = (
-            _send_power_up(work, slot, node),
-            load(work, slot * NODE_SIZE + V_SQUARED),
-        )
+        current_squared = _send_power_up(work, slot, node)
+        v_squared = load(work, slot * NODE_SIZE + V_SQUARED)
         loss = loss + current_squared * node.z.real
         if has_shunts:
             end_loss, own_loading = _with_charging(work, slot, node, p, q, current_squared)

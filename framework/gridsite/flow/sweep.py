@@ -81,9 +81,8 @@ def solve_balanced(
             else:
                 step, last_change = current_sweep.iterate(block, general[0], step, settled), change
                 change = step
-                if general[
-                    4
-                ]:  # each step shrinks by the same ratio, so the next one is the error that is left
+                # Each step shrinks by the same ratio, so the next one is the error that is left.
+                if general[4]:
                     step = smaller(SAFETY * step * step * (1.0 / last_change), step)
             if not any_above(step, settled):
                 break

@@ -27,10 +27,8 @@ class Rows:
         self.source_current = np.zeros(len(nodes) + 1, dtype=complex)
 
     def add_taps(self, transformer: Element, winding: int, control: int) -> None:
-        size, is_ring = (
-            transformer.nodes.shape[1],
-            transformer.windings[winding].is_delta and transformer.phases > 1,
-        )
+        size = transformer.nodes.shape[1]
+        is_ring = transformer.windings[winding].is_delta and transformer.phases > 1
         common = EARTH if is_ring else int(transformer.nodes[winding, -1])
         for conductor in range(winding * size, winding * size + (3 if is_ring else transformer.phases)):
             self._behind[transformer.name, conductor] = len(self._nodes) + len(self._taps), control
@@ -114,11 +112,9 @@ class Rows:
 
     def _tap(self, transformer: Element, conductor: int, common: int, control: int) -> tuple[int, ...]:
         """The engine's tiny shunt, which keeps a winding from floating, does not move with the tap."""
-        y_pu, own, size = (
-            self._nodes.y_pu(transformer),
-            transformer.nodes.ravel().tolist(),
-            transformer.nodes.shape[1],
-        )
+        y_pu = self._nodes.y_pu(transformer)
+        own = transformer.nodes.ravel().tolist()
+        size = transformer.nodes.shape[1]
         shunt = transformer.y[conductor].reshape(-1, size)[conductor // size].sum()
         y_pu[conductor, conductor] -= shunt * self._nodes.kv[own[conductor]] ** 2
         self._add_rows(transformer, y_pu, {conductor: self._branch_count + PROBES})

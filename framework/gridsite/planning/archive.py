@@ -56,10 +56,8 @@ class Archive:
 
 def feasible_among(points: Floats, case: PlanningCase) -> tuple[Floats, Floats]:
     """Those points and their objectives."""
-    problem, length = (
-        PlanningProblem(case),
-        max(NUMBERS_AT_ONCE // (len(case.states) * len(case.feeder.buses)), 1),
-    )
+    problem = PlanningProblem(case)
+    length = max(NUMBERS_AT_ONCE // (len(case.states) * len(case.feeder.buses)), 1)
     kept, values = [points[:0]], [np.empty((0, problem.n_obj))]
     for start in range(0, len(points), length):
         trials = problem.measure(points[start : start + length])

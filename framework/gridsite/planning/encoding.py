@@ -86,11 +86,9 @@ def decode(
             bus[plan, slot] = min(int(_unit(points, plan, variable) * count), count - 1)
     _settle(slots, np.full(len(buses), NONE), bus)
     for slot in range(len(slots)):
-        first, size_variable, angle_variable = (
-            slots[slot, FIRST_OPTION],
-            slots[slot, SIZE_VARIABLE],
-            slots[slot, ANGLE_VARIABLE],
-        )
+        first = slots[slot, FIRST_OPTION]
+        size_variable = slots[slot, SIZE_VARIABLE]
+        angle_variable = slots[slot, ANGLE_VARIABLE]
         sign, step, (p, q) = kinds[slot, SIGN], kinds[slot, STEP_KVA], _unit_power(0.0, kinds, slot)
         for plan in range(len(points)):
             option = np.uint64(first + bus[plan, slot])

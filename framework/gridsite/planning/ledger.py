@@ -118,10 +118,8 @@ class _Lines:
         more_output, more_kw = outputs[rows] - own_outputs[own], ledger.existing_kw[rows] - existing_kw[own]
         bought = ledger.bought[:, rows]
         self.by_state = np.array([np.bincount(own, each, len(case.states)) for each in bought])
-        self.by_device, self.constant = (
-            self.by_device + (bought @ more_output)[:, self.output_of],
-            bought @ more_kw,
-        )
+        self.by_device = self.by_device + (bought @ more_output)[:, self.output_of]
+        self.constant = bought @ more_kw
 
         # Rows that are alike come together, and an even sample of them stands for their hours.
         order = np.lexsort((*ledger.spread[:, rows], more_kw, *more_output.T.round(1), own))

@@ -135,12 +135,10 @@ def _judge(
             objective[plan] = np.inf
         violation = 0.0
         for index in range(len(limits)):
-            figure, bound, scale, margin = (
-                limits[index, 0],
-                limits[index, 1],
-                limits[index, 2],
-                limits[index, 3],
-            )
+            figure = limits[index, 0]
+            bound = limits[index, 1]
+            scale = limits[index, 2]
+            margin = limits[index, 3]
             excess = (figures[int(figure), plan] - bound) / scale + margin
             constraints[plan, index] = excess if is_usable else np.inf
             violation += max(constraints[plan, index], 0.0)

@@ -178,10 +178,8 @@ def _whole_steps(
     name: str, step_kva: float, ranges: Floats, given: tuple[float | None, float | None]
 ) -> Floats:
     """The multiples of the step in each range. An end that was derived moves, if that gives it one."""
-    least, most = (
-        np.ceil(ranges[:, 0] / step_kva - STEP_ROUNDING),
-        np.floor(ranges[:, 1] / step_kva + STEP_ROUNDING),
-    )
+    least = np.ceil(ranges[:, 0] / step_kva - STEP_ROUNDING)
+    most = np.floor(ranges[:, 1] / step_kva + STEP_ROUNDING)
     if given[1] is None:
         most = np.maximum(np.ceil(ranges[:, 1] / step_kva - STEP_ROUNDING), 1)
     elif given[0] is None:

@@ -25,10 +25,8 @@ def limited_buses(result: Document) -> list[Document]:
 
 def hosting_table(result: Document, most_rows: int) -> TextTable:
     """Of many buses, an even choice from those that take least load to those that take most."""
-    buses, note = (
-        limited_buses(result),
-        "Each figure is for that bus alone, at unity power factor, in every state.",
-    )
+    buses = limited_buses(result)
+    note = "Each figure is for that bus alone, at unity power factor, in every state."
     if len(buses) > most_rows:
         note += f" These are {most_rows} of {len(buses):,}, by their room for load; hosting.csv has them all."
         ranked = sorted(buses, key=lambda bus: bus["load_kw"] or 0)

@@ -23,12 +23,8 @@ GRAIN_PT = 0.5  # finer detail cannot be seen, and would only swell the file
 MAX_DOTTED_BUSES = 400
 MOST_KEYS_IN_ROW, MOST_LARGE_TRANSFORMERS = 7, 12
 RINGS = Path.make_compound_path(*(Path.circle((x, 0), 0.62) for x in (-0.38, 0.38)))
-MARKERS = {
-    "station": "s",
-    "load": "h8",
-    "generator": "^pv*<>",
-    "compensator": "PXd",
-}  # kinds take them in turn
+# Kinds take them in turn.
+MARKERS = {"station": "s", "load": "h8", "generator": "^pv*<>", "compensator": "PXd"}
 
 
 class Frame(NamedTuple):

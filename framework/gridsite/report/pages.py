@@ -91,14 +91,10 @@ def _answer(run: SavedRun) -> list[Section]:
         load, generation = hosting_sentences(result)
         with_what = "the plan below" if "plan" in result else "no plan"
         checked = f"Checked {answer.checked_in(result)}, with {with_what}."
-        hosting, warnings = (
-            [
-                Section(
-                    "", [Verdict("plain", f"{load} {generation}", [checked]), warnings, *hosting_blocks(run)]
-                )
-            ],
-            None,
-        )
+        hosting = [
+            Section("", [Verdict("plain", f"{load} {generation}", [checked]), warnings, *hosting_blocks(run)])
+        ]
+        warnings = None
     if "plan" not in result:
         return [
             *hosting,

@@ -102,10 +102,8 @@ def _profile(
         plot, ticks = Plot(f"{items.noun}, along each trunk and then its laterals", y_label), _named(items)
         lines = _plot_in_order(plot.axes, items, values)
     else:
-        plot, ticks = (
-            Plot(f"Share of the {len(items.rows):,} {items.plural}, lowest first (%)", y_label),
-            None,
-        )
+        plot = Plot(f"Share of the {len(items.rows):,} {items.plural}, lowest first (%)", y_label)
+        ticks = None
         lines = [_plot_sorted(plot.axes, column[items.rows], state) for state, column in values.items()]
         caption += " Each curve is sorted by itself."
     for line, label in zip(lines, ("Before", "After") if len(lines) > 1 else ("Base case",), strict=True):

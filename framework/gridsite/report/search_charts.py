@@ -40,11 +40,9 @@ def convergence_chart(curve: Columns, result: Document) -> Chart | None:
             caption += f" The first came at evaluation {evaluations[feasible][0]:,.0f}."
     else:
         shown, values = np.isfinite(curve.numbers("violation")), curve.numbers("violation")
-        label, name, caption = (
-            "Total violation",
-            "Least so far",
-            "No plan was feasible: this is how far the best one was past the limits.",
-        )
+        label = "Total violation"
+        name = "Least so far"
+        caption = "No plan was feasible: this is how far the best one was past the limits."
     if not shown.any():
         return None
     plot = Plot(
@@ -75,10 +73,8 @@ def hosting_chart(result: Document) -> Chart | None:
         f"Stations {growth_pct:+g} %": planned_kw * (1 + growth_pct / 100),
         "As planned": planned_kw,
     }
-    plot, most_kw = (
-        Plot("Load of all stations (kW)", "", height_pt=110, left_pt=90, legend_rows=0),
-        max(bars.values()),
-    )
+    plot = Plot("Load of all stations (kW)", "", height_pt=110, left_pt=90, legend_rows=0)
+    most_kw = max(bars.values())
     plot.axes.barh(range(3), list(bars.values()), height=0.7, color=(ORANGE, SKY, BLUE))
     for row, load_kw in enumerate(bars.values()):
         plot.axes.text(

@@ -101,11 +101,9 @@ class Restarts(Algorithm):
     def __init__(self, template: Algorithm, for_objectives: Callable[[int], Algorithm] | None = None) -> None:
         """`for_objectives` makes the template anew, once their number is known."""
         super().__init__(output=SingleObjectiveOutput())
-        self.template, self._for_objectives, self.finds_fronts = (
-            template,
-            for_objectives,
-            finds_fronts(template),
-        )
+        self.template = template
+        self._for_objectives = for_objectives
+        self.finds_fronts = finds_fronts(template)
         self.running: Algorithm | None = None
         self.seeds: list[int] = []  # one for each start
 

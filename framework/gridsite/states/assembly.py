@@ -54,15 +54,12 @@ def assemble_states(
     if settings.has_hours and feeder.generators:
         _explain_existing(table, feeder, settings, notes)
     cases, weekday = extremes_table(settings, kinds), None
-    if (
-        settings.weekday
-    ):  # buses share a group if they follow the same columns both in the table and on that day
+    if settings.weekday:
+        # Buses share a group if they follow the same columns both in the table and on that day.
         pairs = np.column_stack([load_group, bus_classes(feeder, zones, classes, notes)])
         groups, load_group = np.unique(pairs, axis=0, return_inverse=True)
-        followed, by_class = (
-            [followed[group] for group in groups[:, 0]],
-            [LOAD_CLASSES[each] for each in groups[:, 1]],
-        )
+        followed = [followed[group] for group in groups[:, 0]]
+        by_class = [LOAD_CLASSES[each] for each in groups[:, 1]]
         weekday = _states(weekday_table(cases), feeder, by_class, load_group, settings)
     states, extremes = (_states(each, feeder, followed, load_group, settings) for each in (table, cases))
     for name, kind in kinds.items():

@@ -131,10 +131,8 @@ def missing_header(where: object, sheets: Sequence[Sheet], vocabulary: Vocabular
     if not (best := likeliest_header(sheets, vocabulary)):
         return f"{where}: no header row names the columns {', '.join(required)}"
     header, sheet, index = best
-    lacking, place = (
-        ", ".join(name for name in required if name not in header.names),
-        sheet.place(sheet.rows[index]),
-    )
+    lacking = ", ".join(name for name in required if name not in header.names)
+    place = sheet.place(sheet.rows[index])
     if not lacking:
         return f"{sheet.where}: no rows under the header on {place}"
     headings = listing([shown(heading) for heading in header.headings if heading])

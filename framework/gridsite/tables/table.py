@@ -156,10 +156,8 @@ class Table:
         self, *names: str, optional: Sequence[str] = (), others: Mapping[str, int] | None = None
     ) -> str:
         """The option that names these columns. Any that is not known gets the next column that is free."""
-        free, pairs = (
-            (each for each in self.free_positions() if self.sample(each)),
-            dict(self.own_headings.given or {}),
-        )
+        free = (each for each in self.free_positions() if self.sample(each))
+        pairs = dict(self.own_headings.given or {})
         positions = {name: self.position(name) if name in self else next(free, None) for name in names}
         positions.update(zip((name for name in optional if name not in self), free, strict=False))
         for name, position in (positions | dict(others or {})).items():

@@ -7,7 +7,7 @@ from gridsite import Feeder, hookimpl
 
 
 @dataclass(frozen=True)
-class SavedRun:
+class RunFeeder:
     """The feeder of an earlier run, from its run folder."""
 
     path: str
@@ -20,4 +20,4 @@ class SavedRun:
 
 @hookimpl
 def gridsite_networks() -> dict[str, type]:
-    return {"run": SavedRun}
+    return {"run": RunFeeder}

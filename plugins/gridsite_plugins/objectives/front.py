@@ -11,7 +11,7 @@ MOST_PLANS = 1000
 
 
 @dataclass(frozen=True)
-class Front:
+class FrontObjective:
     """The plans that no other beats on all of two or three objectives, as in objective.of=[cost,charging]."""
 
     is_front: ClassVar[bool] = True  # the host then chooses the plugins in `of`, and scores with each
@@ -31,4 +31,4 @@ class Front:
 
 @hookimpl
 def gridsite_objectives() -> dict[str, type]:
-    return {"front": Front}
+    return {"front": FrontObjective}

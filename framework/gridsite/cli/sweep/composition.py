@@ -66,9 +66,8 @@ class Composer:
         first = self._combination(lines, number, swept)
         yield first
         seed, repeats = first.options.get("seed"), first.options.get("repeats")
-        if isinstance(seed, int) and isinstance(
-            repeats, int
-        ):  # or the job's own check will say what is wrong
+        # If not, the job's own check will say what is wrong.
+        if isinstance(seed, int) and isinstance(repeats, int):
             unseeded = [line for line in lines if self._parse(line).key_or_group != "seed"]
             for later in range(seed + 1, seed + min(repeats, MOST_REPEATS)):
                 yield self._combination([*unseeded, f"seed={later}"], number, swept)

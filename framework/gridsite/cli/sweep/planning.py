@@ -34,10 +34,8 @@ def plan_job(command: str, combination: Combination, attempt: str) -> PlannedJob
         study, _, key = prepare_job(command, options, attempt)
         problem_hash = study.hashes.problem_hash
     except Exception as error:
-        fault, key = (
-            error,
-            hashlib.sha256(json.dumps([command, options], default=str).encode()).hexdigest()[:24],
-        )
+        fault = error
+        key = hashlib.sha256(json.dumps([command, options], default=str).encode()).hexdigest()[:24]
     record = JobRecord(
         command=command,
         name=_name(command, options, combination.swept),

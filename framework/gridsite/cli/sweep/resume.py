@@ -76,9 +76,8 @@ def lay_out(root: Path, jobs: list[PlannedJob], *, is_whole: bool) -> JobFolders
 def _place(layout: JobFolders, job: PlannedJob, folder: Path, old: JobRecord | None = None) -> None:
     record, layout.of_key[job.record.key] = job.record, folder
     if old and is_finished(folder, old):
-        record = replace(
-            record, key=old.key, inputs=old.inputs
-        )  # its config.yaml and MLflow know it by these
+        # Its config.yaml and MLflow know it by these.
+        record = replace(record, key=old.key, inputs=old.inputs)
     layout.keys.add(record.key)
     if is_finished(folder, record) and (not record.report or (folder / "report.html").exists()):
         replace(record, ended=True).save(folder)  # its name follows the lists

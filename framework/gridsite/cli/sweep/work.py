@@ -57,7 +57,7 @@ def prepare_job(command: str, options: Mapping[str, Any], attempt: str) -> Prepa
     if settings.export:
         from gridsite.export.formats import require_formats
 
-        require_formats(settings.export)
+        require_formats(settings.export, study.case.feeder)
     return Prepared(study, plan, job_key(command, options, study, plan))
 
 

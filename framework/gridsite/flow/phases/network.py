@@ -24,9 +24,8 @@ LEAK_PU = 1e-13  # to earth from a node that nothing is connected to
 
 SYMMETRIC = 1e-12
 
-LINK = np.dtype(
-    [("value", np.complex128), ("slot", np.int32), ("own", np.int32)]
-)  # `own` is the earlier slot
+# `own` is the earlier slot.
+LINK = np.dtype([("value", np.complex128), ("slot", np.int32), ("own", np.int32)])
 # `held` is the part of its admittance that the matrix has, and `start` its voltage in the base case.
 TERMINAL = np.dtype(
     [(name, np.complex128) for name in ("y", "held", "start")]
@@ -103,10 +102,8 @@ def network_of(feeder: Feeder, load_group: Ints, *, is_lean: bool) -> tuple[Netw
     upper.data /= pivots.repeat(np.diff(upper.indptr))
     lower_links, upper_links = (_links(-each.data, each.indices, each.indptr) for each in (lower, upper))
     if (abs(matrix - matrix.T) > SYMMETRIC * abs(matrix)).nnz == 0:
-        upper, upper_links = (
-            lower,
-            lower_links,
-        )  # as is usual, and more of a large feeder then stays in the cache
+        # As is usual. More of a large feeder then stays in the cache.
+        upper, upper_links = lower, lower_links
     driven = np.flatnonzero(circuit.source_current)
     rows, row_place = _rows(feeder, circuit)
 

@@ -109,11 +109,9 @@ def _inject(network: Any, work: Any, outer_count: int) -> None:
         for lane in range(WIDTH):
             site = network.sites[np.uint64(work.sites[device, lane])]
             for phase in range(np.uint64(site.count)):
-                current, plus, minus = (
-                    in_lane(work.planned, 3 * device + int(phase), lane),
-                    site.plus[phase],
-                    site.minus[phase],
-                )
+                current = in_lane(work.planned, 3 * device + int(phase), lane)
+                plus = site.plus[phase]
+                minus = site.minus[phase]
                 set_in_lane(v, plus, lane, in_lane(v, plus, lane) - current)
                 if minus != earth:
                     set_in_lane(v, minus, lane, in_lane(v, minus, lane) + current)
@@ -161,10 +159,8 @@ def _draw(network: Any, work: Any, settings: Array, state: Array, is_first: bool
     store(state, STEP * WIDTH, step)
     for lane in range(WIDTH):
         for device in range(len(work.sites) if state[IS_OPEN, lane] else 0):
-            site, power = (
-                network.sites[np.uint64(work.sites[device, lane])],
-                in_lane(work.power, device, lane),
-            )
+            site = network.sites[np.uint64(work.sites[device, lane])]
+            power = in_lane(work.power, device, lane)
             change_squared = 0.0
             for phase in range(np.uint64(site.count)):
                 u = (
@@ -230,11 +226,9 @@ def solve_unbalanced(
     """
     if not all_in_range(sites, len(network.sites)):
         return False
-    devices, control_count, slots = (
-        sites.shape[1],
-        len(network.controls),
-        network.node_count + len(network.taps) + 2,
-    )
+    devices = sites.shape[1]
+    control_count = len(network.controls)
+    slots = network.node_count + len(network.taps) + 2
     work = _Work(
         work_area(2 * slots),
         work_area(2 * len(network.terminals)),

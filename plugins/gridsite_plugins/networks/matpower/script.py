@@ -19,20 +19,8 @@ _ENDINGS = ("end", "endif", "endfor", "endwhile", "endswitch", "endfunction")
 _HOUSEKEEPING = (["clc"], ["clear"], ["clear", "all"], ["close", "all"])
 _REPORTING = {
     *("disp", "display", "fprintf", "format", "warning", "tic", "toc", "save", "savecase", "runpf", "runopf"),
-    *(
-        "printpf",
-        "figure",
-        "plot",
-        "bar",
-        "hold",
-        "grid",
-        "title",
-        "xlabel",
-        "ylabel",
-        "legend",
-        "subplot",
-        "clc",
-    ),
+    *("printpf", "figure", "plot", "bar", "hold", "grid", "title", "xlabel", "ylabel", "legend"),
+    *("subplot", "clc"),
 }
 _INDIRECT = {"eval", "evalc", "evalin", "assignin"}  # may change any variable
 _WITHIN_BLOCKS = ("else", "elseif", "case", "otherwise", "catch", "break", "continue")

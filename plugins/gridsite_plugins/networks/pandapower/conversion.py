@@ -9,7 +9,7 @@ from gridsite import Bus, Feeder, InputError
 from gridsite.errors import listing, raise_faults
 from gridsite.model.checks import MAX_BUSES
 from gridsite_plugins.networks.pandapower.branches import BRANCH_TABLES, Branches
-from gridsite_plugins.networks.pandapower.injections import INJECTION_TABLES, Injections
+from gridsite_plugins.networks.pandapower.injections import INJECTION_TABLES, NetInjections
 from gridsite_plugins.networks.pandapower.net import ElementFault, Net, Row
 from gridsite_plugins.networks.pandapower.stubs import with_stub_loss
 
@@ -34,7 +34,7 @@ def feeder_from_tables(net: Net, name: str, where: object) -> Feeder:
         _check_options(net.options)
     raise_faults(where, net.faults)
     net.faults.extend(_unmodelled(net))
-    branches, injections = Branches(net), Injections(net)
+    branches, injections = Branches(net), NetInjections(net)
     raise_faults(where, net.faults)
     if not injections.sources:
         raise InputError(f"{where}: there is no source: no ext_grid is in service")

@@ -15,7 +15,7 @@ INJECTION_TABLES = (
 )
 
 
-class Injections:
+class NetInjections:
     """Reads every element that is in service at a bus in service. Each table has a method of its name."""
 
     def __init__(self, net: Net) -> None:

@@ -115,10 +115,8 @@ def _tap_ratio(net: Net, row: Row, tap: str) -> complex:
     if not (row.has(f"{tap}_pos") and row.has(f"{tap}_neutral")):
         return 1
     steps = row.number(f"{tap}_pos") - row.number(f"{tap}_neutral")
-    share, angle = (
-        row.number(f"{tap}_step_percent", 0) / 100,
-        math.radians(row.number(f"{tap}_step_degree", 0)),
-    )
+    share = row.number(f"{tap}_step_percent", 0) / 100
+    angle = math.radians(row.number(f"{tap}_step_degree", 0))
     if f"{tap}_changer_type" in row.cells:
         kind = row.text(f"{tap}_changer_type")
     else:  # pandapower 2
@@ -144,10 +142,8 @@ def _pi_section(net: Net, row: Row, short_circuit: Row, base_ohm: float) -> tupl
     z_pu, r_pu = short_circuit.number("vk_percent") / 100, short_circuit.number("vkr_percent") / 100
     if not 0 <= r_pu <= abs(z_pu):
         raise ElementFault("vkr_percent must be from 0 to vk_percent")
-    g_pu, y_pu = (
-        row.number("pfe_kw", 0.0) / 1000 / row.positive("sn_mva"),
-        row.number("i0_percent", 0.0) / 100,
-    )
+    g_pu = row.number("pfe_kw", 0.0) / 1000 / row.positive("sn_mva")
+    y_pu = row.number("i0_percent", 0.0) / 100
     series = complex(r_pu, math.copysign(math.sqrt(z_pu**2 - r_pu**2), z_pu))
     core = complex(g_pu, -math.sqrt(max(y_pu**2 - g_pu**2, 0)))
     if core and net.options.text("trafo_model") != "pi":

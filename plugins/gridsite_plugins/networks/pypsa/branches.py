@@ -40,12 +40,10 @@ def transformers(folder: Folder, kv: Mapping[BusId, float]) -> Iterator[Branch]:
     g, b, mva, shifts, sides = (
         numbers(table, column) for column in ("g", "b", "s_nom", "phase_shift", "tap_side")
     )
-    taps, models, kinds, ratings = (
-        numbers(table, "tap_ratio", 1.0),
-        table.texts("model", "t"),
-        table.texts("type", ""),
-        _ratings(table),
-    )
+    taps = numbers(table, "tap_ratio", 1.0)
+    models = table.texts("model", "t")
+    kinds = table.texts("type", "")
+    ratings = _ratings(table)
     for i, start, end in _ends(table, kv):
         if not (mva[i] > 0 and (r[i] or x[i])):
             table.fault(i, None, _BY_TYPE.format(kinds[i]) if kinds[i] else "it needs s_nom, and r or x")

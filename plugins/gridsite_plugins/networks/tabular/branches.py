@@ -32,16 +32,12 @@ def read_branches(table: Table, kv: Mapping[BusId, float], units: Units, content
     starts, ends = table.ids("from"), table.ids("to")
     levels = [kv.get(bus, math.nan) for bus in ends]
     r_ohm, x_ohm = (units.ohms(table, column, levels) for column in "rx")
-    g_us, b_us = (
-        _microsiemens(table, "g", levels, units),
-        _charging_us(table, levels, units, contents),
-    )
+    g_us = _microsiemens(table, "g", levels, units)
+    b_us = _charging_us(table, levels, units, contents)
     ratings = _ratings_kva(table, levels, units, contents)
-    taps, shifts, circuits = (
-        table.numbers("tap", 1.0),
-        table.numbers("shift", 0.0),
-        table.numbers("parallel", 1.0),
-    )
+    taps = table.numbers("tap", 1.0)
+    shifts = table.numbers("shift", 0.0)
+    circuits = table.numbers("parallel", 1.0)
     closed = closed_rows(table, contents)
     names, lengths_km = table.names(), _lengths_km(table)
     branches = []

@@ -49,10 +49,8 @@ def discover(
     sheets: Sequence[Sheet], of_lines: Naming, of_buses: Naming, combine: bool, contents: Contents
 ) -> None:
     """Fills `contents`. With `combine` the user chose the sheets, so all line tables are one feeder."""
-    (columns, line_headings), (bus_columns, bus_headings) = (
-        _by_heading("columns", of_lines, LINES, sheets),
-        _by_heading("bus_columns", of_buses, BUSES, sheets),
-    )
+    columns, line_headings = _by_heading("columns", of_lines, LINES, sheets)
+    bus_columns, bus_headings = _by_heading("bus_columns", of_buses, BUSES, sheets)
     lines, by_parent = (each.with_headings(line_headings) for each in (LINES, LINES_BY_PARENT))
     buses, by_label = (each.with_headings(bus_headings) for each in (BUSES, BUSES_BY_LABEL))
     tables, blocks = [], []

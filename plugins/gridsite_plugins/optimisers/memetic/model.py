@@ -206,10 +206,8 @@ class Model:
             if (figure := self.limited.get(constraint)) is None:
                 below_worst, slopes = zero, self.totals[constraint][:, None] @ smooth
             else:
-                below_worst, slopes = (
-                    self.slopes.watched[figure].below_worst(),
-                    self.slopes.watched[figure].slopes,
-                )
+                below_worst = self.slopes.watched[figure].below_worst()
+                slopes = self.slopes.watched[figure].slopes
             values = np.concatenate([zero, below_worst + aims[:, constraint, None]], axis=1)
             groups.append(_Group(values, np.concatenate([level, slopes], axis=1), figure, None, constraint))
         return groups

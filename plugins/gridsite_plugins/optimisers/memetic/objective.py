@@ -18,9 +18,8 @@ TURNED = np.array([1, -1, -1, 1, 100, 1, 1, 1, 1, 1])
 LEAST = np.array([0.0] * COST + [-np.inf] * 2)  # only the accounts can be negative
 
 NUDGE = 1e-6  # of a figure's value
-REACH = np.array(
-    [0.4, 0.04, 0.02, 0.02, 0.4, 0.4, 0.4, 0.4, 0.2, 0.2]
-)  # about how far one step can move a figure
+# About how far one step can move a figure.
+REACH = np.array([0.4, 0.04, 0.02, 0.02, 0.4, 0.4, 0.4, 0.4, 0.2, 0.2])
 TANGENT_POINTS = np.concatenate([[0], 0.25 ** np.arange(6), -(0.25 ** np.arange(6))])  # of the reach
 INNER = np.array([0, 2, 3, 4, 5, 6, 0, 8, 9, 10, 11, 12, 0])  # each point's neighbour on the way to 0
 JUMP = 1e-6

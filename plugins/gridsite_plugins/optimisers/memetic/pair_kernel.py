@@ -76,9 +76,8 @@ def _best_size(slope: float, curvature: float, least: float, most: float, start:
                 first, second = first + multiplier * along[row], second + stiffness[row] * along[row] ** 2
         low, high = (size, high) if first < 0 else (low, size)
         aim = size - first / second
-        aim = min(
-            aim if aim > least else least, most
-        )  # a NaN, from a member that diverged, becomes the least
+        # A NaN, from a member that diverged, becomes the least.
+        aim = min(aim if aim > least else least, most)
         if abs(aim - size) <= 1e-6 * most:
             break
         size = aim if low <= aim <= high else (low + high) / 2
@@ -141,10 +140,8 @@ def _size_pairs(
                 unit = sign * headings[at]
                 for row in range(count):
                     along[row] = (effects[i, row] * unit.conjugate()).real
-                slope, bend = (
-                    size_price[at] - (free_pull * unit.conjugate()).real,
-                    curvature[at] + spring[member, move],
-                )
+                slope = size_price[at] - (free_pull * unit.conjugate()).real
+                bend = curvature[at] + spring[member, move]
                 start = (demand * unit.conjugate()).real
                 size = _best_size(
                     slope, bend, least[at], most[at], start, (pressure, stiffness, along, count)

@@ -23,11 +23,9 @@ class Memeplex:
     local_best: int = 0
 
     def start_step(self, best_rank: int, worst_rank: int) -> None:
-        self.stage, self.local_best, self.leaper = (
-            TO_LOCAL_BEST,
-            self.frogs[best_rank],
-            self.frogs[worst_rank],
-        )
+        self.stage = TO_LOCAL_BEST
+        self.local_best = self.frogs[best_rank]
+        self.leaper = self.frogs[worst_rank]
 
 
 class Frogs(ArrayAlgorithm):
