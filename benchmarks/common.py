@@ -86,7 +86,9 @@ def one_core() -> Iterator[None]:
 
 
 def peak_mb() -> float:
-    """Of this process alone."""
+    """Of this process alone. On Linux, `ru_maxrss` would start from that of its parent."""
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 1e3
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 

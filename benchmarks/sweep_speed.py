@@ -70,7 +70,7 @@ def _machine_speed_up() -> float:
     def searches_s(_: int) -> float:
         return float(python_process("-c", BARE_SEARCHES, cwd=tempfile.gettempdir()))
 
-    alone_s = searches_s(0)
+    alone_s = min(map(searches_s, range(3)))
     with ThreadPoolExecutor(2) as threads:
         return sum(alone_s / together_s for together_s in threads.map(searches_s, range(2)))
 

@@ -138,6 +138,32 @@ def test_parallel_branches_are_merged_only_where_no_figure_changes(seed, twin):
     twins = [double(branch) for branch in feeder.branches[seed % 2 :: 2] + feeder.branches[:3]]
     feeder = dataclasses.replace(feeder, branches=[*feeder.branches, *twins])
     assert (as_radial(feeder.grid) is not None) == is_merged
+    assert_summaries_are_those_of_the_tight_flow(feeder)
+
+
+@pytest.mark.parametrize("coupler_kva", [None, 300])
+@pytest.mark.parametrize("seed", range(6))
+def test_twins_between_coupled_busbars_are_merged_unless_a_coupler_is_rated(seed, coupler_kva):
+    feeder = random_feeder(seed, 20, taps=seed % 2, rated=True)
+    branch = feeder.branches[seed]
+    ends = {"near": branch.from_bus, "far": branch.to_bus}
+    couplers = [Branch(bus, name, 0, 0, rating_kva=coupler_kva) for name, bus in ends.items()]
+    feeder = dataclasses.replace(
+        feeder,
+        buses=[*feeder.buses, *(Bus(name, feeder.buses[feeder.index(bus)].kv) for name, bus in ends.items())],
+        branches=[
+            *feeder.branches,
+            *couplers,
+            couplers[0],
+            dataclasses.replace(branch, from_bus="near", to_bus="far"),
+        ],
+        loads=[*feeder.loads, Load("far", 200, 90)],
+    )
+    assert (as_radial(feeder.grid) is not None) == (coupler_kva is None)
+    assert_summaries_are_those_of_the_tight_flow(feeder)
+
+
+def assert_summaries_are_those_of_the_tight_flow(feeder):
     flow, batch = solver_for(feeder), random_batch(feeder, 9)
     quick, full = flow.solve(*batch), flow.solve(*batch, details=True, tight=True)
     assert full.converged.all()

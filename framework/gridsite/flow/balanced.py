@@ -1,18 +1,21 @@
 """The power flow of a balanced feeder, for batches of plans and states."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from gridsite.flow.batches import plans_and_states
-from gridsite.flow.factors import factorise
+from gridsite.flow.factors import Factors, factorise
 from gridsite.flow.lanes import WIDTH
+from gridsite.flow.parallels import as_radial
 from gridsite.flow.records import SUMMARY_ROWS
 from gridsite.flow.results import Flows, Snapshot
 from gridsite.flow.sweep import solve_balanced
 from gridsite.flow.threads import in_shares, thread_count
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.feeder import Feeder
+from gridsite.model.grid import Grid
 
 SEARCH_TOLERANCE_PU = 1e-8
 TIGHT_TOLERANCE_PU = 1e-12
@@ -37,16 +40,11 @@ class BalancedSolver:
         factors = factorise(grid, load_group)
         self._bus_count, self._scale_count = len(feeder.buses), factors.scale_count
         self._links_and_branches = (factors.links, factors.branches)
-        self._is_radial = factors.is_radial
-        has_shunts = bool(grid.shunt_y_pu.any() or grid.end_y_pu.any())
-        layout = (
-            factors.nodes,
-            factors.generation,
-            factors.slot_of_bus,
-            factors.free_count,
-            self._scale_count,
-        )
-        self._network = (*layout, factors.has_zip, has_shunts)
+        self._network = self._tree = _network(grid, factors)
+        radial = as_radial(grid)
+        self._is_radial = radial is not None
+        if radial is not None and radial is not grid:
+            self._tree = _network(radial, factorise(radial, load_group))
 
     def solve(
         self,
@@ -67,15 +65,14 @@ class BalancedSolver:
             by_bus = np.empty((3, self._bus_count, padded))
             by_branch = np.empty((len(self.feeder.closed_branches), padded))
         is_summary = not (details or tight)
-        general = (
-            None
+        network: tuple[Any, ...] = (
+            (None, *self._tree)
             if is_summary and self._is_radial
-            else (*self._links_and_branches, by_bus, by_branch, is_summary)
+            else ((*self._links_and_branches, by_bus, by_branch, is_summary), *self._network)
         )
         accuracy = _TIGHT_ACCURACY if tight else _SEARCH_ACCURACY
-        solve_part = partial(
-            solve_balanced, general, *self._network, *accuracy, buses, p_kw, q_kvar, scales, summary
-        )
+        arguments = (*network, *accuracy, buses, p_kw, q_kvar, scales, summary)
+        solve_part = partial(solve_balanced, *arguments)
         if not in_shares(solve_part, count, self._bus_count, self._threads):
             raise IndexError(f"bus positions must be from 0 to {self._bus_count - 1}")
         return Flows(self._grid, (plans, states), summary, by_bus, by_branch)
@@ -84,3 +81,10 @@ class BalancedSolver:
         nothing = np.empty((1, 1, 0))
         flows = self.solve(np.empty((1, 0), dtype=np.int64), nothing, nothing, details=True, tight=True)
         return flows.snapshot()
+
+
+def _network(grid: Grid, factors: Factors) -> tuple[Any, ...]:
+    """As `solve_balanced` takes it."""
+    has_shunts = bool(grid.shunt_y_pu.any() or grid.end_y_pu.any())
+    layout = (factors.nodes, factors.generation, factors.slot_of_bus, factors.free_count, factors.scale_count)
+    return (*layout, factors.has_zip, has_shunts)

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridsite.errors import InputError
-from gridsite.flow.parallels import as_radial
 from gridsite.flow.records import BRANCH, GENERATION, LINK, NODE
 from gridsite.model.arrays import Ints
 from gridsite.model.grid import Grid
@@ -24,7 +23,6 @@ class Factors:
     free_count: int  # the nodes that are not sources
     has_zip: bool
     scale_count: int
-    is_radial: bool  # the nodes alone describe it, as the power sweep needs
 
 
 @dataclass
@@ -50,8 +48,7 @@ def factorise(grid: Grid, load_group: Ints | None = None) -> Factors:
     link_table = np.array(links, dtype=LINK)
     for end in ("node", "later"):
         link_table[end] = slot_of_bus[link_table[end]]
-    radial = as_radial(grid)
-    nodes = _node_table(radial or grid, bus_of_slot, slot_of_bus)
+    nodes = _node_table(grid, bus_of_slot, slot_of_bus)
     nodes["inverse_pivot"][: len(order)] = [1 / rows[bus].pivot for bus in order]
     nodes["no_load_v"] = _no_load_voltages(rows, links, grid)[bus_of_slot]
     nodes["no_load_v_squared"] = np.abs(nodes["no_load_v"]) ** 2
@@ -70,7 +67,6 @@ def factorise(grid: Grid, load_group: Ints | None = None) -> Factors:
         slot_of_bus=slot_of_bus,
         free_count=len(order),
         has_zip=bool(grid.load_pu[1:].any()),
-        is_radial=radial is not None,
     )
 
 

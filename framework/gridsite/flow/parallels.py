@@ -3,38 +3,62 @@
 import dataclasses
 
 import numpy as np
+from networkx.utils import UnionFind
 
+from gridsite.model.arrays import Bools, Ints
 from gridsite.model.grid import Grid
+from gridsite.model.supply_tree import supply_tree
 
 
 def as_radial(grid: Grid) -> Grid | None:
-    """The same circuit, with each tree branch standing for those beside it. None if that is not exact.
+    """A radial grid with the same buses and the same summary of any flow. None if there is none.
 
     Branches with one tap take fixed shares y / Σ y of the series current. If they share the charging alike,
     each carries that share at both ends too, and the first to fill up rates them all.
     """
-    loops = grid.loop_branches
-    if not len(loops):
+    if not len(grid.loop_branches):
         return grid
-    start, end, parent = grid.from_bus[loops], grid.to_bus[loops], grid.tree.parent
-    if not ((parent[end] == start) | (parent[start] == end)).all():
+    is_coupler = grid.is_switch & (grid.tap == 1) & (grid.end_y_pu == 0)
+    is_coupler &= np.isinf(grid.rating_pu) & np.isinf(grid.from_rating_pu)
+    busbar, is_spare = _busbars(grid, is_coupler)
+    start, end = busbar[grid.from_bus], busbar[grid.to_bus]
+    pair = np.minimum(start, end) * len(busbar) + np.maximum(start, end)
+    pair[is_coupler] = -1 - np.flatnonzero(is_coupler)
+    _, first, group = np.unique(pair, return_index=True, return_inverse=True)
+    is_turned = start != start[first][group]
+    y, end_y = np.zeros((2, len(first)), dtype=complex)
+    np.add.at(y, group, 1 / grid.z_pu)
+    np.add.at(end_y, group, grid.end_y_pu)
+    if (grid.tap != grid.tap[first][group]).any() or (grid.tap[is_turned] != 1).any() or not y.all():
         return None
-    host = np.arange(len(grid.z_pu))
-    host[loops] = grid.tree.feeding_branch[np.where(parent[end] == start, end, start)]
-    is_turned = grid.from_bus != grid.from_bus[host]
-    y, end_y = np.zeros((2, len(host)), dtype=complex)
-    np.add.at(y, host, 1 / grid.z_pu)
-    np.add.at(end_y, host, grid.end_y_pu)
-    if (grid.tap != grid.tap[host]).any() or (grid.tap[is_turned] != 1).any() or not y[host].all():
-        return None
-    share = 1 / (grid.z_pu * y[host])
-    if not np.allclose(grid.end_y_pu, share * end_y[host], rtol=1e-10, atol=0):
+    share, is_kept = 1 / (grid.z_pu * y[group]), ~is_spare[first]
+    is_tree = is_kept.sum() == (~grid.is_source).sum()
+    if not (is_tree and np.allclose(grid.end_y_pu, share * end_y[group], rtol=1e-10, atol=0)):
         return None
     own = np.array([grid.rating_pu, grid.from_rating_pu]) / np.abs(share)
-    ratings = np.full(own.shape, np.inf)
+    ratings = np.full((2, len(first)), np.inf)
     for merged, rating in zip(ratings, np.where(is_turned, own[::-1], own), strict=True):
-        np.minimum.at(merged, host, rating)
-    z_pu = np.where(np.bincount(host)[host] > 1, 1 / y[host], grid.z_pu)
+        np.minimum.at(merged, group, rating)
+    kept, z_pu, load_pu = first[is_kept], np.reciprocal(y[is_kept]), np.abs(grid.load_pu.sum(axis=0))
     return dataclasses.replace(
-        grid, z_pu=z_pu, end_y_pu=end_y, rating_pu=ratings[0], from_rating_pu=ratings[1]
+        grid,
+        from_bus=grid.from_bus[kept],
+        to_bus=grid.to_bus[kept],
+        z_pu=z_pu,
+        end_y_pu=end_y[is_kept],
+        tap=grid.tap[kept],
+        rating_pu=ratings[0, is_kept],
+        from_rating_pu=ratings[1, is_kept],
+        is_switch=grid.is_switch[kept],
+        tree=supply_tree(grid.is_source, grid.from_bus[kept], grid.to_bus[kept], np.abs(z_pu), load_pu),
     )
+
+
+def _busbars(grid: Grid, is_coupler: Bools) -> tuple[Ints, Bools]:
+    """One number for all the buses that couplers join, and the couplers that join nothing new."""
+    joined, is_spare = UnionFind(), np.zeros_like(is_coupler)
+    for branch in np.flatnonzero(is_coupler):
+        start, end = int(grid.from_bus[branch]), int(grid.to_bus[branch])
+        is_spare[branch] = joined[start] == joined[end]
+        joined.union(start, end)
+    return np.array([joined[bus] for bus in range(len(grid.kv))]), is_spare
