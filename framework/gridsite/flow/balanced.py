@@ -65,13 +65,13 @@ class BalancedSolver:
             by_bus = np.empty((3, self._bus_count, padded))
             by_branch = np.empty((len(self.feeder.closed_branches), padded))
         is_summary = not (details or tight)
-        network: tuple[Any, ...] = (
+        network = (
             (None, *self._tree)
             if is_summary and self._is_radial
             else ((*self._links_and_branches, by_bus, by_branch, is_summary), *self._network)
         )
         accuracy = _TIGHT_ACCURACY if tight else _SEARCH_ACCURACY
-        arguments = (*network, *accuracy, buses, p_kw, q_kvar, scales, summary)
+        arguments: tuple[Any, ...] = (*network, *accuracy, buses, p_kw, q_kvar, scales, summary)
         solve_part = partial(solve_balanced, *arguments)
         if not in_shares(solve_part, count, self._bus_count, self._threads):
             raise IndexError(f"bus positions must be from 0 to {self._bus_count - 1}")
