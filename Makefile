@@ -45,7 +45,7 @@ test-ray: .venv-ray/bin/uv
 # The tests' own tools and peers stay at their latest.
 test-lowest: .venv-lowest/bin/uv
 	.venv-lowest/bin/uv pip compile --quiet --resolution lowest-direct --no-deps --no-header --no-annotate \
-		--python .venv-lowest/bin/python --extra pandapower pyproject.toml -o .venv-lowest/constraints.txt
+		--python .venv-lowest/bin/python --extra pandapower --extra opendss pyproject.toml -o .venv-lowest/constraints.txt
 	$(call install,.venv-lowest,-c .venv-lowest/constraints.txt -e '.[test]')
 	OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba .venv-lowest/bin/pytest -n 2 --dist loadfile $(ARGS)
 
