@@ -37,16 +37,14 @@ def options_of(words: str) -> dict[str, Any]:
     return split_options("run", compose_options(words.split()))[0]
 
 
-def real_networks() -> dict[str, Any]:
+def real_networks(*simbench_codes: str) -> dict[str, Any]:
+    """mv_oberrhein, and those grids of SimBench."""
     import pandapower.networks as pn
     import simbench
 
     from support.pandapower_nets import unsolved
 
-    nets = {
-        f"SimBench {code}": simbench.get_simbench_net(f"1-{code}--0-sw")
-        for code in ("MV-rural", "LV-semiurb4")
-    }
+    nets = {f"SimBench {code}": simbench.get_simbench_net(f"1-{code}--0-sw") for code in simbench_codes}
     return {"mv_oberrhein": unsolved(pn.mv_oberrhein)} | nets
 
 

@@ -6,13 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import pandapower.networks as pn
-import simbench
 
 import gridsite
-from benchmarks.common import one_core, side_by_side
+from benchmarks.common import one_core, real_networks, side_by_side
 from support.costs import REFERENCE, REFERENCE_COST, recomputed
 from support.hosting import bisected_kw
-from support.pandapower_nets import unsolved
 from support.replay import year_columns
 
 SEEDS = 5
@@ -22,18 +20,16 @@ MOST_KW, BISECTED_TO = 64_000.0, 1e-3
 
 
 def measure() -> dict[str, Any]:
-    oberrhein, published = unsolved(pn.mv_oberrhein), {"partitioner": {"name": "fixed", "path": "published"}}
+    nets, published = real_networks("LV-semiurb4"), {"partitioner": {"name": "fixed", "path": "published"}}
     problems = {
         "ieee33": {"network": "ieee33", **published},
         "ieee118": {"network": "ieee118", **published},
-        "mv_oberrhein": {"network": oberrhein},
-        "SimBench LV-semiurb4": {"network": simbench.get_simbench_net("1-LV-semiurb4--0-sw")},
-    }
+    } | {name: {"network": net} for name, net in nets.items()}
     return {
         "reference": _reference(),
         "seeds": SEEDS,
         "fronts": [{"name": name} | _fronts(options) for name, options in problems.items()],
-        "hosting": _hosting(oberrhein),
+        "hosting": _hosting(nets["mv_oberrhein"]),
     }
 
 

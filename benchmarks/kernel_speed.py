@@ -33,7 +33,8 @@ def measure() -> dict[str, Any]:
     networks = {"ieee33": "ieee33", "ieee118": "ieee118", "case1197": matpower_case("case1197")}
     ieee118 = gridsite.inspect(network="ieee118").study.case.feeder
     closed = [dataclasses.replace(branch, closed=True) for branch in ieee118.branches]
-    networks |= real_networks() | {"ieee118, ties closed": dataclasses.replace(ieee118, branches=closed)}
+    networks |= real_networks("MV-rural", "LV-semiurb4")
+    networks["ieee118, ties closed"] = dataclasses.replace(ieee118, branches=closed)
     with one_core():
         rows = [{"feeder": name, **_compare(network)} for name, network in networks.items()]
     return {"feeders": rows, "instructions": _arithmetic_instructions()}

@@ -5,12 +5,10 @@ import tempfile
 from typing import Any
 
 import pandapower.networks as pn
-import simbench
 
 import gridsite
-from benchmarks.common import options_of
+from benchmarks.common import options_of, real_networks
 from support.critical_states import critical_values
-from support.pandapower_nets import unsolved
 from support.replay import replay, year_columns
 
 DAYS = 1000
@@ -22,12 +20,13 @@ REFERENCE = (
 
 
 def measure() -> dict[str, Any]:
+    real = real_networks(*SIMBENCH)
     nets = {
-        "mv_oberrhein": unsolved(pn.mv_oberrhein),
+        "mv_oberrhein": real["mv_oberrhein"],
         "CIGRE MV": pn.create_cigre_network_mv("pv_wind"),
         "CIGRE LV": pn.create_cigre_network_lv(),
         "Kerber Dorfnetz": pn.create_kerber_dorfnetz(),
-    } | {f"SimBench {code}": simbench.get_simbench_net(f"1-{code}--0-sw") for code in SIMBENCH}
+    } | real
     return {
         "reference": _reference(),
         "days": DAYS,

@@ -109,10 +109,9 @@ def read_plan(
 
 def _phases(table: Table) -> list[str | None]:
     """Node numbers, or the letters a, b and c for 1, 2 and 3."""
-    cells = table.texts("phases", "") if "phases" in table else [""] * len(table.texts("kind"))
     numbered = (
         cell.lower().translate({ord(letter): f".{node}." for node, letter in enumerate("abc", 1)})
-        for cell in cells
+        for cell in table.texts("phases", "")
     )
     return [
         ".".join(part for part in re.split(r"[.,; ]+", cell) if part not in ("", "0")) or None

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gridsite.flow.batches import plans_and_states
+from gridsite.flow.batches import in_whole_blocks, plans_and_states
 from gridsite.flow.factors import Factors, factorise
-from gridsite.flow.lanes import WIDTH
 from gridsite.flow.parallels import as_radial
 from gridsite.flow.records import SUMMARY_ROWS
 from gridsite.flow.results import Flows, Snapshot
@@ -59,7 +58,7 @@ class BalancedSolver:
         plans, states = plans_and_states(buses, p_kw, q_kvar, scales, self._scale_count)
         scales = _UNSCALED if scales is None else scales
         count = plans * states
-        padded = -(-count // WIDTH) * WIDTH
+        padded = in_whole_blocks(count)
         summary, by_bus, by_branch = np.empty((SUMMARY_ROWS, padded)), _NO_BUS_DETAILS, _NO_BRANCH_DETAILS
         if details:
             by_bus = np.empty((3, self._bus_count, padded))

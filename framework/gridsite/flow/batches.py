@@ -1,5 +1,6 @@
 """The shape of what a solver is asked. The sweeps check no index, so this must hold before they run."""
 
+from gridsite.flow.lanes import WIDTH
 from gridsite.model.arrays import Floats, Ints
 
 
@@ -12,3 +13,7 @@ def plans_and_states(
     if scales is not None and (len(scales) != states or scales.shape[1] > scale_count):
         raise ValueError(f"scales must be at most {(states, scale_count)}, not {scales.shape}")
     return plans, states
+
+
+def in_whole_blocks(count: int) -> int:
+    return -(-count // WIDTH) * WIDTH

@@ -157,10 +157,15 @@ class Circuit:
         return hashlib.sha256("\n".join(self.commands).lower().encode()).hexdigest()
 
     @cached_property
+    def base_v(self) -> Complexes:
+        """`engine_v`, with 0 at EARTH."""
+        return np.append(self.engine_v, 0)
+
+    @cached_property
     def wired(self) -> Bools:
         """[wiring, bus, phase]. A phase that a bus lacks stands for its first."""
         has = self.pairs[:, :, 0] != EARTH
-        v_pu = np.abs(np.diff(np.append(self.engine_v, 0)[self.pairs])[:, :, 0]).round(7)
+        v_pu = np.abs(np.diff(self.base_v[self.pairs])[:, :, 0]).round(7)
         picks = [
             *(phase * has[:, phase] for phase in range(3)),
             v_pu.argmax(1),

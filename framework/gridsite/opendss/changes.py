@@ -72,7 +72,7 @@ def _edit(name: str, values: Mapping[str, float]) -> str:
 
 def _connections(circuit: Circuit, wiring: int, bus: int) -> dict[str, str]:
     """By what ends its name: one three-phase element if that will do, and else one for each phase."""
-    pairs, v = circuit.pairs[bus, circuit.wired[wiring, bus]], np.append(circuit.engine_v, 0)
+    pairs, v = circuit.pairs[bus, circuit.wired[wiring, bus]], circuit.base_v
     name, kv = circuit.node_names[pairs[0, 0]].rpartition(".")[0], circuit.node_kv[pairs[0, 0]]
 
     def on(*points: int) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from gridsite.errors import InputError, listing
+from gridsite.flow.phases.results import PhaseSnapshot
 from gridsite.flow.phases.solver import AGREEMENT_PU, UnbalancedSolver
 from gridsite.model.circuit import NONE, Circuit
 from gridsite.model.feeder import Feeder
@@ -92,17 +93,17 @@ def _feeder(model: SolvedModel, master: Path, at_peak: bool, time_limit_s: float
         solver = UnbalancedSolver(feeder := dataclasses.replace(feeder, circuit=circuit))
     assumptions = [*nodes.assumptions, *gauges.assumptions, *_assumptions(model, nodes, at_peak)]
     warnings = [*model.warnings, *terminals.warnings(), *controls.warnings(), *gauges.warnings]
-    warnings += [*_differences(solver, master), *_peak_warning(model, at_peak)]
-    return dataclasses.replace(feeder, assumptions=[*assumptions, *_shunt_loss(solver)], warnings=warnings)
+    base = solver.base_case()
+    warnings += [*_differences(solver, base, master), *_peak_warning(model, at_peak)]
+    return dataclasses.replace(feeder, assumptions=[*assumptions, *_shunt_loss(base)], warnings=warnings)
 
 
-def _differences(solver: UnbalancedSolver, master: Path) -> Iterator[str]:
-    base, circuit = solver.base_case(), solver.circuit
+def _differences(solver: UnbalancedSolver, base: PhaseSnapshot, master: Path) -> Iterator[str]:
     if not base.converged:
         raise InputError(
             f"{master}: OpenDSS solves it, but the power flow of gridsite does not converge on it"
         )
-    difference_pu, bus = solver.difference_pu(base.node_v, circuit.engine_v)
+    difference_pu, bus = solver.difference_pu(base.node_v, solver.circuit.engine_v)
     feeder = solver.feeder
     name = feeder.bus_ids[bus]
     there = [each.name for each in feeder.loads if each.bus == name]
@@ -137,8 +138,7 @@ def _peak_warning(model: SolvedModel, at_peak: bool) -> Iterator[str]:
         )
 
 
-def _shunt_loss(solver: UnbalancedSolver) -> Iterator[str]:
-    base = solver.base_case()
+def _shunt_loss(base: PhaseSnapshot) -> Iterator[str]:
     if (shunt_kw := base.loss_kw - base.branch_loss_kva.real.sum()) > NOTABLE_SHARE * base.loss_kw:
         yield (
             f"The loss includes that in shunt elements such as earthing reactors, {shunt_kw:.4g} kW in "

@@ -40,7 +40,7 @@ def phase_table(feeder: Feeder, states: Mapping[str, Snapshot]) -> dict[str, Any
 def _feeder_phases(feeder: Feeder) -> list[int]:
     """Which of the three each gauge is fed from. Both legs of a centre-tapped winding have the same."""
     assert feeder.circuit is not None
-    gauges, v, tree = feeder.circuit.gauges, np.append(feeder.circuit.engine_v, 0), feeder.grid.tree
+    gauges, v, tree = feeder.circuit.gauges, feeder.circuit.base_v, feeder.grid.tree
     across = v[gauges["plus"]] - v[gauges["minus"]]
     starts, phases = gauges["bus"].searchsorted(np.arange(len(feeder.buses) + 1)), [0] * len(gauges)
     for bus, parent in zip(tree.order.tolist(), tree.parent[tree.order].tolist(), strict=True):

@@ -97,8 +97,9 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
     progress("States", 0.0, settings.states.name)
     notes = Notes(assumptions, warnings)
     given = assemble_states(feeder, zones.members, settings.states, settings.day.load, settings.kinds, notes)
-    if given.load_group.any() or feeder.circuit:
-        solver = solver_for(feeder, given.load_group, for_many_states=len(given.states) > MOST_SHORT_ROWS)
+    is_long = len(given.states) > MOST_SHORT_ROWS
+    if given.load_group.any() or (feeder.circuit and is_long):
+        solver = solver_for(feeder, given.load_group, for_many_states=is_long)
     tariff = tariff_of(settings.prices, given.table.prices, len(given.states))
     case = PlanningCase(
         solver, base, space, given.states, limits, settings.objective, tariff, settings.limits.no_worse

@@ -147,7 +147,7 @@ def _links(values: Complexes, slots: Any, starts: Any = None) -> Records:
 
 
 def _terminals(circuit: Circuit, load_group: Ints, source_scale: int, is_lean: bool) -> Records:
-    given, v = circuit.terminals, np.append(circuit.engine_v, 0)
+    given, v = circuit.terminals, circuit.base_v
     terminals = np.zeros(len(given), dtype=TERMINAL)
     for name in ("y", "plus", "minus", "law"):
         terminals[name] = given[name]
@@ -263,7 +263,7 @@ def _sites(circuit: Circuit) -> Records:
     wired = circuit.wired.reshape(-1, 3)
     used_first = np.argsort(~wired, axis=1, kind="stable")[:, :, None]
     pairs = np.take_along_axis(np.tile(circuit.pairs, (parts.WIRINGS, 1, 1)), used_first, axis=1)
-    sites, v = np.zeros(len(wired), dtype=SITE), np.append(circuit.engine_v, 0)
+    sites, v = np.zeros(len(wired), dtype=SITE), circuit.base_v
     sites["count"], sites["plus"], sites["minus"] = wired.sum(axis=1), pairs[:, :, 0], pairs[:, :, 1]
     sites["start"] = v[pairs[:, :, 0]] - v[pairs[:, :, 1]]
     return sites

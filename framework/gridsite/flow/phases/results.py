@@ -12,6 +12,12 @@ from gridsite.model.circuit import Records
 from gridsite.model.grid import BASE_KVA, Grid
 
 
+def with_taps_inverted(controls: Records, values: Floats) -> Floats:
+    """From positions to the sweep's settings, or back. A tap's setting is its first ratio over its own."""
+    is_tap = controls["step"] > 0
+    return np.where(is_tap, controls["start"] / np.where(is_tap, values, 1), values)
+
+
 class PhaseFlows(Flows):
     """Node voltages and the controls' positions exist only for details at the tight tolerance."""
 
@@ -49,8 +55,7 @@ class PhaseFlows(Flows):
     @property
     def positions(self) -> Floats:
         """[plan, state, control]: a tap's ratio, or 1 for a capacitor that is on."""
-        settings, is_tap = self._by_flow(self._outputs.settings), self._controls["step"] > 0
-        return np.where(is_tap, self._controls["start"] / np.where(is_tap, settings, 1), settings)
+        return with_taps_inverted(self._controls, self._by_flow(self._outputs.settings))
 
     def snapshot(self, plan: int = 0, state: int = 0) -> "PhaseSnapshot":
         is_whole = self._outputs.by_node.size

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsite.flow.batches import plans_and_states
-from gridsite.flow.lanes import WIDTH
+from gridsite.flow.batches import in_whole_blocks, plans_and_states
 from gridsite.flow.phases import measure
 from gridsite.flow.phases.network import network_of
-from gridsite.flow.phases.results import PhaseFlows, PhaseSnapshot
+from gridsite.flow.phases.results import PhaseFlows, PhaseSnapshot, with_taps_inverted
 from gridsite.flow.phases.sweep import Outputs, solve_unbalanced
 from gridsite.flow.records import SUMMARY_ROWS
 from gridsite.flow.threads import in_shares, thread_count
@@ -129,7 +128,7 @@ class UnbalancedSolver:
         return solver
 
     def _outputs(self, count: int, has_details: bool, is_whole: bool) -> Outputs:
-        padded, network = -(-count // WIDTH) * WIDTH, self._network
+        padded, network = in_whole_blocks(count), self._network
         branch_planes = 1 + (measure.LOSS_IM if is_whole else measure.POWER_IM)
         return Outputs(
             np.empty((SUMMARY_ROWS, padded)),
@@ -142,7 +141,7 @@ class UnbalancedSolver:
         )
 
     def _measured(self, answer: Answer) -> Outputs:
-        controls, outputs = self.circuit.controls, self._outputs(1, True, True)
+        outputs = self._outputs(1, True, True)
         v = np.zeros(len(self._slots), dtype=complex)
         v[self._slots[: len(answer.node_v)]] = answer.node_v
         v[self._network.taps["behind"]] = v[self._network.taps["node"]]
@@ -150,9 +149,5 @@ class UnbalancedSolver:
         solve_unbalanced(
             self._network, outputs, given, *TIGHT_ACCURACY, _NO_SITES, nothing, nothing, nothing[0], 0, 1
         )
-        is_tap = controls["step"] > 0
-        settings = np.where(
-            is_tap, controls["start"] / np.where(is_tap, answer.positions, 1), answer.positions
-        )
-        outputs.settings[:] = settings[:, None]
+        outputs.settings[:] = with_taps_inverted(self.circuit.controls, answer.positions)[:, None]
         return outputs
