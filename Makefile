@@ -20,6 +20,7 @@ test: $(VENV)/.installed-test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 test-slow: test-wheel
+	$(MAKE) run ARGS='tracking=none hydra.run.dir=$(VENV)/first-run' > /dev/null
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 -m slow $(ARGS)
 
 compile: $(VENV)/.installed-test

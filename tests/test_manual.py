@@ -12,7 +12,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 
 # What cannot run as a block of a page, by its first words, and what runs it instead.
 RUN_ELSEWHERE = {
-    "make run": ".ci/run",
+    "make run": "Makefile",  # in its target test-slow
     "gridsite ui": "tests/sweeps/test_ui.py",
     "export RAY_ADDRESS": "tests/sweeps/test_ray.py",
     "pip install ./examples": "tests/extending/test_example_package.py",
