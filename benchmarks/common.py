@@ -18,7 +18,7 @@ import gridsite
 from gridsite.cli.compose import compose_options
 from gridsite.cli.options import split_options
 from gridsite.model.arrays import Floats, Ints
-from gridsite.planning.problem import PlanningProblem
+from gridsite.planning.problems.problem import PlanningProblem
 
 BATCH = 30
 ROUND_S = 0.05

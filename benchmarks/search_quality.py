@@ -10,7 +10,7 @@ import numpy as np
 import gridsite
 from benchmarks.common import matpower_case, one_core
 from gridsite.host.choice import choose
-from gridsite.planning.case import PlanningCase
+from gridsite.planning.core.case import PlanningCase
 from gridsite.progress import no_progress
 from gridsite.search.runner import search
 

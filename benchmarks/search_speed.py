@@ -13,7 +13,7 @@ from benchmarks.common import BATCH, one_core, options_of, python_process, rando
 from gridsite.export.pandapower import pandapower_text
 from gridsite.flow.solver import solver_for
 from gridsite.model.grid import BASE_KVA
-from gridsite.planning.problem import PlanningProblem
+from gridsite.planning.problems.problem import PlanningProblem
 from gridsite.progress import no_progress
 from gridsite.search.runner import search
 from gridsite.study.prepare import prepare

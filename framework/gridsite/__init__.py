@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from gridsite.model.feeder import Feeder
     from gridsite.model.plan import Device
     from gridsite.model.zones import Zones
-    from gridsite.planning.outcome import Outcome
+    from gridsite.planning.core.outcome import Outcome
     from gridsite.search.array_algorithm import ArrayAlgorithm
     from gridsite.search.own_loop import from_loop
     from gridsite.search.points import Points
@@ -70,7 +70,7 @@ _NAMES_IN_MODULE = {
     "search.array_algorithm": ("ArrayAlgorithm",),
     "search.own_loop": ("from_loop",),
     "search.points": ("Points",),
-    "planning.outcome": ("Outcome",),
+    "planning.core.outcome": ("Outcome",),
     "study.jobs": ("evaluate", "hosting", "inspect", "optimiser", "problem", "run", "simulate_day"),
     "study.result": ("Result",),
 }

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from gridsite.model.elements import BusId
     from gridsite.model.feeder import Feeder
     from gridsite.model.zones import Zones
-    from gridsite.planning.outcome import Outcome
+    from gridsite.planning.core.outcome import Outcome
 
 hookspec = pluggy.HookspecMarker("gridsite")
 hookimpl = pluggy.HookimplMarker("gridsite")

@@ -11,7 +11,7 @@ from gridsite.certificates.feeder_tree import lay_out
 from gridsite.certificates.loss_ranges import within_loss
 from gridsite.certificates.region import ANGLE, SIZE, whole_region
 from gridsite.certificates.relaxation import Relaxation
-from gridsite.planning.problem import PlanningProblem
+from gridsite.planning.problems.problem import PlanningProblem
 from support.feeders import random_feeder
 from support.tiny_cases import MIXES, SIZES, case_of, tiny_feeder, tiny_options
 

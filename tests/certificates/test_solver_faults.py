@@ -8,8 +8,8 @@ import pytest
 from gridsite.certificates import solver
 from gridsite.certificates.proof import prove
 from gridsite.certificates.settings import CertificateSettings
-from gridsite.planning.budget import BudgetedProblem
-from gridsite.planning.problem import PlanningProblem
+from gridsite.planning.problems.budget import BudgetedProblem
+from gridsite.planning.problems.problem import PlanningProblem
 from support.tiny_cases import brute_force_kw, case_of, tiny_feeder, tiny_options
 
 honest = solver.run_clarabel

@@ -5,10 +5,10 @@ import pytest
 
 import gridsite
 from gridsite import Device
-from gridsite.planning.problem import PlanningProblem
-from gridsite.planning.screening import screened
+from gridsite.planning.core.tariff import tariff_of
+from gridsite.planning.problems.problem import PlanningProblem
+from gridsite.planning.problems.screening import screened
 from gridsite.planning.settings import PriceSettings
-from gridsite.planning.tariff import tariff_of
 from support.costs import REFERENCE, REFERENCE_COST, recomputed
 from support.feeders import random_feeder
 from support.replay import random_table, replay, write_table, year_columns

@@ -6,7 +6,7 @@ import pytest
 from gridsite import Branch, Bus, Device, Feeder, Generator, Load, Shunt, Source
 from gridsite.flow.parallels import as_radial
 from gridsite.flow.solver import solver_for
-from gridsite.planning.batch import batch_of
+from gridsite.planning.design.batch import batch_of
 from support.feeders import KINDS, bundled, random_feeder, solved
 from support.peers import pgm_loss_kw, pgm_solve
 

@@ -11,7 +11,7 @@ from pymoo.optimize import minimize
 
 import gridsite
 from gridsite.cli.main import main
-from gridsite.planning.pareto import hypervolume, spread_out
+from gridsite.planning.problems.pareto import hypervolume, spread_out
 from gridsite.tracking.entry import result_entry
 from support.replay import random_table, replay, write_table
 from support.tiny_cases import tiny_feeder, tiny_options

@@ -9,7 +9,7 @@ import pytest
 import gridsite
 from gridsite import Branch, Bus, Device, Feeder, Load, Source
 from gridsite.cli.main import main
-from gridsite.planning import hosting
+from gridsite.planning.findings import hosting
 from support.feeders import random_feeder
 from support.hosting import bisected_kw
 from support.replay import FOLLOWS, random_table, replay, write_table

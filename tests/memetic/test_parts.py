@@ -6,8 +6,8 @@ import pytest
 from scipy import sparse
 
 import gridsite
-from gridsite.planning.figures import LOADING, SI_MIN, V_MAX, V_MIN
-from gridsite.planning.problem import PlanningProblem
+from gridsite.planning.core.figures import LOADING, SI_MIN, V_MAX, V_MIN
+from gridsite.planning.problems.problem import PlanningProblem
 from gridsite_plugins.optimisers.memetic import paths
 from gridsite_plugins.optimisers.memetic.genome import Genome
 from gridsite_plugins.optimisers.memetic.measurer import Measurer

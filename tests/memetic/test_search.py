@@ -11,9 +11,9 @@ from scipy import optimize
 import gridsite
 from gridsite.conformance import check_optimiser
 from gridsite.flow.balanced import BalancedSolver
-from gridsite.planning.budget import BudgetedProblem
-from gridsite.planning.problem import PlanningProblem
-from gridsite.planning.space import Design
+from gridsite.planning.design.space import Design
+from gridsite.planning.problems.budget import BudgetedProblem
+from gridsite.planning.problems.problem import PlanningProblem
 from gridsite.search.probes import Sphere
 from support.feeders import PUBLISHED_ZONES, random_feeder
 from support.matpower import CASES

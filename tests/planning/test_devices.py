@@ -10,8 +10,8 @@ import pytest
 import gridsite
 from gridsite import Branch, Bus, Device, Feeder, InputError, Load, PluginError, Source
 from gridsite.cli.main import main
-from gridsite.planning.plan_rules import departures
-from gridsite.planning.space import Design
+from gridsite.planning.design.space import Design
+from gridsite.planning.findings.plan_rules import departures
 from support.feeders import bundled, random_feeder
 from support.peers import pgm_loss_kw, pgm_solve
 

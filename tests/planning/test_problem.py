@@ -6,9 +6,9 @@ import pytest
 
 import gridsite
 from gridsite import Branch, Bus, Device, Feeder, InputError, Load, Source
-from gridsite.planning.assessment import assess
-from gridsite.planning.budget import BudgetedProblem, BudgetSpent
-from gridsite.planning.problem import PlanningProblem
+from gridsite.planning.findings.assessment import assess
+from gridsite.planning.problems.budget import BudgetedProblem, BudgetSpent
+from gridsite.planning.problems.problem import PlanningProblem
 from support.feeders import PUBLISHED, bundled, random_feeder
 from support.peers import pgm_loss_kw, pgm_solve
 

@@ -9,8 +9,8 @@ import gridsite
 from gridsite.certificates.region import whole_region
 from gridsite.certificates.relaxation import Relaxation
 from gridsite.certificates.stages import stages
-from gridsite.planning.budget import BudgetedProblem
-from gridsite.planning.problem import PlanningProblem
+from gridsite.planning.problems.budget import BudgetedProblem
+from gridsite.planning.problems.problem import PlanningProblem
 from support.replay import random_table, write_table
 from support.tiny_cases import THREE_STATES, brute_force_kw, case_of, tiny_feeder, tiny_options
 

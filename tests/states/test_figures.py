@@ -8,7 +8,7 @@ import pytest
 
 import gridsite
 from gridsite import Device, Generator
-from gridsite.planning import case as case_module
+from gridsite.planning.core import case as case_module
 from gridsite.tables.own_csv import read_csv
 from support.feeders import bundled, random_feeder
 from support.replay import EXTREMES, random_table, replay, write_table, year_columns

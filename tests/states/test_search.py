@@ -8,8 +8,8 @@ import pytest
 import gridsite
 from gridsite import Device
 from gridsite.cli.main import main
-from gridsite.planning import screening
-from gridsite.planning.reduction import stretched_centres
+from gridsite.planning.problems import screening
+from gridsite.planning.problems.reduction import stretched_centres
 from support.critical_states import critical_values
 from support.feeders import bundled
 from support.pandapower_nets import REFERENCE_NETS
@@ -80,7 +80,7 @@ def test_an_objective_that_reads_voltages_is_reported_from_every_row(table):
 
 
 @pytest.mark.parametrize("shape", ["random", "two distinct rows", "one distinct row"])
-def test_stand_ins_have_the_tables_mean_and_covariance(shape, tmp_path):
+def test_representative_states_have_the_tables_mean_and_covariance(shape, tmp_path):
     columns = random_table(1, 90)
     if shape != "random":
         columns = {name: np.resize(values[: 1 + ("two" in shape)], 90) for name, values in columns.items()}

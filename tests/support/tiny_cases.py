@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from gridsite import Branch, Zones
-from gridsite.planning.encoding import BUS_VARIABLE
-from gridsite.planning.problem import PlanningProblem
-from gridsite.planning.space import Design
+from gridsite.planning.design.encoding import BUS_VARIABLE
+from gridsite.planning.design.space import Design
+from gridsite.planning.problems.problem import PlanningProblem
 from gridsite.study.prepare import prepare
 from gridsite.study.settings import read_settings
 from support.feeders import random_feeder

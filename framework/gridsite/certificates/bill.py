@@ -24,10 +24,10 @@ from gridsite.certificates.region import SIZE
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.grid import BASE_KVA
 from gridsite.model.states import OperatingStates
-from gridsite.planning.batch import Batch
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.evaluation import Evaluation
-from gridsite.planning.ledger import Rates
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.ledger import Rates
+from gridsite.planning.design.batch import Batch
 
 if TYPE_CHECKING:
     from gridsite.certificates.devices import Devices

@@ -7,12 +7,12 @@ from gridsite.certificates.bill import COST, bounded_figure
 from gridsite.certificates.proof import Proof, Status, prove
 from gridsite.certificates.settings import CertificateSettings
 from gridsite.certificates.statement import covered_value, statement
-from gridsite.planning.assessment import Assessment
-from gridsite.planning.budget import BudgetedProblem
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.cost_parts import fixed_cost
-from gridsite.planning.problem import PlanningProblem
-from gridsite.planning.screening import screened
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.findings.assessment import Assessment
+from gridsite.planning.findings.cost_parts import fixed_cost
+from gridsite.planning.problems.budget import BudgetedProblem
+from gridsite.planning.problems.problem import PlanningProblem
+from gridsite.planning.problems.screening import screened
 from gridsite.progress import Progress, no_progress
 
 

@@ -17,9 +17,9 @@ from gridsite.certificates.conic import Affine, Builder, Programme
 from gridsite.certificates.region import ANGLE, FIRST, RIVAL, SIZE, Region
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.grid import BASE_KVA
-from gridsite.planning.batch import GENERATOR, STATION
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.encoding import NONE
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.design.batch import GENERATOR, STATION
+from gridsite.planning.design.encoding import NONE
 
 
 class Devices:

@@ -11,8 +11,8 @@ from scipy import sparse
 from gridsite.model.arrays import Bools, Complexes, Floats, Ints
 from gridsite.model.grid import BASE_KVA
 from gridsite.model.states import GENERATION, LOADS, SOURCE
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.over_states import worst_by_place
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.findings.over_states import worst_by_place
 
 CURRENT_SAFETY = 1.05  # covers the rounding of a factorisation with switches in it
 
@@ -155,7 +155,7 @@ def lay_out(case: PlanningCase) -> list[FeederTree]:
     most_power = most_scales[LOADS][group] * np.abs(loads[0]) + most_scales[GENERATION] @ np.abs(generation)
     trees = []
     for state, (least_v, most_v, most_pct) in enumerate(_allowed(case)):
-        scales, is_mean = states.scales[state], state < states.stand_ins
+        scales, is_mean = states.scales[state], state < states.representative_count
         power, current, admittance = loads * scales[LOADS][group]
         power -= scales[GENERATION] @ generation
         source_v = scales[SOURCE] * np.abs(grid.source_v_pu[order, None])
@@ -195,18 +195,18 @@ def lay_out(case: PlanningCase) -> list[FeederTree]:
 def _allowed(case: PlanningCase) -> Iterator[list[Floats]]:
     """For each state, the bound of each limit at each place. A mean has the loosest of any row."""
     limits, grid = case.limits.of_network, case.feeder.grid
-    loosest = worst_by_place(case.whole.bare) if case.no_worse and case.states.stand_ins else {}
+    loosest = worst_by_place(case.whole.bare) if case.no_worse and case.states.representative_count else {}
     names = ("lowest_v_pu", "highest_v_pu", "highest_loading_pct")
     for state in range(len(case.states)):
-        easings = [np.zeros(len(grid.kv)), np.zeros(len(grid.kv)), np.zeros(len(grid.z_pu))]
+        relaxations = [np.zeros(len(grid.kv)), np.zeros(len(grid.kv)), np.zeros(len(grid.z_pu))]
         if case.no_worse:
-            easings = [
-                limit.easing(loosest[name])
-                if state < case.states.stand_ins
-                else case.easing[limit.name][state]
+            relaxations = [
+                limit.relaxation(loosest[name])
+                if state < case.states.representative_count
+                else case.relaxation[limit.name][state]
                 for limit, name in zip(limits, names, strict=True)
             ]
-        yield [limit.bound - easing for limit, easing in zip(limits, easings, strict=True)]
+        yield [limit.bound - relaxation for limit, relaxation in zip(limits, relaxations, strict=True)]
 
 
 def _fold_up(

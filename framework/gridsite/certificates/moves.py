@@ -5,8 +5,8 @@ import time
 import numpy as np
 
 from gridsite.certificates.bill import bounded_figure
-from gridsite.planning.budget import BudgetedProblem
-from gridsite.planning.space import Design
+from gridsite.planning.design.space import Design
+from gridsite.planning.problems.budget import BudgetedProblem
 
 MAX_BUSES_TRIED = 100  # for a device; more are sampled evenly
 PENALTY = 10.0  # a voltage 0.01 pu past its limit weighs as much as 10 % more loss or cost

@@ -8,10 +8,10 @@ from gridsite.certificates.bill import COST, bounded_figure
 from gridsite.certificates.moves import moved
 from gridsite.certificates.region import ANGLE, FIRST, RIVAL, SECOND, SIZE, Region
 from gridsite.certificates.relaxation import Relaxation, RelaxedPlan
-from gridsite.planning.budget import BudgetedProblem
-from gridsite.planning.encoding import NONE
-from gridsite.planning.limit_checks import holds
-from gridsite.planning.space import Design
+from gridsite.planning.design.encoding import NONE
+from gridsite.planning.design.space import Design
+from gridsite.planning.findings.limit_checks import holds
+from gridsite.planning.problems.budget import BudgetedProblem
 
 MARGIN = 2e-6  # inside every limit, to cover the solver's tolerance and the problem's own margin
 PROMISING = 0.005  # a rounded plan is worth sizing if it is within this share of the best

@@ -9,9 +9,9 @@ from scipy.optimize import minimize
 from gridsite.certificates.bill import bounded_figure
 from gridsite.certificates.region import Region
 from gridsite.model.arrays import Floats
-from gridsite.planning.budget import BudgetedProblem
-from gridsite.planning.problem import PlanningProblem
-from gridsite.planning.space import Design
+from gridsite.planning.design.space import Design
+from gridsite.planning.problems.budget import BudgetedProblem
+from gridsite.planning.problems.problem import PlanningProblem
 
 STEP = 1e-4
 MARGIN = 1e-6
@@ -78,7 +78,7 @@ def polished(problem: BudgetedProblem, placement: Region, design: Design, deadli
 def _value_and_room(problem: PlanningProblem, designs: Design) -> Floats:
     """[plan, loss or cost, then the room left by each limit]. Place by place, as a minimum is not smooth."""
     trials, limits = problem.measure(problem.case.space.encode(designs), details=True), problem.case.limits
-    real = slice(problem.case.states.stand_ins, None)
+    real = slice(problem.case.states.representative_count, None)
     by_place = [
         limit.excess(trials.evaluation.judged_by_place(limit)[:, real]).reshape(len(trials.objective), -1)
         for limit in limits.of_network

@@ -12,9 +12,9 @@ from gridsite.certificates.loss_ranges import within_loss
 from gridsite.certificates.settings import CertificateSettings
 from gridsite.certificates.stages import stages
 from gridsite.certificates.tree import Tree
-from gridsite.planning.batch import Batch
-from gridsite.planning.budget import BudgetedProblem
-from gridsite.planning.case import MOST_SHORT_ROWS, PlanningCase
+from gridsite.planning.core.case import MOST_SHORT_ROWS, PlanningCase
+from gridsite.planning.design.batch import Batch
+from gridsite.planning.problems.budget import BudgetedProblem
 
 Status = Literal["closed", "infeasible", "time limit", "interrupted", "stalled", "declined"]
 

@@ -18,9 +18,9 @@ import numpy as np
 
 from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.model.device_kind import angle_ranges_rad
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.encoding import NONE
-from gridsite.planning.space import DesignSpace
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.design.encoding import NONE
+from gridsite.planning.design.space import DesignSpace
 
 SIZE, ANGLE = range(2)  # in kVA and radians
 SLIVER_KVA = 1e-9  # the least that counts as built

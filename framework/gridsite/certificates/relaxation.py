@@ -22,7 +22,7 @@ from gridsite.certificates.loss_ranges import within_loss
 from gridsite.certificates.region import Region
 from gridsite.model.arrays import Bools, Floats
 from gridsite.model.grid import BASE_KVA
-from gridsite.planning.case import PlanningCase
+from gridsite.planning.core.case import PlanningCase
 
 INVENTED_SHARE = 3e-4  # of the loss: less than this is the solver's tolerance
 WORTH_NARROWING, LOSS_ALLOWANCE = 0.8, 0.01

@@ -76,9 +76,9 @@ def run_clarabel(programme: Programme, deadline: float, careful: bool) -> tuple[
     settings.direct_solve_method = "qdldl"
     settings.time_limit = max(deadline - time.perf_counter(), 0.0)
     settings.iterative_refinement_enable = settings.equilibrate_enable = careful
-    easing = EASING if careful else 1.0
-    settings.tol_gap_abs = settings.tol_gap_rel = GAP_TOLERANCE * easing
-    settings.tol_feas = RESIDUAL_TOLERANCE * easing
+    relaxation = EASING if careful else 1.0
+    settings.tol_gap_abs = settings.tol_gap_rel = GAP_TOLERANCE * relaxation
+    settings.tol_feas = RESIDUAL_TOLERANCE * relaxation
     cones = [clarabel.ZeroConeT(programme.zeros), clarabel.NonnegativeConeT(programme.positives)]
     for size, count in programme.cones:
         cones += [clarabel.SecondOrderConeT(size)] * count

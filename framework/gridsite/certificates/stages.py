@@ -14,13 +14,13 @@ import numpy as np
 from gridsite.certificates.bill import COST, Bill, CostSlopes, bill_by_row, bounded_figure
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.states import SOURCE, OperatingStates
-from gridsite.planning.batch import Batch
-from gridsite.planning.budget import BudgetedProblem
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.evaluation import Evaluation
-from gridsite.planning.limit_checks import holds
-from gridsite.planning.reduction import Cloud, outer_rows
-from gridsite.planning.tightest import network_limits
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.design.batch import Batch
+from gridsite.planning.findings.limit_checks import holds
+from gridsite.planning.findings.tightest import network_limits
+from gridsite.planning.problems.budget import BudgetedProblem
+from gridsite.planning.problems.reduction import Cloud, outer_rows
 
 CLUSTERS = (4, 12, 32, 80, 200)
 MOST_NODES = 400_000  # buses times states
@@ -60,9 +60,9 @@ def stages(problem: BudgetedProblem, known: Batch | None) -> Iterator[Stage]:
         stage = _stage(
             checked, cloud, cloud.clusters(count, _metric(whole, cloud, guide, states)), slopes, binding
         )
-        if stage.case.states.stand_ins <= made:
+        if stage.case.states.representative_count <= made:
             return
-        made = stage.case.states.stand_ins
+        made = stage.case.states.representative_count
         yield stage
 
 
@@ -85,7 +85,7 @@ def _means(states: OperatingStates, cloud: Cloud, labels: Ints) -> OperatingStat
     """The equations have the square of the source's voltage, so that is what is averaged."""
     values, source = cloud.means(cloud.values, labels), states.scales.shape[1] + SOURCE
     values[:, [source]] = np.sqrt(cloud.means(cloud.values[:, [source]] ** 2, labels))
-    return states.standing_in(values, cloud.hours_of(labels))
+    return states.representatives(values, cloud.hours_of(labels))
 
 
 def _by_state(
@@ -104,7 +104,7 @@ def _metric(whole: PlanningCase, cloud: Cloud, plan: Batch, states: OperatingSta
         return None
     steps = STEP * np.vstack([np.zeros(count), np.eye(count)])
     points = np.array([first + second for first, second in itertools.product(steps, repeat=2)])
-    probes = states.standing_in(cloud.mean + points @ cloud.axes, np.ones(len(points)))
+    probes = states.representatives(cloud.mean + points @ cloud.axes, np.ones(len(points)))
     loss_kw = _by_state(whole, probes, plan, states, "loss_kw").reshape(count + 1, count + 1)
     curvature = loss_kw[1:, 1:] - loss_kw[1:, :1] - loss_kw[:1, 1:] + loss_kw[0, 0]
     if not np.trace(curvature) > 0 or np.isnan(curvature).any():

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from gridsite.certificates.bill import COST, bounded_figure
 from gridsite.certificates.proof import Proof
-from gridsite.planning.assessment import Assessment
-from gridsite.planning.case import PlanningCase
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.findings.assessment import Assessment
 
 WORTH_MENTIONING = 1e-3  # the share of its loss or cost by which a plan is beaten
 

@@ -14,7 +14,7 @@ from gridsite.certificates.region import Region, whole_region
 from gridsite.certificates.relaxation import Relaxation, Relaxed, RelaxedPlan
 from gridsite.certificates.settings import CertificateSettings
 from gridsite.certificates.stages import Stage
-from gridsite.planning.budget import BudgetedProblem
+from gridsite.planning.problems.budget import BudgetedProblem
 
 PROGRESS_INTERVAL_S = 0.1
 

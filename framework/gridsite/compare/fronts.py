@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridsite.compare.runs import Document, Run
-from gridsite.planning.pareto import REFERENCE, hypervolume, scaled
+from gridsite.planning.problems.pareto import REFERENCE, hypervolume, scaled
 
 TURNED = {"q1": "q3", "median": "median", "q3": "q1"}
 

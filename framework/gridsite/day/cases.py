@@ -9,7 +9,7 @@ from gridsite.day.charging import charge_on_arrival
 from gridsite.day.scenario import Draws, Scenario
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.states import scales_of
-from gridsite.planning.limits import Limits
+from gridsite.planning.core.limits import Limits
 
 CASES = ("base", "ev", "ev_wind", "coordinated")
 SERIES = ("demand_kw", "ev_kw", "dg_kw", "loss_kw", "v_min_pu", "v_max_pu", "max_loading_pct")

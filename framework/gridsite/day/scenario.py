@@ -20,8 +20,8 @@ from gridsite.model.device_kind import DeviceKind, role_of
 from gridsite.model.grid import BASE_KVA
 from gridsite.model.plan import Device, Plan
 from gridsite.model.states import outputs_by_demand
-from gridsite.planning.batch import GENERATOR, Batch, batch_of
-from gridsite.planning.case import PlanningCase
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.design.batch import GENERATOR, Batch, batch_of
 
 # The stride of numpy's own `jumped`. Advancing one generator is far quicker than making one for each day.
 STREAM_STRIDE = 0x9E3779B97F4A7C15F39CC0605CEDC835

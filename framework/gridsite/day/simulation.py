@@ -14,8 +14,8 @@ from gridsite.day.settings import LOAD_CLASSES, DaySettings
 from gridsite.day.statistics import daily_figures, series_columns, summary
 from gridsite.flow.threads import map_on_threads, thread_count
 from gridsite.model.plan import Plan
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.limits import Limits
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.limits import Limits
 from gridsite.progress import Progress, no_progress
 from gridsite.tables.display import counted
 

@@ -11,7 +11,7 @@ import numpy as np
 from gridsite.day.cases import LIMITS, SERIES, UNBROKEN, Record, excesses, series_names
 from gridsite.model.arrays import Floats
 from gridsite.model.feeder import Feeder
-from gridsite.planning.limits import Limits
+from gridsite.planning.core.limits import Limits
 
 PERCENTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95}
 

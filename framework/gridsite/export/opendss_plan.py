@@ -7,7 +7,7 @@ from gridsite.model.device_kind import DeviceKind
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Plan
 from gridsite.opendss.changes import device_commands
-from gridsite.planning.batch import batch_of
+from gridsite.planning.design.batch import batch_of
 
 FILE_NAME = "plan.dss"
 

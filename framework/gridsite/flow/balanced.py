@@ -85,5 +85,11 @@ class BalancedSolver:
 def _network(grid: Grid, factors: Factors) -> tuple[Any, ...]:
     """As `solve_balanced` takes it."""
     has_shunts = bool(grid.shunt_y_pu.any() or grid.end_y_pu.any())
-    layout = (factors.nodes, factors.generation, factors.slot_of_bus, factors.free_count, factors.scale_count)
+    layout = (
+        factors.nodes,
+        factors.generation,
+        factors.y_row_of_bus,
+        factors.free_count,
+        factors.scale_count,
+    )
     return (*layout, factors.has_zip, has_shunts)

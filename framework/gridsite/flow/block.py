@@ -35,14 +35,14 @@ def work_area(lane_sets: int) -> Array:
 
 
 @inlined
-def get(work: Array, slot: int, pair: int) -> Pair:
-    return load(work, slot * NODE_SIZE + pair), load(work, slot * NODE_SIZE + pair + WIDTH)
+def get(work: Array, y_row: int, pair: int) -> Pair:
+    return load(work, y_row * NODE_SIZE + pair), load(work, y_row * NODE_SIZE + pair + WIDTH)
 
 
 @inlined
-def put(work: Array, slot: int, pair: int, first: Lanes, second: Lanes) -> None:
-    store(work, slot * NODE_SIZE + pair, first)
-    store(work, slot * NODE_SIZE + pair + WIDTH, second)
+def put(work: Array, y_row: int, pair: int, first: Lanes, second: Lanes) -> None:
+    store(work, y_row * NODE_SIZE + pair, first)
+    store(work, y_row * NODE_SIZE + pair + WIDTH, second)
 
 
 @inlined
@@ -62,7 +62,7 @@ def source_scale(scales: Array) -> Lanes:
 @inlined
 def set_demand(work: Array, scales: Array, network: Any, batch: Any, first: int) -> None:
     """Candidate k is plan k // states in state k % states."""
-    nodes, generation, slot_of_bus = network
+    nodes, generation, y_row_of_bus = network
     buses, p_kw, q_kvar, state_scales = batch
     plans, states, devices = p_kw.shape
     used = min(WIDTH, plans * states - first)
@@ -72,10 +72,10 @@ def set_demand(work: Array, scales: Array, network: Any, batch: Any, first: int)
         for lane in range(used):
             scales[group * WIDTH + lane] = state_scales[row, group]
             row = row + 1 if row + 1 < states else 0
-    for slot in range(len(nodes)):
-        node = nodes[slot]
+    for y_row in range(len(nodes)):
+        node = nodes[y_row]
         scale = load(scales, node.load_group * WIDTH)
-        put(work, slot, DEMAND, scale * node.load.real, scale * node.load.imag)
+        put(work, y_row, DEMAND, scale * node.load.real, scale * node.load.imag)
     for index in range(len(generation)):
         given = generation[index]
         (p, q), scale = get(work, given.node, DEMAND), load(scales, given.scale * WIDTH)
@@ -85,15 +85,15 @@ def set_demand(work: Array, scales: Array, network: Any, batch: Any, first: int)
     for lane in range(used):
         own_buses, own_p_kw, own_q_kvar = buses[plan], p_kw[plan, state], q_kvar[plan, state]
         for device in range(devices):
-            at = slot_of_bus[np.uint64(own_buses[device])] * NODE_SIZE + DEMAND + lane
+            at = y_row_of_bus[np.uint64(own_buses[device])] * NODE_SIZE + DEMAND + lane
             work[np.uint64(at)] += own_p_kw[device] * (1 / BASE_KVA)
             work[np.uint64(at + WIDTH)] += own_q_kvar[device] * (1 / BASE_KVA)
         plan, state = (plan, state + 1) if state + 1 < states else (plan + 1, 0)
 
 
 @inlined
-def demand(work: Array, slot: int, node: Any, scales: Array, v_squared: Lanes, has_zip: bool) -> Pair:
-    p, q = get(work, slot, DEMAND)
+def demand(work: Array, y_row: int, node: Any, scales: Array, v_squared: Lanes, has_zip: bool) -> Pair:
+    p, q = get(work, y_row, DEMAND)
     if has_zip:
         scale, v = load(scales, node.load_group * WIDTH), root(v_squared)
         p = p + scale * (v * node.current_load.real + v_squared * node.impedance_load.real)

@@ -39,21 +39,21 @@ def _voltage(node: Any, scales: Array, re: Lanes, im: Lanes) -> Pair:
 
 
 @inlined
-def _inject(work: Array, slot: int, node: Any, scales: Array, re: Lanes, im: Lanes, has_zip: bool) -> None:
+def _inject(work: Array, y_row: int, node: Any, scales: Array, re: Lanes, im: Lanes, has_zip: bool) -> None:
     """Store the current that the node injects when its voltage has changed by re + j im."""
     re, im = _voltage(node, scales, re, im)
     v_squared = re * re + im * im
-    p, q = demand(work, slot, node, scales, v_squared, has_zip)
+    p, q = demand(work, y_row, node, scales, v_squared, has_zip)
     inverse = 1.0 / v_squared
-    put(work, slot, CURRENT, (p * re + q * im) * (-1.0 * inverse), (q * re - p * im) * inverse)
+    put(work, y_row, CURRENT, (p * re + q * im) * (-1.0 * inverse), (q * re - p * im) * inverse)
 
 
 @inlined
 def begin(block: Block) -> None:
     work, scales, nodes, _, has_zip, _ = block
-    for slot in range(len(nodes)):
-        put(work, slot, CHANGE, spread(0.0), spread(0.0))
-        _inject(work, slot, nodes[slot], scales, spread(0.0), spread(0.0), has_zip)
+    for y_row in range(len(nodes)):
+        put(work, y_row, CHANGE, spread(0.0), spread(0.0))
+        _inject(work, y_row, nodes[y_row], scales, spread(0.0), spread(0.0), has_zip)
 
 
 @inlined
@@ -69,20 +69,20 @@ def iterate(block: Block, links: Array, last_step: Lanes, settled: float) -> Lan
 
     step = spread(0.0)
     index = len(links) - 1
-    for slot in range(free_count - 1, -1, -1):
-        node = nodes[np.uint64(slot)]
-        re, im = get(work, slot, CURRENT)
+    for y_row in range(free_count - 1, -1, -1):
+        node = nodes[np.uint64(y_row)]
+        re, im = get(work, y_row, CURRENT)
         re, im = _times(node.inverse_pivot, re, im)
-        while index >= 0 and links[index].node == slot:
+        while index >= 0 and links[index].node == y_row:
             later_re, later_im = get(work, links[index].later, CHANGE)
             later_re, later_im = _times(links[index].upper, later_re, later_im)
             re, im = re - later_re, im - later_im
             index -= 1
-        old_re, old_im = get(work, slot, CHANGE)
+        old_re, old_im = get(work, y_row, CHANGE)
         re, im = if_above(last_step, settled, re, old_re), if_above(last_step, settled, im, old_im)
         step = larger((re - old_re) * (re - old_re) + (im - old_im) * (im - old_im), step)
-        put(work, slot, CHANGE, re, im)
-        _inject(work, slot, node, scales, re, im, has_zip)
+        put(work, y_row, CHANGE, re, im)
+        _inject(work, y_row, node, scales, re, im, has_zip)
     return step
 
 
@@ -93,19 +93,19 @@ def _measure_buses(
     """Total demand, the least and greatest squared voltage, and the least stability index."""
     _, bus_count, row_length = by_bus.shape
     drawn, least, greatest, least_si = spread(0.0), spread(np.inf), spread(0.0), spread(np.inf)
-    for slot in range(len(nodes)):
-        re, im = get(work, slot, CHANGE)
-        re, im = _voltage(nodes[slot], scales, re, im)
-        put(work, slot, VOLTAGE, re, im)
-    for slot in range(len(nodes)):
-        node = nodes[slot]
-        re, im = get(work, slot, VOLTAGE)
+    for y_row in range(len(nodes)):
+        re, im = get(work, y_row, CHANGE)
+        re, im = _voltage(nodes[y_row], scales, re, im)
+        put(work, y_row, VOLTAGE, re, im)
+    for y_row in range(len(nodes)):
+        node = nodes[y_row]
+        re, im = get(work, y_row, VOLTAGE)
         v_squared = re * re + im * im
         drawn = (
-            drawn + demand(work, slot, node, scales, v_squared, has_zip)[0] + v_squared * node.shunt_y.real
+            drawn + demand(work, y_row, node, scales, v_squared, has_zip)[0] + v_squared * node.shunt_y.real
         )
         si = spread(np.nan)
-        if slot < free_count:
+        if y_row < free_count:
             sent_re, sent_im = get(work, node.parent, VOLTAGE)
             if node.parent_ratio != 1:
                 sent_re, sent_im = _times(node.parent_ratio, sent_re, sent_im)

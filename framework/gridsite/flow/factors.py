@@ -19,7 +19,7 @@ class Factors:
     generation: NDArray[Any]
     links: NDArray[Any]
     branches: NDArray[Any]
-    slot_of_bus: Ints
+    y_row_of_bus: Ints
     free_count: int  # the nodes that are not sources
     has_zip: bool
     scale_count: int
@@ -42,29 +42,29 @@ class _Row:
 def factorise(grid: Grid, load_group: Ints | None = None) -> Factors:
     rows = _admittance_rows(grid)
     order, links = _eliminate(rows, grid)
-    bus_of_slot = np.array([*order, *(bus for bus in grid.tree.order if grid.is_source[bus])])
-    slot_of_bus = np.argsort(bus_of_slot)
+    bus_of_y_row = np.array([*order, *(bus for bus in grid.tree.order if grid.is_source[bus])])
+    y_row_of_bus = np.argsort(bus_of_y_row)
 
     link_table = np.array(links, dtype=LINK)
     for end in ("node", "later"):
-        link_table[end] = slot_of_bus[link_table[end]]
-    nodes = _node_table(grid, bus_of_slot, slot_of_bus)
+        link_table[end] = y_row_of_bus[link_table[end]]
+    nodes = _node_table(grid, bus_of_y_row, y_row_of_bus)
     nodes["inverse_pivot"][: len(order)] = [1 / rows[bus].pivot for bus in order]
-    nodes["no_load_v"] = _no_load_voltages(rows, links, grid)[bus_of_slot]
+    nodes["no_load_v"] = _no_load_voltages(rows, links, grid)[bus_of_y_row]
     nodes["no_load_v_squared"] = np.abs(nodes["no_load_v"]) ** 2
     if load_group is not None:
-        nodes["load_group"] = load_group[bus_of_slot]
+        nodes["load_group"] = load_group[bus_of_y_row]
     kinds, buses = np.nonzero(grid.generation_pu)
     load_groups, generation = int(nodes["load_group"].max()) + 1, np.zeros(len(buses), dtype=GENERATION)
-    generation["power"], generation["node"] = grid.generation_pu[kinds, buses], slot_of_bus[buses]
+    generation["power"], generation["node"] = grid.generation_pu[kinds, buses], y_row_of_bus[buses]
     generation["scale"] = load_groups + kinds
     return Factors(
         nodes=nodes,
         generation=generation,
         scale_count=load_groups + len(grid.generation_pu) + 1,
         links=link_table,
-        branches=_branch_table(grid, slot_of_bus),
-        slot_of_bus=slot_of_bus,
+        branches=_branch_table(grid, y_row_of_bus),
+        y_row_of_bus=y_row_of_bus,
         free_count=len(order),
         has_zip=bool(grid.load_pu[1:].any()),
     )
@@ -144,15 +144,15 @@ def _no_load_voltages(
     return voltage
 
 
-def _node_table(grid: Grid, bus_of_slot: Ints, slot_of_bus: Ints) -> NDArray[Any]:
-    nodes = np.zeros(len(bus_of_slot), dtype=NODE)
-    nodes["bus"] = bus_of_slot
-    nodes["load"], nodes["current_load"], nodes["impedance_load"] = grid.load_pu[:, bus_of_slot]
-    nodes["shunt_y"] = grid.shunt_y_pu[bus_of_slot]
-    nodes["parent"] = slot_of_bus[grid.tree.parent[bus_of_slot]]
-    feeding = grid.tree.feeding_branch[bus_of_slot]
+def _node_table(grid: Grid, bus_of_y_row: Ints, y_row_of_bus: Ints) -> NDArray[Any]:
+    nodes = np.zeros(len(bus_of_y_row), dtype=NODE)
+    nodes["bus"] = bus_of_y_row
+    nodes["load"], nodes["current_load"], nodes["impedance_load"] = grid.load_pu[:, bus_of_y_row]
+    nodes["shunt_y"] = grid.shunt_y_pu[bus_of_y_row]
+    nodes["parent"] = y_row_of_bus[grid.tree.parent[bus_of_y_row]]
+    feeding = grid.tree.feeding_branch[bus_of_y_row]
     tap = grid.tap[feeding]
-    tap_is_upstream = grid.to_bus[feeding] == bus_of_slot
+    tap_is_upstream = grid.to_bus[feeding] == bus_of_y_row
     nodes["parent_ratio"] = np.where(tap_is_upstream, 1 / tap, tap)
     ratio_squared = nodes["parent_ratio_squared"] = np.abs(nodes["parent_ratio"]) ** 2
     nodes["z"] = grid.z_pu[feeding] * np.where(tap_is_upstream, 1, ratio_squared)
@@ -166,16 +166,16 @@ def _node_table(grid: Grid, bus_of_slot: Ints, slot_of_bus: Ints) -> NDArray[Any
     all_shunts_y = grid.shunt_y_pu.copy()
     np.add.at(all_shunts_y, grid.from_bus, grid.end_y_pu / np.abs(grid.tap) ** 2)
     np.add.at(all_shunts_y, grid.to_bus, grid.end_y_pu)
-    nodes["all_shunts_y"] = all_shunts_y[bus_of_slot]
+    nodes["all_shunts_y"] = all_shunts_y[bus_of_y_row]
     return nodes
 
 
-def _branch_table(grid: Grid, slot_of_bus: Ints) -> NDArray[Any]:
+def _branch_table(grid: Grid, y_row_of_bus: Ints) -> NDArray[Any]:
     branches = np.zeros(len(grid.z_pu), dtype=BRANCH)
     branches["y"], branches["end_y"], branches["inverse_tap"] = 1 / grid.z_pu, grid.end_y_pu, 1 / grid.tap
     branches["inverse_rating_squared"] = grid.rating_pu**-2.0
     branches["inverse_from_rating_squared"] = (grid.from_rating_pu * np.abs(grid.tap)) ** -2.0
-    branches["start"], branches["end"] = slot_of_bus[grid.from_bus], slot_of_bus[grid.to_bus]
+    branches["start"], branches["end"] = y_row_of_bus[grid.from_bus], y_row_of_bus[grid.to_bus]
     branches["is_plain"] = (grid.tap == 1) & (grid.end_y_pu == 0) & (grid.from_rating_pu == grid.rating_pu)
     branches["branch"] = np.arange(len(branches))
     return branches[np.lexsort(np.sort([branches["start"], branches["end"]], axis=0)[::-1])]

@@ -29,33 +29,33 @@ V_SQUARED = THIRD_PAIR
 
 
 @inlined
-def _set_voltage(block: Block, slot: int, node: Array, v_squared: Lanes) -> None:
+def _set_voltage(block: Block, y_row: int, node: Array, v_squared: Lanes) -> None:
     """Also resets the node's power to its own demand, with the charging of every line that ends there."""
     work, scales, _, _, has_zip, has_shunts = block
-    p, q = demand(work, slot, node, scales, v_squared, has_zip)
+    p, q = demand(work, y_row, node, scales, v_squared, has_zip)
     if has_shunts:
         p, q = p + v_squared * node.all_shunts_y.real, q - v_squared * node.all_shunts_y.imag
-    store(work, slot * NODE_SIZE + V_SQUARED, v_squared)
-    put(work, slot, POWER, p, q)
+    store(work, y_row * NODE_SIZE + V_SQUARED, v_squared)
+    put(work, y_row, POWER, p, q)
 
 
 @inlined
-def begin(block: Block, first_slot: int = 0) -> None:
+def begin(block: Block, first_y_row: int = 0) -> None:
     nodes, level = block[2], source_scale(block[1])
-    for slot in range(first_slot, len(nodes)):
-        _set_voltage(block, slot, nodes[slot], level * level * nodes[slot].no_load_v_squared)
+    for y_row in range(first_y_row, len(nodes)):
+        _set_voltage(block, y_row, nodes[y_row], level * level * nodes[y_row].no_load_v_squared)
 
 
 @inlined
-def _send_power_up(work: Array, slot: int, node: Array) -> Lanes:
+def _send_power_up(work: Array, y_row: int, node: Array) -> Lanes:
     """Adds what the node's branch draws to its parent, notes the drop, and returns the current squared."""
-    p, q = get(work, slot, POWER)
-    current_squared = (p * p + q * q) * (1.0 / load(work, slot * NODE_SIZE + V_SQUARED))
+    p, q = get(work, y_row, POWER)
+    current_squared = (p * p + q * q) * (1.0 / load(work, y_row * NODE_SIZE + V_SQUARED))
     r, x = node.z.real, node.z.imag
     sent_p, sent_q = p + current_squared * r, q + current_squared * x
     parent_p, parent_q = get(work, node.parent, POWER)
     put(work, node.parent, POWER, parent_p + sent_p, parent_q + sent_q)
-    store(work, slot * NODE_SIZE + DROP, (p + sent_p) * r + (q + sent_q) * x)
+    store(work, y_row * NODE_SIZE + DROP, (p + sent_p) * r + (q + sent_q) * x)
     return current_squared
 
 
@@ -63,23 +63,23 @@ def _send_power_up(work: Array, slot: int, node: Array) -> Lanes:
 def iterate(block: Block, last_step: Lanes, settled: float) -> Lanes:
     """Returns each candidate's largest step of squared voltage, itself squared."""
     work, _, nodes, free_count, _, _ = block
-    for slot in range(free_count):
-        _send_power_up(work, slot, nodes[slot])
+    for y_row in range(free_count):
+        _send_power_up(work, y_row, nodes[y_row])
     step = spread(0.0)
-    for slot in range(free_count - 1, -1, -1):
-        node = nodes[np.uint64(slot)]
-        old, drop = load(work, slot * NODE_SIZE + V_SQUARED), load(work, slot * NODE_SIZE + DROP)
+    for y_row in range(free_count - 1, -1, -1):
+        node = nodes[np.uint64(y_row)]
+        old, drop = load(work, y_row * NODE_SIZE + V_SQUARED), load(work, y_row * NODE_SIZE + DROP)
         new = load(work, node.parent * NODE_SIZE + V_SQUARED) * node.parent_ratio_squared - drop
         new = if_above(last_step, settled, new, old)
         step = larger((new - old) * (new - old), step)
-        _set_voltage(block, slot, node, new)
+        _set_voltage(block, y_row, node, new)
     return step
 
 
 @inlined
-def _with_charging(work: Array, slot: int, node: Array, p: Lanes, q: Lanes, current_squared: Lanes) -> Pair:
+def _with_charging(work: Array, y_row: int, node: Array, p: Lanes, q: Lanes, current_squared: Lanes) -> Pair:
     """The loss at the ends of the node's branch, and its loading squared. Its series part gives `p`, `q`."""
-    g, b, own = node.end_y.real, node.end_y.imag, load(work, slot * NODE_SIZE + V_SQUARED)
+    g, b, own = node.end_y.real, node.end_y.imag, load(work, y_row * NODE_SIZE + V_SQUARED)
     sending = load(work, node.parent * NODE_SIZE + V_SQUARED) * node.parent_ratio_squared
     # |I ± y V|² = |I|² ± 2 (g P - b Q) + |y|² V², with the power at that end.
     mixed, y_squared = (p * g - q * b) * 2.0, g * g + b * b
@@ -96,13 +96,13 @@ def measure(block: Block) -> tuple[Lanes, ...]:
     begin(block, free_count)
     loss, source, greatest, loading = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
     least, least_si = spread(np.inf), spread(np.inf)
-    for slot in range(free_count):
-        node, (p, q) = nodes[slot], get(work, slot, POWER)
-        current_squared = _send_power_up(work, slot, node)
-        v_squared = load(work, slot * NODE_SIZE + V_SQUARED)
+    for y_row in range(free_count):
+        node, (p, q) = nodes[y_row], get(work, y_row, POWER)
+        current_squared = _send_power_up(work, y_row, node)
+        v_squared = load(work, y_row * NODE_SIZE + V_SQUARED)
         loss = loss + current_squared * node.z.real
         if has_shunts:
-            end_loss, own_loading = _with_charging(work, slot, node, p, q, current_squared)
+            end_loss, own_loading = _with_charging(work, y_row, node, p, q, current_squared)
             loss = loss + end_loss
         else:
             own_loading = current_squared * max(
@@ -113,6 +113,6 @@ def measure(block: Block) -> tuple[Lanes, ...]:
         # The index is the discriminant of the branch's voltage equation, which comes to this square.
         margin = v_squared - current_squared * (node.z.real * node.z.real + node.z.imag * node.z.imag)
         least_si = smaller(margin * margin, least_si)
-    for slot in range(free_count, len(nodes)):
-        source = source + load(work, slot * NODE_SIZE + POWER)
+    for y_row in range(free_count, len(nodes)):
+        source = source + load(work, y_row * NODE_SIZE + POWER)
     return loss, source, least, greatest, least_si, loading

@@ -1,4 +1,4 @@
-"""The records that the sweeps read. A slot is a bus's place in elimination order; sources come last."""
+"""The records that the sweeps read. A row of Y is a bus's place in elimination order; sources come last."""
 
 import numpy as np
 

@@ -41,7 +41,7 @@ def solve_balanced(
     general: Any,
     nodes: Array,
     generation: Array,
-    slot_of_bus: Array,
+    y_row_of_bus: Array,
     free_count: int,
     scale_count: int,
     has_zip: bool,
@@ -68,7 +68,9 @@ def solve_balanced(
     work, scales = work_area(len(nodes) * NODE_SIZE // WIDTH), np.ones(scale_count * WIDTH)
     block, settled = (work, scales, nodes, free_count, has_zip, has_shunts), tolerance_pu * tolerance_pu
     for first in range(start, stop, WIDTH):
-        set_demand(work, scales, (nodes, generation, slot_of_bus), (buses, p_kw, q_kvar, state_scales), first)
+        set_demand(
+            work, scales, (nodes, generation, y_row_of_bus), (buses, p_kw, q_kvar, state_scales), first
+        )
         if general is None:
             power_sweep.begin(block)
         else:

@@ -24,15 +24,15 @@ LOADS, GENERATION, SOURCE = slice(-len(GENERATOR_KINDS) - 1), slice(-len(GENERAT
 class OperatingStates:
     """One row for each state. A row of 0 hours has no weight in the loss, but its limits must hold.
 
-    The first `stand_ins` rows are not real: each stands for many, in the loss alone.
+    The first `representative_count` rows are not real: each represents many, in the loss alone.
     """
 
     hours: Floats
     labels: NDArray[Any]  # a date and time, or a name
     scales: Floats  # [state, LOADS by group, GENERATION by kind, then SOURCE], as a solver takes them
     outputs: Mapping[str, Floats]  # what a kind's `output` may name, with its share of rated output
-    stand_ins: int = 0
-    stand_in_of: Ints | None = None  # by row of the table that they stand for
+    representative_count: int = 0
+    representative_of: Ints | None = None  # by row of the table that they represent
 
     def __len__(self) -> int:
         return len(self.hours)
@@ -48,8 +48,8 @@ class OperatingStates:
             np.concatenate([self.labels, other.labels]),
             np.concatenate([self.scales, other.scales]),
             {name: np.concatenate([shares, other.outputs[name]]) for name, shares in self.outputs.items()},
-            self.stand_ins,
-            self.stand_in_of,
+            self.representative_count,
+            self.representative_of,
         )
 
     @cached_property
@@ -62,7 +62,7 @@ class OperatingStates:
         """[state, the scales and then the outputs]. Every injection is linear in these."""
         return np.column_stack([self.scales, *self.outputs.values()])
 
-    def standing_in(self, values: Floats, hours: Floats) -> OperatingStates:
+    def representatives(self, values: Floats, hours: Floats) -> OperatingStates:
         """Made-up rows, from numbers laid out as in `values`."""
         scales, outputs = np.hsplit(values, [self.scales.shape[1]])
         labels = np.full(len(hours), "", dtype=object)

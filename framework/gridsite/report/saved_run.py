@@ -12,7 +12,7 @@ import numpy as np
 from gridsite.errors import InputError
 from gridsite.files.run_folder import read_config, read_result, with_nulls
 from gridsite.model.arrays import Floats, Ints
-from gridsite.planning.limits import Limits, make_limits
+from gridsite.planning.core.limits import Limits, make_limits
 from gridsite.report.layout import Chain, chains_of
 from gridsite.tables.own_csv import as_read_back, read_csv
 

@@ -6,15 +6,15 @@ import numpy as np
 
 from gridsite.model.arrays import Floats
 from gridsite.model.plan import Plan
-from gridsite.planning.archive import feasible_among
-from gridsite.planning.budget import BudgetedProblem
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.cost_parts import investment_by_device
-from gridsite.planning.evaluation import Evaluation
-from gridsite.planning.limit_checks import holds
-from gridsite.planning.outcome import ACCOUNTS, OUTCOME_FIELDS
-from gridsite.planning.pareto import compromise, hypervolume, is_unbeaten, spread_out
-from gridsite.planning.problem import PlanningProblem
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.outcome import ACCOUNTS, OUTCOME_FIELDS
+from gridsite.planning.findings.cost_parts import investment_by_device
+from gridsite.planning.findings.limit_checks import holds
+from gridsite.planning.problems.archive import feasible_among
+from gridsite.planning.problems.budget import BudgetedProblem
+from gridsite.planning.problems.pareto import compromise, hypervolume, is_unbeaten, spread_out
+from gridsite.planning.problems.problem import PlanningProblem
 
 VERIFYING_ROUNDS = 3  # a plan that fails is replaced by others, so many times
 SAMPLE, WORST_QUANTILE = 200, 0.95

@@ -8,9 +8,9 @@ from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 
 from gridsite.model.arrays import Floats
-from gridsite.planning.budget import BudgetedProblem, BudgetSpent
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.problem import PlanningProblem
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.problems.budget import BudgetedProblem, BudgetSpent
+from gridsite.planning.problems.problem import PlanningProblem
 from gridsite.search.runner import MAX_IDLE_STEPS
 from gridsite.search.seeding import global_generators_seeded
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gridsite.planning.budget import Improvement
-from gridsite.planning.evaluation import Evaluation
-from gridsite.planning.limit_checks import holds
-from gridsite.planning.problem import PlanningProblem
+from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.findings.limit_checks import holds
+from gridsite.planning.problems.budget import Improvement
+from gridsite.planning.problems.problem import PlanningProblem
 from gridsite.progress import Progress
 
 MOST_TRIES = 12

@@ -16,7 +16,7 @@ from pymoo.core.problem import Problem
 from pymoo.util.display.single import SingleObjectiveOutput
 
 from gridsite.model.arrays import Floats
-from gridsite.planning.pareto import is_unbeaten
+from gridsite.planning.problems.pareto import is_unbeaten
 from gridsite.search.array_algorithm import as_individuals, budget_of
 from gridsite.search.points import Points
 

@@ -10,10 +10,10 @@ from pymoo.core.algorithm import Algorithm
 from gridsite.errors import InputError, PluginError
 from gridsite.host.choice import Choice, GivenAlgorithm
 from gridsite.model.plan import Plan
-from gridsite.planning.budget import BudgetedProblem, BudgetSpent, Improvement, confirmed
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.problem import PlanningProblem
-from gridsite.planning.screening import screened
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.problems.budget import BudgetedProblem, BudgetSpent, Improvement, confirmed
+from gridsite.planning.problems.problem import PlanningProblem
+from gridsite.planning.problems.screening import screened
 from gridsite.progress import Progress
 from gridsite.search.front import Front, reported_front, snapshot_steps
 from gridsite.search.refereed import up_to_the_confirmed

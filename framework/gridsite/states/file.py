@@ -23,8 +23,8 @@ from gridsite.day.stamps import TIME_COLUMNS, find_times, hours_in, is_dated, to
 from gridsite.day.timed_table import lacks_value, leave_out, read_timed_table
 from gridsite.errors import InputError, listing
 from gridsite.model.arrays import Floats
+from gridsite.planning.core.tariff import ROW_PRICES
 from gridsite.planning.settings import MOST_CO2_T_PER_MWH
-from gridsite.planning.tariff import ROW_PRICES
 from gridsite.states.settings import MAX_SHARE, StateSettings
 from gridsite.states.table import StateTable
 from gridsite.tables.cells import shown

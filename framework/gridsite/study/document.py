@@ -17,9 +17,9 @@ from gridsite.model.device_kind import DeviceKind, role_of
 from gridsite.model.feeder import Feeder
 from gridsite.model.loops import loops_of
 from gridsite.model.plan import Plan
-from gridsite.planning.cost_parts import cost_and_emissions
-from gridsite.planning.over_states import at_the_extremes, states_summary
-from gridsite.planning.space import DesignSpace
+from gridsite.planning.design.space import DesignSpace
+from gridsite.planning.findings.cost_parts import cost_and_emissions
+from gridsite.planning.findings.over_states import at_the_extremes, states_summary
 
 if TYPE_CHECKING:
     from gridsite.study.result import Result

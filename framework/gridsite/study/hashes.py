@@ -9,10 +9,10 @@ from gridsite import __version__
 from gridsite.host.parameters import plain
 from gridsite.model.device_kind import COST_KEYS, role_of
 from gridsite.model.zones import Zones
-from gridsite.planning.case import PlanningCase
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.tariff import ROW_PRICES
+from gridsite.planning.design.space import Pool
 from gridsite.planning.settings import PriceSettings, StationSettings
-from gridsite.planning.space import Pool
-from gridsite.planning.tariff import ROW_PRICES
 from gridsite.study.settings import Settings
 
 

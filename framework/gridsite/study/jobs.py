@@ -16,8 +16,8 @@ from gridsite.host.choice import choose
 from gridsite.host.parameters import suggestion
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Device, Plan
-from gridsite.planning.assessment import assess
-from gridsite.planning.batch import batch_of
+from gridsite.planning.design.batch import batch_of
+from gridsite.planning.findings.assessment import assess
 from gridsite.progress import Progress, no_progress
 from gridsite.study.inheritance import with_run_options
 from gridsite.study.prepare import Study, prepare
@@ -28,7 +28,7 @@ from gridsite.study.settings import read_settings
 if TYPE_CHECKING:
     from pymoo.core.algorithm import Algorithm
 
-    from gridsite.planning.problem import PlanningProblem
+    from gridsite.planning.problems.problem import PlanningProblem
 
 PlanOrFile = Sequence[Device] | str | os.PathLike[str]
 
@@ -63,7 +63,7 @@ def hosting(plan: PlanOrFile | None = None, **options: Any) -> Result:
 
 def problem(**options: Any) -> PlanningProblem:
     """The planning problem as a plain pymoo problem, with no budget. `plan(x)` gives a point's devices."""
-    from gridsite.planning.problem import PlanningProblem
+    from gridsite.planning.problems.problem import PlanningProblem
 
     return PlanningProblem(_study(options).case)
 
@@ -139,7 +139,7 @@ def day_study(study: Study, plan: PlanOrFile, progress: Progress = no_progress) 
 
 
 def hosting_study(study: Study, plan: PlanOrFile | None, progress: Progress = no_progress) -> Result:
-    from gridsite.planning.hosting import hosting_capacity
+    from gridsite.planning.findings.hosting import hosting_capacity
 
     if plan is None and study.settings.pick is not None:
         raise InputError("pick takes a plan from a front, so it needs plan=RUN_FOLDER")

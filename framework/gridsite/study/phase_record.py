@@ -8,8 +8,8 @@ import numpy as np
 from gridsite.flow.phases.results import PhaseSnapshot
 from gridsite.flow.results import Snapshot
 from gridsite.model.feeder import Feeder
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.evaluation import Evaluation
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import Evaluation
 
 
 def phase_table(feeder: Feeder, states: Mapping[str, Snapshot]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 from gridsite.errors import InputError, listing
 from gridsite.model.arrays import Bools, Ints
 from gridsite.model.feeder import Feeder
-from gridsite.planning.candidates import with_enough_phases
+from gridsite.planning.design.candidates import with_enough_phases
 from gridsite.planning.keys import group_key
 from gridsite.study.settings import Settings
 

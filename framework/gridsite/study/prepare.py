@@ -17,12 +17,12 @@ from gridsite.host.registry import MOVED_PREFIX, registry
 from gridsite.model.arrays import Bools, Floats
 from gridsite.model.feeder import Feeder
 from gridsite.model.zones import Zones, zone_faults
-from gridsite.planning.candidates import candidate_mask
-from gridsite.planning.case import MOST_SHORT_ROWS, PlanningCase
-from gridsite.planning.limits import make_limits
-from gridsite.planning.pools import Ground, design_space
+from gridsite.planning.core.case import MOST_SHORT_ROWS, PlanningCase
+from gridsite.planning.core.limits import make_limits
+from gridsite.planning.core.tariff import tariff_of
+from gridsite.planning.design.candidates import candidate_mask
+from gridsite.planning.design.pools import Ground, design_space
 from gridsite.planning.ratings import note_file_limits, voltage_band_pu, with_ratings
-from gridsite.planning.tariff import tariff_of
 from gridsite.progress import Progress, no_progress
 from gridsite.states.assembly import GivenStates, assemble_states
 from gridsite.study.hashes import Hashes, hashes_of

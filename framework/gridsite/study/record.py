@@ -11,8 +11,8 @@ import numpy as np
 from gridsite.files.feeder_file import write_feeder
 from gridsite.files.run_folder import STATES_FILE, begin_run_folder, finish_run_folder
 from gridsite.flow.results import Snapshot
+from gridsite.planning.findings.over_states import BY_STATE, outside_limits, worst_by_place
 from gridsite.planning.keys import size_unit
-from gridsite.planning.over_states import BY_STATE, outside_limits, worst_by_place
 from gridsite.tables.own_csv import write_csv
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from gridsite.model.elements import BusId
 from gridsite.model.plan import Plan
-from gridsite.planning.assessment import Assessment, BaseCase, Metrics, base_case
-from gridsite.planning.budget import Improvement
+from gridsite.planning.findings.assessment import Assessment, BaseCase, Metrics, base_case
+from gridsite.planning.problems.budget import Improvement
 from gridsite.study.prepare import Study
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from gridsite.certificates.certificate import Certificate
     from gridsite.day.simulation import Day
-    from gridsite.planning.hosting import BusHosting
+    from gridsite.planning.findings.hosting import BusHosting
     from gridsite.search.front import Front, FrontPlan
     from gridsite.search.runner import Search
 

@@ -114,10 +114,10 @@ def measure(
             if not span.is_source:
                 least, greatest = smaller(low, least), larger(high, greatest)
                 least_si, unbalance = smaller(si, least_si), larger(own_unbalance, unbalance)
-    for slot in range(outputs.by_node.shape[1]):
-        re, im = at(v, slot)
-        _put(outputs.by_node, V_RE, slot, first, re)
-        _put(outputs.by_node, V_IM, slot, first, im)
+    for y_row in range(outputs.by_node.shape[1]):
+        re, im = at(v, y_row)
+        _put(outputs.by_node, V_RE, y_row, first, re)
+        _put(outputs.by_node, V_IM, y_row, first, im)
     # A phase that protection has cut off is a voltage of 0, and not a flow that failed.
     write_summary(summary, first, failure, (loss, source, least + 1e-300, greatest, least_si, loading))
     store(summary, UNBALANCE_PCT * summary.shape[1] + first, root(unbalance) * 100.0 + failure)

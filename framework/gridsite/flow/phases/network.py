@@ -1,6 +1,7 @@
 """Factorises a circuit once, and lays it out for the sweep.
 
-A slot is a point's place in the order of elimination. Buses with nothing to inject go first, so an iteration
+A row of Y is a point's place in the order of elimination.
+Buses with nothing to inject go first, so an iteration
 touches only the rest, the core, and those on the way from a planned device to it.
 """
 
@@ -24,8 +25,8 @@ LEAK_PU = 1e-13  # to earth from a node that nothing is connected to
 
 SYMMETRIC = 1e-12
 
-# `own` is the earlier slot.
-LINK = np.dtype([("value", np.complex128), ("slot", np.int32), ("own", np.int32)])
+# `own` is the earlier row of Y.
+LINK = np.dtype([("value", np.complex128), ("y_row", np.int32), ("own", np.int32)])
 # `held` is the part of its admittance that the matrix has, and `start` its voltage in the base case.
 TERMINAL = np.dtype(
     [(name, np.complex128) for name in ("y", "held", "start")]
@@ -46,7 +47,7 @@ SITE = np.dtype(
 
 
 class Network(NamedTuple):
-    """The records of `model.circuit`, with slots for points. A row's rating is inverted and squared."""
+    """The records of `model.circuit`, with rows of Y for points. A row's rating is inverted and squared."""
 
     core_start: int
     node_count: int
@@ -71,7 +72,7 @@ class Network(NamedTuple):
 
 
 def network_of(feeder: Feeder, load_group: Ints, *, is_lean: bool) -> tuple[Network, Ints]:
-    """And each point's slot. A lean matrix has the part of each load that is linear, and else all of it."""
+    """And each point's row of Y. A lean matrix has only the linear part of each load."""
     circuit = feeder.circuit
     assert circuit is not None
     count, source_scale = len(circuit.node_names), int(load_group.max()) + 1 + len(GENERATOR_KINDS)
@@ -96,7 +97,7 @@ def network_of(feeder: Feeder, load_group: Ints, *, is_lean: bool) -> tuple[Netw
         raise InputError(
             f"{feeder.name}: its impedances cancel exactly (a resonance), so it has no power flow"
         )
-    slots = np.concatenate([np.argsort(order), count + np.arange(len(circuit.taps) + 2)])
+    y_rows = np.concatenate([np.argsort(order), count + np.arange(len(circuit.taps) + 2)])
     pivots = factors.U.diagonal()
     lower, upper = sparse.tril(factors.L, -1, "csc"), sparse.triu(factors.U, 1, "csr")
     upper.data /= pivots.repeat(np.diff(upper.indptr))
@@ -110,7 +111,7 @@ def network_of(feeder: Feeder, load_group: Ints, *, is_lean: bool) -> tuple[Netw
     def placed(records: Records, *names: str) -> Records:
         records = records.copy()
         for name in names or ("plus", "minus"):
-            records[name] = slots[records[name]]
+            records[name] = y_rows[records[name]]
         if "row" in (records.dtype.names or ()):
             records["row"] = row_place[records["row"]]
         return records
@@ -124,7 +125,7 @@ def network_of(feeder: Feeder, load_group: Ints, *, is_lean: bool) -> tuple[Netw
         lower_links,
         upper.indptr.astype(np.int64),
         upper_links,
-        _links(circuit.source_current[driven], slots[driven]),
+        _links(circuit.source_current[driven], y_rows[driven]),
         np.sort(placed(terminals), order="plus", kind="stable"),
         circuit.laws,
         placed(circuit.entries),
@@ -135,14 +136,14 @@ def network_of(feeder: Feeder, load_group: Ints, *, is_lean: bool) -> tuple[Netw
         placed(circuit.gauges),
         _spans(feeder, circuit, rows),
         placed(_sites(circuit)),
-    ), slots
+    ), y_rows
 
 
-def _links(values: Complexes, slots: Any, starts: Any = None) -> Records:
+def _links(values: Complexes, y_rows: Any, starts: Any = None) -> Records:
     links = np.zeros(len(values), dtype=LINK)
     if starts is not None:
         links["own"] = np.arange(len(starts) - 1).repeat(np.diff(starts))
-    links["value"], links["slot"] = values, slots
+    links["value"], links["y_row"] = values, y_rows
     return links
 
 

@@ -21,15 +21,15 @@ def with_taps_inverted(controls: Records, values: Floats) -> Floats:
 class PhaseFlows(Flows):
     """Node voltages and the controls' positions exist only for details at the tight tolerance."""
 
-    __slots__ = ("_controls", "_outputs", "_slots")
+    __y_rows__ = ("_controls", "_outputs", "_y_rows")
 
     has_phases = True
 
     def __init__(
-        self, grid: Grid, shape: tuple[int, int], outputs: Outputs, slots: Ints, controls: Records
+        self, grid: Grid, shape: tuple[int, int], outputs: Outputs, y_rows: Ints, controls: Records
     ) -> None:
         super().__init__(grid, shape, outputs.summary, outputs.by_bus, outputs.by_branch[measure.LOADING])
-        self._outputs, self._slots, self._controls = outputs, slots, controls
+        self._outputs, self._y_rows, self._controls = outputs, y_rows, controls
 
     @property
     def v_low_pu(self) -> Floats:
@@ -50,7 +50,7 @@ class PhaseFlows(Flows):
     @property
     def node_v(self) -> Complexes:
         """[plan, state, node]"""
-        return self._complex(self._outputs.by_node, measure.V_RE)[:, :, self._slots]
+        return self._complex(self._outputs.by_node, measure.V_RE)[:, :, self._y_rows]
 
     @property
     def positions(self) -> Floats:

@@ -41,7 +41,7 @@ class UnbalancedSolver:
         self.load_group = np.zeros(len(feeder.buses), dtype=np.int64) if load_group is None else load_group
         self._answers: dict[bytes, Answer] = {}
         for is_lean in (True, False):  # lean is quicker, but cannot hold a neutral that only loads define
-            self._network, self._slots = network_of(feeder, self.load_group, is_lean=is_lean)
+            self._network, self._y_rows = network_of(feeder, self.load_group, is_lean=is_lean)
             nothing, loads = np.empty((1, 2, 0)), np.outer([0.9, 1.0], np.ones(self.load_group.max() + 1))
             if self.with_controls_held().solve(_NO_SITES, nothing, nothing, loads).converged.all():
                 break
@@ -73,7 +73,7 @@ class UnbalancedSolver:
                 for whole, one in zip(outputs, self._measured(answer), strict=True):
                     if whole.size:
                         whole[..., plan * states + state] = one[: len(whole), ..., 0]
-        nodes = self._slots[: self._network.node_count]
+        nodes = self._y_rows[: self._network.node_count]
         return PhaseFlows(self.feeder.grid, (plans, states), outputs, nodes, self.circuit.controls)
 
     def base_case(self) -> PhaseSnapshot:
@@ -142,8 +142,8 @@ class UnbalancedSolver:
 
     def _measured(self, answer: Answer) -> Outputs:
         outputs = self._outputs(1, True, True)
-        v = np.zeros(len(self._slots), dtype=complex)
-        v[self._slots[: len(answer.node_v)]] = answer.node_v
+        v = np.zeros(len(self._y_rows), dtype=complex)
+        v[self._y_rows[: len(answer.node_v)]] = answer.node_v
         v[self._network.taps["behind"]] = v[self._network.taps["node"]]
         given, nothing = np.concatenate([v, answer.currents]), np.empty((1, 1, 0))
         solve_unbalanced(

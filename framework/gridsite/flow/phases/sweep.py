@@ -47,19 +47,19 @@ class Outputs(NamedTuple):
     summary: Floats
     by_bus: Floats
     by_branch: Floats
-    by_node: Floats  # by slot
+    by_node: Floats  # by row of Y
     settings: Floats  # [control, flow]
 
 
 class _Work(NamedTuple):
-    v: Floats  # by slot: the currents injected, until the solve turns them into voltages
+    v: Floats  # by row of Y: the currents injected, until the solve turns them into voltages
     drawn: Floats  # by terminal: its current, less that of its admittance in the matrix
     shifts: Floats  # by tap: the voltage that it adds, and the current that it draws
     planned: Floats  # by device and phase: its current
     power: Floats  # by device: the power of each phase
     sites: Array  # [device, lane]
     scales: Floats
-    outer: Array  # the slots outside the core that this block needs, and then whether each slot is one
+    outer: Array  # the rows of Y outside the core that this block needs, and then whether each is one
 
 
 @inlined
@@ -87,11 +87,11 @@ def _inject(network: Any, work: Any, outer_count: int) -> None:
     v, zero = work.v, spread(0.0)
     for index in range(outer_count):
         set_at(v, work.outer[0, index], zero, zero)
-    for slot in range(network.core_start, network.node_count):
-        set_at(v, slot, zero, zero)
+    for y_row in range(network.core_start, network.node_count):
+        set_at(v, y_row, zero, zero)
     level, earth = load(work.scales, network.source_scale * WIDTH), network.node_count + len(network.taps) + 1
     for index in range(len(network.sources)):
-        add_at(v, network.sources[index].slot, network.sources[index].value, level, zero)
+        add_at(v, network.sources[index].y_row, network.sources[index].value, level, zero)
     for index in range(len(network.terminals)):
         terminal, (re, im) = network.terminals[index], at(work.drawn, index)
         old_re, old_im = at(v, terminal.plus)
@@ -222,22 +222,22 @@ def solve_unbalanced(
 ) -> bool:
     """Solve candidates `start` to `stop`. False, with nothing solved, if a site is out of range.
 
-    A solution may be `given`, as the voltage of each slot and then the currents. It is only measured.
+    A solution may be `given`, as the voltage of each row of Y and then the currents. It is only measured.
     """
     if not all_in_range(sites, len(network.sites)):
         return False
     devices = sites.shape[1]
     control_count = len(network.controls)
-    slots = network.node_count + len(network.taps) + 2
+    y_rows = network.node_count + len(network.taps) + 2
     work = _Work(
-        work_area(2 * slots),
+        work_area(2 * y_rows),
         work_area(2 * len(network.terminals)),
         work_area(4 * len(network.taps)),
         work_area(6 * devices),
         work_area(2 * devices),
         np.empty((devices, WIDTH), dtype=np.int64),
         np.ones((network.source_scale + 2 + control_count) * WIDTH),
-        np.zeros((2, slots), dtype=np.int32),
+        np.zeros((2, y_rows), dtype=np.int32),
     )
     settings = work.scales[(network.source_scale + 2) * WIDTH :].reshape(control_count, WIDTH)
     has_opened, state = np.empty((control_count, WIDTH), dtype=np.bool_), np.empty((EARLIER_STEP + 1, WIDTH))
@@ -249,8 +249,8 @@ def solve_unbalanced(
                 settings[index, lane] = 0.0 if has_opened[index, lane] else 1.0
             state[IS_OPEN, lane], state[SAMPLE_BELOW, lane] = 1.0, FIRST_SAMPLE_PU
             state[FAILURE, lane] = state[ITERATIONS, lane] = state[ROUNDS, lane] = 0.0
-        for slot in range(slots if len(given) else 0):
-            set_at(work.v, slot, spread(given[slot].real), spread(given[slot].imag))
+        for y_row in range(y_rows if len(given) else 0):
+            set_at(work.v, y_row, spread(given[y_row].real), spread(given[y_row].imag))
         if not len(given):
             _take_block(network, work, (sites, p_kw, q_kvar, state_scales), first)
             outer_count, is_first, open_count = find_outer(network, work), True, WIDTH
@@ -264,7 +264,7 @@ def solve_unbalanced(
                         open_count -= state[IS_OPEN, lane] == 0
                 is_first = False
             solve_the_rest(network, work, outer_count)
-        measure(work.v, network, settings, given[slots:], outputs, first, load(state, FAILURE * WIDTH))
+        measure(work.v, network, settings, given[y_rows:], outputs, first, load(state, FAILURE * WIDTH))
         for index in range(len(outputs.settings)):
             store(outputs.settings, index * outputs.settings.shape[1] + first, load(settings, index * WIDTH))
     return True

@@ -15,10 +15,10 @@ from gridsite.certificates.certificate import Certificate, certificate_of
 from gridsite.certificates.envelope import load_sweep
 from gridsite.certificates.proof import Proof, prove, reason_to_decline
 from gridsite.certificates.settings import CertificateSettings
-from gridsite.planning.assessment import assess
-from gridsite.planning.budget import BudgetedProblem, confirmed
-from gridsite.planning.problem import PlanningProblem
-from gridsite.planning.screening import screened
+from gridsite.planning.findings.assessment import assess
+from gridsite.planning.problems.budget import BudgetedProblem, confirmed
+from gridsite.planning.problems.problem import PlanningProblem
+from gridsite.planning.problems.screening import screened
 from gridsite.progress import no_progress
 from gridsite_plugins.optimisers.de import De
 from gridsite_plugins.optimisers.memetic import Memetic

@@ -6,7 +6,7 @@ device's own power. The rest is the devices' own rates.
 
 import numpy as np
 
-from gridsite.planning.figures import OF_ACCOUNTS
+from gridsite.planning.core.figures import OF_ACCOUNTS
 from gridsite_plugins.arrays import Complexes, Floats
 from gridsite_plugins.optimisers.memetic.genome import Genome
 from gridsite_plugins.optimisers.memetic.slopes import Slopes

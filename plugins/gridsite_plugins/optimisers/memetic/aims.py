@@ -15,9 +15,9 @@ import numpy as np
 
 from gridsite import Outcome
 from gridsite.host.choice import Choice
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.pareto import scaled
-from gridsite.planning.problem import PlanningProblem, Trials
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.problems.pareto import scaled
+from gridsite.planning.problems.problem import PlanningProblem, Trials
 from gridsite_plugins.arrays import Floats
 
 TIE_BREAK, LINEAR, SQUARE = 1e-4, 8.0, 8.0

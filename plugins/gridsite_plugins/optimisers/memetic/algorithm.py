@@ -10,8 +10,8 @@ from pymoo.core.problem import Problem
 from pymoo.util.display.single import SingleObjectiveOutput
 
 from gridsite import Points
-from gridsite.planning.budget import BudgetedProblem, BudgetSpent
-from gridsite.planning.problem import PlanningProblem
+from gridsite.planning.problems.budget import BudgetedProblem, BudgetSpent
+from gridsite.planning.problems.problem import PlanningProblem
 from gridsite.search.array_algorithm import as_individuals, budget_of
 from gridsite_plugins.optimisers.memetic.front import FrontSearch
 from gridsite_plugins.optimisers.memetic.genome import Genome

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from gridsite.model.arrays import read_only
-from gridsite.planning.evaluation import Evaluation
-from gridsite.planning.figures import COST, EMISSIONS, FIGURES
-from gridsite.planning.outcome import ACCOUNTS, outcome_of
+from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.figures import COST, EMISSIONS, FIGURES
+from gridsite.planning.core.outcome import ACCOUNTS, outcome_of
 from gridsite_plugins.arrays import Floats, Ints
 
 BY_PLAN = ("v_pu", "loading_pct", "device_bus", "device_kva", *ACCOUNTS)

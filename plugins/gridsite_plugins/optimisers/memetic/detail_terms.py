@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridsite.planning.figures import LOADING, V_MAX
+from gridsite.planning.core.figures import LOADING, V_MAX
 from gridsite_plugins.arrays import Floats
 from gridsite_plugins.optimisers.memetic.altered import Scorer
 from gridsite_plugins.optimisers.memetic.details import Shape, shape_in
@@ -44,7 +44,7 @@ class DetailTerms:
             gradient += (shape.slope[:, None] @ watched.slopes)[:, 0]
             hessian += (watched.slopes * shape.curvature[:, :, None]).swapaxes(1, 2) @ watched.slopes
 
-    def pulls(self) -> list[tuple[Watched, Floats]]:
+    def multipliers(self) -> list[tuple[Watched, Floats]]:
         return [(watched, shape.slope) for watched, shape in self._of_network]
 
     def stiffness(self) -> Floats:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gridsite.planning.evaluation import Evaluation
+from gridsite.planning.core.evaluation import Evaluation
 from gridsite_plugins.arrays import Floats, Ints
 from gridsite_plugins.optimisers.memetic.altered import Scorer
 

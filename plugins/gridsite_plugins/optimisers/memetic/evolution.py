@@ -62,7 +62,7 @@ class Evolution:
         self._case = trials.evaluation.case
 
     def refresh(self) -> bool:
-        """Appraise the plans again if the problem has gained states, as their merits are then too good."""
+        """Linearise the plans again if the problem has gained states, as their merits are then too good."""
         if self._case is self.sizer.measurer.problem.case:
             return False
         while self._case is not (case := self.sizer.measurer.problem.case):
@@ -79,12 +79,12 @@ class Evolution:
         members, sizer, best = self.members, self.sizer, self.elite["merit"][0]
         parents = members.copy()
         parents["damping"] = sizer.first_damping
-        model = sizer.appraise(parents)
+        model = sizer.linearise(parents)
         moves = measured_moves(sizer, self.pairing, parents, model, self._moves_for(spare), self.tried)
         sizer.objective.look_for_bends(model.trials.evaluation)
         children = self._children(parents, moves)
         self.tried = np.concatenate([self.tried, self.genome.keys(children)])  # sizing may change a key
-        sizer.appraise(children)
+        sizer.linearise(children)
 
         everyone = np.concatenate([members, children])
         merits = everyone["merit"].reshape(-1, len(members))  # a view: each column is a family
@@ -153,7 +153,7 @@ class Evolution:
 
     def _sized(self, plans: Plans, steps: int) -> Plans:
         plans["damping"] = self.sizer.first_damping
-        self.sizer.appraise(plans)
+        self.sizer.linearise(plans)
         for _ in range(steps):
             self.sizer.step(plans, np.inf, self.sizer.notable_gain)
         return plans

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from gridsite.planning.budget import BudgetSpent
+from gridsite.planning.problems.budget import BudgetSpent
 from gridsite_plugins.arrays import Floats
 from gridsite_plugins.optimisers.memetic.aims import Aim, Aimed
 from gridsite_plugins.optimisers.memetic.genome import Plans
@@ -117,7 +117,7 @@ class FrontSearch:
         objective.look_for_bends(measurer.measure(plans["places"], plans["sizes"]).evaluation)
         sizer = Sizer(measurer, objective)
         plans["damping"] = sizer.first_damping
-        sizer.appraise(plans)
+        sizer.linearise(plans)
         for _ in range(steps):
             sizer.step(plans, plans["merit"].min(), GAIN)
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.space import Design
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.design.space import Design
 from gridsite_plugins.arrays import Floats, Ints
 
 Plans = NDArray[Any]  # records of `Genome.record`

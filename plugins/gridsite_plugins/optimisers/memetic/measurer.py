@@ -1,8 +1,8 @@
 """The search's only way to a power flow."""
 
-from gridsite.planning.budget import BudgetedProblem
-from gridsite.planning.problem import PlanningProblem, Trials
-from gridsite.planning.screening import screened
+from gridsite.planning.problems.budget import BudgetedProblem
+from gridsite.planning.problems.problem import PlanningProblem, Trials
+from gridsite.planning.problems.screening import screened
 from gridsite_plugins.arrays import Floats, Ints
 from gridsite_plugins.optimisers.memetic.genome import Genome
 

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridsite.planning.batch import GENERATOR, STATION
-from gridsite.planning.figures import (
+from gridsite.planning.core.figures import (
     DG_KVA,
     DG_KW,
     DG_SHARE,
@@ -24,8 +23,9 @@ from gridsite.planning.figures import (
     V_MIN,
     dg_share_slopes,
 )
-from gridsite.planning.limits import Limit
-from gridsite.planning.problem import Trials
+from gridsite.planning.core.limits import Limit
+from gridsite.planning.design.batch import GENERATOR, STATION
+from gridsite.planning.problems.problem import Trials
 from gridsite_plugins.arrays import Floats
 from gridsite_plugins.optimisers.memetic.accounts import Accounts
 from gridsite_plugins.optimisers.memetic.detail_terms import DetailTerms
@@ -83,8 +83,8 @@ class Model:
         """
         genome, programmes = self.genome, self._programmes(plans)
         steps, self.multipliers = solve(programmes)
-        if LOADING in self.slopes.watched and (pulls := self.pulls(LOADING)).any():
-            programmes.hessian[:] += self.slopes.loading_curvature(pulls)
+        if LOADING in self.slopes.watched and (multipliers := self.multipliers_of(LOADING)).any():
+            programmes.hessian[:] += self.slopes.loading_curvature(multipliers)
             steps, self.multipliers = solve(programmes)
         # [plan, variable]: how far each would move for a unit rise in its slope, were the others to stay.
         has_room = (programmes.lower < steps) & (steps < programmes.upper)
@@ -127,18 +127,22 @@ class Model:
         return np.fmax(cost_of_size - slope[:, : genome.slot_count], 0)
 
     def figure_price(self, figure: int) -> Floats:
-        return self.pulls(figure).sum(axis=1) if figure in self.objective.bent else self.weights[:, figure]
+        return (
+            self.multipliers_of(figure).sum(axis=1)
+            if figure in self.objective.bent
+            else self.weights[:, figure]
+        )
 
-    def pulls(self, figure: int, *, of_objective: bool = True, of_limits: bool = True) -> Floats:
+    def multipliers_of(self, figure: int, *, of_objective: bool = True, of_limits: bool = True) -> Floats:
         """[plan, watched row]: what a rise in each costs, by the multipliers."""
-        pulls = np.zeros((len(self.weights), 1))
+        multipliers = np.zeros((len(self.weights), 1))
         for group, start, stop in zip(self.groups, self.starts, self.starts[1:], strict=False):
             if group.figure == figure and group.tangents is None and of_limits:
-                pulls = pulls + self.multipliers[:, start + 1 : stop]
+                multipliers = multipliers + self.multipliers[:, start + 1 : stop]
             elif group.figure == figure and group.tangents is not None and of_objective:
                 by_tangent = self.multipliers[:, start:stop].reshape(*group.tangents.shape, -1)
-                pulls = pulls + (group.tangents[:, None] @ by_tangent)[:, 0]
-        return pulls
+                multipliers = multipliers + (group.tangents[:, None] @ by_tangent)[:, 0]
+        return multipliers
 
     def _programmes(self, plans: Plans) -> Programmes:
         smooth = self._smooth_slopes()

@@ -7,9 +7,9 @@ stands in for f, as in Kelley's cutting-plane method (1960).
 
 import numpy as np
 
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.evaluation import Evaluation
-from gridsite.planning.figures import COST, FIGURES
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.figures import COST, FIGURES
 from gridsite_plugins.arrays import Floats
 from gridsite_plugins.optimisers.memetic.altered import Scorer, seen_figures
 

@@ -37,7 +37,7 @@ class Pairs(NamedTuple):
     most: Floats
     jitter: Floats  # added to a size before it is rounded to whole steps
     shared_curvature: Floats
-    spring: Floats  # a curvature that pulls towards the old demand, as prices hold only near it
+    spring: Floats  # a curvature that multipliers towards the old demand, as prices hold only near it
 
 
 class LimitRows(NamedTuple):

@@ -7,8 +7,8 @@ Arrays are [device of the two, member, move].
 import numpy as np
 
 from gridsite.model.grid import BASE_KVA
-from gridsite.planning.batch import GENERATOR, STATION
-from gridsite.planning.figures import DG_KVA, DG_KW, DRAWN_KW, STATION_KW
+from gridsite.planning.core.figures import DG_KVA, DG_KW, DRAWN_KW, STATION_KW
+from gridsite.planning.design.batch import GENERATOR, STATION
 from gridsite_plugins.arrays import Complexes, Floats, Ints
 from gridsite_plugins.optimisers.memetic.genome import ANGLE, SIZE, Genome, Plans
 from gridsite_plugins.optimisers.memetic.pair_kernel import MAX_PF, Pairs, sized

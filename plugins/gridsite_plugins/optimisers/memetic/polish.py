@@ -24,7 +24,7 @@ def polish(sizer: Sizer, elite: Plans) -> None:
         return
     plans = elite[: max(affordable_steps // USUAL_EXACT_STEPS, 1)]
     plans["damping"] = sizer.first_damping
-    sizer.appraise(plans, exact=True)
+    sizer.linearise(plans, exact=True)
     for _ in range(EXACT_STEPS):
         sizer.step(plans, plans["merit"].min(), GAIN, exact=True)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridsite.planning.figures import FIGURES, LOADING, LOSS
+from gridsite.planning.core.figures import FIGURES, LOADING, LOSS
 from gridsite_plugins.arrays import Complexes, Floats
 from gridsite_plugins.optimisers.memetic.accounts import Accounts
 from gridsite_plugins.optimisers.memetic.model import Model
@@ -28,18 +28,20 @@ def prices_of(model: Model) -> Prices:
     for constraint, weights in model.totals.items():
         figures += limits[:, [constraint]] * weights
     for constraint, figure in model.limited.items():  # a move breaks a limit in one place only
-        limits[:, constraint] = model.pulls(figure, of_objective=False).max(axis=1)
+        limits[:, constraint] = model.multipliers_of(figure, of_objective=False).max(axis=1)
 
     demand = (figures[:, [LOSS]] * slopes.data.weights)[:, :, None] * slopes.loss_prices
-    weighed = [(slopes.watched[figure], model.pulls(figure, of_limits=False)) for figure in model.weighed]
-    for watched, pulls in [*weighed, *model.details.pulls()]:
-        demand += slopes.prices(watched, pulls)
+    weighed = [
+        (slopes.watched[figure], model.multipliers_of(figure, of_limits=False)) for figure in model.weighed
+    ]
+    for watched, multipliers in [*weighed, *model.details.multipliers()]:
+        demand += slopes.prices(watched, multipliers)
     stiffness = figures[:, LOSS] + model.details.stiffness()
     if model.accounts:
         demand += model.accounts.demand_prices(figures)
         stiffness += model.accounts.loss_price(figures)
     if LOADING in slopes.watched:
-        stiffness += slopes.loss_carried(model.pulls(LOADING))
+        stiffness += slopes.loss_carried(model.multipliers_of(LOADING))
     sizes = model.details.broad_size_prices
     return Prices(
         demand, _limit_rows(model), figures, limits, sizes, np.maximum(stiffness, 0), model.accounts
@@ -63,6 +65,6 @@ def _limit_rows(model: Model) -> LimitRows:
         give = of_slot @ (watched.slopes**2 * model.ease[:, None]).swapaxes(1, 2)
         excess = watched.below_worst() + np.minimum(model.trials.constraints[:, [constraint]], 0)
         output = slopes.data.outputs[watched.states].swapaxes(1, 2)
-        multiplier = model.pulls(figure, of_objective=False)
+        multiplier = model.multipliers_of(figure, of_objective=False)
         parts.append(LimitRows(excess, multiplier, slopes.effects(watched), output, give, give.sum(axis=1)))
     return LimitRows(*(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)))

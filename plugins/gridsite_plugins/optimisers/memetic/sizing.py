@@ -35,13 +35,13 @@ class Sizer:
     def _least_penalty(self) -> float:
         return PENALTY * min(self.measurer.problem.best.violation, 1.0)
 
-    def appraise(self, plans: Plans, *, exact: bool = False) -> Model:
+    def linearise(self, plans: Plans, *, exact: bool = False) -> Model:
         """Measure the plans, and fill in their merit and their next step."""
         genome = self.genome
         trials = self.measurer.measure(plans["places"], plans["sizes"], details=True)
         plans["objective"], plans["constraints"] = trials.objective, trials.constraints
         self.data = self.data.following(trials.evaluation.case)
-        real_states = len(self.data.weights) - self.data.case.states.stand_ins
+        real_states = len(self.data.weights) - self.data.case.states.representative_count
         stretches = min(genome.slot_count + 8, MOST_STRETCHES) * (4 if exact else min(real_states, 4))
         slopes = Slopes(self.data, genome, plans, trials.evaluation, stretches)
         model = Model(genome, self.objective, trials, slopes)
@@ -63,7 +63,7 @@ class Sizer:
             return
         old, new = plans[rows], plans[rows]
         new["sizes"] = self.genome.clip(old["places"], old["sizes"] + old["step"])
-        self.appraise(new, exact=exact)
+        self.linearise(new, exact=exact)
 
         expected, shortfall = old["merit"] - old["promise"], new["merit"] - old["promise"]
         missed_curvature = 2 * shortfall / (old["step"] ** 2).sum(axis=(1, 2))

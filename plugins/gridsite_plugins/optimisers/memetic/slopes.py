@@ -19,9 +19,9 @@ import numpy as np
 
 from gridsite.flow.results import Flows
 from gridsite.model.grid import BASE_KVA
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.evaluation import Evaluation
-from gridsite.planning.figures import FIGURES, LOADING, LOSS, OF_ACCOUNTS, SI_MIN, V_MAX, V_MIN
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.figures import FIGURES, LOADING, LOSS, OF_ACCOUNTS, SI_MIN, V_MAX, V_MIN
 from gridsite_plugins.arrays import Complexes, Floats, Ints
 from gridsite_plugins.optimisers.memetic.genome import ANGLE, SIZE, Genome, Plans
 from gridsite_plugins.optimisers.memetic.measurer import Measurer
@@ -146,7 +146,7 @@ class Slopes:
     def watch(self, figure: int) -> None:
         """Watch the places and states that may set this extreme."""
         among = self.data.rated if figure == LOADING else self.data.fed
-        first = self.data.case.states.stand_ins
+        first = self.data.case.states.representative_count
         values = _judged(self.measured, self.v_pu, figure)[:, first:].take(among, axis=2)
         values = values.reshape(len(self.each), -1)
         values /= TURNED[figure]
@@ -169,23 +169,23 @@ class Slopes:
         slopes = voltage_slopes(shared, self._slot_of, self.drawn, states, factors)
         return Watched(figure, states, positions, values, factors, slopes)
 
-    def loading_curvature(self, pulls: Floats) -> Floats:
+    def loading_curvature(self, multipliers: Floats) -> Floats:
         """[plan, variable, variable]: a current grows when pushed sideways, and with the loss it carries."""
         watched = self.watched[LOADING]
         assert watched.sideways is not None
-        weights = np.maximum(pulls, 0) / np.maximum(watched.values, 1e-3)
+        weights = np.maximum(multipliers, 0) / np.maximum(watched.values, 1e-3)
         turning = (watched.sideways * weights[:, :, None]).swapaxes(1, 2) @ watched.sideways
-        return turning + self.loss_carried(pulls)[:, None, None] * self.loss_curvature_kw
+        return turning + self.loss_carried(multipliers)[:, None, None] * self.loss_curvature_kw
 
-    def loss_carried(self, pulls: Floats) -> Floats:
+    def loss_carried(self, multipliers: Floats) -> Floats:
         """What a kW of loss costs through the watched branches."""
         per_kw_lost = self.watched[LOADING].per_kw_lost
         assert per_kw_lost is not None
-        return np.maximum((pulls * per_kw_lost).sum(axis=1), 0)
+        return np.maximum((multipliers * per_kw_lost).sum(axis=1), 0)
 
-    def prices(self, watched: Watched, pulls: Floats) -> Complexes:
-        """[plan, state, bus]: the prices of the watched rows, each weighed by its pull."""
-        data, amounts = self.data, (pulls * watched.factors).astype(complex)
+    def prices(self, watched: Watched, multipliers: Floats) -> Complexes:
+        """[plan, state, bus]: the prices of the watched rows, each weighed by its multiplier."""
+        data, amounts = self.data, (multipliers * watched.factors).astype(complex)
         rows = (self.each * len(data.weights) + watched.states, watched.positions, amounts, self.flow_count)
         if watched.figure != LOADING:
             return self._weighted(data.at_buses(*rows)) * self.unit_current
@@ -280,7 +280,7 @@ def _judged(measured: Evaluation, v_pu: Floats, figure: int) -> Floats:
     if not case.no_worse or figure == SI_MIN:
         return values
     limit = next(limit for limit in case.limits.of_network if limit.figure == FIGURES[figure])
-    return values + case.easing[limit.name]
+    return values + case.relaxation[limit.name]
 
 
 def _worst(values: Floats, stretches: int) -> Ints:

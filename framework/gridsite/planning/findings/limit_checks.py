@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from gridsite.planning.advice import helpful_kinds, remedies_at, remedies_for_total
-from gridsite.planning.evaluation import Evaluation
-from gridsite.planning.figures import FIGURES
-from gridsite.planning.limits import Limit
-from gridsite.planning.tightest import Tightest, network_limits, tightest
+from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.figures import FIGURES
+from gridsite.planning.core.limits import Limit
+from gridsite.planning.findings.advice import helpful_kinds, remedies_at, remedies_for_total
+from gridsite.planning.findings.tightest import Tightest, network_limits, tightest
 from gridsite.tables.display import in_state
 
 BINDING_SHARE = 1e-3  # of the limit

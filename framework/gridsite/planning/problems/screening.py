@@ -5,12 +5,12 @@ import dataclasses
 import numpy as np
 
 from gridsite.model.arrays import Floats, Ints, read_only
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.evaluation import WORSE_WHEN_HIGHER, Evaluation
-from gridsite.planning.figures import FIGURES
-from gridsite.planning.pareto import is_unbeaten
-from gridsite.planning.problem import PlanningProblem, Trials
-from gridsite.planning.reduction import outer_rows, stretched_centres
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import WORSE_WHEN_HIGHER, Evaluation
+from gridsite.planning.core.figures import FIGURES
+from gridsite.planning.problems.pareto import is_unbeaten
+from gridsite.planning.problems.problem import PlanningProblem, Trials
+from gridsite.planning.problems.reduction import outer_rows, stretched_centres
 
 TIGHTEST_ROWS = 32  # for each limit, of the last plan that was solved in the whole table
 FULL_CHECKS_SHARE = 2.0  # they may take this many times the power flows of the search
@@ -23,7 +23,7 @@ def screened(problem: PlanningProblem) -> PlanningProblem:
 
 
 class ScreenedProblem(PlanningProblem):
-    """Its `case` has stand-ins for the loss and real rows for the limits, and is replaced as rows are added.
+    """Its `case` has representative states for the loss, and real rows for the limits. It gains rows.
 
     A plan that would be the best so far, or join the front, is first solved in the table's outer rows, and
     now and then in all. If it does worse there, the worst rows are added and its batch is scored again. So

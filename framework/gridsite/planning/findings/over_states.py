@@ -8,11 +8,11 @@ import numpy as np
 from gridsite.model.arrays import Bools, Floats
 from gridsite.model.plan import Plan
 from gridsite.model.states import HOURS_A_YEAR, OperatingStates
-from gridsite.planning.batch import batch_of
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.evaluation import Evaluation
-from gridsite.planning.limits import Limit
-from gridsite.planning.tightest import network_limits, tightest
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.limits import Limit
+from gridsite.planning.design.batch import batch_of
+from gridsite.planning.findings.tightest import network_limits, tightest
 
 BY_STATE = ("loss_kw", "source_kw", "v_min_pu", "v_max_pu", "max_loading_pct")
 

@@ -42,7 +42,7 @@ class Limit:
         """Along the last axis."""
         return values.min(axis=-1) if self.is_floor else values.max(axis=-1)
 
-    def easing(self, without_plan: Floats) -> Floats:
+    def relaxation(self, without_plan: Floats) -> Floats:
         """What to add to a figure, so that the limit is met wherever the figure gets no worse than this."""
         past = np.fmax(self.excess(without_plan) + UNCHANGED, 0) * self.scale
         return past if self.is_floor else -past

@@ -5,8 +5,8 @@ import numpy as np
 from gridsite.flow import records
 from gridsite.flow.compiled import compiled
 from gridsite.model.arrays import Floats, Ints
-from gridsite.planning.batch import GENERATOR, STATION
-from gridsite.planning.outcome import ACCOUNTS, OUTCOME_FIELDS
+from gridsite.planning.core.outcome import ACCOUNTS, OUTCOME_FIELDS
+from gridsite.planning.design.batch import GENERATOR, STATION
 
 FIGURES = (*OUTCOME_FIELDS, *ACCOUNTS, "drawn_kw", "dg_share_pct", "unbalance_pct")
 LOSS, SI_MIN, V_MIN, V_MAX, LOADING, STATION_KW, DG_KW, DG_KVA = range(len(OUTCOME_FIELDS))
@@ -19,7 +19,7 @@ LEAST_DEMAND_KW = 1e-9
 def fill_figures(
     summary: Floats,
     weights: Floats,
-    stand_ins: int,
+    representative_count: int,
     roles: Ints,
     size_kva: Floats,
     p_kw: Floats,
@@ -36,7 +36,7 @@ def fill_figures(
         for state in range(len(weights)):
             flow = plan * len(weights) + state
             loss += weights[state] * summary[records.LOSS_KW, flow]
-            if state < stand_ins:
+            if state < representative_count:
                 continue
             si = min(si, summary[records.SI_MIN, flow])
             low = min(low, summary[records.V_MIN_PU, flow])

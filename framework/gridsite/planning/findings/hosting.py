@@ -15,11 +15,11 @@ from gridsite.model.arrays import Floats, Ints
 from gridsite.model.device_kind import DeviceKind
 from gridsite.model.elements import BusId
 from gridsite.model.grid import BASE_KVA
-from gridsite.planning.batch import Batch, Lineup
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.evaluation import NUMBERS_AT_ONCE, Evaluation
-from gridsite.planning.limits import UNCHANGED
-from gridsite.planning.reduction import outer_rows
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import NUMBERS_AT_ONCE, Evaluation
+from gridsite.planning.core.limits import UNCHANGED
+from gridsite.planning.design.batch import Batch, Lineup
+from gridsite.planning.problems.reduction import outer_rows
 from gridsite.progress import Progress
 
 FIRST_SWING_PU = 0.03  # a probe starts at about this change of voltage, and doubles
@@ -110,11 +110,11 @@ class _Probes:
         worst = _Worst(np.full(len(probes), -np.inf), *np.zeros((3, len(probes)), dtype=np.int64))
         for own_rows, part in self.case.parts(rows):
             details = located or self.excesses[:, own_rows].max() > -UNCHANGED
-            easings = self._easings(part) if details else None
+            relaxations = self._relaxations(part) if details else None
             length = max(NUMBERS_AT_ONCE // (len(own_rows) * len(part.feeder.buses)), 1)
             for start in range(0, len(probes), length):
                 some = np.arange(start, min(start + length, len(probes)))
-                excess, places = self._excess(part, self._batch(probes[some], kw[some]), easings)
+                excess, places = self._excess(part, self._batch(probes[some], kw[some]), relaxations)
                 by_probe = excess.reshape(len(some), -1)
                 is_worse, at = by_probe.max(axis=1) > worst.excess[some], by_probe.argmax(axis=1)
                 limit, state = np.divmod(at, len(own_rows))
@@ -125,19 +125,21 @@ class _Probes:
                     kept[some[is_worse]] = new[is_worse]
         return worst
 
-    def _easings(self, part: PlanningCase) -> list[Floats]:
+    def _relaxations(self, part: PlanningCase) -> list[Floats]:
         flows = part.solve(self._plan, details=True, tight=True)
-        return [limit.easing(limit.by_place(flows)) for limit in part.limits.of_network]
+        return [limit.relaxation(limit.by_place(flows)) for limit in part.limits.of_network]
 
-    def _excess(self, part: PlanningCase, batch: Batch, easings: list[Floats] | None) -> tuple[Floats, Ints]:
+    def _excess(
+        self, part: PlanningCase, batch: Batch, relaxations: list[Floats] | None
+    ) -> tuple[Floats, Ints]:
         """[probe, convergence and then each limit, state], and the places [probe, limit, state]."""
-        flows, limits = part.solve(batch, details=easings is not None), part.limits.of_network
-        if easings is None:
+        flows, limits = part.solve(batch, details=relaxations is not None), part.limits.of_network
+        if relaxations is None:
             by_place = [limit.excess(getattr(flows, limit.figure))[:, :, None] for limit in limits]
         else:
             by_place = [
-                limit.excess(limit.by_place(flows) + easing)
-                for limit, easing in zip(limits, easings, strict=True)
+                limit.excess(limit.by_place(flows) + relaxation)
+                for limit, relaxation in zip(limits, relaxations, strict=True)
             ]
         excess = [np.where(flows.converged, each.max(axis=2), -np.inf) for each in by_place]
         diverged = np.where(flows.converged, -np.inf, DIVERGED)

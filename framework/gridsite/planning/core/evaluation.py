@@ -10,14 +10,14 @@ import numpy as np
 
 from gridsite.flow.results import Flows
 from gridsite.model.arrays import Floats, read_only
-from gridsite.planning.batch import Batch
-from gridsite.planning.figures import FIGURES, OF_ACCOUNTS
-from gridsite.planning.limits import Limit
-from gridsite.planning.outcome import ACCOUNTS, Outcome, outcome_of
+from gridsite.planning.core.figures import FIGURES, OF_ACCOUNTS
+from gridsite.planning.core.limits import Limit
+from gridsite.planning.core.outcome import ACCOUNTS, Outcome, outcome_of
+from gridsite.planning.design.batch import Batch
 
 if TYPE_CHECKING:
-    from gridsite.planning.case import PlanningCase
-    from gridsite.planning.verdict import CheckedState
+    from gridsite.planning.core.case import PlanningCase
+    from gridsite.planning.core.verdict import CheckedState
 
 NUMBERS_AT_ONCE = 1_000_000  # buses times flows, in one solve with details
 WORSE_WHEN_HIGHER = {"v_min_pu": -1, "v_max_pu": 1, "max_loading_pct": 1, "si_min": -1}  # by extreme
@@ -25,7 +25,7 @@ WORSE_WHEN_HIGHER = {"v_min_pu": -1, "v_max_pu": 1, "max_loading_pct": 1, "si_mi
 
 @dataclass(eq=False)
 class Evaluation:
-    """A `judged` figure is what a limit is held against: the true one, unless `no_worse` eases it."""
+    """A `judged` figure is what a limit is held against: the true one, unless `no_worse` relaxes it."""
 
     case: PlanningCase
     batch: Batch
@@ -63,12 +63,12 @@ class Evaluation:
             return self.figures
         figures = self.figures.copy()
         for limit in self.case.limits.of_network:
-            real = self.judged_by_state(limit)[:, self.case.states.stand_ins :]
+            real = self.judged_by_state(limit)[:, self.case.states.representative_count :]
             figures[FIGURES.index(limit.figure)] = limit.worst(real)
         return figures
 
     def judged_by_state(self, limit: Limit) -> Floats:
-        return self._eased_by_state[limit.name] if self.case.no_worse else self.by_state(limit.figure)
+        return self._relaxed_by_state[limit.name] if self.case.no_worse else self.by_state(limit.figure)
 
     def excesses(self) -> Floats:
         """[limit of the network, plan, state]: above 0 where it is broken, as judged."""
@@ -77,7 +77,7 @@ class Evaluation:
     def judged_by_place(self, limit: Limit) -> Floats:
         """[plan, state, place]. It needs details."""
         values = limit.by_place(self.flows)
-        return values + self.case.easing[limit.name] if self.case.no_worse else values
+        return values + self.case.relaxation[limit.name] if self.case.no_worse else values
 
     def outcome(self) -> Outcome:
         return outcome_of(self.figures, self)
@@ -105,18 +105,18 @@ class Evaluation:
         return self.flows if self.flows.has_details else self.case.solve(self.batch, details=True)
 
     @cached_property
-    def _eased_by_state(self) -> dict[str, Floats]:
+    def _relaxed_by_state(self) -> dict[str, Floats]:
         limits = self.case.limits.of_network
-        eased = {limit.name: self.by_state(limit.figure).copy() for limit in limits}
-        for rows, part in self.case.eased_parts():
+        relaxed = {limit.name: self.by_state(limit.figure).copy() for limit in limits}
+        for rows, part in self.case.relaxed_parts():
             length = max(NUMBERS_AT_ONCE // (len(rows) * len(part.feeder.buses)), 1)
             for start in range(0, len(self.batch.bus), length):
                 plans = slice(start, start + length)
                 solved = part.evaluate(self.batch.of(plans), details=True, tight=self.is_tight)
                 for limit in limits:
                     worst = limit.worst(solved.judged_by_place(limit))
-                    eased[limit.name][plans, rows] = np.where(solved.flows.converged, worst, np.nan)
-        return eased
+                    relaxed[limit.name][plans, rows] = np.where(solved.flows.converged, worst, np.nan)
+        return relaxed
 
 
 def _where_converged(flows: Flows, name: str) -> Floats:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridsite.model.arrays import Floats
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.evaluation import NUMBERS_AT_ONCE
-from gridsite.planning.pareto import is_unbeaten, spread_out
-from gridsite.planning.problem import PlanningProblem, Trials
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import NUMBERS_AT_ONCE
+from gridsite.planning.problems.pareto import is_unbeaten, spread_out
+from gridsite.planning.problems.problem import PlanningProblem, Trials
 
 MOST_WAITING = 2000  # plans, before the beaten ones are cleared out
 MOST_KEPT = 4000

@@ -6,11 +6,11 @@ import numpy as np
 
 from gridsite.flow.results import Snapshot
 from gridsite.model.device_kind import DRAWING, INJECTING, PER_ZONE, angle_ranges_rad, role_of
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.evaluation import Evaluation
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.limits import Limit
+from gridsite.planning.findings.tightest import Tightest
 from gridsite.planning.keys import group_key, size_key
-from gridsite.planning.limits import Limit
-from gridsite.planning.tightest import Tightest
 from gridsite.tables.display import series_of
 
 PROBE_SHARE = 1e-5  # of the feeder's load

@@ -4,8 +4,9 @@
 
 with x the power that the sources give in that row. The last sum is kept as bought x + spread max(-x, 0).
 
-A search on stand-ins has flows for those alone. A row's x is then that of its stand-in, plus the difference
-in demand between the two, which needs no flow. So prices keep their own hours, and so does the export.
+A search on representative states has flows for those alone. A row's x is then that of its representative,
+plus the difference in demand between the two, which needs no flow. So prices keep their own hours, and so
+does the export.
 """
 
 from __future__ import annotations
@@ -17,10 +18,10 @@ import numpy as np
 from gridsite.model.arrays import Floats
 from gridsite.model.grid import BASE_KVA
 from gridsite.model.states import GENERATION, HOURS_A_YEAR, LOADS, OperatingStates
-from gridsite.planning.batch import Batch, Lineup
+from gridsite.planning.design.batch import Batch, Lineup
 
 if TYPE_CHECKING:
-    from gridsite.planning.case import PlanningCase
+    from gridsite.planning.core.case import PlanningCase
 
 MWH_A_YEAR = HOURS_A_YEAR / 1000  # of one kW
 EXPORT_SAMPLE = 2048  # rows in which a search looks for export; their share of it is right to about 1 %
@@ -72,7 +73,7 @@ class Ledger:
         by_state = lines.by_state[:, None] - lines.by_own_state(selling)
         by_device = lines.by_device + lines.by_state @ case.output_shares(batch.lineup)
         by_output = selling @ lines.sampled_outputs
-        if case.states.stand_ins:  # many rows smooth the kink at x = 0
+        if case.states.representative_count:  # many rows smooth the kink at x = 0
             width_kw = KINK_WIDTH * case.feeder.gross_load_kw
             bends = (np.abs(sampled_kw) < width_kw) / (2 * width_kw)
         else:  # the parabola that lies above it
@@ -109,9 +110,11 @@ class _Lines:
         self.spread, self.sampled_outputs, self._terms = ledger.spread, outputs, None
         if case.origin is None:
             return
-        assert case.states.stand_in_of is not None, "only the whole table, or stand-ins for it, make a year"
+        assert case.states.representative_of is not None, (
+            "only the whole table, or representative states for it, make a year"
+        )
         rows = np.flatnonzero(whole.hours > 0)
-        own = case.states.stand_in_of[rows]
+        own = case.states.representative_of[rows]
         own_outputs = np.reshape(
             [case.states.outputs[name] for name in names], (len(names), len(case.states))
         ).T

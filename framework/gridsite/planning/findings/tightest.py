@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsite.planning.evaluation import Evaluation
-from gridsite.planning.limits import Limit
+from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.limits import Limit
 
 
 class Tightest(NamedTuple):
@@ -14,7 +14,7 @@ class Tightest(NamedTuple):
     when: str
     place: str
     value: float
-    bound: float  # the limit's own, unless `no_worse` eases it there
+    bound: float  # the limit's own, unless `no_worse` relaxes it there
     is_broken: bool
     without_plan: float  # the value at the same place in the same state
     flow: Evaluation  # of that state alone, with details

@@ -8,9 +8,16 @@ import numpy as np
 
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.device_kind import DeviceKind, angle_ranges_rad
-from gridsite.planning import encoding
-from gridsite.planning.batch import Batch, Lineup
-from gridsite.planning.encoding import ANGLE_VARIABLE, BUS_VARIABLE, FIRST_OPTION, NONE, RIVAL, SIZE_VARIABLE
+from gridsite.planning.design import encoding
+from gridsite.planning.design.batch import Batch, Lineup
+from gridsite.planning.design.encoding import (
+    ANGLE_VARIABLE,
+    BUS_VARIABLE,
+    FIRST_OPTION,
+    NONE,
+    RIVAL,
+    SIZE_VARIABLE,
+)
 
 
 @dataclass(frozen=True, eq=False)

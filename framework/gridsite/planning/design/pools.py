@@ -10,11 +10,11 @@ from gridsite.flow.results import Snapshot
 from gridsite.model.arrays import Bools, Ints
 from gridsite.model.device_kind import PER_ZONE, DeviceKind
 from gridsite.model.feeder import Feeder
-from gridsite.planning.candidates import own_candidates, with_enough_phases
+from gridsite.planning.design.candidates import own_candidates, with_enough_phases
+from gridsite.planning.design.sizes import Catchment, Sizing
+from gridsite.planning.design.space import DesignSpace, Pool
 from gridsite.planning.keys import group_key
 from gridsite.planning.settings import SitingSettings, StationSettings
-from gridsite.planning.sizes import Catchment, Sizing
-from gridsite.planning.space import DesignSpace, Pool
 
 
 @dataclass(frozen=True, eq=False)

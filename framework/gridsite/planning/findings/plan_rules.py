@@ -10,8 +10,8 @@ import numpy as np
 from gridsite.errors import listing
 from gridsite.model.device_kind import PER_ZONE
 from gridsite.model.plan import Device, Plan
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.encoding import NONE
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.design.encoding import NONE
 from gridsite.planning.keys import group_key, size_key
 
 AT_BOUND_SHARE = 1e-3  # of the range

@@ -9,7 +9,7 @@ from gridsite.flow.phases.solver import AGREEMENT_PU, Answer, UnbalancedSolver
 from gridsite.opendss.changes import control_commands, device_commands, state_commands
 from gridsite.opendss.process import ask
 from gridsite.opendss.solved import EngineSolution
-from gridsite.planning.evaluation import Evaluation
+from gridsite.planning.core.evaluation import Evaluation
 
 MOST_STATES = 24
 SAME_PU = 1e-7  # a search's margin covers less

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gridsite.planning.evaluation import Evaluation
+from gridsite.planning.core.evaluation import Evaluation
 
 Parts = dict[str, float]
 

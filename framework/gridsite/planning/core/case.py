@@ -19,14 +19,14 @@ from gridsite.model.arrays import Floats, Ints, read_only
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Plan
 from gridsite.model.states import OperatingStates
-from gridsite.planning.batch import Batch, Lineup, batch_of
-from gridsite.planning.evaluation import NUMBERS_AT_ONCE, Evaluation
-from gridsite.planning.figures import FIGURES, fill_figures
-from gridsite.planning.ledger import Ledger
-from gridsite.planning.limits import Limits
-from gridsite.planning.outcome import ACCOUNTS, Outcome
-from gridsite.planning.space import DesignSpace
-from gridsite.planning.tariff import Tariff
+from gridsite.planning.core.evaluation import NUMBERS_AT_ONCE, Evaluation
+from gridsite.planning.core.figures import FIGURES, fill_figures
+from gridsite.planning.core.ledger import Ledger
+from gridsite.planning.core.limits import Limits
+from gridsite.planning.core.outcome import ACCOUNTS, Outcome
+from gridsite.planning.core.tariff import Tariff
+from gridsite.planning.design.batch import Batch, Lineup, batch_of
+from gridsite.planning.design.space import DesignSpace
 
 MOST_SHORT_ROWS = 24  # a longer table is solved in parts, and searched on a few states
 
@@ -100,10 +100,10 @@ class PlanningCase:
         return bool(np.count_nonzero(self.whole.states.hours) == 1)
 
     @cached_property
-    def easing(self) -> dict[str, Floats]:
+    def relaxation(self) -> dict[str, Floats]:
         """For each limit of the network: what `no_worse` adds to its figure, as [state, place]."""
         bare = self.bare.flows
-        return {limit.name: limit.easing(limit.by_place(bare)[0]) for limit in self.limits.of_network}
+        return {limit.name: limit.relaxation(limit.by_place(bare)[0]) for limit in self.limits.of_network}
 
     def within(self, states: OperatingStates) -> PlanningCase:
         return dataclasses.replace(self, states=states, origin=self.whole)
@@ -115,9 +115,9 @@ class PlanningCase:
         for start in range(0, len(rows), length):
             yield rows[start : start + length], self.within(self.states[rows[start : start + length]])
 
-    def eased_parts(self) -> Iterator[tuple[Ints, PlanningCase]]:
-        """The states in which `no_worse` eases some limit."""
-        return self.parts(self._eased_rows) if self.is_long else iter(self._few_eased_parts)
+    def relaxed_parts(self) -> Iterator[tuple[Ints, PlanningCase]]:
+        """The states in which `no_worse` relaxes some limit."""
+        return self.parts(self._relaxed_rows) if self.is_long else iter(self._few_relaxed_parts)
 
     def solve(self, batch: Batch, *, details: bool = False, tight: bool = False) -> Flows:
         p_kw, q_kvar = batch.p_kw[:, None], batch.q_kvar[:, None]
@@ -136,7 +136,7 @@ class PlanningCase:
             flows = self.solve(batch, details=details, tight=tight)
         figures, states = np.empty((len(FIGURES), len(batch.bus))), self.states
         powers = (batch.lineup.roles, batch.size_kva, batch.p_kw, self.feeder.load_kw, self.cap_counts_loss)
-        fill_figures(flows.summary, states.weights, states.stand_ins, *powers, figures)
+        fill_figures(flows.summary, states.weights, states.representative_count, *powers, figures)
         return Evaluation(self, batch, flows, read_only(figures), tight)
 
     def verify(self, plan: Plan) -> Evaluation:
@@ -144,7 +144,7 @@ class PlanningCase:
         solved = self.evaluate(batch_of(plan, self.feeder, self.space.kinds), details=True, tight=True)
         if self.feeder.circuit is None or not plan:
             return solved
-        from gridsite.planning.verdict import with_verdict
+        from gridsite.planning.core.verdict import with_verdict
 
         return with_verdict(solved)
 
@@ -204,15 +204,17 @@ class PlanningCase:
         return None if len(shares) == 1 and (shares == 1).all() else shares
 
     @cached_property
-    def _eased_rows(self) -> Ints:
-        easings = [limit.easing(self.bare.by_state(limit.figure)[0]) for limit in self.limits.of_network]
+    def _relaxed_rows(self) -> Ints:
+        relaxations = [
+            limit.relaxation(self.bare.by_state(limit.figure)[0]) for limit in self.limits.of_network
+        ]
         return np.flatnonzero(
-            np.any(easings, axis=0) & (np.arange(len(self.states)) >= self.states.stand_ins)
+            np.any(relaxations, axis=0) & (np.arange(len(self.states)) >= self.states.representative_count)
         )
 
     @cached_property
-    def _few_eased_parts(self) -> list[tuple[Ints, PlanningCase]]:
-        return list(self.parts(self._eased_rows))
+    def _few_relaxed_parts(self) -> list[tuple[Ints, PlanningCase]]:
+        return list(self.parts(self._relaxed_rows))
 
     def _solved_in_parts(self, batch: Batch, tight: bool) -> Flows:
         shape = (len(batch.bus), len(self.states))

@@ -9,11 +9,11 @@ from gridsite.flow.results import Snapshot
 from gridsite.model.elements import BusId
 from gridsite.model.plan import Plan
 from gridsite.model.states import SOURCE
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.evaluation import Evaluation
-from gridsite.planning.limit_checks import LimitCheck, check_limits, holds
-from gridsite.planning.plan_rules import departures, sizes_at_bounds
-from gridsite.planning.stress import Stress, stress, stress_figures
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.findings.limit_checks import LimitCheck, check_limits, holds
+from gridsite.planning.findings.plan_rules import departures, sizes_at_bounds
+from gridsite.planning.findings.stress import Stress, stress, stress_figures
 
 
 @dataclass(frozen=True)

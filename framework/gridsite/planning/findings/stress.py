@@ -7,10 +7,10 @@ import numpy as np
 
 from gridsite.flow.headroom import first_failure
 from gridsite.model.arrays import Bools, Floats
-from gridsite.planning.batch import STATION
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.evaluation import Evaluation
-from gridsite.planning.tightest import network_limits, tightest
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.design.batch import STATION
+from gridsite.planning.findings.tightest import network_limits, tightest
 
 GROWTH_STEPS = np.concatenate([[0], np.geomspace(0.01, 1e7, 47)])
 

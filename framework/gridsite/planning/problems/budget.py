@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridsite.model.arrays import Floats
-from gridsite.planning.archive import Archive
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.figures import LOSS
-from gridsite.planning.problem import PlanningProblem, Trials
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.figures import LOSS
+from gridsite.planning.problems.archive import Archive
+from gridsite.planning.problems.problem import PlanningProblem, Trials
 from gridsite.progress import Progress, no_progress
 
 CONFIRMED_POINTS = 20

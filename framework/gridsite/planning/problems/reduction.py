@@ -68,10 +68,11 @@ def stretched_centres(states: OperatingStates) -> OperatingStates:
     centres, hours = cloud.means(cloud.points, labels), cloud.hours_of(labels)
     variances, directions = _principal_axes(centres, hours)
     stretched = centres @ (directions / np.sqrt(variances)) @ directions.T
-    stand_in_of = np.zeros(len(states), dtype=np.int64)
-    stand_in_of[cloud.rows] = labels
+    representative_of = np.zeros(len(states), dtype=np.int64)
+    representative_of[cloud.rows] = labels
     return dataclasses.replace(
-        states.standing_in(cloud.mean + stretched @ cloud.axes, hours), stand_in_of=stand_in_of
+        states.representatives(cloud.mean + stretched @ cloud.axes, hours),
+        representative_of=representative_of,
     )
 
 

@@ -11,10 +11,10 @@ from gridsite.errors import InputError
 from gridsite.flow.compiled import compiled
 from gridsite.model.arrays import Complexes, Floats
 from gridsite.model.plan import Plan
-from gridsite.planning.case import PlanningCase
-from gridsite.planning.evaluation import Evaluation
-from gridsite.planning.figures import FIGURES, LOSS
-from gridsite.planning.space import Design
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.figures import FIGURES, LOSS
+from gridsite.planning.design.space import Design
 
 
 @dataclass(eq=False, slots=True)

@@ -1,0 +1,1 @@
+"""What is reported of one verified plan: its limits, advice, stress, costs and hosting capacity."""
