@@ -24,7 +24,7 @@ class Flows:
     arrays exist only if details were asked for, and mean nothing for a flow that did not converge.
     """
 
-    __y_rows__ = ("_by_branch", "_by_bus", "grid", "shape", "summary")
+    __slots__ = ("_by_branch", "_by_bus", "grid", "shape", "summary")
 
     has_phases = False
 

@@ -21,7 +21,7 @@ def with_taps_inverted(controls: Records, values: Floats) -> Floats:
 class PhaseFlows(Flows):
     """Node voltages and the controls' positions exist only for details at the tight tolerance."""
 
-    __y_rows__ = ("_controls", "_outputs", "_y_rows")
+    __slots__ = ("_controls", "_outputs", "_y_rows")
 
     has_phases = True
 
