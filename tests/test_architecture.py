@@ -21,7 +21,7 @@ LAYERS = [
     {"errors", "progress"},
     {"model"},
     {"tables", "hooks"},
-    {"host", "flow"},
+    {"series", "host", "flow"},
     {"opendss"},
     {"planning"},
     {"search", "certificates", "day"},

@@ -9,8 +9,8 @@ import openpyxl
 import pytest
 
 from gridsite import InputError
-from gridsite.day.notes import Notes
-from gridsite.day.profiles import DATA, shipped_year
+from gridsite.series.bundled import DATA, shipped_year
+from gridsite.series.notes import Notes
 from support.days import day_of, read_load_shapes, read_output, read_sessions
 
 SHAPE = [round(0.3 + 0.7 * (hour * 7 % 24) / 23, 4) for hour in range(24)]

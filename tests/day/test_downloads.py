@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridsite
-from gridsite.day.notes import Notes
+from gridsite.series.notes import Notes
 from gridsite.tables.times import as_moment
 from support.days import read_load_shapes, read_output, read_sessions
 

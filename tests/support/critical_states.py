@@ -6,9 +6,10 @@ import pandapower as pp
 
 import gridsite
 from gridsite.day.classes import bus_classes
-from gridsite.day.notes import Notes
-from gridsite.day.profiles import shipped_shapes
-from gridsite.day.settings import LOAD_CLASSES, LoadSettings
+from gridsite.day.settings import LoadSettings
+from gridsite.series.bundled import shipped_shapes
+from gridsite.series.notes import Notes
+from gridsite.series.settings import LOAD_CLASSES
 from support.replay import EXTREMES, FOLLOWS, year_columns
 
 SGEN_FOLLOWS = {"WP": "wind", "Wind_MV": "wind", "Hydro_MV": "constant", "Biomass_MV": "constant"}  # else PV

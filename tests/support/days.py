@@ -3,10 +3,11 @@
 from functools import cache
 
 import gridsite
-from gridsite.day import series_file, sessions_file
+from gridsite.day import series_file
 from gridsite.day.settings import DaySettings, FleetSettings, LoadSettings, OutputSettings
 from gridsite.day.simulation import simulate
 from gridsite.host.parameters import build
+from gridsite.series import sessions
 from support.feeders import PUBLISHED
 
 SFO_PLAN = PUBLISHED / "ieee33_sfo.csv"
@@ -33,4 +34,5 @@ def read_load_shapes(path, steps, notes, **keys):
 
 
 def read_sessions(path, notes, **keys):
-    return sessions_file.read_sessions(FleetSettings(path=str(path), **keys), notes)
+    fleet = FleetSettings(**keys)
+    return sessions.read_sessions(str(path), "day.fleet", fleet, max(fleet.chargers_kw), notes)

@@ -5,7 +5,7 @@ import csv
 import numpy as np
 from power_grid_model import initialize_array
 
-from gridsite.day.profiles import DATA
+from gridsite.series.bundled import DATA
 from support.peers import pgm_loss_kw, pgm_model
 
 FOLLOWS = {"station": "station", "wind": "wind", "pv": "pv", "capacitor": "constant"}  # the rest: load

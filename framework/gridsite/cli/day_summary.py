@@ -5,8 +5,8 @@ from typing import Any
 from rich.console import Console
 
 from gridsite.cli.terminal import say, table
-from gridsite.day.notes import clock
 from gridsite.day.titles import BREACHES, FIGURES
+from gridsite.series.notes import clock
 from gridsite.tables.display import counted, number
 
 

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gridsite.day.notes import Notes
-from gridsite.day.settings import LOAD_CLASSES, LoadSettings
+from gridsite.day.settings import LoadSettings
 from gridsite.errors import listing, raise_faults
 from gridsite.model.arrays import Ints
 from gridsite.model.elements import CONSTANT_POWER, BusId, ZipShares
 from gridsite.model.feeder import Feeder
+from gridsite.series.notes import Notes
+from gridsite.series.settings import LOAD_CLASSES
 from gridsite.tables.display import counted
 
 RESIDENTIAL, COMMERCIAL, INDUSTRIAL, MIXED = range(4)

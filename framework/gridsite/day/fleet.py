@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gridsite.day.notes import Notes
 from gridsite.day.settings import MAX_VEHICLES, PLACES, FleetSettings, Habits
 from gridsite.errors import InputError
 from gridsite.model.arrays import Floats, Ints
+from gridsite.series.notes import Notes
 from gridsite.tables.display import counted
 
 if TYPE_CHECKING:
-    from gridsite.day.sessions_file import Sessions
+    from gridsite.series.sessions import Sessions
 
 VEHICLES_PER_KW = 264 / 3715  # the study's fleet, over the load of its feeder
 SHORTEST_STAY_H = 0.25
@@ -100,9 +100,9 @@ def make_fleet(
     station = _shared_out(int(full_size * settings.penetration_pct / 100 + 0.5), station_kw)
     place, sessions = station_place[station], None
     if settings.path is not None:
-        from gridsite.day.sessions_file import read_sessions
+        from gridsite.series.sessions import read_sessions
 
-        sessions = read_sessions(settings, notes)
+        sessions = read_sessions(settings.path, "day.fleet", settings, max(settings.chargers_kw), notes)
         notes.warnings += [
             f"No charging session is at {PLACES[lacking]}, so vehicles there draw from all the others."
             for lacking in np.unique(place)

@@ -1,19 +1,12 @@
 """The days that load and DG output are drawn from: those shipped in data/, or the user's."""
 
-from functools import cache
-from pathlib import Path
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from gridsite.day.notes import Notes
-from gridsite.day.settings import LOAD_CLASSES, LoadSettings, OutputSettings
-from gridsite.model.arrays import Floats, read_only
-from gridsite.tables.own_csv import read_csv
-
-DATA = Path(__file__).parent / "data"
-SUMMER_TIME = slice(86, 303)  # the days of the shipped year on which clocks are an hour ahead
+from gridsite.day.settings import LoadSettings, OutputSettings
+from gridsite.model.arrays import Floats
+from gridsite.series.bundled import SUMMER_TIME, shipped_shapes, shipped_year
+from gridsite.series.notes import Notes
+from gridsite.series.settings import LOAD_CLASSES
 
 
 def load_days(settings: LoadSettings, steps: int, notes: Notes) -> Floats:
@@ -60,17 +53,3 @@ def weather_days(name: str, steps: int) -> Floats:
     if name == "pv":
         hourly[SUMMER_TIME] = np.roll(hourly[SUMMER_TIME], 1, axis=1)
     return hourly.repeat(steps // 24, axis=1)
-
-
-@cache
-def shipped_year() -> tuple[NDArray[Any], dict[str, Floats]]:
-    """Its times, and its columns of shares."""
-    columns = read_csv(DATA / "year.csv")
-    times = np.array(columns.pop("time"), dtype=object)
-    return times, {name: read_only(np.array(cells, dtype=float)) for name, cells in columns.items()}
-
-
-@cache
-def shipped_shapes() -> dict[str, Floats]:
-    columns = read_csv(DATA / "load.csv")
-    return {name: np.array(columns[f"{name}_pu"], dtype=float) for name in LOAD_CLASSES}

@@ -9,7 +9,6 @@ import numpy as np
 from gridsite.day.classes import RESIDENTIAL, Members, bus_classes, with_zip_loads
 from gridsite.day.existing import describe_existing, existing_profiles
 from gridsite.day.fleet import NORMAL_DRAWS, UNIFORM_DRAWS, Fleet, Visits, make_fleet, pick
-from gridsite.day.notes import Notes
 from gridsite.day.profiles import load_days, output_days, weather_days
 from gridsite.day.settings import DaySettings, OutputSettings
 from gridsite.day.wind import turbine_output_pu, weibull_speeds_m_s
@@ -22,6 +21,7 @@ from gridsite.model.plan import Device, Plan
 from gridsite.model.states import outputs_by_demand
 from gridsite.planning.batch import GENERATOR, Batch, batch_of
 from gridsite.planning.case import PlanningCase
+from gridsite.series.notes import Notes
 
 # The stride of numpy's own `jumped`. Advancing one generator is far quicker than making one for each day.
 STREAM_STRIDE = 0x9E3779B97F4A7C15F39CC0605CEDC835

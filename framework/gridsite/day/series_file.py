@@ -1,36 +1,31 @@
-"""Reads a user's load shapes, and wind or PV series."""
+"""Chooses what the day takes from a user's series: shapes of load, and the output of wind or PV."""
 
 import re
-from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
-from gridsite.day.notes import Notes
-from gridsite.day.series_values import (
+from gridsite.day.settings import LoadSettings, OutputSettings
+from gridsite.day.wind import turbine_output_pu
+from gridsite.model.arrays import Floats
+from gridsite.series.columns import description, hint
+from gridsite.series.days import whole_days
+from gridsite.series.notes import Notes
+from gridsite.series.reader import Series, read_series
+from gridsite.series.settings import LOAD_CLASSES
+from gridsite.series.shares import (
     AMOUNTS,
     IDLE_DRAW_PU,
     IRRADIANCE,
     LOAD_HINTS,
     PV_HINTS,
     WIND_HINTS,
-    hint,
-    numbers,
     pv_from_irradiance,
     shares_in,
 )
-from gridsite.day.settings import LOAD_CLASSES, LoadSettings, OutputSettings
-from gridsite.day.stamps import TIME_COLUMNS, find_times
-from gridsite.day.timed_table import description, read_timed_table, take_unit
-from gridsite.day.timeline import whole_days
-from gridsite.day.wind import turbine_output_pu
-from gridsite.errors import InputError, listing
-from gridsite.model.arrays import Floats
 from gridsite.tables.cells import shown
 from gridsite.tables.columns import Column, Meaning, heading_words
 from gridsite.tables.display import counted
 from gridsite.tables.table import Table
-from gridsite.tables.timed_file import TimedFile
 
 MAX_LOAD_PU = 3.0
 MAX_OUTPUT_PU = 1.2
@@ -61,11 +56,12 @@ _SPEED = Column(
 
 def read_load_shapes(settings: LoadSettings, steps: int, notes: Notes) -> dict[str, Floats]:
     """Shares of nominal load as [day, step], for each class in the file. A lone shape serves all three."""
-    table = _series_table(settings.path, (*_CLASSES, _LOAD), "day.load", settings, notes)
+    series = read_series(settings.path, (*_CLASSES, _LOAD), "day.load", settings, notes)
+    table = series.table
     named = [name for name in LOAD_CLASSES if name in table]
-    keys = named or [_only_series(table, _LOAD)]
-    values = np.column_stack([shares_in(table, key, 0.0, MAX_LOAD_PU, notes) for key in keys])
-    days = whole_days(table, settings, values, steps, notes)
+    keys = named or [_only_column(series, _LOAD)]
+    values = np.column_stack([shares_in(series, key, 0.0, MAX_LOAD_PU) for key in keys])
+    days = whole_days(series, values, steps)
     notes.warnings += table.unread_warnings()
     notes.assumptions.append(f"Load shapes come from {table.where}: {counted(len(days), 'day')}.")
     return {name: days[..., index if named else 0] for index, name in enumerate(named or LOAD_CLASSES)}
@@ -74,29 +70,22 @@ def read_load_shapes(settings: LoadSettings, steps: int, notes: Notes) -> dict[s
 def read_output(settings: OutputSettings, steps: int, notes: Notes) -> Floats:
     """Shares of a DG's rating as [day, step]. Speeds go through the turbine before they are averaged."""
     power = _power_column(settings.output == "pv")
-    table = _series_table(settings.path, (power, _SPEED, IRRADIANCE), "day.dg", settings, notes)
-    kind = _kind(table, settings)
-    if (
-        kind == "power"
-        and "power" in table
-        and not table.unit(kind)
-        and _is_solar(table)
-        and np.nanmax(numbers(table, kind), initial=0) > 100
-    ):
+    series = read_series(settings.path, (power, _SPEED, IRRADIANCE), "day.dg", settings, notes)
+    table, kind = series.table, _kind(series.table, settings)
+    is_bare_sun = kind == "power" and kind in table and not table.unit(kind) and _is_solar(table)
+    if is_bare_sun and np.nanmax(series.numbers(kind), initial=0) > 100:
         table.assign(table.position(kind), Meaning(power, "w"))  # PVGIS without its legend
     if kind == "speed":
-        speed_m_s = numbers(table, "speed")
-        for index in np.flatnonzero((speed_m_s < 0) | (speed_m_s > MAX_SPEED_M_S)):
-            table.fault(
-                int(index), "speed", f"{speed_m_s[index]:g} m/s is not a wind speed; leave a gap blank"
-            )
+        speed_m_s = series.numbers(kind)
+        is_wrong = (speed_m_s < 0) | (speed_m_s > MAX_SPEED_M_S)
+        series.refuse(is_wrong, kind, "{:g} m/s is not a wind speed; leave a gap blank", speed_m_s)
         values = turbine_output_pu(settings.turbine, speed_m_s)
     elif kind == "irradiance":
-        values = pv_from_irradiance(table, notes)
+        values = pv_from_irradiance(series)
     else:
-        values = shares_in(table, _only_series(table, power), -IDLE_DRAW_PU, MAX_OUTPUT_PU, notes).clip(0, 1)
+        values = shares_in(series, _only_column(series, power), -IDLE_DRAW_PU, MAX_OUTPUT_PU).clip(0, 1)
     table.check()
-    days = whole_days(table, settings, values[:, None], steps, notes)[..., 0]
+    days = whole_days(series, values[:, None], steps)[..., 0]
     notes.warnings += table.unread_warnings(
         f"The series is {shown(table.heading(kind))}; day.dg.headings chooses another."
     )
@@ -151,36 +140,16 @@ def _is_solar(table: Table) -> bool:
     return of_sun > 1 or bool(is_named or re.search(r"pvgis|pvwatts|nsrdb|solar pv", description(table)))
 
 
-def _series_table(
-    path: str | None, columns: Sequence[Column], key: str, file: TimedFile, notes: Notes
-) -> Table:
-    table = read_timed_table(Path(path or "").expanduser(), (*TIME_COLUMNS, *columns), key, file, notes)
-    find_times(table)
-    return table
-
-
-def _only_series(table: Table, column: Column) -> str:
+def _only_column(series: Series, column: Column) -> str:
     """Its own column, or else the only other one of numbers."""
-    others = table.varying_positions() or table.free_positions()[: len(table.headings) <= 2]
-    if column.name not in table and len(others) == 1 and not ("speed" in table or "irradiance" in table):
-        table.assign(others[0], Meaning(column))
-        take_unit(table, column)
+    table = series.table
+    if not ("speed" in table or "irradiance" in table):
+        series.take_only_column(column)
     if column.name in table:
         return column.name
-    headings = listing([shown(table.heading(position)) for position in range(len(table.headings))], 30)
-    is_timed = "time" in table or "date" in table or len(others) < 2
-    advice = (
-        table.advice(
-            others={
-                **({} if is_timed else {"time": others[0]}),
-                column.name: others[-1 if not is_timed else 0],
-            }
-        )
-        if others
-        else ""
-    )
+    advice = series.advice(column.name)
     if not advice and "speed" in table:
         advice = "For a series of wind speeds, set day.dg.output=wind"
-    raise InputError(
-        f"{table.where}: cannot tell what to read among the columns {headings}. {advice}".strip()
+    raise series.error(
+        f"cannot tell what to read among the columns {series.headings or 'with no headings'}. {advice}"
     )

@@ -5,15 +5,12 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from gridsite.model.elements import BusId
-from gridsite.tables.timed_file import TimedFile
+from gridsite.series.settings import MAX_BATTERY_KWH, MAX_CHARGER_KW, TimedFile
 
 MAX_DAYS = 20_000
 MAX_VEHICLES = 100_000
-MAX_BATTERY_KWH = 2000.0
-MAX_CHARGER_KW = 4000.0
 ZIP_ROUNDING = 0.02  # published shares are rounded, and may miss 1 by this much
 
-LOAD_CLASSES = ("residential", "commercial", "industrial")
 PLACES = ("home", "work")
 
 

@@ -8,15 +8,16 @@ import numpy as np
 
 from gridsite.day.cases import CASES, LIMITS, UNBROKEN, Record, solve_days
 from gridsite.day.classes import Members
-from gridsite.day.notes import Notes
 from gridsite.day.scenario import Scenario, make_scenario
-from gridsite.day.settings import LOAD_CLASSES, DaySettings
+from gridsite.day.settings import DaySettings
 from gridsite.day.statistics import daily_figures, series_columns, summary
 from gridsite.flow.threads import map_on_threads, thread_count
 from gridsite.model.plan import Plan
 from gridsite.planning.case import PlanningCase
 from gridsite.planning.limits import Limits
 from gridsite.progress import Progress, no_progress
+from gridsite.series.notes import Notes
+from gridsite.series.settings import LOAD_CLASSES
 from gridsite.tables.display import counted
 
 CHUNK_NUMBERS = 1_000_000  # about how many a thread works on at once

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsite.day.notes import clock
 from gridsite.day.titles import BREACHES, FIGURES
 from gridsite.report.canvas import BLUE, GREEN, GREY, LIMIT_LINE, ORANGE, Chart
 from gridsite.report.document import Block, Verdict
 from gridsite.report.plot import Plot, padded_range
 from gridsite.report.saved_run import Columns, Document, SavedRun
+from gridsite.series.notes import clock
 from gridsite.tables.display import TextTable, counted, number
 
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from gridsite.day.classes import Members, bus_classes
 from gridsite.day.existing import describe_existing, existing_profiles
-from gridsite.day.notes import Notes
-from gridsite.day.settings import LOAD_CLASSES, LoadSettings
+from gridsite.day.settings import LoadSettings
 from gridsite.errors import InputError
 from gridsite.host.parameters import suggestion
 from gridsite.model.arrays import Floats, Ints
@@ -16,6 +15,8 @@ from gridsite.model.device_kind import DeviceKind
 from gridsite.model.feeder import Feeder
 from gridsite.model.states import OperatingStates, outputs_by_demand, scales_of
 from gridsite.planning.keys import group_key
+from gridsite.series.notes import Notes
+from gridsite.series.settings import LOAD_CLASSES
 from gridsite.states.settings import StateSettings
 from gridsite.states.table import (
     USUAL_OUTPUTS,

@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Literal
 
-from gridsite.tables.timed_file import TimedFile
+from gridsite.series.settings import TimedFile
 
 NAMES = ("peak", "extremes", "year", "file")
 MAX_SHARE = 10.0

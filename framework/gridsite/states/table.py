@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsite.day.profiles import shipped_shapes, shipped_year
-from gridsite.day.settings import LOAD_CLASSES
 from gridsite.model.arrays import Floats
 from gridsite.model.device_kind import DeviceKind
+from gridsite.series.bundled import shipped_shapes, shipped_year
+from gridsite.series.settings import LOAD_CLASSES
 from gridsite.states.settings import StateSettings
 
 WEEKDAY_ROWS = 2 * 24

@@ -7,15 +7,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gridsite.day.settings import LOAD_CLASSES
 from gridsite.errors import InputError
 from gridsite.files.run_folder import FEEDER_FILE, STATES_FILE, read_config, read_result, run_folder_of
 from gridsite.host.choice import choose
 from gridsite.host.parameters import defaults, merged
 from gridsite.host.registry import METHOD_OF_KIND, registry
+from gridsite.series.settings import LOAD_CLASSES, TimedFile
 from gridsite.study.prepare import load_feeder
 from gridsite.study.settings import network_option, states_option
-from gridsite.tables.timed_file import TimedFile
 
 GROUPS = ("siting", "station", "dg", "add", "limits", "states", "prices", "stress")
 

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from gridsite.day.notes import Notes
 from gridsite.errors import InputError, PluginError, listing
 from gridsite.flow.headroom import first_failure
 from gridsite.flow.results import Snapshot
@@ -24,6 +23,7 @@ from gridsite.planning.pools import Ground, design_space
 from gridsite.planning.ratings import note_file_limits, voltage_band_pu, with_ratings
 from gridsite.planning.tariff import tariff_of
 from gridsite.progress import Progress, no_progress
+from gridsite.series.notes import Notes
 from gridsite.states.assembly import GivenStates, assemble_states
 from gridsite.study.hashes import Hashes, hashes_of
 from gridsite.study.phase_rules import backbone, zone_hosts

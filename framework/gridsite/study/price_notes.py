@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gridsite.day.notes import Notes
 from gridsite.host.parameters import defaults
 from gridsite.planning.case import PlanningCase
 from gridsite.planning.keys import group_key
+from gridsite.series.notes import Notes
 from gridsite.states.table import StateTable
 from gridsite.study.settings import Settings
 from gridsite.tables.display import counted

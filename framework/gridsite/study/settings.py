@@ -25,8 +25,8 @@ from gridsite.planning.settings import (
     StationSettings,
     StressSettings,
 )
+from gridsite.series.settings import TimedFile
 from gridsite.states.settings import StateSettings
-from gridsite.tables.timed_file import TimedFile
 
 DEFAULT_PLUGINS = {"network": "ieee33", "partitioner": "ecs", "optimiser": "memetic", "objective": "weighted"}
 

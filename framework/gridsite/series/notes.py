@@ -1,4 +1,4 @@
-"""What the day's study has to tell the user, gathered as it goes."""
+"""What a job has to tell the user, gathered as it goes."""
 
 from dataclasses import dataclass, field
 

@@ -1,49 +1,39 @@
-"""Opens a user's table of times, and finds its columns: by the user's word, by name, or by their words."""
+"""Finds the columns of a table of times that have no name that we know, and the units of all of them."""
 
 import itertools
 import re
 from collections.abc import Sequence
-from pathlib import Path
 
-from gridsite.day.notes import Notes
-from gridsite.errors import InputError
 from gridsite.tables.cells import as_text
-from gridsite.tables.columns import Column, Headings, Meaning, heading_key, heading_words, unit_in
-from gridsite.tables.display import counted
+from gridsite.tables.columns import Column, Meaning, heading_key, heading_words, unit_in
 from gridsite.tables.header import holds_values, is_value
-from gridsite.tables.reader import read_any_table
-from gridsite.tables.sheet import MAX_ROWS
-from gridsite.tables.table import Key, Table
-from gridsite.tables.timed_file import TimedFile
+from gridsite.tables.table import Table
 from gridsite.tables.times import is_clock
 
-MISSING = ("nan", "na", "n/a", "#n/a", "n/e", "null", "none", "nat", "-")
 LONGEST_UNIT = 10
-MOST_LEFT_OUT = 0.2  # of the rows
 
-_NO_VALUE = re.compile(r"-9{3,4}(\.0+)?")  # where the file's own notes say so
+_ASIDE = (
+    r"forecast|ahead|price|cost|temp|reactive|q?kvarh?|speed|m s|irradiance|m2|status|flag|quality|code|id"
+)
 
 
-def read_timed_table(
-    path: Path, columns: Sequence[Column], key: str, file: TimedFile, notes: Notes, max_rows: int = MAX_ROWS
-) -> Table:
-    """`key` is the group of config keys that `file` is."""
-    table = read_any_table(path, columns, Headings(f"{key}.headings", file.headings), max_rows)
-    notes.assumptions += table.sheet.assumptions
-    if len(table) and sum(map(is_clock, table.rows[0].cells)) >= 24:
-        raise InputError(
-            f"{table.where}: it has a column for each time of day; give it a row for each time instead"
-        )
+def hint(*words: str, without: str = "") -> str:
+    """A pattern for headings that have one of each of the `words`, and are not about something else."""
+    needed = "".join(rf"(?=.*\b({choices})\b)" for choices in words)
+    return rf"^{needed}(?!.*\b({'|'.join(filter(None, [_ASIDE, without]))})\b)"
+
+
+def find_columns(table: Table, columns: Sequence[Column]) -> list[str]:
+    """Returns the names of those that were found by the words in their headings."""
     _join_row_of_units(table)
+    hinted = []
     for column in columns:
         if column.name not in table and (position := _hinted(table, column)) is not None:
             table.assign(position, Meaning(column))
-            notes.assumptions.append(
-                f"{table.where}: column {table.heading(position)} is taken as {column.name} ({key}.headings)."
-            )
+            hinted.append(column.name)
         if column.name in table:
             take_unit(table, column)
-    return table
+    return hinted
 
 
 def take_unit(table: Table, column: Column) -> None:
@@ -59,26 +49,6 @@ def description(table: Table) -> str:
     """The text around the rows, in lower case."""
     above = (row for row in table.sheet.rows[:60] if row.number < table.rows[0].number)
     return "\n".join(row.wording[:1000] for row in (*above, *table.notes[:60])).lower()
-
-
-def missing_words(table: Table) -> tuple[str, ...]:
-    marks = (f"{mark}{tail}" for mark in ("-999", "-9999") for tail in ("", ".0", ".00"))
-    return (*MISSING, *marks) if _NO_VALUE.search(description(table)) else MISSING
-
-
-def lacks_value(table: Table, key: Key) -> list[bool]:
-    words = {"", *missing_words(table)}
-    return [isinstance(cell, str) and cell.lower() in words for cell in table.cells(key)]
-
-
-def leave_out(table: Table, is_unfinished: Sequence[bool], what: str, notes: Notes) -> bool:
-    """False, with the table as it was, if there is no such row or more than a few."""
-    if not 0 < (count := sum(is_unfinished)) <= MOST_LEFT_OUT * len(table):
-        return False
-    first = table.place(list(is_unfinished).index(True))
-    notes.warnings.append(f"{table.where}: left out {counted(count, 'row')} {what}, first on {first}.")
-    table.rows = [row for row, is_out in zip(table.rows, is_unfinished, strict=True) if not is_out]
-    return True
 
 
 def _join_row_of_units(table: Table) -> None:
@@ -98,10 +68,10 @@ def _join_row_of_units(table: Table) -> None:
 def _hinted(table: Table, column: Column) -> int | None:
     """The one free column that fits the best hint that any fits."""
     fits = is_clock if f"{column.name}_date" in table else is_value
-    free = (each for each in table.free_positions() if any(map(fits, table.sample(each))))
-    words = {each: heading_words(table.headings[each]) for each in free}
-    for hint in column.hints:
-        if fitting := [position for position, text in words.items() if re.search(hint, text)]:
+    words = {each: heading_words(table.headings[each]) for each in table.free_positions()}
+    for pattern in column.hints:
+        worded = (each for each, text in words.items() if re.search(pattern, text))
+        if fitting := [each for each in worded if any(map(fits, table.sample(each)))]:
             return fitting[0] if len(fitting) == 1 else None
     return None
 

@@ -1,22 +1,16 @@
-"""The times of a table's rows, in local hours, however they are written."""
+"""Finds the columns that say when each row is, and reads them as hours, however they are written."""
 
-import functools
 import re
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Literal
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
-from gridsite.day.notes import Notes
-from gridsite.day.timed_table import description
-from gridsite.errors import InputError
 from gridsite.model.arrays import Floats
-from gridsite.tables.cells import Cell, as_text, shown
+from gridsite.tables.cells import Cell, as_text
 from gridsite.tables.columns import Column, Meaning, heading_key, heading_words
 from gridsite.tables.table import Key, Table
-from gridsite.tables.timed_file import TimedFile
 from gridsite.tables.times import EPOCH, MONTHS, is_clock, is_moment, is_numbered_moment, start_of
 
 HOUR = timedelta(hours=1)
@@ -154,65 +148,6 @@ def _written_h(table: Table, date: Key, time: Key) -> tuple[Floats, Floats]:
     return (
         _calendar_h(table, days) if "month" in table or is_dated(table, date) else 24 * days
     ) + clock_h, unsaid
-
-
-def to_local_h(table: Table, key: Key, times: tuple[Floats, Floats], file: TimedFile, notes: Notes) -> Floats:
-    """What to add to the written hours. Offsets other than 0 are local already, unless a zone is given."""
-    (hours, offsets_h), group = times, table.own_headings.key.removesuffix(".headings")
-    if file.utc or _says_utc(table, key):
-        offsets_h = np.nan_to_num(offsets_h)
-    zones = [file.time_zone] * len(table) if file.time_zone else table.texts("time_zone", "")
-    is_utc, is_known = not offsets_h.any(), ~np.isnan(offsets_h + hours)
-    if not is_known.any() or not (file.time_zone or (is_utc and any(zones))):
-        if is_utc:
-            notes.warnings.append(
-                f"{table.where}: its times are UTC, and are used as local. To convert them, give the "
-                f"feeder's time zone, as in {group}.time_zone=Europe/Berlin."
-            )
-        elif file.time_zone:
-            notes.warnings.append(
-                f"{table.where}: its times name no zone, and are used as they stand. If they are UTC, add "
-                f"{group}.utc=true."
-            )
-        return np.zeros(len(table))
-    if not (is_dated(table, key) or is_dated(table, f"{key}_date" if key != "time" else "date")):
-        raise InputError(f"{table.where}: {group}.time_zone needs dates beside the times")
-    shifts_h = np.zeros(len(table))
-    for row in np.flatnonzero(is_known):
-        try:
-            shifts_h[row] = (
-                _offset_h(zones[row] or "UTC", int((hours[row] - offsets_h[row]) * 4)) - offsets_h[row]
-            )
-        except (ZoneInfoNotFoundError, ValueError, OSError, OverflowError):
-            place = f"{group}.time_zone" if file.time_zone else table.place(int(row), "time_zone")
-            raise InputError(
-                f"{table.where}: {place}: {shown(zones[row] or '')} is not a time zone such as Europe/Berlin"
-            ) from None
-    notes.assumptions.append(
-        f"{table.where}: times are converted to {', '.join(sorted({*filter(None, zones)})[:5])}."
-    )
-    return shifts_h
-
-
-@functools.lru_cache(4096)
-def _offset_h(zone: str, quarter_hours: int) -> float:
-    moment = (EPOCH + quarter_hours * HOUR / 4).replace(tzinfo=UTC).astimezone(ZoneInfo(zone))
-    return (moment.utcoffset() or timedelta()) / HOUR
-
-
-def _says_utc(table: Table, key: Key) -> bool:
-    """In the heading, or in the notes: in words, by the name of PVGIS, or as NSRDB's time zone of 0."""
-    heading, text = table.heading(key) if key in table else "", description(table)
-    if re.search(r"\b(utc|gmt)\b(?! \d)", heading_words(heading)) or "local" in heading.lower():
-        return "local" not in heading.lower()
-    above = table.sheet.rows[:2]
-    stated = (
-        dict(zip(*([heading_key(as_text(cell)) for cell in row.cells] for row in above), strict=False))
-        if len(above) == 2
-        else {}
-    )
-    is_zone_0 = stated.get("timezone") == "0" and stated.get("localtimezone", "0") != "0"
-    return is_zone_0 or bool(re.search(r"\bin utc\b(?! ?[+-])|\bpvgis\b", text))
 
 
 def _holds(table: Table, key: Key, test: Callable[[Cell], bool]) -> bool:

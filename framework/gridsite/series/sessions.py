@@ -1,19 +1,17 @@
 """Reads a user's charging sessions."""
 
-import math
 import re
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from gridsite.day.notes import Notes
-from gridsite.day.series_values import hint
-from gridsite.day.settings import MAX_BATTERY_KWH, MAX_CHARGER_KW, FleetSettings
-from gridsite.day.stamps import HOURS, hours_in, is_dated, to_local_h
-from gridsite.day.timed_table import MISSING, lacks_value, leave_out, read_timed_table
-from gridsite.errors import InputError, listing
 from gridsite.model.arrays import Bools, Floats, Ints
+from gridsite.series.columns import hint
+from gridsite.series.notes import Notes
+from gridsite.series.reader import Series, read_records
+from gridsite.series.settings import MAX_BATTERY_KWH, MAX_CHARGER_KW, TimedFile
+from gridsite.series.stamps import HOURS, is_dated
+from gridsite.series.timeline import read_timeline
 from gridsite.tables.cells import as_text, shown
 from gridsite.tables.columns import ACTIVE_POWER_KW, Column, heading_key
 from gridsite.tables.display import counted
@@ -99,35 +97,36 @@ class Sessions:
         return np.flatnonzero(np.isin(self.place, (place, ANYWHERE)) | (not self.covers(place)))
 
 
-def read_sessions(settings: FleetSettings, notes: Notes) -> Sessions:
+def read_sessions(path: str, group: str, file: TimedFile, usual_charger_kw: float, notes: Notes) -> Sessions:
     """Sorted, so that the order of the rows does not change the draws."""
-    table = read_timed_table(Path(settings.path or "").expanduser(), _COLUMNS, "day.fleet", settings, notes)
-    _require_columns(table)
-    leave_out(table, _unfinished(table), "without an end or an energy", notes)
-    arrival_h, stay_h = _stays(table, settings, notes)
-    energy_kwh = _amounts(table, "energy", MAX_BATTERY_KWH, "kWh")
-    charger_kw = _amounts(table, "charger", MAX_CHARGER_KW, "kW")
-    battery_kwh = _amounts(table, "battery", MAX_BATTERY_KWH, "kWh")
-    initial_soc, required_soc = _states_of_charge(table)
+    series = read_records(path, _COLUMNS, group, file, notes)
+    table = series.table
+    _require_columns(series)
+    series.leave_out(_unfinished(series), "without an end or an energy")
+    arrival_h, stay_h = _stays(series)
+    energy_kwh = _amounts(series, "energy", MAX_BATTERY_KWH, "kWh")
+    charger_kw = _amounts(series, "charger", MAX_CHARGER_KW, "kW")
+    battery_kwh = _amounts(series, "battery", MAX_BATTERY_KWH, "kWh")
+    initial_soc, required_soc = _states_of_charge(series)
     place = _places(table)
     table.check()
     lacks_energy = np.isnan(energy_kwh) & np.isnan(initial_soc + required_soc)
-    _refuse(table, lacks_energy, "energy", "give the energy, or both the initial and the required charge")
-    _refuse(table, required_soc < initial_soc, "required_soc", "it is below the initial charge")
-    _refuse(table, battery_kwh == 0, "battery", "it must be above 0")
+    series.refuse(lacks_energy, "energy", "give the energy, or both the initial and the required charge")
+    series.refuse(required_soc < initial_soc, "required_soc", "it is below the initial charge")
+    series.refuse(battery_kwh == 0, "battery", "it must be above 0")
     room_kwh = battery_kwh * (1 + SOC_ROUNDING - np.nan_to_num(initial_soc))
-    _refuse(table, energy_kwh > room_kwh, "energy", "it is more than the battery has room for")
+    series.refuse(energy_kwh > room_kwh, "energy", "it is more than the battery has room for")
     table.check()
 
     notes.assumptions.append(f"Vehicles draw from {table.where}: {counted(len(table), 'session')}.")
     notes.warnings += table.unread_warnings()
-    if "charger" not in table and (energy_kwh > max(settings.chargers_kw) * stay_h).any():
+    if "charger" not in table and (energy_kwh > usual_charger_kw * stay_h).any():
         notes.warnings.append(
-            f"{table.where} gives no charger power, and some sessions need more than day.fleet.chargers_kw "
+            f"{table.where} gives no charger power, and some sessions need more than {group}.chargers_kw "
             "allows."
         )
     if overlong := int((stay_h > 24).sum()):
-        notes.warnings.append(f"{table.where}: cut {counted(overlong, 'stay')} to 24 hours.")
+        series.warn(f"cut {counted(overlong, 'stay')} to 24 hours.")
     energy_kwh = np.where(energy_kwh > battery_kwh, battery_kwh, energy_kwh)
     columns = [arrival_h, stay_h.clip(max=24), energy_kwh, charger_kw, battery_kwh, initial_soc, required_soc]
     values = np.array(columns).round(9)
@@ -136,7 +135,8 @@ def read_sessions(settings: FleetSettings, notes: Notes) -> Sessions:
     return Sessions(*values[:, order], place=place[order])  # type: ignore[misc]
 
 
-def _require_columns(table: Table) -> None:
+def _require_columns(series: Series) -> None:
+    table = series.table
     found = {
         "arrival": "arrival" in table or is_dated(table, "arrival_date"),
         "departure or stay": "departure" in table or "stay" in table or is_dated(table, "departure_date"),
@@ -144,43 +144,39 @@ def _require_columns(table: Table) -> None:
         or ("initial_soc" in table and "required_soc" in table),
     }
     if lacking := [name for name, is_found in found.items() if not is_found]:
-        headings = listing([shown(heading) for heading in table.headings if heading], 30)
-        among = f"among {headings}" if headings else "in a header row"
+        among = f"among {series.headings}" if series.headings else "in a header row"
         advice = table.advice(*(re.split("[ _]", name)[0] for name in lacking))
-        raise InputError(
-            f"{table.where}: no column for {', nor for '.join(lacking)}, {among}. {advice}".strip()
-        )
+        raise series.error(f"no column for {', nor for '.join(lacking)}, {among}. {advice}")
 
 
-def _unfinished(table: Table) -> list[bool]:
-    ends = [key for key in ("departure", "departure_date") if key in table] or ["stay"]
-    has_charge = "initial_soc" in table and "required_soc" in table
-    columns = [lacks_value(table, key) for key in (*ends, *([] if has_charge else ["energy"]))]
-    return [any(row) for row in zip(*columns, strict=True)]
+def _unfinished(series: Series) -> Bools:
+    ends = [key for key in ("departure", "departure_date") if key in series.table] or ["stay"]
+    has_charge = "initial_soc" in series.table and "required_soc" in series.table
+    return series.lacks_value(ends if has_charge else [*ends, "energy"])
 
 
-def _stays(table: Table, settings: FleetSettings, notes: Notes) -> tuple[Floats, Floats]:
+def _stays(series: Series) -> tuple[Floats, Floats]:
     """By the clock, so that a car that leaves at 07:00 does so on a daylight-saving night too."""
-    arrival_h = _times(table, "arrival", settings, notes)
+    table, arrival_h = series.table, _times(series, "arrival", series.notes)
     if "departure" not in table and "departure_date" not in table:
-        return arrival_h, _given_stays_h(table)
-    stay_h = _times(table, "departure", settings, Notes()) - arrival_h
+        return arrival_h, _given_stays_h(series)
+    stay_h = _times(series, "departure", Notes()) - arrival_h
     if all(is_dated(table, key) or is_dated(table, f"{key}_date") for key in ("arrival", "departure")):
-        if leave_out(table, (stay_h < 0).tolist(), "ending before the arrival", notes):
+        if series.leave_out(stay_h < 0, "ending before the arrival"):
             return arrival_h[~(stay_h < 0)], stay_h[~(stay_h < 0)]
-        _refuse(table, stay_h < 0, "departure", "it is before the arrival")
+        series.refuse(stay_h < 0, "departure", "it is before the arrival")
         return arrival_h, stay_h
     by_clock_h = np.where(stay_h % 24 == 0, 24, stay_h % 24)
     if "stay" in table and (stay_h == 0).any():
-        return arrival_h, np.where(stay_h == 0, _given_stays_h(table), by_clock_h)
+        return arrival_h, np.where(stay_h == 0, _given_stays_h(series), by_clock_h)
     cause = "it equals the arrival, which may mean no stay or a whole day; add a column stay_h"
-    _refuse(table, stay_h == 0, "departure", cause)
+    series.refuse(stay_h == 0, "departure", cause)
     return arrival_h, by_clock_h
 
 
-def _given_stays_h(table: Table) -> Floats:
-    stay_h = np.array(table.hours("stay"))
-    _refuse(table, stay_h < 0, "stay", "it cannot be negative")
+def _given_stays_h(series: Series) -> Floats:
+    table, stay_h = series.table, np.array(series.table.hours("stay"))
+    series.refuse(stay_h < 0, "stay", "it cannot be negative")
     if table.unit("stay") is None and np.median(stay_h) > 24:
         advice = table.advice(others={"stay_min": table.position("stay")})
         table.faults.append(
@@ -189,30 +185,29 @@ def _given_stays_h(table: Table) -> Floats:
     return stay_h
 
 
-def _times(table: Table, key: str, settings: FleetSettings, notes: Notes) -> Floats:
-    date = f"{key}_date"
-    hours, offsets_h = hours_in(table, date, key)
-    given = key if key in table else date
+def _times(series: Series, key: str, notes: Notes) -> Floats:
+    table, date = series.table, f"{key}_date"
+    timeline = read_timeline(table, date, key, series.group, series.file, notes)
+    hours, given = timeline.written_h, key if key in table else date
     is_midnight = (hours % 24 == 0).all() and not any(":" in as_text(cell) for cell in table.cells(given))
     if is_midnight and (given == date or is_dated(table, key)):
         table.faults.append(f"column {table.heading(given)} has no time of day; write it as 2024-01-31 18:30")
     if date not in table and not is_dated(table, key):
         latest_h = 24 if key == "arrival" else 48
-        _refuse(
-            table, (hours < 0) | (hours > latest_h), key, "it is not a time of day, such as 18.5 or 18:30"
-        )
-    return hours + to_local_h(table, given, (hours, offsets_h), settings, notes)
+        series.refuse((hours < 0) | (hours > latest_h), key, "it is not a time of day, such as 18.5 or 18:30")
+    return timeline.local_h
 
 
-def _amounts(table: Table, key: str, most: float, unit: str) -> Floats:
-    values = np.array(table.numbers(key, math.nan, MISSING))
-    _refuse(table, (values < 0) | (values > most), key, f"it must be from 0 to {most:,g} {unit}")
+def _amounts(series: Series, key: str, most: float, unit: str) -> Floats:
+    values = series.numbers(key)
+    series.refuse((values < 0) | (values > most), key, f"it must be from 0 to {most:,g} {unit}")
     return values
 
 
-def _states_of_charge(table: Table) -> list[Floats]:
+def _states_of_charge(series: Series) -> list[Floats]:
     """With no unit, they are in per cent if any is above 1.5."""
-    columns = {key: np.array(table.numbers(key, math.nan)) for key in ("initial_soc", "required_soc")}
+    table = series.table
+    columns = {key: series.numbers(key) for key in ("initial_soc", "required_soc")}
     bare = [
         key
         for key in columns
@@ -221,7 +216,7 @@ def _states_of_charge(table: Table) -> list[Floats]:
     if any((columns[key] > 1.5).any() for key in bare):
         columns |= {key: columns[key] / 100 for key in bare}
     for key, soc in columns.items():
-        _refuse(table, (soc < 0) | (soc > 1), key, "it must be from 0 to 1, or from 0 to 100 %")
+        series.refuse((soc < 0) | (soc > 1), key, "it must be from 0 to 1, or from 0 to 100 %")
     return list(columns.values())
 
 
@@ -231,8 +226,3 @@ def _places(table: Table) -> Ints:
         if heading_key(word) not in _PLACES:
             table.fault(index, "place", f"{shown(word)} is neither home nor work")
     return np.array([_PLACES.get(heading_key(word), ANYWHERE) for word in words])
-
-
-def _refuse(table: Table, is_wrong: Bools, key: str, cause: str) -> None:
-    for index in np.flatnonzero(is_wrong):
-        table.fault(int(index), key, cause)

@@ -1,8 +1,12 @@
-"""The config keys that go with the path of a table of times."""
+"""The config keys that go with the path of a table of times, and the bounds that keys and files share."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
+
+LOAD_CLASSES = ("residential", "commercial", "industrial")
+MAX_BATTERY_KWH = 2000.0
+MAX_CHARGER_KW = 4000.0
 
 
 @dataclass(frozen=True, kw_only=True)
