@@ -3,11 +3,11 @@
 from functools import cache
 
 import gridsite
-from gridsite.day import series_file
+from gridsite.day.profiles import output_days
 from gridsite.day.settings import DaySettings, FleetSettings, LoadSettings, OutputSettings
 from gridsite.day.simulation import simulate
 from gridsite.host.parameters import build
-from gridsite.series import sessions
+from gridsite.series import day_profiles, sessions
 from support.feeders import PUBLISHED
 
 SFO_PLAN = PUBLISHED / "ieee33_sfo.csv"
@@ -26,11 +26,11 @@ def day_of(result=None, seed=0, how=None, **options):
 
 
 def read_output(path, steps, notes, **keys):
-    return series_file.read_output(OutputSettings(path=str(path), **keys), steps, notes)
+    return output_days(OutputSettings(path=str(path), **keys), steps, notes)
 
 
 def read_load_shapes(path, steps, notes, **keys):
-    return series_file.read_load_shapes(LoadSettings(path=str(path), **keys), steps, notes)
+    return day_profiles.read_load_shapes(str(path), LoadSettings(**keys), steps, notes)
 
 
 def read_sessions(path, notes, **keys):

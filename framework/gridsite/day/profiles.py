@@ -1,8 +1,11 @@
 """The days that load and DG output are drawn from: those shipped in data/, or the user's."""
 
+from functools import partial
+
 import numpy as np
 
 from gridsite.day.settings import LoadSettings, OutputSettings
+from gridsite.day.wind import turbine_output_pu
 from gridsite.model.arrays import Floats
 from gridsite.series.bundled import SUMMER_TIME, shipped_shapes, shipped_year
 from gridsite.series.notes import Notes
@@ -17,9 +20,9 @@ def load_days(settings: LoadSettings, steps: int, notes: Notes) -> Floats:
             "Loads follow SimBench's mean weekday, and reach nominal at their class's peak."
         )
     else:
-        from gridsite.day.series_file import read_load_shapes
+        from gridsite.series.day_profiles import read_load_shapes
 
-        given = read_load_shapes(settings, steps, notes)
+        given = read_load_shapes(settings.path, settings, steps, notes)
         if lacking := [name for name in LOAD_CLASSES if name not in given]:
             notes.assumptions.append(f"The built-in load shape is used for {' and '.join(lacking)} buses.")
         shapes |= given
@@ -29,9 +32,10 @@ def load_days(settings: LoadSettings, steps: int, notes: Notes) -> Floats:
 def output_days(settings: OutputSettings, steps: int, notes: Notes) -> Floats | None:
     """Shares of each DG's planned output, as [day, step]. None if wind speeds are to be drawn instead."""
     if settings.path is not None:
-        from gridsite.day.series_file import read_output
+        from gridsite.series.day_profiles import read_output
 
-        return read_output(settings, steps, notes)
+        turbine_pu = partial(turbine_output_pu, settings.turbine)
+        return read_output(settings.path, settings, settings.output, turbine_pu, steps, notes)
     if settings.output == "constant":
         notes.assumptions.append("DGs give their planned output all day.")
         return np.ones((1, steps))

@@ -1,17 +1,16 @@
 """Chooses what the day takes from a user's series: shapes of load, and the output of wind or PV."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
-from gridsite.day.settings import LoadSettings, OutputSettings
-from gridsite.day.wind import turbine_output_pu
 from gridsite.model.arrays import Floats
 from gridsite.series.columns import description, hint
 from gridsite.series.days import whole_days
 from gridsite.series.notes import Notes
 from gridsite.series.reader import Series, read_series
-from gridsite.series.settings import LOAD_CLASSES
+from gridsite.series.settings import LOAD_CLASSES, TimedFile
 from gridsite.series.shares import (
     AMOUNTS,
     IDLE_DRAW_PU,
@@ -54,9 +53,9 @@ _SPEED = Column(
 )
 
 
-def read_load_shapes(settings: LoadSettings, steps: int, notes: Notes) -> dict[str, Floats]:
+def read_load_shapes(path: str, file: TimedFile, steps: int, notes: Notes) -> dict[str, Floats]:
     """Shares of nominal load as [day, step], for each class in the file. A lone shape serves all three."""
-    series = read_series(settings.path, (*_CLASSES, _LOAD), "day.load", settings, notes)
+    series = read_series(path, (*_CLASSES, _LOAD), "day.load", file, notes)
     table = series.table
     named = [name for name in LOAD_CLASSES if name in table]
     keys = named or [_only_column(series, _LOAD)]
@@ -67,11 +66,16 @@ def read_load_shapes(settings: LoadSettings, steps: int, notes: Notes) -> dict[s
     return {name: days[..., index if named else 0] for index, name in enumerate(named or LOAD_CLASSES)}
 
 
-def read_output(settings: OutputSettings, steps: int, notes: Notes) -> Floats:
-    """Shares of a DG's rating as [day, step]. Speeds go through the turbine before they are averaged."""
-    power = _power_column(settings.output == "pv")
-    series = read_series(settings.path, (power, _SPEED, IRRADIANCE), "day.dg", settings, notes)
-    table, kind = series.table, _kind(series.table, settings)
+def read_output(
+    path: str, file: TimedFile, output: str, turbine_pu: Callable[[Floats], Floats], steps: int, notes: Notes
+) -> Floats:
+    """Shares of a DG's rating as [day, step]. `output` is the value of `day.dg.output`.
+
+    Wind speeds go through `turbine_pu` before they are averaged.
+    """
+    power = _power_column(output == "pv")
+    series = read_series(path, (power, _SPEED, IRRADIANCE), "day.dg", file, notes)
+    table, kind = series.table, _kind(series.table, file, output)
     is_bare_sun = kind == "power" and kind in table and not table.unit(kind) and _is_solar(table)
     if is_bare_sun and np.nanmax(series.numbers(kind), initial=0) > 100:
         table.assign(table.position(kind), Meaning(power, "w"))  # PVGIS without its legend
@@ -79,7 +83,7 @@ def read_output(settings: OutputSettings, steps: int, notes: Notes) -> Floats:
         speed_m_s = series.numbers(kind)
         is_wrong = (speed_m_s < 0) | (speed_m_s > MAX_SPEED_M_S)
         series.refuse(is_wrong, kind, "{:g} m/s is not a wind speed; leave a gap blank", speed_m_s)
-        values = turbine_output_pu(settings.turbine, speed_m_s)
+        values = turbine_pu(speed_m_s)
     elif kind == "irradiance":
         values = pv_from_irradiance(series)
     else:
@@ -93,7 +97,7 @@ def read_output(settings: OutputSettings, steps: int, notes: Notes) -> Floats:
         f"Each DG is rated at its planned output, and all share a day drawn from {table.where}: "
         f"{counted(len(days), 'day')} of {'wind speed' if kind == 'speed' else kind}."
     )
-    if settings.output == "wind" and kind != "speed" and _is_solar(table):
+    if output == "wind" and kind != "speed" and _is_solar(table):
         notes.warnings.append(
             f"{table.where} is about the sun, but stands for the wind of any other device; set "
             "day.dg.output=pv."
@@ -113,14 +117,14 @@ def _power_column(is_pv: bool) -> Column:
     return Column("power", aliases, AMOUNTS, False, hints)
 
 
-def _kind(table: Table, settings: OutputSettings) -> str:
+def _kind(table: Table, file: TimedFile, output: str) -> str:
     """Power wins. The weather beside a record of the sun is no wind series, unless at a hub's height."""
     told = [
         name
         for name in ("power", "speed", "irradiance")
-        if any(key.startswith(name) for key in settings.headings or ())
+        if any(key.startswith(name) for key in file.headings or ())
     ]
-    is_wind = settings.output == "wind" and "speed" in table
+    is_wind = output == "wind" and "speed" in table
     at_hub = is_wind and re.search(_AT_HUB, heading_words(table.heading("speed")))
     if told or ("power" in table and not (at_hub and _is_solar(table))):
         return told[0] if told else "power"
