@@ -170,7 +170,7 @@ BAD_SERIES = {
     "do not show how long a step is": rows("power", lambda h, v: f"{v}", 4),
     "after line 13 there is no row for 12:00": "\n".join(ONE_DAY["hours"].splitlines()[:13]),
     "after line 10 there is no row for 09:00": ONE_DAY["hours"].replace(f"\n9,{SHAPE[9]}", ""),
-    "line 26: the same time as line 14": ONE_DAY["hours"] + "12,0.01\n",
+    "line 11 has the same time as line 10": rows("time,power", lambda h, v: f"{at(h)},{v}\n{at(h)},0.01"),
     "line 2 lacks a value": ONE_DAY["hours"].replace(f"0,{SHAPE[0]}", "0,n/a", 1),
     "line 2, column power_pu: -1 pu": ONE_DAY["hours"].replace(f"0,{SHAPE[0]}", "0,-1", 1),
     "24 hours apart": rows("date,power", lambda h, v: f"{at(24 * h):%Y-%m-%d},{v}"),

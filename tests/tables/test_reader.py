@@ -8,7 +8,7 @@ from datetime import datetime, time, timedelta
 import pytest
 
 from gridsite.errors import InputError
-from gridsite.tables.columns import Column, unit_in
+from gridsite.tables.columns import Column, Vocabulary, unit_in
 from gridsite.tables.own_csv import write_csv
 from gridsite.tables.reader import read_any_table, read_sheets, read_table
 from gridsite.tables.text import MAX_FILE_BYTES, read_text
@@ -97,7 +97,7 @@ def test_our_own_files_read_back(tmp_path):
     ],
 )
 def test_series_with_any_header_or_none(saved, content, heading):
-    table = read_any_table(saved(content))
+    table = read_any_table(saved(content), Vocabulary((), 2))
     assert (table.numbers(len(table.headings) - 1), table.headings[-1], table.faults) == (
         [0.55, 1.5],
         heading,

@@ -91,4 +91,5 @@ def scales_of(load: Floats, generation: Floats | float = 1.0, source: Floats | f
 def outputs_by_demand(demand: Floats) -> dict[str, Floats]:
     """The outputs that need no column of their own. `demand` is that of existing loads over their nominal."""
     peaking = np.interp(demand, [PEAKING_FROM, 1], [0, 1])
-    return {"constant": np.ones(demand.shape), "load": demand, "peak": peaking}
+    following = demand.clip(min=0)  # a generator does not turn into a load where a net load reverses
+    return {"constant": np.ones(demand.shape), "load": following, "peak": peaking}

@@ -6,14 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from gridsite.model.arrays import Floats
+from gridsite.series.advice import advice_on_column
 from gridsite.series.columns import description, hint
 from gridsite.series.days import whole_days
 from gridsite.series.notes import Notes
 from gridsite.series.reader import Series, read_series
 from gridsite.series.settings import LOAD_CLASSES, TimedFile
 from gridsite.series.shares import (
-    AMOUNTS,
-    IDLE_DRAW_PU,
     IRRADIANCE,
     LOAD_HINTS,
     PV_HINTS,
@@ -21,6 +20,7 @@ from gridsite.series.shares import (
     pv_from_irradiance,
     shares_in,
 )
+from gridsite.series.units import AMOUNTS
 from gridsite.tables.cells import shown
 from gridsite.tables.columns import Column, Meaning, heading_words
 from gridsite.tables.display import counted
@@ -59,7 +59,7 @@ def read_load_shapes(path: str, file: TimedFile, steps: int, notes: Notes) -> di
     table = series.table
     named = [name for name in LOAD_CLASSES if name in table]
     keys = named or [_only_column(series, _LOAD)]
-    values = np.column_stack([shares_in(series, key, 0.0, MAX_LOAD_PU) for key in keys])
+    values = np.column_stack([shares_in(series, key, MAX_LOAD_PU) for key in keys])
     days = whole_days(series, values, steps)
     notes.warnings += table.unread_warnings()
     notes.assumptions.append(f"Load shapes come from {table.where}: {counted(len(days), 'day')}.")
@@ -87,7 +87,7 @@ def read_output(
     elif kind == "irradiance":
         values = pv_from_irradiance(series)
     else:
-        values = shares_in(series, _only_column(series, power), -IDLE_DRAW_PU, MAX_OUTPUT_PU).clip(0, 1)
+        values = shares_in(series, _only_column(series, power), MAX_OUTPUT_PU).clip(0, 1)
     table.check()
     days = whole_days(series, values[:, None], steps)[..., 0]
     notes.warnings += table.unread_warnings(
@@ -145,15 +145,17 @@ def _is_solar(table: Table) -> bool:
 
 
 def _only_column(series: Series, column: Column) -> str:
-    """Its own column, or else the only other one of numbers."""
+    """Its own column, the sum of its meters, or else the only other column of numbers."""
     table = series.table
+    series.take_meters(column)
     if not ("speed" in table or "irradiance" in table):
         series.take_only_column(column)
     if column.name in table:
         return column.name
-    advice = series.advice(column.name)
-    if not advice and "speed" in table:
+    if "speed" in table and not table.varying_positions():
         advice = "For a series of wind speeds, set day.dg.output=wind"
+    else:
+        advice = advice_on_column(series, column)
     raise series.error(
         f"cannot tell what to read among the columns {series.headings or 'with no headings'}. {advice}"
     )

@@ -6,7 +6,7 @@ from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.series.notes import clock
 from gridsite.series.reader import Series
 from gridsite.series.stamps import is_dated
-from gridsite.series.timeline import DAY_S, ELAPSED, HOUR_S, Timeline, as_seconds, usual_step_s
+from gridsite.series.timeline import DAY_S, ELAPSED, HOUR_S, Timeline, are_many, as_seconds, usual_step_s
 from gridsite.tables.display import counted
 from gridsite.tables.table import Table
 
@@ -23,12 +23,12 @@ def whole_days(series: Series, values: Floats, steps: int) -> Floats:
     seconds = _starts_s(series)
     is_one_day = seconds.max() - seconds.min() < DAY_S
     rows = np.argsort(seconds, kind="stable")
-    seconds, values, rows = _merge_repeats(series, seconds[rows], values[rows], rows)
+    seconds, values, rows, mistyped_s = _merge_repeats(series, seconds[rows], values[rows], rows)
     step_s = _step_s(series, seconds)
     if is_one_day and seconds[0] % DAY_S:  # as from noon to noon: the same day comes round again
         seconds, values, rows = np.r_[seconds - DAY_S, seconds], np.r_[values, values], np.r_[rows, rows]
 
-    ends, is_gap = _ends(series, seconds, step_s)
+    ends, is_gap = _ends(series, seconds, step_s, mistyped_s)
     is_blank = np.isnan(values.sum(axis=1))
 
     days = np.unique(seconds // DAY_S)
@@ -78,22 +78,37 @@ def _clocks_may_change(seconds: Ints) -> Bools:
     return seconds % DAY_S < 4 * HOUR_S
 
 
-def _merge_repeats(series: Series, seconds: Ints, values: Floats, rows: Ints) -> tuple[Ints, Floats, Ints]:
-    """The hour that daylight saving repeats is averaged. Any other time may not have two values."""
+def _merge_repeats(
+    series: Series, seconds: Ints, values: Floats, rows: Ints
+) -> tuple[Ints, Floats, Ints, Ints]:
+    """Rows with the same time are averaged, unless there are so many that they must be several series.
+
+    Returns the merged times, values and rows, and the repeated times that daylight saving does not explain.
+    """
     table = series.table
+    table.check()
     times, first, group, counts = np.unique(
         seconds, return_index=True, return_inverse=True, return_counts=True
     )
     differs = ~np.isclose(values, values[first][group], rtol=0, atol=0, equal_nan=True).all(axis=1)
-    for index in np.flatnonzero(differs & ((counts[group] > 2) | ~_clocks_may_change(seconds))):
-        earlier = table.place(rows[first[group[index]]])
-        table.fault(
-            rows[index], None, f"the same time as {earlier}, with another value; keep one series, with dates"
+    is_clock_change = (counts[group] == 2) & _clocks_may_change(seconds)
+    if len(odd := np.flatnonzero(differs & ~is_clock_change)):
+        repeated = len(np.unique(group[odd]))
+        example = (
+            f"{table.place(rows[odd[0]])} has the same time as {table.place(rows[first[group[odd[0]]]])}"
         )
-    table.check()
-    if differs.any():
+        if are_many(repeated, len(times)):
+            raise series.error(
+                f"{example}, with another value, and {repeated:,} of {len(times):,} times are repeated so. "
+                "Give one row for each time, with its date, and a column for each meter"
+            )
+        others = f", as at {counted(repeated - 1, 'other time')}" if repeated > 1 else ""
+        series.warn(f"{example}, with another value. They are averaged{others}.")
+    if (differs & is_clock_change).any():
         series.assume("times repeated at night, as by daylight saving, are averaged.")
-    return times, np.add.reduceat(values, first) / counts[:, None], rows[first]
+    known = np.add.reduceat(~np.isnan(values), first, dtype=float)
+    means = np.add.reduceat(np.nan_to_num(values), first) / np.where(known, known, np.nan)
+    return times, means, rows[first], seconds[odd]
 
 
 def _step_s(series: Series, seconds: Ints) -> int:
@@ -127,13 +142,16 @@ def _label_offset_s(series: Series, timeline: Timeline, seconds: Ints) -> int:
     return offset_s
 
 
-def _ends(series: Series, seconds: Ints, step_s: int) -> tuple[Ints, Bools]:
+def _ends(series: Series, seconds: Ints, step_s: int, mistyped_s: Ints) -> tuple[Ints, Bools]:
     """When each row stops holding, and whether a gap follows it."""
     lasts_s = np.diff(seconds)
     is_skipped_hour = (lasts_s == step_s + HOUR_S) & _clocks_may_change(seconds[:-1] + step_s)
-    if is_skipped_hour.any():
+    # One missing step beside a repeated time is the row that was stamped wrongly, and no gap.
+    is_repeated = np.isin(seconds, mistyped_s)
+    is_slip = (lasts_s == 2 * step_s) & (is_repeated[:-1] | is_repeated[1:])
+    if (is_skipped_hour & ~is_slip).any():
         series.assume("an hour missing at night is taken for daylight saving.")
-    is_gap = np.r_[(lasts_s > 1.5 * step_s) & ~is_skipped_hour, True]
+    is_gap = np.r_[(lasts_s > 1.5 * step_s) & ~is_skipped_hour & ~is_slip, True]
     return seconds + np.where(is_gap, step_s, np.r_[lasts_s, 0]), is_gap
 
 

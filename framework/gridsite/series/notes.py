@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass, field
 
+WHERE_PRICES_GO = (
+    "Prices by the hour go in a table of states (states=file), in a column headed price (EUR/MWh) beside "
+    "its column load."
+)
+
 
 @dataclass
 class Notes:

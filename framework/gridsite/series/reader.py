@@ -9,7 +9,7 @@ A column is converted only when it is asked for, so one that nobody wants costs 
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -17,15 +17,24 @@ import numpy as np
 
 from gridsite.errors import InputError, listing
 from gridsite.model.arrays import Bools, Floats
-from gridsite.series.columns import description, find_columns, take_unit
+from gridsite.series.columns import (
+    description,
+    find_columns,
+    is_price,
+    join_row_of_units,
+    take_unit,
+    with_numbered_header,
+)
+from gridsite.series.meters import ALL_OTHERS, assign_parts, evident_meters, listed_positions, possible_meters
 from gridsite.series.notes import Notes
 from gridsite.series.settings import TimedFile
 from gridsite.series.stamps import TIME_COLUMNS, find_times
 from gridsite.series.timeline import Timeline, read_timeline
+from gridsite.series.units import AMOUNTS
 from gridsite.tables.cells import shown
-from gridsite.tables.columns import Column, Headings, Meaning
+from gridsite.tables.columns import Column, Given, Headings, Meaning, Vocabulary
 from gridsite.tables.display import counted
-from gridsite.tables.reader import read_any_table
+from gridsite.tables.reader import checked_headings, read_any_table
 from gridsite.tables.sheet import MAX_ROWS
 from gridsite.tables.table import Key, Table
 from gridsite.tables.times import is_clock
@@ -42,6 +51,8 @@ class Series:
     group: str  # of the config keys that `file` holds
     file: TimedFile
     notes: Notes
+    told: frozenset[str]  # the columns that the user named
+    parts: dict[str, list[str]] = field(default_factory=dict)  # of each column that is a sum of several
 
     @cached_property
     def timeline(self) -> Timeline | None:
@@ -63,7 +74,16 @@ class Series:
 
     def numbers(self, key: Key) -> Floats:
         """In the unit whose factor is 1, and NaN where a value is missing."""
-        return np.array(self.table.numbers(key, math.nan, self.missing_words))
+        parts = [self.table.numbers(part, math.nan, self.missing_words) for part in self.parts_of(key)]
+        return np.sum(parts, axis=0)
+
+    def parts_of(self, key: Key) -> Sequence[Key]:
+        return self.parts.get(str(key), [key])
+
+    def title(self, key: Key) -> str:
+        """The column in a sentence."""
+        count = len(self.parts_of(key))
+        return f"the sum of {count:,} columns" if count > 1 else f"column {self.table.heading(key)}"
 
     def within(self, key: Key, least: float, most: float) -> Floats:
         """The numbers of a column that may have no gap."""
@@ -74,12 +94,19 @@ class Series:
 
     def refuse(self, is_wrong: Bools, key: Key, cause: str, values: Floats | None = None) -> None:
         """Add a fault for each wrong row. With `values`, the row's own fills the braces in `cause`."""
+        column = key if len(self.parts_of(key)) == 1 else None
         for row in np.flatnonzero(is_wrong):
-            self.table.fault(int(row), key, cause if values is None else cause.format(values[row]))
+            self.table.fault(int(row), column, cause if values is None else cause.format(values[row]))
+
+    def refuse_gaps(self, key: Key, values: Floats, cause: str) -> None:
+        """Add a fault for each NaN in the column's `values`. That of a sum names the part with the gap."""
+        for row in np.flatnonzero(np.isnan(values)):
+            self.table.fault(int(row), self._part_with_gap(key, int(row)), cause)
 
     def lacks_value(self, keys: Sequence[Key]) -> Bools:
         """By row, whether any of these columns has a gap."""
-        words, columns = {"", *self.missing_words}, map(self.table.cells, keys)
+        words = {"", *self.missing_words}
+        columns = (self.table.cells(part) for key in keys for part in self.parts_of(key))
         return np.any([[str(cell).lower() in words for cell in cells] for cells in columns], axis=0)
 
     def leave_out(self, is_out: Bools, what: str) -> bool:
@@ -94,16 +121,25 @@ class Series:
 
     def take_only_column(self, column: Column) -> None:
         """If nothing is named as `column`, the only other column of numbers is taken for it."""
-        if column.name not in self.table and len(others := self._others()) == 1:
-            self.table.assign(others[0], Meaning(column))
-            take_unit(self.table, column)
+        table = self.table
+        others = table.varying_positions() or (table.free_positions()[:1] if len(table.headings) <= 2 else [])
+        if column.name not in table and len(others) == 1 and not is_price(table, others[0]):
+            table.assign(others[0], Meaning(column))
+            take_unit(table, column)
 
-    def advice(self, name: str, *, needs_times: bool = True) -> str:
-        """The option that would name a column that was not found, and the times if they were not either."""
-        table, others = self.table, self._others()
-        if needs_times and len(others) > 1 and not ("time" in table or "date" in table):
-            return table.advice(others={"time": others[0], name: others[-1]})
-        return table.advice(others={name: others[0]}) if others else ""
+    def take_meters(self, column: Column) -> None:
+        """If several columns evidently give `column`, it is their sum."""
+        if column.name in self.told or not (positions := evident_meters(self.table, column)):
+            return
+        self.parts[column.name] = assign_parts(self.table, Meaning(column), positions)
+        if len(positions) == 1:
+            self.assume(f"{self.title(column.name)} is taken as {column.name} ({self.group}.headings).")
+        else:
+            self.warn(f"{self.sum_in_words(column.name)}. {self.group}.headings can list others.")
+
+    def sum_in_words(self, name: str) -> str:
+        headings = [shown(self.table.heading(part)) for part in self.parts[name]]
+        return f"{name} is the sum of the columns {listing(headings)}"
 
     def assume(self, sentence: str) -> None:
         self.notes.assumptions.append(f"{self.table.where}: {sentence}")
@@ -114,9 +150,13 @@ class Series:
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.table.where}: {cause}".strip())
 
-    def _others(self) -> list[int]:
-        table = self.table
-        return table.varying_positions() or (table.free_positions()[:1] if len(table.headings) <= 2 else [])
+    def _part_with_gap(self, key: Key, row: int) -> Key:
+        cells, words = self.table.rows[row].cells, {"", *self.missing_words}
+        for part in self.parts_of(key):
+            position = self.table.position(part)
+            if position >= len(cells) or str(cells[position]).lower() in words:
+                return part
+        return key
 
 
 def read_series(
@@ -130,27 +170,69 @@ def read_series(
     max_rows: int = MAX_ROWS,
 ) -> Series:
     """A row for each time. Unless it `needs_times`, a file with no header is not searched for them."""
-    series = read_records(path, (*columns, *TIME_COLUMNS), group, file, notes, max_rows)
+    series, of_all_others = _open(path, (*columns, *TIME_COLUMNS), group, file, notes, max_rows)
     if needs_times or any(series.table.headings):
         find_times(series.table)
+    for meaning in of_all_others:  # only now is it known which the others are
+        _add_up(series, meaning, possible_meters(series.table, meaning.column))
     return series
 
 
-def read_records(
-    path: str | None,
-    columns: Sequence[Column],
-    group: str,
-    file: TimedFile,
-    notes: Notes,
-    max_rows: int = MAX_ROWS,
-) -> Series:
+def read_records(path: str, columns: Sequence[Column], group: str, file: TimedFile, notes: Notes) -> Series:
     """Rows whose times, such as an arrival and a departure, are among the `columns`."""
+    return _open(path, columns, group, file, notes, MAX_ROWS)[0]
+
+
+def _open(
+    path: str | None, columns: Sequence[Column], group: str, file: TimedFile, notes: Notes, max_rows: int
+) -> tuple[Series, list[Meaning]]:
+    """The series, and the columns that the user gives as *, which are still to be added up."""
     headings = Headings(f"{group}.headings", file.headings)
-    table = read_any_table(Path(path or "").expanduser(), columns, headings, max_rows)
-    series = Series(table, group, file, notes)
+    named = {name: given for name, given in (file.headings or {}).items() if given != ALL_OTHERS}
+    vocabulary = Vocabulary(columns, 2, Headings(headings.key, named))
+    sums = _sums(vocabulary, headings)
+    table = read_any_table(Path(path or "").expanduser(), vocabulary, max_rows)
+    table = checked_headings(with_numbered_header(table, vocabulary), vocabulary)
+    table.own_headings = headings
+    told = frozenset(vocabulary.meaning_of_name(name).column.name for name in file.headings or ())
+    series = Series(table, group, file, notes, told)
     notes.assumptions += table.sheet.assumptions
     if len(table) and sum(map(is_clock, table.rows[0].cells)) >= 24:
         raise series.error("it has a column for each time of day; give it a row for each time instead")
-    for name in find_columns(table, columns):
+    join_row_of_units(table)
+    for meaning, given in sums:
+        if not isinstance(given, str | int):
+            _add_up(series, meaning, listed_positions(table, given))
+    of_all_others = [meaning for meaning, given in sums if given == ALL_OTHERS]
+    waiting = {meaning.column.name for meaning in of_all_others}
+    for name in find_columns(table, [column for column in columns if column.name not in waiting]):
         series.assume(f"column {table.heading(name)} is taken as {name} ({headings.key}).")
-    return series
+    return series, of_all_others
+
+
+def _sums(vocabulary: Vocabulary, headings: Headings) -> list[tuple[Meaning, Given]]:
+    """The columns that the user gives as a list or as *. The last word on a column counts."""
+    last = {}
+    for name, given in (headings.given or {}).items():
+        meaning = vocabulary.meaning_of_name(name)
+        last[meaning.column.name] = meaning, given
+    sums: list[tuple[Meaning, Given]] = [
+        (meaning, given)
+        for meaning, given in last.values()
+        if given == ALL_OTHERS or not isinstance(given, str | int)
+    ]
+    for meaning, _ in sums:
+        if meaning.column.units != AMOUNTS:
+            raise InputError(
+                f"{headings.key}: {meaning.column.name} is one column; only power can be added up"
+            )
+    return sums
+
+
+def _add_up(series: Series, meaning: Meaning, positions: Sequence[int]) -> None:
+    name = meaning.column.name
+    if not positions:
+        raise series.error(f"{series.group}.headings: there is no column to add up for {name}")
+    series.parts[name] = assign_parts(series.table, meaning, positions)
+    if len(positions) > 1:
+        series.assume(f"{series.sum_in_words(name)}.")

@@ -21,6 +21,7 @@ from gridsite.tables.times import EPOCH
 
 HOUR_S, DAY_S = 3600, 86_400
 LONGEST_HOLD_S = DAY_S
+MOST_REPEATED = 0.2  # of the times; more are not slips, but several series in one column
 ELAPSED = {None: 0.0, "start": 0.0, "middle": 0.5, "end": 1.0}  # of an interval, at each part of it
 
 
@@ -38,18 +39,39 @@ class Timeline:
     def local_h(self) -> Floats:
         return self.written_h + self.shifts_h
 
-    def durations_h(self, where: str, notes: Notes) -> Floats:
+    @property
+    def instants_s(self) -> Ints:
+        """The hour that daylight saving repeats is told apart, if the file gives offsets."""
+        return as_seconds(self.written_h - np.nan_to_num(self.offsets_h))
+
+    @property
+    def has_many_repeats(self) -> bool:
+        counts = np.unique(self.instants_s, return_counts=True)[1]
+        return are_many(int((counts > 1).sum()), len(counts))
+
+    def durations_h(self, table: Table, notes: Notes) -> Floats:
         """A row lasts until the next. The last, and one before a long gap, lasts the usual step."""
-        times_h = (self.written_h - np.nan_to_num(self.offsets_h)) * (-1 if self.part == "end" else 1)
-        seconds, group, counts = np.unique(as_seconds(times_h), return_inverse=True, return_counts=True)
+        instants_s = -self.instants_s if self.part == "end" else self.instants_s
+        seconds, group, counts = np.unique(instants_s, return_inverse=True, return_counts=True)
         steps_s, usual_s = np.diff(seconds), usual_step_s(seconds)
         if (is_gap := steps_s > max(LONGEST_HOLD_S, 1.5 * usual_s)).any():
             notes.assumptions.append(
-                f"{where}: gaps of over a day have no weight; there are {is_gap.sum():,}."
+                f"{table.where}: gaps of over a day have no weight; there are {is_gap.sum():,}."
             )
-        if (counts > 1).any():
-            notes.assumptions.append(f"{where}: rows with the same time share its interval.")
+        if (is_repeated := counts[group] > 1).any():
+            first = table.place(int(is_repeated.argmax()))
+            said = f"{table.where}: rows with the same time share its interval, first on {first}."
+            if self.has_many_repeats:
+                notes.warnings.append(
+                    f"{said} They are not added up. If they are of several meters, give each meter a column."
+                )
+            else:
+                notes.assumptions.append(said)
         return (np.append(np.where(is_gap, usual_s, steps_s), usual_s) / HOUR_S / counts)[group]
+
+
+def are_many(repeated_times: int, times: int) -> bool:
+    return repeated_times > max(1, MOST_REPEATED * times)
 
 
 def as_seconds(hours: Floats) -> Ints:

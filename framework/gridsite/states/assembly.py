@@ -13,7 +13,7 @@ from gridsite.host.parameters import suggestion
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.device_kind import DeviceKind
 from gridsite.model.feeder import Feeder
-from gridsite.model.states import OperatingStates, outputs_by_demand, scales_of
+from gridsite.model.states import LOADS, OperatingStates, outputs_by_demand, scales_of
 from gridsite.planning.keys import group_key
 from gridsite.series.notes import Notes
 from gridsite.series.settings import LOAD_CLASSES
@@ -36,6 +36,7 @@ class GivenStates:
     load_group: Ints  # by bus
     states: OperatingStates
     extremes: OperatingStates
+    demand: Floats  # in each of `states`, that of existing loads over their nominal; below 0 if they feed in
 
 
 def assemble_states(
@@ -74,7 +75,10 @@ def assemble_states(
             "source_pu is the voltage of the highest source; the others keep their ratio."
         )
     states = states + weekday if weekday else states
-    return GivenStates(table, load_group, states + extremes if settings.has_extremes else states, extremes)
+    states = states + extremes if settings.has_extremes else states
+    return GivenStates(
+        table, load_group, states, extremes, _demand(states.scales[:, LOADS], feeder, load_group)
+    )
 
 
 def _table(settings: StateSettings, kinds: Mapping[str, DeviceKind], notes: Notes) -> StateTable:
@@ -126,19 +130,22 @@ def _explain_existing(table: StateTable, feeder: Feeder, settings: StateSettings
         )
 
 
+def _demand(load: Floats, feeder: Feeder, load_group: Ints) -> Floats:
+    group_kw = np.bincount(load_group, np.abs(feeder.grid.load_pu.real.sum(axis=0)))
+    return load[:, 0] if (load == load[:, :1]).all() else load @ (group_kw / group_kw.sum())
+
+
 def _states(
     table: StateTable, feeder: Feeder, followed: list[str], load_group: Ints, settings: StateSettings
 ) -> OperatingStates:
     columns, ones = table.columns, np.ones(len(table.hours))
     load = np.column_stack([columns[name] for name in followed])
-    group_kw = np.bincount(load_group, np.abs(feeder.grid.load_pu.real.sum(axis=0)))
-    demand: Floats = load[:, 0] if (load == load[:, :1]).all() else load @ (group_kw / group_kw.sum())
     profiles = existing_profiles(feeder, settings.generation)
     generation = np.column_stack([columns.get("generation", columns.get(name, ones)) for name in profiles])
     generation[:, ~feeder.grid.generation_pu.any(axis=1)] = 1
     source = (
         columns["source_pu"] / max(each.v_pu for each in feeder.sources) if "source_pu" in columns else 1.0
     )
-    outputs = {"station": ones, **columns, **outputs_by_demand(demand)}
+    outputs = {"station": ones, **columns, **outputs_by_demand(_demand(load, feeder, load_group))}
     outputs.pop("source_pu", None)
     return OperatingStates(table.hours, table.labels, scales_of(load, generation, source), outputs)

@@ -10,12 +10,12 @@ from gridsite.errors import listing
 from gridsite.model.arrays import Floats
 from gridsite.planning.settings import MOST_CO2_T_PER_MWH
 from gridsite.planning.tariff import ROW_PRICES
+from gridsite.series.advice import advice_on_column
 from gridsite.series.notes import Notes
+from gridsite.series.prices import PRICES, prices_per_mwh
 from gridsite.series.reader import Series, read_series
 from gridsite.series.settings import LOAD_CLASSES
 from gridsite.series.shares import (
-    AMOUNTS,
-    IDLE_DRAW_PU,
     IRRADIANCE,
     LOAD_HINTS,
     PV_HINTS,
@@ -23,7 +23,8 @@ from gridsite.series.shares import (
     pv_from_irradiance,
     shares_in,
 )
-from gridsite.series.timeline import ELAPSED
+from gridsite.series.timeline import ELAPSED, Timeline
+from gridsite.series.units import AMOUNTS
 from gridsite.states.settings import MAX_SHARE, StateSettings
 from gridsite.states.table import StateTable
 from gridsite.tables.cells import shown
@@ -49,37 +50,20 @@ _OTHERS = (
     Column("name", "label state case scenario", required=False),
     Column("source_pu", "source source_voltage v_source", {"pu": 1.0, "pct": 0.01}, required=False),
 )
-_PER_MWH = {
-    f"{money}{per}{energy}": factor
-    for money in ("", "eur", "usd", "gbp", "chf")
-    for per in ("/", "_per_")
-    for energy, factor in (("mwh", 1.0), ("kwh", 1e3))
-} | {"ct/kwh": 10.0}
-_PRICES = (
-    Column("import_per_mwh", "import import_price buy_price purchase_price", _PER_MWH, required=False),
-    Column("export_per_mwh", "export export_price sell_price feed_in_tariff", _PER_MWH, required=False),
-    Column("price", "spot_price energy_price day_ahead_price", _PER_MWH, required=False),
-    Column(
-        "grid_co2_t_per_mwh", "grid_co2 co2 carbon_intensity", {"t/mwh": 1.0, "g/kwh": 1e-3}, required=False
-    ),
-)
-MOST_PRICE = 1e12
 
 
 def read_states(settings: StateSettings, own_columns: Collection[str], notes: Notes) -> StateTable:
     """`own_columns` are those that some device's `output` names."""
     aliases = {name: "" for name in own_columns if name not in _SHARES} | _SHARES
-    shares = [Column(name, words, AMOUNTS, False, _HINTS.get(name, ())) for name, words in aliases.items()]
-    wanted = (*shares, *_OTHERS, *_PRICES, IRRADIANCE)
+    shares = {
+        name: Column(name, words, AMOUNTS, False, _HINTS.get(name, ())) for name, words in aliases.items()
+    }
+    wanted = (*shares.values(), *_OTHERS, *PRICES, IRRADIANCE)
     series = read_series(
         settings.path, wanted, "states", settings, notes, needs_times=False, max_rows=MAX_ROWS
     )
     table = series.table
-    if not any(name in table for name in ("load", *LOAD_CLASSES)):
-        raise series.error(
-            f"no column load, or {', '.join(LOAD_CLASSES)}; it has {series.headings or 'no headings'}. "
-            f"{series.advice('load', needs_times=False)}"
-        )
+    _require_load(series, shares["load"])
     among = range(table.rows[0].number, table.rows[-1].number + 1)
     table.faults += [
         f"{table.sheet.place(row)}: {shown(row.wording)} is not a state"
@@ -91,9 +75,7 @@ def read_states(settings: StateSettings, own_columns: Collection[str], notes: No
     given = [name for name in aliases if name in table]
     if "time" in table and "hours" not in table and len(table) >= LEAST_ROWS_OF_A_RECORD:
         series.leave_out(series.lacks_value(given), "without a value")
-    columns = {
-        name: _complete(series, name, shares_in(series, name, -IDLE_DRAW_PU, MAX_SHARE)) for name in given
-    }
+    columns = {name: _complete(series, name, shares_in(series, name, MAX_SHARE)) for name in given}
     if "irradiance" in table and "pv" not in table:
         columns["pv"] = _complete(series, "irradiance", pv_from_irradiance(series))
     if "source_pu" in table:
@@ -103,12 +85,8 @@ def read_states(settings: StateSettings, own_columns: Collection[str], notes: No
     table.check()
     if not hours.any():
         raise series.error("every row has 0 hours, so no state has any weight in the loss")
-    if (
-        timeline
-        and "hours" not in table
-        and (timeline.has_dates or len(np.unique(timeline.written_h)) == len(table))
-    ):
-        hours = timeline.durations_h(table.where, notes)
+    if timeline and "hours" not in table and _is_in_time(timeline):
+        hours = timeline.durations_h(table, notes)
     starts_h = None
     if timeline and timeline.has_dates:
         starts_h = timeline.local_h - (0 if "hours" in table else hours * ELAPSED[timeline.part])
@@ -118,8 +96,27 @@ def read_states(settings: StateSettings, own_columns: Collection[str], notes: No
     return StateTable(table.where, _labels(table, starts_h), hours, columns, prices)
 
 
+def _require_load(series: Series, load: Column) -> None:
+    if any(name in series.table for name in LOAD_CLASSES):
+        return
+    series.take_meters(load)
+    if load.name not in series.table:
+        raise series.error(
+            f"no column load, or {', '.join(LOAD_CLASSES)}; it has {series.headings or 'no headings'}. "
+            f"{advice_on_column(series, load, needs_times=False)}"
+        )
+
+
+def _is_in_time(timeline: Timeline) -> bool:
+    """Times of day that come again belong to other days or cases, unless they are a few slips in a record."""
+    rows = len(timeline.written_h)
+    if timeline.has_dates or len(np.unique(timeline.written_h)) == rows:
+        return True
+    return rows >= LEAST_ROWS_OF_A_RECORD and not timeline.has_many_repeats
+
+
 def _complete(series: Series, name: str, values: Floats) -> Floats:
-    series.refuse(np.isnan(values), name, "no value; a plan cannot be checked in a state that lacks one")
+    series.refuse_gaps(name, values, "no value; a plan cannot be checked in a state that lacks one")
     return values
 
 
@@ -129,8 +126,8 @@ def _prices(series: Series) -> dict[str, Floats]:
     for key in ROW_PRICES:
         is_money = key != "grid_co2_t_per_mwh"
         if (name := key if key in table or not is_money else "price") in table:
-            prices[key] = series.within(
-                name, *((-MOST_PRICE, MOST_PRICE) if is_money else (0, MOST_CO2_T_PER_MWH))
+            prices[key] = (
+                prices_per_mwh(series, name) if is_money else series.within(name, 0, MOST_CO2_T_PER_MWH)
             )
             series.notes.assumptions.append(
                 f"prices.{key} follows the column {table.heading(name)} of {table.where}."

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from gridsite.model.arrays import Floats
 from gridsite.model.device_kind import DeviceKind
 from gridsite.series.bundled import shipped_shapes, shipped_year
-from gridsite.series.settings import LOAD_CLASSES
+from gridsite.series.settings import LOAD_CLASSES, MOST_USUAL_PU
 from gridsite.states.settings import StateSettings
 
 WEEKDAY_ROWS = 2 * 24
@@ -28,7 +28,11 @@ class StateTable:
 
     def as_columns(self) -> dict[str, Any]:
         """What `states=file` reads back as this table."""
-        return {"name": self.labels, "hours": self.hours, **self.columns, **self.prices}
+        shares = {  # with no unit, a high share would be doubted as one in MW
+            f"{name}_pu" if name != "source_pu" and column.max() > MOST_USUAL_PU else name: column
+            for name, column in self.columns.items()
+        }
+        return {"name": self.labels, "hours": self.hours, **shares, **self.prices}
 
 
 def peak_table() -> StateTable:

@@ -13,6 +13,7 @@ from gridsite.host.parameters import build, defaults, merged, suggestion
 from gridsite.host.registry import registry
 from gridsite.model.device_kind import COST_KEYS
 from gridsite.planning.settings import STATION_COST_KEYS, DgSettings, PriceSettings, StationSettings
+from gridsite.series.notes import WHERE_PRICES_GO
 from gridsite.tables.text import read_text
 
 LONGEST_FILE = 100_000  # characters
@@ -29,7 +30,20 @@ def file_prices(options: Mapping[str, Any]) -> dict[str, Any]:
     if not (isinstance(prices, Mapping) and isinstance(prices.get("path"), str | os.PathLike)):
         return {}
     path = Path(prices["path"]).expanduser()
-    plugins = options.get("plugin")
+    try:
+        return _read(path, options.get("plugin"))
+    except InputError:
+        from gridsite.series.prices import is_series_of_prices
+
+        if not is_series_of_prices(path):
+            raise
+    raise InputError(
+        f"{path}: it is a series, but prices.path takes a YAML file of fixed prices and costs. "
+        f"{WHERE_PRICES_GO} Copy them there, and leave prices.path out."
+    )
+
+
+def _read(path: Path, plugins: Any) -> dict[str, Any]:
     groups: dict[str, tuple[type, Any]] = {
         "prices": (PriceSettings, set(defaults(PriceSettings)) - {"path"}),
         "station": (StationSettings, STATION_COST_KEYS),
@@ -44,6 +58,8 @@ def file_prices(options: Mapping[str, Any]) -> dict[str, Any]:
     for dotted, node in _leaves(_root(path), ""):
         group, _, key = dotted.rpartition(".")
         try:
+            if isinstance(node, yaml.SequenceNode) and len(node.value) > 1:
+                raise InputError(f"{dotted} is a list, but this file has fixed prices. {WHERE_PRICES_GO}")
             if dotted not in known:
                 raise InputError(f"unknown key {dotted}. {_hint(dotted, known)}")
             if dotted in seen:

@@ -27,7 +27,7 @@ def note_prices(settings: Settings, case: PlanningCase, table: StateTable, notes
         )
     tariff = case.tariff
     if dearer := np.count_nonzero((tariff.export_per_mwh > tariff.import_per_mwh) & (case.states.hours > 0)):
-        where = f" in {counted(int(dearer), 'state')}" * bool(table.prices)
+        where = f" in {counted(int(dearer), 'state')}" if table.prices else ""
         notes.warnings.append(
             f"Export earns more than import costs{where}. The sources either buy or sell in a state, by "
             "their net power. If that price is not meant, set prices.export_per_mwh."

@@ -80,7 +80,7 @@ def _add_states(result: Result, tables: dict[str, Mapping[str, Any]]) -> None:
     study, case = result.study, result.study.case
     if study.settings.states.path is not None:
         tables[STATES_FILE] = study.given_states.table.as_columns()
-    by_state = {"name": case.states.labels, "hours": case.states.hours, "load": case.states.outputs["load"]}
+    by_state = {"name": case.states.labels, "hours": case.states.hours, "load": study.given_states.demand}
     by_bus, by_branch = dict(tables["buses.csv"]), dict(tables["branches.csv"])
     closed, is_rated = np.array(by_branch["closed"]), np.isfinite(case.feeder.grid.rating_pu)
     solved = {"base_": case.bare} | ({"": result.assessment.verified} if result.assessment else {})

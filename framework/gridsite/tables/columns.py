@@ -19,6 +19,9 @@ ACTIVE_POWER_KW = {"kw": 1.0, "mw": 1e3, "w": 1e-3}
 REACTIVE_POWER_KVAR = {"kvar": 1.0, "mvar": 1e3, "var": 1e-3}
 BUS_HEADINGS = "bus_id bus_i bus_no bus_number bus_num bus_nr node node_id node_no node_number busbar"
 
+Given = str | int | Sequence[str | int]
+"""A heading, a column's number from 1, or a list of them, which a series adds up."""
+
 
 @dataclass(frozen=True)
 class Column:
@@ -51,9 +54,9 @@ class Headings:
     """The user's own word on the columns: for our name, perhaps with a unit, a heading or a number from 1."""
 
     key: str = ""  # of the option, for advice
-    given: Mapping[str, str | int] | None = None
+    given: Mapping[str, Given] | None = None
 
-    def option(self, pairs: Mapping[str, str | int]) -> str:
+    def option(self, pairs: Mapping[str, Given]) -> str:
         """The option with these values, as a shell and Hydra take it."""
         values = (f"{name}:{_in_override(heading)}" for name, heading in pairs.items())
         return shlex.quote(f"{self.key}={{{','.join(values)}}}")
@@ -86,7 +89,10 @@ class Vocabulary:
 
     def _take(self, headings: Headings) -> None:
         self.headings = headings
-        self.told = {heading: self._told(name, heading) for name, heading in (headings.given or {}).items()}
+        single = (
+            (name, each) for name, each in (headings.given or {}).items() if isinstance(each, str | int)
+        )
+        self.told = {heading: self.meaning_of_name(name, heading) for name, heading in single}
         self._told_keys = {
             heading_key(str(heading)): found
             for heading, found in self.told.items()
@@ -94,7 +100,8 @@ class Vocabulary:
         }
         self.meaning = lru_cache(maxsize=4096)(self._look_up) if self.told else self._known
 
-    def _told(self, name: str, heading: str | int) -> Meaning:
+    def meaning_of_name(self, name: str, heading: str | int = "") -> Meaning:
+        """Of one of our names, as the user gives it for a heading."""
         if not (meaning := self._by_alias(str(name))):
             known = ", ".join(dict.fromkeys(column.name for column in self.columns))
             raise InputError(f"{self.headings.key}: {name} is not a column. Choose from: {known}.")
@@ -155,7 +162,9 @@ def unit_in(text: str, units: Mapping[str, float]) -> str | None:
     return next((by_key[key] for key in (*bracketed, *apart) if key in by_key), None)
 
 
-def _in_override(heading: str | int) -> str:
+def _in_override(heading: Given) -> str:
+    if not isinstance(heading, str | int):
+        return f"[{','.join(map(_in_override, heading))}]"
     if isinstance(heading, int) or re.fullmatch(
         r"(?i)(?!(null|true|false|inf|nan)$)[a-z]\w*", heading, re.ASCII
     ):

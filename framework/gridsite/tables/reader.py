@@ -73,15 +73,13 @@ def read_table(
     return checked_headings(_only(path, [table for table in tables if len(table)] or tables[:1]), vocabulary)
 
 
-def read_any_table(
-    path: Path, columns: Sequence[Column] = (), headings: Headings = NO_HEADINGS, max_rows: int = MAX_ROWS
-) -> Table:
-    """The table whose header names two of the columns, or else the file's one table, even without a header.
+def read_any_table(path: Path, vocabulary: Vocabulary, max_rows: int = MAX_ROWS) -> Table:
+    """The table whose header the vocabulary knows, or else the file's one table, even without a header.
 
     Ask for columns by position, or by name for those that it turns out to have. Without a header, every
     heading is "". A table of one row beside a longer one describes it, as does one of none.
     """
-    vocabulary, sheets = Vocabulary(columns, 2, headings), read_sheets(path, max_rows)
+    sheets = read_sheets(path, max_rows)
     tables = [table for sheet in sheets for table in find_tables(sheet, [vocabulary]) if len(table)]
     tables = [table for table in tables if len(table) > 1] or tables
     if len(tables) != 1 or tables[0].faults:
@@ -89,7 +87,7 @@ def read_any_table(
         tables = tables if tables and any(table.faults for table in loose) else loose
     if not tables:
         raise InputError(f"{path}: no rows of numbers")
-    return checked_headings(_only(path, tables), vocabulary)
+    return _only(path, tables)
 
 
 def checked_headings(table: Table, vocabulary: Vocabulary) -> Table:

@@ -1,0 +1,61 @@
+"""What to tell a user whose series lacks a column or a unit."""
+
+from collections.abc import Mapping, Sequence
+
+from gridsite.series.columns import is_price, stated_unit
+from gridsite.series.meters import ALL_OTHERS, counts_rows, possible_meters
+from gridsite.series.notes import WHERE_PRICES_GO
+from gridsite.series.reader import Series
+from gridsite.series.units import AMOUNTS
+from gridsite.tables.columns import Column, Given
+from gridsite.tables.table import Table
+
+MOST_LISTED = 12  # columns in an option; more are written as *
+
+
+def advice_on_column(series: Series, column: Column, *, needs_times: bool = True) -> str:
+    """How to supply a column that was not found, and the times if they were not found either."""
+    table = series.table
+    positions, pairs = possible_meters(table, column), dict[str, Given]()
+    if (
+        needs_times
+        and not ("time" in table or "date" in table)
+        and len(others := table.varying_positions()) > 1
+    ):
+        time = next((each for each in others if counts_rows(table, each)), others[0])
+        positions, pairs["time"] = [each for each in positions if each != time], _label(table, time)
+    if not positions:
+        if any(is_price(table, each) for each in range(len(table.headings))):
+            return f"It holds prices, and nothing to go with them. {WHERE_PRICES_GO}"
+        return f"Add a column headed {column.name}, in per unit, or {column.name} (kW)."
+    if len(positions) == 1:
+        pairs[column.name] = _label(table, positions[0])
+        return f"Say which column is which, checking each name in {_option(series, pairs)}"
+    has_units = all(stated_unit(table, each, AMOUNTS) for each in positions)
+    pairs[column.name if has_units else f"{column.name}_kw"] = _labels(table, positions)
+    return (
+        f"If each is a part of the {column.name}, as meters are, add them up with {_option(series, pairs)}. "
+        "Otherwise name only those that are."
+    )
+
+
+def option_for(series: Series, key: str, unit: str) -> str:
+    """The option that gives a unit to a column, or to all those that are added up for it."""
+    table, name = series.table, f"{key.removesuffix('_per_mwh')}_{unit}"
+    labels = [_label(table, table.position(part)) for part in series.parts_of(key)]
+    return _option(series, {name: labels if len(labels) > 1 else labels[0]})
+
+
+def _option(series: Series, pairs: Mapping[str, Given]) -> str:
+    headings = series.table.own_headings
+    return headings.option({**(headings.given or {}), **pairs})
+
+
+def _labels(table: Table, positions: Sequence[int]) -> Given:
+    return [_label(table, each) for each in positions] if len(positions) <= MOST_LISTED else ALL_OTHERS
+
+
+def _label(table: Table, position: int) -> str | int:
+    """Its heading, or its number if no heading is its own."""
+    heading = table.headings[position]
+    return heading if heading and table.headings.count(heading) == 1 else position + 1
