@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gridsite.day.notes import Notes
 from gridsite.host.parameters import defaults
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.keys import group_key
+from gridsite.series.notes import Notes
 from gridsite.states.table import StateTable
 from gridsite.study.settings import Settings
 from gridsite.tables.display import counted
@@ -27,7 +27,7 @@ def note_prices(settings: Settings, case: PlanningCase, table: StateTable, notes
         )
     tariff = case.tariff
     if dearer := np.count_nonzero((tariff.export_per_mwh > tariff.import_per_mwh) & (case.states.hours > 0)):
-        where = f" in {counted(int(dearer), 'state')}" * bool(table.prices)
+        where = f" in {counted(int(dearer), 'state')}" if table.prices else ""
         notes.warnings.append(
             f"Export earns more than import costs{where}. The sources either buy or sell in a state, by "
             "their net power. If that price is not meant, set prices.export_per_mwh."

@@ -1,6 +1,11 @@
-"""What the day's study has to tell the user, gathered as it goes."""
+"""What a job has to tell the user, gathered as it goes."""
 
 from dataclasses import dataclass, field
+
+WHERE_PRICES_GO = (
+    "Prices by the hour go in a table of states (states=file), in a column headed price (EUR/MWh) beside "
+    "its column load."
+)
 
 
 @dataclass

@@ -1,36 +1,30 @@
-"""Reads a user's load shapes, and wind or PV series."""
+"""Chooses what the day takes from a user's series: shapes of load, and the output of wind or PV."""
 
 import re
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable
 
 import numpy as np
 
-from gridsite.day.notes import Notes
-from gridsite.day.series_values import (
-    AMOUNTS,
-    IDLE_DRAW_PU,
+from gridsite.model.arrays import Floats
+from gridsite.series.advice import advice_on_column
+from gridsite.series.columns import description, hint
+from gridsite.series.days import whole_days
+from gridsite.series.notes import Notes
+from gridsite.series.reader import Series, read_series
+from gridsite.series.settings import LOAD_CLASSES, TimedFile
+from gridsite.series.shares import (
     IRRADIANCE,
     LOAD_HINTS,
     PV_HINTS,
     WIND_HINTS,
-    hint,
-    numbers,
     pv_from_irradiance,
     shares_in,
 )
-from gridsite.day.settings import LOAD_CLASSES, LoadSettings, OutputSettings
-from gridsite.day.stamps import TIME_COLUMNS, find_times
-from gridsite.day.timed_table import description, read_timed_table, take_unit
-from gridsite.day.timeline import whole_days
-from gridsite.day.wind import turbine_output_pu
-from gridsite.errors import InputError, listing
-from gridsite.model.arrays import Floats
+from gridsite.series.units import AMOUNTS
 from gridsite.tables.cells import shown
 from gridsite.tables.columns import Column, Meaning, heading_words
 from gridsite.tables.display import counted
 from gridsite.tables.table import Table
-from gridsite.tables.timed_file import TimedFile
 
 MAX_LOAD_PU = 3.0
 MAX_OUTPUT_PU = 1.2
@@ -59,44 +53,43 @@ _SPEED = Column(
 )
 
 
-def read_load_shapes(settings: LoadSettings, steps: int, notes: Notes) -> dict[str, Floats]:
+def read_load_shapes(path: str, file: TimedFile, steps: int, notes: Notes) -> dict[str, Floats]:
     """Shares of nominal load as [day, step], for each class in the file. A lone shape serves all three."""
-    table = _series_table(settings.path, (*_CLASSES, _LOAD), "day.load", settings, notes)
+    series = read_series(path, (*_CLASSES, _LOAD), "day.load", file, notes)
+    table = series.table
     named = [name for name in LOAD_CLASSES if name in table]
-    keys = named or [_only_series(table, _LOAD)]
-    values = np.column_stack([shares_in(table, key, 0.0, MAX_LOAD_PU, notes) for key in keys])
-    days = whole_days(table, settings, values, steps, notes)
+    keys = named or [_only_column(series, _LOAD)]
+    values = np.column_stack([shares_in(series, key, MAX_LOAD_PU) for key in keys])
+    days = whole_days(series, values, steps)
     notes.warnings += table.unread_warnings()
     notes.assumptions.append(f"Load shapes come from {table.where}: {counted(len(days), 'day')}.")
     return {name: days[..., index if named else 0] for index, name in enumerate(named or LOAD_CLASSES)}
 
 
-def read_output(settings: OutputSettings, steps: int, notes: Notes) -> Floats:
-    """Shares of a DG's rating as [day, step]. Speeds go through the turbine before they are averaged."""
-    power = _power_column(settings.output == "pv")
-    table = _series_table(settings.path, (power, _SPEED, IRRADIANCE), "day.dg", settings, notes)
-    kind = _kind(table, settings)
-    if (
-        kind == "power"
-        and "power" in table
-        and not table.unit(kind)
-        and _is_solar(table)
-        and np.nanmax(numbers(table, kind), initial=0) > 100
-    ):
+def read_output(
+    path: str, file: TimedFile, output: str, turbine_pu: Callable[[Floats], Floats], steps: int, notes: Notes
+) -> Floats:
+    """Shares of a DG's rating as [day, step]. `output` is the value of `day.dg.output`.
+
+    Wind speeds go through `turbine_pu` before they are averaged.
+    """
+    power = _power_column(output == "pv")
+    series = read_series(path, (power, _SPEED, IRRADIANCE), "day.dg", file, notes)
+    table, kind = series.table, _kind(series.table, file, output)
+    is_bare_sun = kind == "power" and kind in table and not table.unit(kind) and _is_solar(table)
+    if is_bare_sun and np.nanmax(series.numbers(kind), initial=0) > 100:
         table.assign(table.position(kind), Meaning(power, "w"))  # PVGIS without its legend
     if kind == "speed":
-        speed_m_s = numbers(table, "speed")
-        for index in np.flatnonzero((speed_m_s < 0) | (speed_m_s > MAX_SPEED_M_S)):
-            table.fault(
-                int(index), "speed", f"{speed_m_s[index]:g} m/s is not a wind speed; leave a gap blank"
-            )
-        values = turbine_output_pu(settings.turbine, speed_m_s)
+        speed_m_s = series.numbers(kind)
+        is_wrong = (speed_m_s < 0) | (speed_m_s > MAX_SPEED_M_S)
+        series.refuse(is_wrong, kind, "{:g} m/s is not a wind speed; leave a gap blank", speed_m_s)
+        values = turbine_pu(speed_m_s)
     elif kind == "irradiance":
-        values = pv_from_irradiance(table, notes)
+        values = pv_from_irradiance(series)
     else:
-        values = shares_in(table, _only_series(table, power), -IDLE_DRAW_PU, MAX_OUTPUT_PU, notes).clip(0, 1)
+        values = shares_in(series, _only_column(series, power), MAX_OUTPUT_PU).clip(0, 1)
     table.check()
-    days = whole_days(table, settings, values[:, None], steps, notes)[..., 0]
+    days = whole_days(series, values[:, None], steps)[..., 0]
     notes.warnings += table.unread_warnings(
         f"The series is {shown(table.heading(kind))}; day.dg.headings chooses another."
     )
@@ -104,7 +97,7 @@ def read_output(settings: OutputSettings, steps: int, notes: Notes) -> Floats:
         f"Each DG is rated at its planned output, and all share a day drawn from {table.where}: "
         f"{counted(len(days), 'day')} of {'wind speed' if kind == 'speed' else kind}."
     )
-    if settings.output == "wind" and kind != "speed" and _is_solar(table):
+    if output == "wind" and kind != "speed" and _is_solar(table):
         notes.warnings.append(
             f"{table.where} is about the sun, but stands for the wind of any other device; set "
             "day.dg.output=pv."
@@ -124,14 +117,14 @@ def _power_column(is_pv: bool) -> Column:
     return Column("power", aliases, AMOUNTS, False, hints)
 
 
-def _kind(table: Table, settings: OutputSettings) -> str:
+def _kind(table: Table, file: TimedFile, output: str) -> str:
     """Power wins. The weather beside a record of the sun is no wind series, unless at a hub's height."""
     told = [
         name
         for name in ("power", "speed", "irradiance")
-        if any(key.startswith(name) for key in settings.headings or ())
+        if any(key.startswith(name) for key in file.headings or ())
     ]
-    is_wind = settings.output == "wind" and "speed" in table
+    is_wind = output == "wind" and "speed" in table
     at_hub = is_wind and re.search(_AT_HUB, heading_words(table.heading("speed")))
     if told or ("power" in table and not (at_hub and _is_solar(table))):
         return told[0] if told else "power"
@@ -151,36 +144,18 @@ def _is_solar(table: Table) -> bool:
     return of_sun > 1 or bool(is_named or re.search(r"pvgis|pvwatts|nsrdb|solar pv", description(table)))
 
 
-def _series_table(
-    path: str | None, columns: Sequence[Column], key: str, file: TimedFile, notes: Notes
-) -> Table:
-    table = read_timed_table(Path(path or "").expanduser(), (*TIME_COLUMNS, *columns), key, file, notes)
-    find_times(table)
-    return table
-
-
-def _only_series(table: Table, column: Column) -> str:
-    """Its own column, or else the only other one of numbers."""
-    others = table.varying_positions() or table.free_positions()[: len(table.headings) <= 2]
-    if column.name not in table and len(others) == 1 and not ("speed" in table or "irradiance" in table):
-        table.assign(others[0], Meaning(column))
-        take_unit(table, column)
+def _only_column(series: Series, column: Column) -> str:
+    """Its own column, the sum of its meters, or else the only other column of numbers."""
+    table = series.table
+    series.take_meters(column)
+    if not ("speed" in table or "irradiance" in table):
+        series.take_only_column(column)
     if column.name in table:
         return column.name
-    headings = listing([shown(table.heading(position)) for position in range(len(table.headings))], 30)
-    is_timed = "time" in table or "date" in table or len(others) < 2
-    advice = (
-        table.advice(
-            others={
-                **({} if is_timed else {"time": others[0]}),
-                column.name: others[-1 if not is_timed else 0],
-            }
-        )
-        if others
-        else ""
-    )
-    if not advice and "speed" in table:
+    if "speed" in table and not table.varying_positions():
         advice = "For a series of wind speeds, set day.dg.output=wind"
-    raise InputError(
-        f"{table.where}: cannot tell what to read among the columns {headings}. {advice}".strip()
+    else:
+        advice = advice_on_column(series, column)
+    raise series.error(
+        f"cannot tell what to read among the columns {series.headings or 'with no headings'}. {advice}"
     )
