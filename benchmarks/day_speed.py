@@ -15,12 +15,13 @@ import gridsite
 from benchmarks import ROOT
 from benchmarks.common import one_core, side_by_side
 from benchmarks.peer_solvers import PGM_METHODS, pgm_voltages
-from gridsite.day.cases import CASES, flow_inputs, operation
+from gridsite.day.cases import CASES, as_states, asked_in
 from gridsite.day.settings import DaySettings, FleetSettings
 from gridsite.day.simulation import Day, simulate
 from gridsite.flow.threads import thread_count
 from gridsite.model.arrays import Floats
 from gridsite.model.grid import BASE_KVA
+from gridsite.planning.core.operation import operate
 from support.peers import pgm_model
 
 DAYS = 1000
@@ -66,7 +67,7 @@ def _against_peer(study: Study) -> dict[str, Any]:
         key=lambda method: min(timeit.repeat(lambda: solve(method, 2000), timer=time.process_time, number=1)),
     )
 
-    v_pu = solve(fastest, None)[:, ~day.scenario.solver.feeder.grid.is_source]
+    v_pu = solve(fastest, None)[:, ~day.scenario.case.feeder.grid.is_source]
     difference_pu = max(
         float(np.abs(day.records["ev_wind"].named(name).T.ravel() - theirs).max())
         for name, theirs in (("v_min_pu", v_pu.min(axis=1)), ("v_max_pu", v_pu.max(axis=1)))
@@ -86,9 +87,10 @@ def _against_peer(study: Study) -> dict[str, Any]:
 
 def _peer(day: Day) -> Callable[[CalculationMethod, int | None], Floats]:
     """With as few loads as it can have: a bus's devices are folded into its constant-power term."""
-    scenario, feeder = day.scenario, day.scenario.solver.feeder
-    asked = operation(scenario, scenario.draw(range(DAYS)), "ev_wind")
-    buses, p_kw, q_kvar, load_scale = flow_inputs(scenario, asked)
+    scenario, feeder = day.scenario, day.scenario.case.feeder
+    asked = asked_in(scenario, scenario.draw(range(DAYS)), "ev_wind")
+    case, devices = as_states(scenario, asked, "ev_wind")
+    buses, (p_kw, q_kvar), load_scale = devices.bus, operate(case, devices), case.states.scales
     has_term = feeder.grid.load_pu != 0
     has_term[0, buses[0]] = True
     part, bus = np.nonzero(has_term)

@@ -13,6 +13,8 @@ from benchmarks.common import BATCH, one_core, options_of, python_process, rando
 from gridsite.export.pandapower import pandapower_text
 from gridsite.flow.solver import solver_for
 from gridsite.model.grid import BASE_KVA
+from gridsite.planning.core.operation import output_shares
+from gridsite.planning.core.verdict import verify
 from gridsite.planning.problems.problem import PlanningProblem
 from gridsite.progress import no_progress
 from gridsite.search.runner import search
@@ -64,13 +66,13 @@ def _year(network: str) -> dict[str, float]:
     for seed in range(ROUNDS):
         started = time.perf_counter()
         found = search(study.case, study.settings.optimiser, seed, EVALUATIONS, no_progress)
-        verified = study.case.verify(found.plan)
+        verified = verify(study.case, found.plan)
         seconds.append(time.perf_counter() - started)
     hours = study.case.states.hours > 0
     case, batch = study.case.within(study.case.states[hours]), verified.batch
     demand_kva = np.outer(case.states.scales[:, 0], case.feeder.grid.load_pu[0] * BASE_KVA)
     np.add.at(
-        demand_kva.T, batch.bus[0], (case.output_shares(batch.lineup) * (batch.p_kw + 1j * batch.q_kvar)).T
+        demand_kva.T, batch.bus[0], (output_shares(case, batch.lineup) * (batch.p_kw + 1j * batch.q_kvar)).T
     )
     peers = peer_solvers.pgm_on_demand(case.feeder, demand_kva)
     lowest_pu = peers["iterative_current"]()[:, ~case.feeder.grid.is_source].min(axis=1)
@@ -104,7 +106,9 @@ def _stock_pso_on_pandapower_s(network: str) -> float:
             out["F"] = loss_kw(x)
 
     middle = np.full(ours.n_var, 0.5)
-    assert np.isclose(loss_kw(middle), case.verify(ours.plan(middle)).flows.snapshot().loss_kw, rtol=1e-5)
+    assert np.isclose(
+        loss_kw(middle), verify(case, ours.whole_plan(middle)).flows.snapshot().loss_kw, rtol=1e-5
+    )
     started = time.perf_counter()
     problem = OnPandapower(n_var=ours.n_var, n_obj=1, xl=0.0, xu=1.0)
     done = minimize(problem, PSO(pop_size=BATCH), ("n_eval", PANDAPOWER_EVALUATIONS), seed=0)

@@ -14,6 +14,7 @@ defaults:
   - cluster: null
 
 plan: null
+changes: null # a table of changes to the network; a run folder brings its own
 report: null # true or false; by default single jobs have a report and the jobs of a sweep have none
 workers: null # processes for a sweep; -1 is one for each core
 repeats: 1 # seeds for each job of a sweep

@@ -50,6 +50,8 @@ INTERNALS = {
         "files.feeder_file.read_feeder",
         "flow.solver",
         "host.parameters.suggestion",
+        "model.branch_names.branches_named",
+        "model.changes.open_end_shunt",
         "model.checks",
         "model.elements.CONSTANT_POWER",
         "model.elements.ZipShares",
@@ -57,10 +59,13 @@ INTERNALS = {
         "opendss.reader.read_opendss",
         "tables",
     },
+    "limits": {"model.limit_kind"},
     "optimisers/stock": {"host.parameters.suggestion", "search.restarts.Restarts"},
     "optimisers/memetic": {
         "flow.compiled",
+        "flow.paths.Paths",
         "flow.results.Flows",
+        "flow.sensitivities.load_sensitivities",
         "host.choice.Choice",
         "model.arrays.read_only",
         "model.grid",
@@ -69,7 +74,11 @@ INTERNALS = {
         "planning.core.case",
         "planning.core.evaluation",
         "planning.core.figures",
+        "planning.core.ledger.ledger_of",
         "planning.core.limits.Limit",
+        "planning.core.operation.output_shares",
+        "planning.core.scoring.score",
+        "planning.design.change_space",
         "planning.core.outcome",
         "planning.problems.pareto.scaled",
         "planning.problems.problem",
@@ -81,7 +90,10 @@ INTERNALS = {
     "optimisers/exact": {
         "certificates.bill",
         "certificates.certificate",
+        "certificates.enumeration.prove_by_enumeration",
         "certificates.envelope.load_sweep",
+        "certificates.own_network.prove_on_own_network",
+        "planning.core.verdict.verify",
         "certificates.proof",
         "certificates.settings.CertificateSettings",
         "planning.findings.assessment.assess",
@@ -94,6 +106,7 @@ INTERNALS = {
 INTERNAL_ATTRIBUTES = {name for name in dir(gridsite.Feeder) if name[0] != "_"} - {
     *gridsite.Feeder.__dataclass_fields__,
     *("bus_ids", "closed_branches", "graph", "index", "load_kw"),
+    *("branch_labels", "is_transformer"),
 }
 
 
@@ -177,6 +190,20 @@ def test_no_plugin_modules_import_each_other_in_a_circle():
         if name.startswith("gridsite_plugins")
     )
     assert graph.number_of_edges() > 100
+    assert list(nx.simple_cycles(graph)) == []
+
+
+def test_no_modules_of_planning_import_each_other_in_a_circle():
+    """Not even for types alone."""
+    graph = nx.DiGraph(
+        (".".join(path.relative_to(FRAMEWORK.parent).with_suffix("").parts), name.rpartition(".")[0])
+        for path in (FRAMEWORK / "planning").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.ImportFrom)
+        for name in imports(node)
+        if name.startswith("gridsite.planning")
+    )
+    assert graph.number_of_edges() > 80
     assert list(nx.simple_cycles(graph)) == []
 
 

@@ -11,9 +11,11 @@ if TYPE_CHECKING:
     from gridsite.errors import GridsiteError, InputError, PluginError
     from gridsite.files.zones_file import read_zones
     from gridsite.hooks import hookimpl
+    from gridsite.model.changes import Alternative, Change
     from gridsite.model.device_kind import DeviceKind
     from gridsite.model.elements import Branch, Bus, BusId, Generator, Load, Shunt, Source
     from gridsite.model.feeder import Feeder
+    from gridsite.model.limit_kind import LimitKind
     from gridsite.model.plan import Device
     from gridsite.model.zones import Zones
     from gridsite.planning.core.outcome import Outcome
@@ -26,16 +28,19 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Alternative",
     "ArrayAlgorithm",
     "Branch",
     "Bus",
     "BusId",
+    "Change",
     "Device",
     "DeviceKind",
     "Feeder",
     "Generator",
     "GridsiteError",
     "InputError",
+    "LimitKind",
     "Load",
     "Outcome",
     "PluginError",
@@ -62,9 +67,11 @@ _NAMES_IN_MODULE = {
     "errors": ("GridsiteError", "InputError", "PluginError"),
     "files.zones_file": ("read_zones",),
     "hooks": ("hookimpl",),
+    "model.changes": ("Alternative", "Change"),
     "model.device_kind": ("DeviceKind",),
     "model.elements": ("Branch", "Bus", "BusId", "Generator", "Load", "Shunt", "Source"),
     "model.feeder": ("Feeder",),
+    "model.limit_kind": ("LimitKind",),
     "model.plan": ("Device",),
     "model.zones": ("Zones",),
     "search.array_algorithm": ("ArrayAlgorithm",),

@@ -1,15 +1,15 @@
-"""The five hooks, and what a plugin of each kind must do.
+"""The hooks, and what a plugin of each kind must do.
 
 A hook returns a mapping from names to dataclasses. A dataclass's fields are the plugin's typed
 parameters (`optimiser.population=40`), and the first line of its docstring is its help. It has the one
-method of its protocol below, or for a kind of device it subclasses DeviceKind. It refuses a bad parameter by
+method of its protocol below, or it subclasses DeviceKind or LimitKind. It refuses a bad parameter by
 raising ValueError in `__post_init__`.
 Hooks are called once, at start-up, so a plugin imports heavy libraries inside its method.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Protocol
 
 import pluggy
@@ -18,9 +18,11 @@ if TYPE_CHECKING:
     from pymoo.core.algorithm import Algorithm
 
     from gridsite.model.arrays import Floats
+    from gridsite.model.changes import Alternative
     from gridsite.model.device_kind import DeviceKind
     from gridsite.model.elements import BusId
     from gridsite.model.feeder import Feeder
+    from gridsite.model.limit_kind import LimitKind
     from gridsite.model.zones import Zones
     from gridsite.planning.core.outcome import Outcome
 
@@ -46,6 +48,11 @@ class Optimiser(Protocol):
 class Objective(Protocol):
     def score(self, plans: Outcome, base: Outcome) -> Floats:
         """One number for each plan, lower being better. `base` is the feeder with no plan."""
+
+
+class ChangeKind(Protocol):
+    def alternatives(self, feeder: Feeder, branches: Sequence[int] | None) -> Iterable[Alternative]:
+        """What a plan may do to these branches, given by id. With None, to all that this kind suits."""
 
 
 @hookspec
@@ -75,4 +82,16 @@ def gridsite_objectives() -> Mapping[str, type[Objective]]:
 @hookspec
 def gridsite_devices() -> Mapping[str, type[DeviceKind]]:
     """The kinds of device that this plugin adds under `add.NAME`."""
+    raise NotImplementedError
+
+
+@hookspec
+def gridsite_changes() -> Mapping[str, type[ChangeKind]]:
+    """The kinds of change to the network that this plugin adds under `change.NAME`."""
+    raise NotImplementedError
+
+
+@hookspec
+def gridsite_limits() -> Mapping[str, type[LimitKind]]:
+    """The limits that this plugin adds under `limits.NAME`."""
     raise NotImplementedError

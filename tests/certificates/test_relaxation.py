@@ -11,6 +11,8 @@ from gridsite.certificates.feeder_tree import lay_out
 from gridsite.certificates.loss_ranges import within_loss
 from gridsite.certificates.region import ANGLE, SIZE, whole_region
 from gridsite.certificates.relaxation import Relaxation
+from gridsite.model.plan import Plan
+from gridsite.planning.core.verdict import verify
 from gridsite.planning.problems.problem import PlanningProblem
 from support.feeders import random_feeder
 from support.tiny_cases import MIXES, SIZES, case_of, tiny_feeder, tiny_options
@@ -75,7 +77,7 @@ def test_no_bound_of_a_region_is_above_a_plan_in_it(seed):
     rng = np.random.default_rng(seed)
     plan = random_plan(random_case(seed), rng)
     rated = random_case(seed, rating_a=1000)
-    outcome = rated.verify(plan).outcome()
+    outcome = verify(rated, Plan(plan)).outcome()
     demand_kw = rated.feeder.load_kw + outcome.station_kw[0] + outcome.loss_kw[0]
     case = random_case(
         seed,
@@ -102,7 +104,7 @@ def test_without_loops_the_relaxation_of_one_plan_is_its_power_flow(seed, featur
     case, rng = case_of(tiny_options(feeder, "free", limits=LOOSE)), np.random.default_rng(seed)
     plan = random_plan(case, rng)
     relaxed = Relaxation(case, math.inf).solve(region_around(case, plan, rng, 0.0))
-    assert relaxed.bound == pytest.approx(case.verify(plan).flows.snapshot().loss_kw, rel=1e-4)
+    assert relaxed.bound == pytest.approx(verify(case, Plan(plan)).flows.snapshot().loss_kw, rel=1e-4)
 
 
 @pytest.mark.parametrize("seed", [*range(6), *range(24, 32)])
@@ -124,9 +126,9 @@ def test_the_envelope_holds_every_flow_current_and_voltage(seed):
         plan = random_plan(case, rng)
         (network,) = lay_out(case)
         if rng.random() < 0.5:
-            network = within_loss(network, case.verify(plan).figure("loss_kw")[0])
+            network = within_loss(network, verify(case, Plan(plan)).figure("loss_kw")[0])
         ranges = envelope(network, region_around(case, plan, rng, reach))
-        v = case.verify(plan).flows.snapshot().voltage_pu[order]
+        v = verify(case, Plan(plan)).flows.snapshot().voltage_pu[order]
         near, far = v[network.near] / network.near_tap, v[network.far] / network.far_tap
         current = (near - far) / network.z
         flow = near * current.conj()

@@ -84,7 +84,7 @@ def test_any_plan_at_any_prices(seed, tmp_path):
 )
 def test_annuities(rate, years, annuity):
     tariff = tariff_of(PriceSettings(discount_rate=rate), {}, 1)
-    assert tariff.annuity(gridsite.DeviceKind(life_years=years)) == pytest.approx(annuity, abs=1e-7)
+    assert tariff.annuity(years) == pytest.approx(annuity, abs=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import gridsite
 from gridsite.certificates.region import whole_region
 from gridsite.certificates.relaxation import Relaxation
 from gridsite.certificates.stages import stages
+from gridsite.planning.core.evaluation import base_case
 from gridsite.planning.problems.budget import BudgetedProblem
 from gridsite.planning.problems.problem import PlanningProblem
 from support.replay import random_table, write_table
@@ -94,7 +95,7 @@ def test_no_plan_of_a_long_table_costs_less_than_its_bound(seed, tmp_path):
         stage = next(stages(problem, guide))
         bounds.append(Relaxation(stage.case, math.inf, stage.bill).solve(whole_region(case)).bound)
     assert found.metrics.feasible and -math.inf < min(bounds) <= max(bounds) <= found.metrics.objective
-    assert seed % 2 or found.metrics.objective - bounds[1] < 0.03 * case.bare.figure(COST)[0]
+    assert seed % 2 or found.metrics.objective - bounds[1] < 0.03 * base_case(case).figure(COST)[0]
 
 
 def test_dearer_export_is_planned_for_but_not_bounded():

@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
-from gridsite.day.cases import operation
+from gridsite.day.cases import asked_in
 from gridsite.day.charging import charge_on_arrival
 from gridsite.day.fleet import Fleet, Visits
 from gridsite.day.settings import FleetSettings
@@ -170,7 +170,7 @@ def test_the_full_fleet_keeps_every_limit(v2g):
     draws = scenario.draw([3])
     assert charge_on_arrival(scenario.fleet, draws.visits, 96).station_kw.max() == pytest.approx(250)
     assert_coordination_holds(
-        scenario.fleet, draws.visits, scenario.net_kw(*operation(scenario, draws, "ev_wind")[:3])
+        scenario.fleet, draws.visits, scenario.net_kw(*asked_in(scenario, draws, "ev_wind")[:3])
     )
 
 

@@ -7,7 +7,8 @@ import pytest
 
 import gridsite
 from gridsite import Device
-from gridsite.day.cases import CASES, flow_inputs, operation
+from gridsite.day.cases import CASES, as_states, asked_in
+from gridsite.planning.core.operation import solve
 from support.days import day_of, ieee33_sfo
 from support.feeders import random_feeder
 from support.peers import pgm_loss_kw, pgm_solve
@@ -58,9 +59,8 @@ def test_zip_flows_agree_with_power_grid_model(network):
     day, feeder = day_of(result, days=1, load=classes), result.study.case.feeder
     scenario, crowded_steps = day.scenario, 0
     for case in CASES:
-        asked, record = operation(scenario, scenario.draw([0]), case), day.records[case]
-        buses, p_kw, q_kvar, scales = flow_inputs(scenario, asked)
-        v_pu = scenario.solver.solve(buses, p_kw, q_kvar, scales, details=True).v_pu[0]
+        asked, record = asked_in(scenario, scenario.draw([0]), case), day.records[case]
+        v_pu = solve(*as_states(scenario, asked, case), details=True).v_pu[0]
         for step in range(3, 96, 9):
             static, plan = snapshot(feeder, scenario, asked, 0, step)
             crowded_steps += sum(device.bus == 18 and device.p_kw > 1 for device in plan) == 3
@@ -82,9 +82,9 @@ def test_power_balances_at_every_step(seed):
     day = day_of(gridsite.evaluate(CROWDED, network=feeder), seed, days=2, fleet={"v2g": seed % 3 == 0})
     scenario, grid = day.scenario, feeder.grid
     for case in CASES[1:]:
-        asked = operation(scenario, scenario.draw([0, 1]), case)
-        buses, p_kw, q_kvar, scale = flow_inputs(scenario, asked)
-        flows = scenario.solver.solve(buses, p_kw, q_kvar, scale, details=True, tight=True)
+        asked = asked_in(scenario, scenario.draw([0, 1]), case)
+        scale = asked.load_pu.reshape(-1, asked.load_pu.shape[2])
+        flows = solve(*as_states(scenario, asked, case), details=True, tight=True)
         voltage, v_pu = flows.voltage_pu[0], flows.v_pu[0]
         start, end = voltage[:, grid.from_bus] / grid.tap, voltage[:, grid.to_bus]
         current = (start - end) / grid.z_pu
@@ -110,7 +110,7 @@ def test_violations_name_the_place_and_hour_that_the_peer_finds():
         ieee33_sfo().plan, limits={"v_max_pu": 1.02, "v_min_pu": 0.999, "rating_a": 60}
     )
     day, feeder = day_of(result, days=1, step_minutes=60, dg={"output": "constant"}), result.study.case.feeder
-    asked = operation(day.scenario, day.scenario.draw([0]), "ev_wind")
+    asked = asked_in(day.scenario, day.scenario.draw([0]), "ev_wind")
     peers = [pgm_solve(*snapshot(feeder, day.scenario, asked, 0, step)) for step in range(24)]
     v_pu = np.array([peer["node"]["u_pu"] for peer in peers])
     amperes = np.array([peer["generic_branch"]["i_from"] for peer in peers])

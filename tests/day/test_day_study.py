@@ -195,7 +195,7 @@ def test_a_diverged_step_is_a_violation_and_ranks_worst(tmp_path):
     assert "diverges on 3 days of ev" in printed(result, tmp_path)
 
     record = result.day.records["base"]
-    record.series[:, 5, 0] = np.nan
+    record.series[:, 5, 0], record.is_broken[5, 0] = np.nan, True
     series = result.day.tables()["day_series.csv"]
     known = {name: not np.isnan(series[name][5]) for name in series if name.startswith(("v_min", "loss"))}
     assert [name for name in known if not known[name]] == ["loss_kw_p95", "v_min_pu_p05"]

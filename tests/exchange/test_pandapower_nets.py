@@ -175,7 +175,7 @@ def test_ratings_give_pandapowers_loading():
     net.trafo.loc[1, ["vn_hv_kv", "vn_lv_kv", "df"]] = 115.5, 21, 0.9
     feeder, state = assert_agrees(net)
     expected = [*net.res_line.loading_percent[:3], *net.res_trafo.loading_percent, 0]
-    assert state.loading_pct == pytest.approx(expected, rel=5e-3)
+    assert state.loading_pct[feeder.grid.branch_ids] == pytest.approx(expected, rel=5e-3)
     assert (feeder.buses[0].x, feeder.buses[0].y) == (7.5, 48.25)
     assert [branch.label for branch in feeder.branches if not branch.closed] == ["22-21"]
 

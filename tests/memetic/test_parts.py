@@ -6,13 +6,13 @@ import pytest
 from scipy import sparse
 
 import gridsite
+from gridsite.flow import paths
 from gridsite.planning.core.figures import LOADING, SI_MIN, V_MAX, V_MIN
 from gridsite.planning.problems.problem import PlanningProblem
-from gridsite_plugins.optimisers.memetic import paths
+from gridsite_plugins.optimisers.memetic.derivatives import Derivatives, StaticData
 from gridsite_plugins.optimisers.memetic.genome import Genome
 from gridsite_plugins.optimisers.memetic.measurer import Measurer
 from gridsite_plugins.optimisers.memetic.quadratic import Programmes, solve
-from gridsite_plugins.optimisers.memetic.slopes import Slopes, StaticData
 from support.feeders import random_feeder
 from support.tiny_cases import THREE_STATES
 
@@ -100,12 +100,12 @@ def test_estimated_slopes_are_within_a_tenth_of_measured_ones(features, has_stat
     ).study.case
     genome = Genome(case, np.random.default_rng(0))
     measurer, plans = Measurer(PlanningProblem(case), genome, 1000), genome.random(3)
-    measured = measurer.measure(plans["places"], plans["sizes"], details=True).evaluation
-    slopes = Slopes(StaticData(case), genome, plans, measured, stretches=25)
+    measured = measurer.measure(plans, details=True).evaluation
+    slopes = Derivatives(StaticData(case), genome, plans, measured, stretches=25)
     for extreme in (SI_MIN, V_MIN, V_MAX, LOADING):
         slopes.watch(extreme)
     arrays = [slopes.loss_kw, *(watched.slopes for watched in slopes.watched.values())]
     estimates = [array.copy() for array in arrays]
-    slopes.measure(measurer, plans)
+    slopes.measure(measurer, plans, None, {})
     for estimated, measured in zip(estimates, arrays, strict=True):
         assert 0 < np.linalg.norm(estimated - measured) < 0.1 * np.linalg.norm(measured)

@@ -11,6 +11,7 @@ from scipy import optimize
 import gridsite
 from gridsite.conformance import check_optimiser
 from gridsite.flow.balanced import BalancedSolver
+from gridsite.planning.core.evaluation import base_case
 from gridsite.planning.design.space import Design
 from gridsite.planning.problems.budget import BudgetedProblem
 from gridsite.planning.problems.problem import PlanningProblem
@@ -49,7 +50,7 @@ def test_it_conforms():
 
 @pytest.mark.parametrize("budget", [1, 2, 4, 5, 6, 9, 23, 67, 211, 601, 1301])
 def test_every_power_flow_counts_and_the_budget_is_spent(case, budget, monkeypatch):
-    assert case.bare  # solved once for the case, not by the search
+    assert base_case(case)  # solved once for the case, not by the search
     solve, solved = BalancedSolver.solve, []
 
     def counted(self, buses, p_kw, *arguments, **options):

@@ -6,6 +6,7 @@ import pytest
 
 import gridsite
 from gridsite import Branch, Bus, Device, Feeder, InputError, Load, Source
+from gridsite.model.plan import Plan
 from gridsite.planning.findings.assessment import assess
 from gridsite.planning.problems.budget import BudgetedProblem, BudgetSpent
 from gridsite.planning.problems.problem import PlanningProblem
@@ -41,7 +42,7 @@ def test_any_point_is_a_legal_plan_scored_as_another_solver_scores_it(rule, seed
             dg_kw / (feeder.load_kw + station_kw + loss_kw) - 0.6,
         ]
         np.testing.assert_allclose(constraints[[0, 1, 3]], expected, atol=1e-6)
-        assessment = assess(case, plan, 20)
+        assessment = assess(case, Plan(plan), 20)
         assert assessment.departures == []
         assert assessment.metrics.feasible == (constraints <= 0).all()
 
@@ -100,7 +101,7 @@ def test_an_infeasible_search_says_where_by_how_much_and_its_advice_works():
     (broken,) = (check for check in result.to_dict()["limits"] if check["status"] == "broken")
     assert (broken["name"], broken["place"]) == ("v_min", f"bus {result.metrics.v_min_bus}")
     assert f"{0.95 - result.metrics.v_min_pu:.3g} pu past its limit" in broken["advice"]
-    relaxed = float(broken["advice"].split("limits.v_min_pu=")[1].split(",")[0])
+    relaxed = float(broken["advice"].split("limits.v_min_pu=")[1].split(". ")[0])
     assert gridsite.evaluate(result.plan, limits={"v_min_pu": relaxed}).metrics.feasible
 
 

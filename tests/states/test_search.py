@@ -1,6 +1,7 @@
 """Plans for many states: they hold in every row, by another solver, and are as good as can be found."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import gridsite
 from gridsite import Device
 from gridsite.cli.main import main
+from gridsite.planning.core.evaluation import evaluate
 from gridsite.planning.problems import screening
 from gridsite.planning.problems.reduction import stretched_centres
 from support.critical_states import critical_values
@@ -65,7 +67,7 @@ def test_an_objective_sees_the_worst_of_every_row(table):
     problem, point = screening.ScreenedProblem(case), np.full((1, case.space.variable_count), 0.9)
     seen = problem.measure(point).evaluation
     assert len(seen.case.states) < 20
-    assert seen.figure("si_min") == pytest.approx(case.evaluate(seen.batch).figure("si_min"), rel=1e-7)
+    assert seen.figure("si_min") == pytest.approx(evaluate(case, seen.batch).figure("si_min"), rel=1e-7)
 
 
 def test_an_objective_that_reads_voltages_is_reported_from_every_row(table):
@@ -123,7 +125,9 @@ def test_when_no_plan_holds_it_says_when_where_and_what_would_help(tmp_path, cap
     check = json.loads((tmp_path / "result.json").read_text())["limits"][0]
     assert f"({check['place']}) at {check['when']}, {0.95 - check['value']:.3g} pu past its limit" in out
     assert "the feeder already fails there" in out
-    assert "A capacitor, fuel cell or STATCOM near there would help: try add.capacitor.count=per_zone" in out
+    assert re.search(
+        r"A capacitor, fuel cell or STATCOM near bus \d+ would help: try add.capacitor.count", out
+    )
     assert main([*words, "add.fuel_cell.count=per_zone", f"hydra.run.dir={tmp_path}"]) == 0
 
 

@@ -22,7 +22,7 @@ def day_of(result=None, seed=0, how=None, **options):
     """The day of an evaluated plan. `options` are the `day.*` keys; `how` goes to `simulate`."""
     result = result or ieee33_sfo()
     settings = build(DaySettings, {"days": 4} | options, "day")
-    return simulate(result.study.case, result.zones, result.plan, settings, seed, **(how or {}))
+    return simulate(result.assessment.verified.case, result.zones, result.plan, settings, seed, **(how or {}))
 
 
 def read_output(path, steps, notes, **keys):

@@ -25,8 +25,8 @@ from gridsite.model.arrays import Floats, Ints
 from gridsite.model.grid import BASE_KVA
 from gridsite.model.states import OperatingStates
 from gridsite.planning.core.case import PlanningCase
-from gridsite.planning.core.evaluation import Evaluation
-from gridsite.planning.core.ledger import Rates
+from gridsite.planning.core.evaluation import Evaluation, base_case
+from gridsite.planning.core.ledger import Rates, ledger_of
 from gridsite.planning.design.batch import Batch
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class Bill:
 
     @functools.cached_property
     def rates(self) -> Rates:
-        return Rates(*(by_account[0] for by_account in self.case.ledger.rates(self.case.space.lineup)))
+        return Rates(*(by_account[0] for by_account in ledger_of(self.case).rates(self.case.space.lineup)))
 
     @property
     def loss_price(self) -> float:
@@ -64,7 +64,9 @@ class Bill:
     def scale(self) -> float:
         """About what a choice of plan is worth."""
         build = TYPICAL_BUILD * self.case.feeder.gross_load_kw * self.rates.per_kva.max()
-        return float(self.loss_price * self.case.bare.figure(LOSS)[0] + build + self.rates.per_site.max())
+        return float(
+            self.loss_price * base_case(self.case).figure(LOSS)[0] + build + self.rates.per_site.max()
+        )
 
     def followed_by(self, count: int) -> Bill:
         """With so many more states, which cost nothing."""
@@ -73,7 +75,7 @@ class Bill:
         )
 
     def of_plan(self, plan: Batch, source_kw: Floats) -> float:
-        rates = self.case.ledger.rates(plan.lineup)
+        rates = ledger_of(self.case).rates(plan.lineup)
         own = (
             rates.per_kva @ plan.size_kva[0]
             + rates.per_site @ (plan.size_kva[0] > 0)
@@ -124,14 +126,14 @@ class Bill:
 
 def bill_by_row(whole: PlanningCase) -> Bill:
     """Exact, but for the sites."""
-    return Bill(whole, whole.ledger.bought[0], whole.ledger.spread[0], np.zeros(len(whole.states)))
+    return Bill(whole, ledger_of(whole).bought[0], ledger_of(whole).spread[0], np.zeros(len(whole.states)))
 
 
 class CostSlopes:
     """Each row's λ for a guiding plan. Only rows of one `side` may share a cluster."""
 
     def __init__(self, guide: Evaluation) -> None:
-        self._whole, ledger = guide.case, guide.case.ledger
+        self._whole, ledger = guide.case, ledger_of(guide.case)
         self._spread = ledger.spread[0]
         self._sells = (guide.flows.source_kw[0] < 0) & (self._spread > 0)
         self._slope = ledger.bought[0] - self._spread * self._sells

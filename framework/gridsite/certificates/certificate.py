@@ -4,10 +4,13 @@ import math
 from dataclasses import dataclass
 
 from gridsite.certificates.bill import COST, bounded_figure
-from gridsite.certificates.proof import Proof, Status, prove
+from gridsite.certificates.enumeration import prove_by_enumeration
+from gridsite.certificates.own_network import prove_on_own_network
+from gridsite.certificates.proof import Proof, Scope, Status, prove
 from gridsite.certificates.settings import CertificateSettings
 from gridsite.certificates.statement import covered_value, statement
 from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import base_case
 from gridsite.planning.findings.assessment import Assessment
 from gridsite.planning.findings.cost_parts import fixed_cost
 from gridsite.planning.problems.budget import BudgetedProblem
@@ -23,6 +26,7 @@ class Certificate:
     `gap_pct` is (value - bound) / value for the plan certified, and None if the bound does not cover it.
     `changeable_gap_pct` leaves out of that value the cost that no plan can change.
     A `best_` value is the least that the branch and bound found and the AC power flow confirmed.
+    With the `scope` "own network", all of this holds only for plans that make the same changes.
     """
 
     status: Status
@@ -36,6 +40,7 @@ class Certificate:
     cost_bound_per_year: float | None = None
     changeable_gap_pct: float | None = None
     best_cost_per_year: float | None = None
+    scope: Scope = "problem"
 
 
 def certify(
@@ -46,12 +51,14 @@ def certify(
 ) -> Certificate:
     """Ctrl-C returns the bound reached."""
     value = covered_value(assessment)
-    proof = prove(
-        BudgetedProblem(screened(PlanningProblem(case)), progress=progress),
-        settings,
-        math.inf if value is None else value,
-        assessment.verified.batch,
-    )
+    known_value, verified = math.inf if value is None else value, assessment.verified
+    problem = BudgetedProblem(screened(PlanningProblem(case)), progress=progress)
+    if not case.space.changes:
+        proof = prove(problem, settings, known_value, verified.batch)
+    elif len(case.space):
+        proof, _ = prove_on_own_network(verified, settings, progress, known_value)
+    else:
+        proof = prove_by_enumeration(problem, settings)
     return certificate_of(case, proof, assessment, "certificate")
 
 
@@ -62,7 +69,7 @@ def certificate_of(case: PlanningCase, proof: Proof, assessment: Assessment, key
     if value is not None and proof.bound is not None:
         gap_pct = _share_pct(value - proof.bound, value)
         if is_cost:
-            changeable_gap_pct = _share_pct(value - proof.bound, value - fixed_cost(case.bare))
+            changeable_gap_pct = _share_pct(value - proof.bound, value - fixed_cost(base_case(case)))
     return Certificate(
         status=proof.status,
         loss_bound_kw=None if is_cost else proof.bound,
@@ -75,6 +82,7 @@ def certificate_of(case: PlanningCase, proof: Proof, assessment: Assessment, key
         cost_bound_per_year=proof.bound if is_cost else None,
         changeable_gap_pct=changeable_gap_pct,
         best_cost_per_year=proof.best if is_cost else None,
+        scope=proof.scope,
     )
 
 

@@ -68,14 +68,12 @@ class Devices:
 
     def limit_totals(self, builder: Builder, case: PlanningCase, loss: Affine, margin: float) -> None:
         p, limits, roles = self.p, case.limits, case.space.lineup.roles[self.region.slot]
-        if limits.dg_share:
+        if dg_share := limits.get("dg_share"):
             demand = p[roles < GENERATOR].total() + case.feeder.load_kw / BASE_KVA
             demand = demand + loss if case.cap_counts_loss else demand
-            builder.positive(
-                limits.dg_share.bound / 100 * (1 - margin) * demand - p[roles >= GENERATOR].total()
-            )
-        if limits.station_total:
-            total, is_station = limits.station_total, case.space.lineup.roles == STATION
+            builder.positive(dg_share.bound / 100 * (1 - margin) * demand - p[roles >= GENERATOR].total())
+        if total := limits.get("station_total"):
+            is_station = case.space.lineup.roles == STATION
             least_kw = total.bound * (1 - total.slack)
             if not case.space.step_kva[is_station].any():  # whole steps leave no room for a margin
                 most_kw = self.region.hull(self.region.ranges)[is_station, SIZE, 1].sum()

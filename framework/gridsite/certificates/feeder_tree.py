@@ -12,6 +12,8 @@ from gridsite.model.arrays import Bools, Complexes, Floats, Ints
 from gridsite.model.grid import BASE_KVA
 from gridsite.model.states import GENERATION, LOADS, SOURCE
 from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import base_case, relaxations
+from gridsite.planning.core.operation import output_shares
 from gridsite.planning.findings.over_states import worst_by_place
 
 CURRENT_SAFETY = 1.05  # covers the rounding of a factorisation with switches in it
@@ -110,7 +112,7 @@ class FeederTree:
         hosts = np.zeros(len(self.parent))
         hosts[case.feeder.grid.tree.rank[case.space.candidates]] = 1
         by_bus = _fold_up(self.parent, self._max_drawn) + device * _fold_up(self.parent, hosts, join=max)
-        base = np.abs(case.base.branch_powers_kva()[0]) / BASE_KVA
+        base = np.abs(case.base.branch_powers_kva()[0][case.feeder.grid.branch_ids]) / BASE_KVA
         return np.maximum(np.where(self.in_tree, by_bus[self.far], device) + base, 1e-4 * total) / 3
 
     @cached_property
@@ -146,9 +148,9 @@ def lay_out(case: PlanningCase) -> list[FeederTree]:
     steady = grid.shunt_y_pu.conj()[order]
     for bus, tap in ((near, near_tap), (far, far_tap)):
         np.add.at(steady, bus, grid.end_y_pu.conj() / np.abs(tap) ** 2)
-    outputs, whole = case.output_shares(case.space.lineup), case.whole
+    outputs, whole = output_shares(case, case.space.lineup), case.whole
     most_scales = np.abs(whole.states.scales).max(axis=0)
-    most_outputs = np.abs(whole.output_shares(case.space.lineup)).max(axis=0)
+    most_outputs = np.abs(output_shares(whole, case.space.lineup)).max(axis=0)
     loads = grid.load_pu[:, order]
     generation = grid.generation_pu[:, order]
     group = case.solver.load_group[order]
@@ -195,18 +197,21 @@ def lay_out(case: PlanningCase) -> list[FeederTree]:
 def _allowed(case: PlanningCase) -> Iterator[list[Floats]]:
     """For each state, the bound of each limit at each place. A mean has the loosest of any row."""
     limits, grid = case.limits.of_network, case.feeder.grid
-    loosest = worst_by_place(case.whole.bare) if case.no_worse and case.states.representative_count else {}
+    loosest = (
+        worst_by_place(base_case(case.whole)) if case.no_worse and case.states.representative_count else {}
+    )
     names = ("lowest_v_pu", "highest_v_pu", "highest_loading_pct")
     for state in range(len(case.states)):
-        relaxations = [np.zeros(len(grid.kv)), np.zeros(len(grid.kv)), np.zeros(len(grid.z_pu))]
+        added = [np.zeros(len(grid.kv)), np.zeros(len(grid.kv)), np.zeros(grid.branch_count)]
         if case.no_worse:
-            relaxations = [
+            added = [
                 limit.relaxation(loosest[name])
                 if state < case.states.representative_count
-                else case.relaxation[limit.name][state]
+                else relaxations(case)[limit.name][state]
                 for limit, name in zip(limits, names, strict=True)
             ]
-        yield [limit.bound - relaxation for limit, relaxation in zip(limits, relaxations, strict=True)]
+        lowest, highest, loading = (limit.bound - own for limit, own in zip(limits, added, strict=True))
+        yield [lowest, highest, loading[grid.branch_ids]]
 
 
 def _fold_up(

@@ -8,6 +8,7 @@ from gridsite.certificates.bill import COST, bounded_figure
 from gridsite.certificates.moves import moved
 from gridsite.certificates.region import ANGLE, FIRST, RIVAL, SECOND, SIZE, Region
 from gridsite.certificates.relaxation import Relaxation, RelaxedPlan
+from gridsite.planning.core.verdict import verify
 from gridsite.planning.design.encoding import NONE
 from gridsite.planning.design.space import Design
 from gridsite.planning.findings.limit_checks import holds
@@ -45,7 +46,7 @@ class PlanFinder:
         trials = self._problem.measure(points)
         value, is_feasible = float(trials.evaluation.figure(self._figure)[0]), not trials.violation
         if is_feasible and value < self.value:
-            verified = self._problem.case.whole.verify(self._problem.plan(points))
+            verified = verify(self._problem.case.whole, self._problem.whole_plan(points))
             if holds(verified):
                 self.value = min(self.value, float(verified.figure(self._figure)[0]))
         return value, is_feasible

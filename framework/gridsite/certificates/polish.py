@@ -31,12 +31,13 @@ def polished(problem: BudgetedProblem, placement: Region, design: Design, deadli
     if not 0 < len(sizes) <= MAX_SIZES:
         return design
     span = np.where(least < most, most - least, 1)
-    start = ((np.concatenate(design[1:]) - least) / span).clip(0, 1) * (least < most)
+    start = ((np.concatenate([design.size_kva, design.angle_rad]) - least) / span).clip(0, 1) * (least < most)
     point = start.copy()
 
     def designs(points: Floats) -> Design:
         places = np.broadcast_to(design.places, (*points.shape[:-1], len(design.places)))
-        return Design(places, *np.split(least + points * span, 2, axis=-1))
+        size_kva, angle_rad = np.split(least + points * span, 2, axis=-1)
+        return Design(places, size_kva, angle_rad)
 
     fixed = PlanningProblem(problem.case)  # the problem itself may gain states
     first = _value_and_room(fixed, designs(start[None]))[0]

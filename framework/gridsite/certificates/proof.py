@@ -11,12 +11,15 @@ from gridsite.certificates.feeder_tree import lay_out
 from gridsite.certificates.loss_ranges import within_loss
 from gridsite.certificates.settings import CertificateSettings
 from gridsite.certificates.stages import stages
+from gridsite.certificates.support import unsupported
 from gridsite.certificates.tree import Tree
 from gridsite.planning.core.case import MOST_SHORT_ROWS, PlanningCase
+from gridsite.planning.core.ledger import ledger_of
 from gridsite.planning.design.batch import Batch
 from gridsite.planning.problems.budget import BudgetedProblem
 
 Status = Literal["closed", "infeasible", "time limit", "interrupted", "stalled", "declined"]
+Scope = Literal["problem", "own network"]  # the plans that a bound holds for
 
 LOWEST_V_MIN_PU = 0.1
 # A stage takes about ten times as long as the one before. One that starts after this share of the time is
@@ -34,21 +37,20 @@ class Proof:
     nodes: int = 0
     seconds: float = 0.0
     reason: str = ""  # why it was declined
+    scope: Scope = "problem"
+    unsolved: int | None = None  # if every network was tried: those whose power flow has no solution
 
 
 def reason_to_decline(case: PlanningCase, known_value: float = math.inf) -> str | None:
     feeder, space = case.feeder, case.space
-    if feeder.circuit is not None:
-        return (
-            "the proof relaxes the equations of a balanced feeder with fixed taps, and those do not hold for "
-            "an unbalanced one"
-        )
+    if reason := next(unsupported(case), None):
+        return reason
     if case.is_long and feeder.grid.load_pu[1:].any():
         return (
             f"a table of over {MOST_SHORT_ROWS} states is bounded by the means of its rows, "
             "which does not hold for loads that depend on voltage"
         )
-    if bounded_figure(case) == COST and (case.ledger.spread[0] < 0).any():
+    if bounded_figure(case) == COST and (ledger_of(case).spread[0] < 0).any():
         return (
             "in some state export earns more than import costs, so the cost is not convex. "
             "Lower prices.export_per_mwh, or give the states a column price"
@@ -62,7 +64,7 @@ def reason_to_decline(case: PlanningCase, known_value: float = math.inf) -> str 
         return (
             f"the devices have {options:,} candidate buses between them, and the proof takes {MAX_OPTIONS:,}"
         )
-    if case.limits.dg_share and _may_idle_on_negative_demand(case):
+    if case.limits.get("dg_share") and _may_idle_on_negative_demand(case):
         return (
             "the total demand can be negative, and then the DG cap allows only plans without a DG, "
             "which the relaxation would leave out. Give generation as generators, not as negative loads"

@@ -23,6 +23,7 @@ from gridsite.certificates.region import Region
 from gridsite.model.arrays import Bools, Floats
 from gridsite.model.grid import BASE_KVA
 from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import base_case
 
 INVENTED_SHARE = 3e-4  # of the loss: less than this is the solver's tolerance
 WORTH_NARROWING, LOSS_ALLOWANCE = 0.8, 0.01
@@ -73,7 +74,7 @@ class Relaxation:
         self._iron_kw = self._weights * [network.least_iron_loss * BASE_KVA for network in self.networks]
         self.plain_bound = -math.inf if bill else float(self._iron_kw.sum())  # what holds before any solve
         self._covered_kw = math.inf
-        self._scale = (bill.scale if bill else float(case.whole.bare.figure("loss_kw")[0])) / COST_SCALE
+        self._scale = (bill.scale if bill else float(base_case(case.whole).figure("loss_kw")[0])) / COST_SCALE
         self._caps_currents = False
 
     def cover_only(self, loss_kw: float) -> None:

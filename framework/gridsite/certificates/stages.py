@@ -15,7 +15,8 @@ from gridsite.certificates.bill import COST, Bill, CostSlopes, bill_by_row, boun
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.states import SOURCE, OperatingStates
 from gridsite.planning.core.case import PlanningCase
-from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.evaluation import Evaluation, evaluate
+from gridsite.planning.core.operation import solve
 from gridsite.planning.design.batch import Batch
 from gridsite.planning.findings.limit_checks import holds
 from gridsite.planning.findings.tightest import network_limits
@@ -48,7 +49,7 @@ def stages(problem: BudgetedProblem, known: Batch | None) -> Iterator[Stage]:
         if made and count * len(whole.feeder.buses) > MOST_NODES:
             return
         guide = known or whole.space.decode(problem.best.point[None])
-        checked = whole.evaluate(guide)
+        checked = evaluate(whole, guide)
         slopes = CostSlopes(checked) if figure == COST else None
         cloud = Cloud(slopes.weighed(states) if slopes else states)
         rows = np.union1d(outer, [checked.worst_state(limit.figure) for limit in whole.limits.of_network])
@@ -94,7 +95,7 @@ def _by_state(
     """NaN for a plan with devices that the problem does not have."""
     if any(kind.output not in used.outputs for kind in plan.lineup.kinds):
         return np.full(len(rows), np.nan)
-    return getattr(whole.within(rows).solve(plan, tight=True), figure)[0]
+    return getattr(solve(whole.within(rows), plan, tight=True), figure)[0]
 
 
 def _metric(whole: PlanningCase, cloud: Cloud, plan: Batch, states: OperatingStates) -> Floats | None:
@@ -115,7 +116,7 @@ def _metric(whole: PlanningCase, cloud: Cloud, plan: Batch, states: OperatingSta
 
 def _binding_rows(case: PlanningCase, plan: Batch, rows: Ints) -> list[int]:
     """The worst row of each place that the plan brings near a limit; each limit's worst come first."""
-    solved, by_limit = case.evaluate(plan, details=True), []
+    solved, by_limit = evaluate(case, plan, details=True), []
     for limit in network_limits(solved):
         excess = np.where(
             solved.flows.converged[0, :, None], limit.excess(solved.judged_by_place(limit)[0]), 1

@@ -25,12 +25,13 @@ def statement(case: PlanningCase, proof: Proof, assessment: Assessment, gaps_pct
         return f"No bound is given: {proof.reason}."
     if proof.status == "infeasible":
         everywhere = " in every state" * (len(case.states) > 1)
-        proved = (
-            f"Proved: no plan exists that meets these limits{everywhere} with these {_scope(case)} and sizes."
-        )
-        outside = " This plan is outside the problem, as it breaks the size or siting rules."
-        return proved + outside * bool(assessment.departures)
-    return " ".join([*_findings(case, proof, assessment, gaps_pct), *_ending(case, proof, keys)])
+        within = "" if proof.unsolved is not None else f" with these {_scope(case)} and sizes"
+        sentences = [f"Proved: no plan exists{_on(proof)} that meets these limits{everywhere}{within}."]
+        if assessment.departures:
+            sentences.append("This plan is outside the problem, as it breaks the size or siting rules.")
+    else:
+        sentences = [*_findings(case, proof, assessment, gaps_pct)]
+    return " ".join([*sentences, *_ending(case, proof, keys)])
 
 
 def _findings(case: PlanningCase, proof: Proof, assessment: Assessment, gaps_pct: Gaps) -> Iterator[str]:
@@ -44,7 +45,7 @@ def _findings(case: PlanningCase, proof: Proof, assessment: Assessment, gaps_pct
     decimals = (0 if abs(proof.bound) >= 1000 else 2) if is_cost else 3 if abs(proof.bound) >= 1 else 5
     mean = " on average" * bool(not is_cost and (case.states.hours > 0).sum() > 1)
     least = f"{'costs' if is_cost else 'loses'} less than {_down(proof.bound, decimals)} {unit}{mean}"
-    yield f"Proved: no feasible plan for these {_scope(case)} and limits {least}."
+    yield f"Proved: no feasible plan{_on(proof)} for these {_scope(case)} and limits {least}."
     if value is None:
         why = "breaks the size or siting rules" if assessment.metrics.feasible else "is not feasible"
         yield f"This plan {why}, so it is outside the problem and the bound does not cover it."
@@ -67,6 +68,11 @@ def _findings(case: PlanningCase, proof: Proof, assessment: Assessment, gaps_pct
 
 
 def _ending(case: PlanningCase, proof: Proof, keys: str) -> Iterator[str]:
+    if proof.scope == "own network":
+        yield "Nothing is proved of other networks: with other changes, a plan may do better."
+    if proof.unsolved is not None and proof.status in ("closed", "infeasible"):
+        failed = f" The power flow of {proof.unsolved:,} has no solution, and they count as infeasible."
+        yield f"All {proof.nodes:,} radial networks were tried.{failed if proof.unsolved else ''}"
     if proof.status == "time limit":
         yield f"The time limit ended the proof; a larger {keys}.time_limit_s may raise the bound."
     elif proof.status == "interrupted":
@@ -77,7 +83,13 @@ def _ending(case: PlanningCase, proof: Proof, keys: str) -> Iterator[str]:
         yield "The bound leaves out the voltage angles around loops and between sources, which loosens it."
 
 
+def _on(proof: Proof) -> str:
+    return " on this plan's own network" if proof.scope == "own network" else ""
+
+
 def _scope(case: PlanningCase) -> str:
+    if not case.space.pools:
+        return "switches"
     return "zones" if all(pool.zone is not None for pool in case.space.pools) else "devices"
 
 

@@ -25,6 +25,7 @@ from gridsite.errors import InputError
 from gridsite.host.parameters import defaults, suggestion
 from gridsite.host.registry import METHOD_OF_KIND, Registry, registry
 from gridsite.states.settings import NAMES as STATE_NAMES
+from gridsite.study.plugin_keys import plugin_defaults
 from gridsite.study.settings import Settings, default_options
 
 CONFIG_MODULE, CONFIG_NAME = "gridsite.conf", "config"
@@ -155,7 +156,7 @@ def _unknown_key(key: str, found: Registry) -> str:
         level: Any = {group: {parameter: None for known in parameters.values() for parameter in known}}
     else:
         level = defaults(Settings) | defaults(CommandOptions) | dict.fromkeys(("experiment", "cluster"))
-        level["add"] = {kind: defaults(entry.schema) for kind, entry in found.entries["device"].items()}
+        level |= plugin_defaults(found)
     parts, prefix = key.split("."), ""
     while len(parts) > 1 and parts[0] in level:
         level, prefix, parts = level[parts[0]], f"{prefix}{parts[0]}.", parts[1:]

@@ -5,7 +5,8 @@ from typing import Any
 from rich.console import Console
 
 from gridsite.cli.terminal import say, table
-from gridsite.day.titles import BREACHES, FIGURES
+from gridsite.day.titles import FIGURES, VOLTAGE_DEPENDENT
+from gridsite.report.limit_words import broken_as
 from gridsite.series.notes import clock
 from gridsite.tables.display import counted, number
 
@@ -13,6 +14,11 @@ from gridsite.tables.display import counted, number
 def print_day(out: Console, result: dict[str, Any]) -> None:
     cases = result["day"]
     say(out, f"\nMedians of {counted(cases['base']['days'], 'day')}, with the 5 to 95 % range below", "bold")
+    if any(VOLTAGE_DEPENDENT in note for note in result["assumptions"]):
+        say(
+            out,
+            f"Loads are {VOLTAGE_DEPENDENT} here, so these figures differ from those of gridsite evaluate.",
+        )
     rows = [
         (title, *(_cell(case, key, decimals) for case in cases.values())) for title, key, decimals in FIGURES
     ]
@@ -20,7 +26,7 @@ def print_day(out: Console, result: dict[str, Any]) -> None:
     out.print(table(("", *cases), rows, numbers=range(1, len(cases) + 1)))
     say(out)
     broken = [
-        (name, BREACHES[each["limit"]], number(each["chance_pct"], 1), each["place"], clock(each["hour"]))
+        (name, broken_as(each["limit"]), number(each["chance_pct"], 1), each["place"], clock(each["hour"]))
         for name, case in cases.items()
         for each in case["violations"]
     ]

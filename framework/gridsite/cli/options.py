@@ -28,6 +28,7 @@ MOST_REPEATS = 1000
 class CommandOptions:
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
     plan: str | None = None
+    changes: str | None = None
     report: bool | None = None  # by default a single job has a report, and the jobs of a sweep have none
     workers: int | None = None
     repeats: int = 1  # each job of a sweep runs on so many seeds, and a sweeper is told their median
@@ -38,31 +39,44 @@ class CommandOptions:
         if not 1 <= self.repeats <= MOST_REPEATS:
             raise ValueError(f"repeats must be from 1 to {MOST_REPEATS:,}, not {self.repeats}")
 
+    @property
+    def has_plan(self) -> bool:
+        return self.plan is not None or self.changes is not None
+
+    @property
+    def recorded(self) -> dict[str, str | None]:
+        """Those that a run folder keeps."""
+        return {"plan": self.plan} | ({} if self.changes is None else {"changes": self.changes})
+
 
 def split_options(command: str, options: Mapping[str, Any]) -> tuple[dict[str, Any], CommandOptions]:
     """The study's options, and the command line's own."""
     own_keys = defaults(CommandOptions)
     own = build(CommandOptions, {key: value for key, value in options.items() if key in own_keys})
-    if own.plan is None and command in ("evaluate", "day"):
+    if not own.has_plan and command in ("evaluate", "day"):
         raise InputError(
-            f"gridsite {command} needs plan=FILE: a table with kind, bus, p_kw and q_kvar, or a run folder"
+            f"gridsite {command} needs plan=FILE: a table with kind, bus, p_kw and q_kvar, or a run "
+            "folder. changes=FILE gives a table of changes to the network, with a plan or alone."
         )
-    if own.plan is not None and command in ("run", "inspect"):
-        raise InputError(f"gridsite {command} takes no plan; did you mean gridsite evaluate?")
+    if own.has_plan and command in ("run", "inspect"):
+        given = "changes" if own.plan is None else "plan"
+        raise InputError(f"gridsite {command} takes no {given}; did you mean gridsite evaluate?")
     return {key: value for key, value in options.items() if key not in own_keys}, own
 
 
 def compute(
-    command: str, study: Study, plan: str | None, progress: Progress, search_folder: Path | None = None
+    command: str, study: Study, own: CommandOptions, progress: Progress, search_folder: Path | None = None
 ) -> Result:
     """Only a search runs in `search_folder`, so that the paths of inputs keep their meaning."""
     from gridsite.study import jobs
     from gridsite.study.result import Result
 
     if command == "hosting":
-        return jobs.hosting_study(study, plan, progress)
-    if plan is not None:
-        return (jobs.day_study if command == "day" else jobs.evaluate_study)(study, plan, progress)
+        return jobs.hosting_study(study, own.plan, progress, own.changes)
+    if own.has_plan:
+        return (jobs.day_study if command == "day" else jobs.evaluate_study)(
+            study, own.plan, progress, own.changes
+        )
     if command != "run":
         return Result(command, study)
     with contextlib.chdir(search_folder) if search_folder else contextlib.nullcontext():

@@ -6,7 +6,7 @@ import re
 from gridsite.host.plugin_files import plugin_paths
 
 _OVERRIDE = re.compile(r"(\+{0,2})([\w.]+)=(.+)", re.DOTALL)
-_PATH_KEY = re.compile(r"(.*[._])?path|plan")
+_PATH_KEY = re.compile(r"(.*[._])?path|plan|changes")
 _NEVER_SWEPT = re.compile(r"plugin|hydra\.(run|sweep)\.dir|tracking\.(uri|experiment)")
 _SWEEP_SYNTAX = re.compile(r"(choice|range|sort|shuffle|str)\(.*\)|.*,['\"].*|.*\$\{.*", re.DOTALL)
 

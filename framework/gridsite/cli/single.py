@@ -44,8 +44,8 @@ def single_job(command: str, options: dict[str, Any], folder: Path, setting: Job
         if tracker and tracker.fault:
             print(f"Warning: this run will not be logged: {tracker.fault}.", file=sys.stderr)
         with job_log(folder, setting):
-            result = compute(command, study, own.plan, progress, setting.search_folder)
-    _save(result, folder, own.plan)
+            result = compute(command, study, own, progress, setting.search_folder)
+    _save(result, folder, own.recorded)
 
     document, out = read_result(folder), console()
     print_result(out, document)
@@ -62,18 +62,18 @@ def single_job(command: str, options: dict[str, Any], folder: Path, setting: Job
     return NO_FEASIBLE_PLAN if command == "run" and not document["metrics"]["feasible"] else DONE
 
 
-def _save(result: Result, folder: Path, plan: str | None) -> None:
+def _save(result: Result, folder: Path, recorded: dict[str, str | None]) -> None:
     """If the folder fails, the result is still printed, and saved among the temporary files if that works."""
     from gridsite.study.record import write_run_folder
 
     try:
-        write_run_folder(result, folder, {"plan": plan})
+        write_run_folder(result, folder, recorded)
     except OSError as error:
         print_result(console(), result.to_dict())
         way_on = "Make room or choose another hydra.run.dir, and run the job again"
         with suppress(OSError):
             spare = Path(tempfile.mkdtemp(prefix="gridsite-"))
-            write_run_folder(result, spare, {"plan": plan})
+            write_run_folder(result, spare, recorded)
             way_on = f"The run folder is in {spare} instead; move it to a lasting place"
         raise WriteError(f"{error}. {way_on}.") from error
 

@@ -6,6 +6,7 @@ from rich.console import Console
 
 from gridsite.cli.terminal import say, show, table
 from gridsite.errors import listing
+from gridsite.report.change_words import changes_in_words, changes_table, switching_caveat
 from gridsite.report.cost_words import cost_sentence, cost_table
 from gridsite.report.devices import (
     asked_for,
@@ -52,6 +53,8 @@ def print_result(out: Console, result: Document) -> None:
         if cost := cost_table(result):
             show(out, cost)
         _print_limits(out, result)
+    elif result.get("changes"):
+        say(out, f"The plan's changes are made: {changes_in_words(result)}.")
     for title, style in (("assumptions", "bold"), ("warnings", "bold yellow")):
         if result[title]:
             say(out, f"\n{title.capitalize()}", style)
@@ -152,6 +155,10 @@ def _print_plan(out: Console, result: Document) -> None:
         else "The plan has no device."
     )
     say(out)
+    if changes := changes_table(result):
+        show(out, changes)
+    elif result["problem"].get("change"):
+        say(out, "The plan leaves the network as it is.\n")
 
 
 def _print_limits(out: Console, result: Document) -> None:
@@ -204,7 +211,7 @@ def _print_verdict(out: Console, result: Document) -> None:
     for check in result["limits"]:
         if check["status"] == "broken":
             say(out, f"- {check['advice']}")
-    for sentence in verdict_sentences(result):
+    for sentence in (*verdict_sentences(result), *switching_caveat(result)):
         say(out, sentence)
     if certificate := result.get("certificate"):
         say(out, certificate["statement"])

@@ -99,14 +99,17 @@ def _try_to_add(found: StoredRuns, folder: Path, name: str) -> None:
 
 def _add(found: StoredRuns, folder: Path, name: str) -> None:
     result = read_result(folder)
-    bound_kw = result.get("certificate", {}).get("loss_bound_kw")
+    certificate = result.get("certificate", {})
+    if certificate.get("scope", "problem") != "problem":  # it says nothing of other runs' networks
+        certificate = {}
+    bound_kw = certificate.get("loss_bound_kw")
     constraints = result["provenance"]["constraints_hash"]
     if bound_kw is not None:  # proven, even if the job that proved it takes no part
         found.bounds_kw[constraints] = max(float(bound_kw), found.bounds_kw.get(constraints, -math.inf))
-    if (cost_bound := result.get("certificate", {}).get("cost_bound_per_year")) is not None:
+    if (cost_bound := certificate.get("cost_bound_per_year")) is not None:
         problem = result["provenance"]["problem_hash"]
         found.cost_bounds[problem] = max(float(cost_bound), found.cost_bounds.get(problem, -math.inf))
-    if result.get("certificate", {}).get("status") == "infeasible":
+    if certificate.get("status") == "infeasible":
         found.impossible.add(constraints)
     if "search" not in result:
         found.leave_out(name, f"no search: it was made by gridsite {result['command']}")

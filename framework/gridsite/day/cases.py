@@ -1,5 +1,6 @@
-"""Solves the four cases on some drawn days, and keeps what the statistics need."""
+"""Turns some drawn days into states for each of the four cases, and keeps what the statistics need."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -7,17 +8,19 @@ import numpy as np
 
 from gridsite.day.charging import charge_on_arrival
 from gridsite.day.scenario import Draws, Scenario
-from gridsite.model.arrays import Floats, Ints
-from gridsite.model.states import scales_of
-from gridsite.planning.core.limits import Limits
+from gridsite.model.arrays import Bools, Floats, Ints
+from gridsite.model.states import OperatingStates, scales_of
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import Evaluation, evaluate
+from gridsite.planning.core.limits import Limit, Limits
+from gridsite.planning.design.batch import Batch
 
 CASES = ("base", "ev", "ev_wind", "coordinated")
 SERIES = ("demand_kw", "ev_kw", "dg_kw", "loss_kw", "v_min_pu", "v_max_pu", "max_loading_pct")
-LIMITS = ("v_min", "v_max", "loading", "convergence", "unbalance")  # the last only on request
 UNBROKEN = -1
 
 
-class Operation(NamedTuple):
+class Asked(NamedTuple):
     """What is asked of the feeder in one case."""
 
     load_pu: Floats  # [day, step, class]
@@ -33,16 +36,19 @@ class Record(NamedTuple):
     series: Floats  # [SERIES, step, day]; NaN where the power flow diverged
     scheduled_peak_kw: Floats  # [day]
     undelivered_kwh: Floats  # [day]
-    worst_step: Ints  # [LIMITS, day]; UNBROKEN on a day that keeps the limit
-    worst_place: Ints  # [LIMITS, day]: the position of a bus or a closed branch
+    is_broken: Bools  # [step, day]
+    # These have a row for each limit of the network, and a last one for a flow that diverged.
+    worst_step: Ints  # [limit, day]; UNBROKEN on a day that keeps the limit
+    worst_place: Ints  # [limit, day]: the position of a bus, or the id of a branch
 
     @classmethod
     def empty(cls, days: int, steps: int, limits: Limits) -> "Record":
-        worst_step, worst_place = np.full((2, len(LIMITS), days), UNBROKEN)
+        worst_step, worst_place = np.full((2, len(limits.of_network) + 1, days), UNBROKEN)
         return cls(
             np.empty((len(series_names(limits)), steps, days)),
             np.empty(days),
             np.empty(days),
+            np.empty((steps, days), dtype=bool),
             worst_step,
             worst_place,
         )
@@ -52,19 +58,20 @@ class Record(NamedTuple):
 
 
 def series_names(limits: Limits) -> tuple[str, ...]:
-    return (*SERIES, limits.unbalance.figure) if limits.unbalance else SERIES
+    return (*SERIES, *(limit.figure or limit.name for limit in _further_limits(limits)))
 
 
-def solve_days(scenario: Scenario, limits: Limits, days: range, records: Mapping[str, Record]) -> None:
+def solve_days(scenario: Scenario, days: range, records: Mapping[str, Record]) -> None:
     """Fill in these days for each case that has a record."""
     draws = scenario.draw(days)
     for case, record in records.items():
-        solved = _solve(scenario, limits, operation(scenario, draws, case))
+        asked = asked_in(scenario, draws, case)
+        solved = _record(scenario, asked, evaluate(*as_states(scenario, asked, case)))
         for whole, part in zip(record, solved, strict=True):
             whole[..., days.start : days.stop] = part
 
 
-def operation(scenario: Scenario, draws: Draws, case: str) -> Operation:
+def asked_in(scenario: Scenario, draws: Draws, case: str) -> Asked:
     load_pu, (days, steps) = draws.load_pu, draws.output_pu.shape
     generation_pu, others_pu = (
         scenario.shares(draws, each) for each in (scenario.existing, scenario.profiles)
@@ -73,7 +80,7 @@ def operation(scenario: Scenario, draws: Draws, case: str) -> Operation:
         are_alike = len(scenario.load_days) == 1 and set(scenario.existing) == {"constant"}
         days = 1 if are_alike else days  # one will then do for all
         idle_kw = np.zeros((days, steps, len(scenario.stations)))
-        return Operation(load_pu[:days], generation_pu[:days], 0 * others_pu[:days], idle_kw, np.zeros(days))
+        return Asked(load_pu[:days], generation_pu[:days], 0 * others_pu[:days], idle_kw, np.zeros(days))
     if case == "ev":
         others_pu[..., scenario.is_generator] = 0
     if case == "coordinated":
@@ -84,39 +91,34 @@ def operation(scenario: Scenario, draws: Draws, case: str) -> Operation:
         )
     else:
         schedule = charge_on_arrival(scenario.fleet, draws.visits, steps)
-    return Operation(
-        load_pu, generation_pu, others_pu, schedule.station_kw, schedule.undelivered_kwh.sum(axis=1)
-    )
+    return Asked(load_pu, generation_pu, others_pu, schedule.station_kw, schedule.undelivered_kwh.sum(axis=1))
 
 
-def flow_inputs(scenario: Scenario, asked: Operation) -> tuple[Ints, Floats, Floats, Floats]:
-    """Buses, P, Q and scales for the solver: one plan, with a state for each day and step."""
-    rows, stations, planned = asked.load_pu[..., 0].size, len(scenario.stations), scenario.devices
-    p_kw, q_kvar = np.empty((2, rows, planned.bus.size))
-    p_kw[:, :stations] = station_kw = asked.station_kw.reshape(rows, stations)
-    q_kvar[:, :stations] = station_kw * (planned.q_kvar[:, :stations] / planned.p_kw[:, :stations])
-    others_pu = asked.others_pu.reshape(rows, len(scenario.others))
-    p_kw[:, stations:] = others_pu * planned.p_kw[:, stations:]
-    q_kvar[:, stations:] = others_pu * planned.q_kvar[:, stations:]
-    scales = asked.load_pu.reshape(rows, -1)[:, : scenario.bus_class.max() + 1]
-    if scenario.solver.feeder.generators:
-        scales = scales_of(scales, asked.generation_pu.reshape(rows, -1))
-    return planned.sites(scenario.solver.feeder), p_kw[None], q_kvar[None], np.ascontiguousarray(scales)
+def as_states(scenario: Scenario, asked: Asked, case: str) -> tuple[PlanningCase, Batch]:
+    """A state for each day and step, in which each device has an output of its own."""
+    rows, devices = asked.load_pu[..., 0].size, scenario.devices
+    station_pu = asked.station_kw / devices.p_kw[0, : len(scenario.stations)]
+    shares = [
+        each.reshape(rows) for part in (station_pu, asked.others_pu) for each in np.moveaxis(part, 2, 0)
+    ]
+    load_pu = asked.load_pu.reshape(rows, -1)[:, : scenario.bus_class.max() + 1]
+    scales = scales_of(load_pu, asked.generation_pu.reshape(rows, -1))
+    outputs = dict(zip(devices.lineup.outputs, shares, strict=True))
+    states = OperatingStates(np.ones(rows), np.arange(rows), scales, outputs)
+    as_given = dataclasses.replace(scenario.case.as_given, states=states)
+    if case == "base" or scenario.case.unchanged is None:
+        return as_given, devices
+    return dataclasses.replace(scenario.case, states=states, unchanged=as_given), devices
 
 
-def excesses(series: Floats, limits: Limits) -> list[Floats]:
-    """For each of LIMITS, a number that is above 0 where it is broken, and greatest where that is worst."""
-    named = dict(zip(series_names(limits), series, strict=True))
-    broken = [np.fmax(limit.excess(named[limit.figure]), 0) for limit in limits.of_network]
-    return [*broken[:3], np.isnan(named["loss_kw"]).astype(float), *broken[3:]]
+def _further_limits(limits: Limits) -> list[Limit]:
+    return [limit for limit in limits.of_network if limit.figure not in SERIES]
 
 
-def _solve(scenario: Scenario, limits: Limits, asked: Operation) -> Record:
-    days, steps = asked.load_pu.shape[:2]
-    buses, p_kw, q_kvar, scales = flow_inputs(scenario, asked)
-    flows = scenario.solver.solve(buses, p_kw, q_kvar, scales)
+def _record(scenario: Scenario, asked: Asked, solved: Evaluation) -> Record:
+    (days, steps), flows, limits = asked.load_pu.shape[:2], solved.flows, solved.case.limits
     generators = len(scenario.stations) + np.flatnonzero(scenario.is_generator)
-    ev_kw, dg_kw = asked.station_kw.sum(axis=2), 0.0 - p_kw[0].T[generators].sum(axis=0)
+    ev_kw, dg_kw = asked.station_kw.sum(axis=2), 0.0 - solved.operation.p_kw[0].T[generators].sum(axis=0)
     figures = (
         flows.source_kw,
         ev_kw,
@@ -125,20 +127,20 @@ def _solve(scenario: Scenario, limits: Limits, asked: Operation) -> Record:
         flows.v_min_pu,
         flows.v_max_pu,
         flows.max_loading_pct,
-        *[flows.unbalance_pct] * bool(limits.unbalance),
+        *map(solved.worst_by_state, _further_limits(limits)),
     )
     series = np.stack([figure.reshape(days, steps) for figure in figures])
 
-    worst_step, worst_place = np.full((2, len(LIMITS), days), UNBROKEN)
-    for index, excess in enumerate(excesses(series, limits)):
-        broken = np.flatnonzero(excess.max(axis=1) > 0)
-        worst_step[index, broken] = excess[broken].argmax(axis=1)
-        if len(broken) and LIMITS[index] != "convergence":
-            limit, rows = getattr(limits, LIMITS[index]), broken * steps + worst_step[index, broken]
-            powers = (p_kw.take(rows, axis=1), q_kvar.take(rows, axis=1))
-            worst = scenario.solver.solve(buses, *powers, scales[rows], details=True)
-            worst_place[index, broken] = limit.excess(limit.by_place(worst)[0]).argmax(axis=1)
-    scheduled_kw = scenario.net_kw(*asked[:3]) + ev_kw
+    excesses = np.vstack([np.fmax(solved.excesses()[:, 0], 0), ~flows.converged]).reshape(-1, days, steps)
+    worst_step = np.where(excesses.max(axis=2) > 0, excesses.argmax(axis=2), UNBROKEN)
+    worst_place = np.full(worst_step.shape, UNBROKEN)
+    for index, limit in enumerate(limits.of_network):
+        if len(broken := np.flatnonzero(worst_step[index] != UNBROKEN)):
+            worst = solved.case.within(solved.case.states[broken * steps + worst_step[index, broken]])
+            by_place = evaluate(worst, solved.batch, details=True).judged_by_place(limit)[0]
+            worst_place[index, broken] = limit.excess(by_place).argmax(axis=1)
+    peak_kw = (scenario.net_kw(*asked[:3]) + ev_kw).max(axis=1)
+    is_broken = excesses.max(axis=0).T > 0
     return Record(
-        series.transpose(0, 2, 1), scheduled_kw.max(axis=1), asked.undelivered_kwh, worst_step, worst_place
+        series.transpose(0, 2, 1), peak_kw, asked.undelivered_kwh, is_broken, worst_step, worst_place
     )

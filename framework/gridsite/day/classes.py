@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gridsite.day.settings import LoadSettings
+from gridsite.day.titles import VOLTAGE_DEPENDENT
 from gridsite.errors import listing, raise_faults
 from gridsite.model.arrays import Ints
 from gridsite.model.elements import CONSTANT_POWER, BusId, ZipShares
@@ -58,6 +59,11 @@ def with_zip_loads(feeder: Feeder, of_bus: Ints, settings: LoadSettings, notes: 
         else:
             loads.append(load)
             kept += 1
+    if changed := sum(new != old for new, old in zip(loads, feeder.loads, strict=True)):
+        notes.assumptions.append(
+            f"The day makes {counted(changed, 'load')} {VOLTAGE_DEPENDENT}, by their classes' ZIP shares. "
+            "Other commands hold them at constant power, so their loss and voltages differ from the day's."
+        )
     if kept:
         notes.assumptions.append(f"The feeder's own ZIP shares are kept for {counted(kept, 'load')}.")
     return dataclasses.replace(feeder, loads=loads)

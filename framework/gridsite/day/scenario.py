@@ -1,5 +1,6 @@
 """Everything that the days of one study have in common, and the random draws that set them apart."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,11 +17,12 @@ from gridsite.errors import listing
 from gridsite.flow.solver import Solver, solver_for
 from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.model.device_kind import DeviceKind, role_of
+from gridsite.model.feeder import Feeder
 from gridsite.model.grid import BASE_KVA
-from gridsite.model.plan import Device, Plan
+from gridsite.model.plan import Device, Devices
 from gridsite.model.states import outputs_by_demand
 from gridsite.planning.core.case import PlanningCase
-from gridsite.planning.design.batch import GENERATOR, Batch, batch_of
+from gridsite.planning.design.batch import GENERATOR, Batch, Lineup, batch_of
 from gridsite.series.notes import Notes
 
 # The stride of numpy's own `jumped`. Advancing one generator is far quicker than making one for each day.
@@ -43,11 +45,11 @@ class Draws(NamedTuple):
 class Scenario:
     settings: DaySettings
     seed: int
-    solver: Solver  # of the feeder with ZIP loads, grouped by class
+    case: PlanningCase  # on the feeder with ZIP loads, grouped by class; the days replace its states
     bus_class: Ints
-    stations: Plan
-    others: Plan
-    devices: Batch  # the stations, and then the others
+    stations: Devices
+    others: Devices
+    devices: Batch  # the stations, and then the others, each with an output of its own
     profiles: Sequence[str]  # what each of the others follows
     existing: Sequence[str]  # the same for each of GENERATOR_KINDS
     fleet: Fleet
@@ -107,7 +109,7 @@ class Scenario:
 
     def net_kw(self, load_pu: Floats, generation_pu: Floats, others_pu: Floats) -> Floats:
         """Demand without vehicles as a scheduler knows it: at nominal voltage, and without losses."""
-        grid = self.solver.feeder.grid
+        grid = self.case.feeder.grid
         existing_kw = -grid.generation_pu.real.sum(axis=1) * BASE_KVA
         parts = (
             (load_pu, self._class_kw),
@@ -121,14 +123,14 @@ class Scenario:
 
     @property
     def _class_kw(self) -> Floats:
-        load_pu = self.solver.feeder.grid.load_pu.real.sum(axis=0)
+        load_pu = self.case.feeder.grid.load_pu.real.sum(axis=0)
         return np.bincount(self.bus_class, load_pu, minlength=3).astype(float) * BASE_KVA
 
 
 def make_scenario(
     case: PlanningCase,
     zones: Members,
-    plan: Plan,
+    plan: Devices,
     settings: DaySettings,
     unknown_generation: str,
     seed: int,
@@ -145,9 +147,7 @@ def make_scenario(
     stations = tuple(device for device in devices if device.kind == "station" and device.p_kw > 0)
     others = tuple(device for device in devices if device.kind != "station")
     bus_class = bus_classes(feeder, zones, settings.load, notes)
-    solver = solver_for(
-        with_zip_loads(feeder, bus_class, settings.load, notes), bus_class, threads=1, for_many_states=True
-    )
+    day_case = _with_day_loads(case, bus_class, settings, notes)
     loads = load_days(settings.load, settings.steps, notes)
     if feeder.generators:
         notes.assumptions.append(describe_existing(feeder, unknown_generation))
@@ -164,11 +164,11 @@ def make_scenario(
     return Scenario(
         settings=settings,
         seed=seed,
-        solver=solver,
+        case=day_case,
         bus_class=bus_class,
         stations=stations,
         others=others,
-        devices=batch_of((*stations, *others), feeder, kinds),
+        devices=_with_own_outputs(batch_of((*stations, *others), feeder, kinds), kinds),
         profiles=[profile_of[device.kind] for device in others],
         existing=existing_profiles(feeder, unknown_generation),
         fleet=fleet,
@@ -176,6 +176,20 @@ def make_scenario(
         output_days=outputs,
         weather_days={name: weather_days(name, settings.steps) for name in WEATHER if name != set_by_keys},
     )
+
+
+def _with_day_loads(case: PlanningCase, bus_class: Ints, settings: DaySettings, notes: Notes) -> PlanningCase:
+    def solver_of(feeder: Feeder, notes: Notes) -> Solver:
+        with_zip = with_zip_loads(feeder, bus_class, settings.load, notes)
+        return solver_for(with_zip, bus_class, threads=1, for_many_states=True)
+
+    as_given = dataclasses.replace(case.as_given, solver=solver_of(case.as_given.feeder, notes))
+    return as_given.solved_by(solver_of(case.feeder, Notes()), case.changes) if case.changes else as_given
+
+
+def _with_own_outputs(devices: Batch, kinds: Mapping[str, DeviceKind]) -> Batch:
+    names, wirings = devices.lineup.names.tolist(), devices.lineup.wirings.tolist()
+    return devices._replace(lineup=Lineup(names, kinds, wirings, [f"device {k}" for k in range(len(names))]))
 
 
 def _profiles(kinds: Mapping[str, DeviceKind], dg: OutputSettings, notes: Notes) -> dict[str, str]:

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gridsite.day.cases import CASES, LIMITS, UNBROKEN, Record, solve_days
+from gridsite.day.cases import CASES, UNBROKEN, Record, solve_days
 from gridsite.day.classes import Members
 from gridsite.day.scenario import Scenario, make_scenario
 from gridsite.day.settings import DaySettings
 from gridsite.day.statistics import daily_figures, series_columns, summary
 from gridsite.flow.threads import map_on_threads, thread_count
-from gridsite.model.plan import Plan
+from gridsite.model.plan import Devices
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.limits import Limits
 from gridsite.progress import Progress, no_progress
@@ -36,7 +36,7 @@ class Day:
     records: Mapping[str, Record]
 
     def tables(self) -> dict[str, Mapping[str, Any]]:
-        feeder = self.scenario.solver.feeder
+        feeder = self.scenario.case.feeder
         series = {case: series_columns(record, feeder, self.limits) for case, record in self.records.items()}
         draws = {
             case: {
@@ -57,7 +57,7 @@ class Day:
 def simulate(
     planning: PlanningCase,
     zones: Members,
-    plan: Plan,
+    plan: Devices,
     settings: DaySettings,
     seed: int,
     progress: Progress = no_progress,
@@ -67,7 +67,7 @@ def simulate(
     threads: int | None = None,
     chunk_days: int | None = None,
 ) -> Day:
-    """Results depend on neither `threads` nor `chunk_days`."""
+    """`planning` has the plan's changes made. Results depend on neither `threads` nor `chunk_days`."""
     progress("Days", 0.0, "drawing; the first run also compiles the charging rules")
     notes, threads = Notes(), threads or thread_count()
     scenario = make_scenario(planning, zones, plan, settings, unknown_generation, seed, notes)
@@ -76,7 +76,7 @@ def simulate(
     for start in days[:: size * threads]:
         batch = days[start : start + size * threads]
         chunks = [batch[first : first + size] for first in range(0, len(batch), size)]
-        map_on_threads(lambda chunk: solve_days(scenario, planning.limits, chunk, records), chunks)
+        map_on_threads(lambda chunk: solve_days(scenario, chunk, records), chunks)
         progress("Days", batch.stop / len(days), f"{batch.stop:,} of {len(days):,}")
     summaries = {case: summary(record, planning.feeder, planning.limits) for case, record in records.items()}
     warnings = [*notes.warnings, *_shortfall(records), *_divergence(records)]
@@ -107,8 +107,7 @@ def _shortfall(records: Mapping[str, Record]) -> list[str]:
 
 
 def _divergence(records: Mapping[str, Record]) -> list[str]:
-    index = LIMITS.index("convergence")
-    counts = {case: int((record.worst_step[index] != UNBROKEN).sum()) for case, record in records.items()}
+    counts = {case: int((record.worst_step[-1] != UNBROKEN).sum()) for case, record in records.items()}
     failed = ", ".join(f"{counted(count, 'day')} of {case}" for case, count in counts.items() if count)
     if not failed:
         return []

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridsite.day.cases import LIMITS, SERIES, UNBROKEN, Record, excesses, series_names
+from gridsite.day.cases import SERIES, UNBROKEN, Record, series_names
 from gridsite.model.arrays import Floats
 from gridsite.model.feeder import Feeder
 from gridsite.planning.core.limits import Limits
@@ -65,10 +65,7 @@ def series_columns(record: Record, feeder: Feeder, limits: Limits) -> dict[str, 
         by_step = [_percentiles(name, days) for days in values]  # a step at a time, to copy little
         for label in PERCENTILES:
             columns[f"{name}_{label}"] = np.array([found[label] for found in by_step]) + unknown
-    broken_pct = [
-        100 * np.any(excesses(record.series[:, step], limits), axis=0).mean() for step in range(steps)
-    ]
-    return columns | {"violation_pct": np.array(broken_pct)}
+    return columns | {"violation_pct": 100 * record.is_broken.mean(axis=1)}
 
 
 def _percentiles(name: str, values: Floats) -> dict[str, float]:
@@ -85,16 +82,19 @@ def _percentiles(name: str, values: Floats) -> dict[str, float]:
 
 def _violation(record: Record, feeder: Feeder, limits: Limits, index: int) -> dict[str, Any]:
     """The place that is worst on most days, and the hour at which it most often is."""
-    limit, steps, places = LIMITS[index], record.worst_step[index], record.worst_place[index]
+    steps, places = record.worst_step[index], record.worst_place[index]
     is_broken = steps != UNBROKEN
-    if limit == "convergence":
-        place, there = "feeder", is_broken
+    if index == len(limits.of_network):
+        name, place, there = "convergence", "feeder", is_broken
     else:
         position = np.bincount(places[is_broken]).argmax()
         there = places == position
-        place = getattr(limits, limit).place_name(feeder, int(position))
+        name, place = (
+            limits.of_network[index].name,
+            limits.of_network[index].place_name(feeder, int(position)),
+        )
     hour = float(np.bincount(steps[there]).argmax() * 24 / record.series.shape[1])
-    return {"limit": limit, "chance_pct": 100 * float(is_broken.mean()), "place": place, "hour": hour}
+    return {"limit": name, "chance_pct": 100 * float(is_broken.mean()), "place": place, "hour": hour}
 
 
 def _unknown_if_unrated(feeder: Feeder) -> float:

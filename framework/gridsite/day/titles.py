@@ -1,4 +1,6 @@
-"""What the terminal and the report call the day's figures and broken limits."""
+"""What the terminal and the report call the day's figures."""
+
+VOLTAGE_DEPENDENT = "voltage-dependent"
 
 # Title, key in result.json, decimals.
 FIGURES = (
@@ -13,10 +15,3 @@ FIGURES = (
     ("Charge not delivered (kWh)", "undelivered_kwh", 1),
     ("DG output (kWh)", "dg_kwh", 0),
 )
-BREACHES = {
-    "v_min": "Voltage too low",
-    "v_max": "Voltage too high",
-    "loading": "Overload",
-    "unbalance": "Voltage unbalance too high",
-    "convergence": "Power flow diverges",
-}

@@ -10,7 +10,7 @@ from gridsite.model.arrays import Complexes
 from gridsite.model.device_kind import DeviceKind
 from gridsite.model.elements import Branch, BusId, Generator, Load
 from gridsite.model.feeder import Feeder
-from gridsite.model.plan import Plan
+from gridsite.model.plan import Devices
 
 FILE_STEM = "planned_feeder"
 
@@ -106,7 +106,7 @@ def one_line(text: object) -> str:
     )
 
 
-def additions(plan: Plan, kinds: Mapping[str, DeviceKind]) -> Additions:
+def additions(plan: Devices, kinds: Mapping[str, DeviceKind]) -> Additions:
     """`station_1`, `dg_1`, `station_2` and so on. Whatever injects is a generator of constant P and Q."""
     counts: Counter[str] = Counter()
     parts = {}

@@ -12,7 +12,7 @@ from gridsite.export.opendss import opendss_text
 from gridsite.export.pandapower import pandapower_text
 from gridsite.model.device_kind import DeviceKind
 from gridsite.model.feeder import Feeder
-from gridsite.model.plan import Plan
+from gridsite.model.plan import Devices
 from gridsite.tables.atomic import write_atomically
 
 FORMATS = {
@@ -35,7 +35,7 @@ def require_formats(formats: Sequence[str], feeder: Feeder) -> None:
 
 
 def export_plan(
-    feeder: Feeder, plan: Plan, kinds: Mapping[str, DeviceKind], folder: Path, formats: Sequence[str]
+    feeder: Feeder, plan: Devices, kinds: Mapping[str, DeviceKind], folder: Path, formats: Sequence[str]
 ) -> list[Path]:
     """Write one file in `folder` for each format, and return their paths."""
     require_formats(formats, feeder)

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from gridsite.export.common import one_line
 from gridsite.model.device_kind import DeviceKind
 from gridsite.model.feeder import Feeder
-from gridsite.model.plan import Plan
+from gridsite.model.plan import Devices
 from gridsite.opendss.changes import device_commands
 from gridsite.planning.design.batch import batch_of
 
 FILE_NAME = "plan.dss"
 
 
-def plan_script(feeder: Feeder, plan: Plan, kinds: Mapping[str, DeviceKind]) -> str:
+def plan_script(feeder: Feeder, plan: Devices, kinds: Mapping[str, DeviceKind]) -> str:
     assert feeder.circuit is not None
     batch = batch_of(plan, feeder, kinds)
     devices = batch.sites(feeder)[0], batch.p_kw[0], batch.q_kvar[0], (batch.lineup.sign > 0).tolist()

@@ -8,13 +8,15 @@ from gridsite.tables.cells import as_id, clean
 from gridsite.tables.table import Table
 
 
-def feeder_buses(table: Table, feeder: Feeder) -> list[BusId]:
-    """The `bus` column in the feeder's own ids. A bus that the feeder lacks stays as it was written."""
+def feeder_buses(
+    table: Table, feeder: Feeder, column: str = "bus", default: str | None = None
+) -> list[BusId]:
+    """A column of buses in the feeder's own ids. A bus that the feeder lacks stays as it was written."""
     uses = Counter(_loosely(bus) for bus in feeder.bus_ids)
     by_likeness = {_loosely(bus): bus for bus in feeder.bus_ids if uses[_loosely(bus)] == 1}
     return [
         feeder.bus_ids[feeder.index(text)] if text in feeder else by_likeness.get(_loosely(bus), bus)
-        for text, bus in zip(table.texts("bus"), table.ids("bus"), strict=True)
+        for text, bus in zip(table.texts(column, default), table.ids(column, default), strict=True)
     ]
 
 

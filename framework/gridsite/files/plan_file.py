@@ -12,7 +12,7 @@ from gridsite.files.bus_column import feeder_buses
 from gridsite.host.parameters import suggestion
 from gridsite.model.checks import MAX_MAGNITUDE
 from gridsite.model.feeder import Feeder
-from gridsite.model.plan import Device, Plan
+from gridsite.model.plan import Device, Devices
 from gridsite.tables.cells import shown
 from gridsite.tables.columns import (
     ACTIVE_POWER_KW,
@@ -52,7 +52,7 @@ def read_plan(
     pick: int | None = None,
     headings: Mapping[str, str | int] | None = None,
     warnings: list[str] | None = None,
-) -> Plan:
+) -> Devices:
     """The devices in the file's order, at the feeder's own bus ids. `kinds` are the known names.
 
     `pick` is the number of a plan on a run's front.
@@ -126,7 +126,8 @@ def _plan_in_folder(folder: Path) -> Path:
     raise InputError(f"{folder}: not a run folder: it has no plan.csv or result.json")
 
 
-def _result_table(path: Path, pick: int | None) -> Table:
+def picked_result(path: Path, pick: int | None) -> Any:
+    """The content of a result.json, or with `pick`, the part of it that has that plan of its front."""
     try:
         result: Any = json.loads(read_text(path))
     except (ValueError, RecursionError) as error:
@@ -139,7 +140,12 @@ def _result_table(path: Path, pick: int | None) -> Table:
             raise InputError(
                 f"{path}: pick must be from 1 to {len(front)}, the plans on its front, not {pick}"
             )
-        result = front[pick - 1]
+        return front[pick - 1]
+    return result
+
+
+def _result_table(path: Path, pick: int | None) -> Table:
+    result = picked_result(path, pick)
     plan = result.get("plan") if isinstance(result, dict) else result
     if not isinstance(plan, list) or not all(isinstance(device, dict) for device in plan):
         raise InputError(

@@ -17,6 +17,7 @@ from gridsite.tables.atomic import write_atomically
 FORMAT_VERSION = 1
 CONFIG_HEADER = "# gridsite: the resolved configuration of this run\n"
 FEEDER_FILE, STATES_FILE, MODEL_FILE = "run_feeder.json", "run_states.csv", "run_model.dss"
+CHANGES_FILE = "changes.csv"
 
 LOG_FILE = "gridsite.log"  # grows while the job runs, so it is never cleared
 ROOM_BYTES = 256_000  # about what a small run folder takes
@@ -34,6 +35,7 @@ RUN_FILES = (
     "result.json",
     "report.html",
     "plan.csv",
+    CHANGES_FILE,
     "zones.csv",
     "buses.csv",
     "branches.csv",

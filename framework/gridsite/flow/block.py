@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from gridsite.flow.compiled import compiled, inlined
+from gridsite.flow.failures import COLLAPSED, SOLVED
 from gridsite.flow.lanes import WIDTH, if_above, load, root, store
 from gridsite.flow.records import (
+    FAILURE,
     LOSS_KW,
     MAX_LOADING_PCT,
     SI_MIN,
@@ -43,6 +45,12 @@ def get(work: Array, y_row: int, pair: int) -> Pair:
 def put(work: Array, y_row: int, pair: int, first: Lanes, second: Lanes) -> None:
     store(work, y_row * NODE_SIZE + pair, first)
     store(work, y_row * NODE_SIZE + pair + WIDTH, second)
+
+
+@inlined
+def times(factor: Pair, value: Pair) -> Pair:
+    """The product of two complex numbers in each lane."""
+    return value[0] * factor[0] - value[1] * factor[1], value[1] * factor[0] + value[0] * factor[1]
 
 
 @inlined
@@ -102,10 +110,13 @@ def demand(work: Array, y_row: int, node: Any, scales: Array, v_squared: Lanes, 
 
 
 @inlined
-def write_summary(summary: Array, first: int, failure: Lanes, figures: tuple[Lanes, ...]) -> None:
+def write_summary(summary: Array, first: int, reason: Lanes, figures: tuple[Lanes, ...]) -> None:
+    """`reason` has a code of failures.py in each lane. The figures of a flow that failed become NaN."""
     loss, source, least_v_squared, greatest_v_squared, si, loading_squared = figures
-    failure = if_above(least_v_squared, 0.0, failure, np.nan) + source * 0.0  # NaN unless all is finite
-    row_length = summary.shape[1]
+    by_figures = if_above(least_v_squared + source * 0.0, 0.0, SOLVED, COLLAPSED)  # unless all is finite
+    reason = if_above(reason, SOLVED, reason, by_figures)
+    failure, row_length = if_above(reason, SOLVED, np.nan, 0.0), summary.shape[1]
+    store(summary, FAILURE * row_length + first, reason)
     store(summary, LOSS_KW * row_length + first, loss * BASE_KVA + failure)
     store(summary, SOURCE_KW * row_length + first, source * BASE_KVA + failure)
     store(summary, V_MIN_PU * row_length + first, root(least_v_squared) + failure)

@@ -1,13 +1,23 @@
 """The general power flow: current injection on a factorised admittance matrix.
 
-Voltage is the no-load voltage plus a change, and each iteration solves Y * change = current(voltage).
+Y is the admittance matrix of the buses that are not sources, with factors L and U. V0 is the voltage at no
+load, and S a bus's demand. The voltage is V = V0 + ΔV, and ΔV starts at 0. One iteration is:
+
+    1. I = -conj(S / V), the current that each bus injects at its present voltage.
+    2. Forward substitution: solve L W = I, link by link.
+    3. Back substitution: solve U ΔV = W, from the last row to the first.
+
+It ends when no ΔV moves by more than the tolerance. `own` is None if all candidates have the same network.
+Otherwise it has each lane's own factors and branches, which own_factors.py has worked out.
 """
 
 from typing import Any
 
 import numpy as np
 
+from gridsite.flow import records
 from gridsite.flow.block import (
+    NODE_SIZE,
     SECOND_PAIR,
     THIRD_PAIR,
     Array,
@@ -18,9 +28,10 @@ from gridsite.flow.block import (
     get,
     put,
     source_scale,
+    times,
 )
 from gridsite.flow.compiled import inlined
-from gridsite.flow.lanes import if_above, larger, root, smaller, spread, store
+from gridsite.flow.lanes import WIDTH, if_above, larger, load, root, smaller, spread, store
 
 # Real and imaginary parts. Once the iteration ends, the voltage takes the current's place.
 CHANGE = SECOND_PAIR
@@ -28,20 +39,32 @@ CURRENT = VOLTAGE = THIRD_PAIR
 
 
 @inlined
-def _times(factor: complex, re: Lanes, im: Lanes) -> Pair:
-    return re * factor.real - im * factor.imag, im * factor.real + re * factor.imag
+def _real(own: Any, record: Any, offset: int, shared: float) -> Lanes:
+    """A value of the record in each lane: the lane's own, or else the one that all share."""
+    if own is None:
+        return spread(shared)
+    return load(own, record.own_at + offset)
 
 
 @inlined
-def _voltage(node: Any, scales: Array, re: Lanes, im: Lanes) -> Pair:
-    level = source_scale(scales)
-    return re + level * node.no_load_v.real, im + level * node.no_load_v.imag
+def _complex(own: Any, record: Any, offset: int, shared: complex) -> Pair:
+    return _real(own, record, offset, shared.real), _real(own, record, offset + WIDTH, shared.imag)
 
 
 @inlined
-def _inject(work: Array, y_row: int, node: Any, scales: Array, re: Lanes, im: Lanes, has_zip: bool) -> None:
+def _voltage(own: Any, node: Any, scales: Array, re: Lanes, im: Lanes) -> Pair:
+    level, (no_load_re, no_load_im) = (
+        source_scale(scales),
+        _complex(own, node, records.NO_LOAD_V, node.no_load_v),
+    )
+    return re + level * no_load_re, im + level * no_load_im
+
+
+@inlined
+def _inject(block: Block, own: Any, y_row: int, node: Any, re: Lanes, im: Lanes) -> None:
     """Store the current that the node injects when its voltage has changed by re + j im."""
-    re, im = _voltage(node, scales, re, im)
+    work, scales, _, _, has_zip, _ = block
+    re, im = _voltage(own, node, scales, re, im)
     v_squared = re * re + im * im
     p, q = demand(work, y_row, node, scales, v_squared, has_zip)
     inverse = 1.0 / v_squared
@@ -49,66 +72,82 @@ def _inject(work: Array, y_row: int, node: Any, scales: Array, re: Lanes, im: La
 
 
 @inlined
-def begin(block: Block) -> None:
-    work, scales, nodes, _, has_zip, _ = block
+def begin(block: Block, own: Any) -> None:
+    work, _, nodes, _, _, _ = block
     for y_row in range(len(nodes)):
         put(work, y_row, CHANGE, spread(0.0), spread(0.0))
-        _inject(work, y_row, nodes[y_row], scales, spread(0.0), spread(0.0), has_zip)
+        _inject(block, own, y_row, nodes[y_row], spread(0.0), spread(0.0))
 
 
 @inlined
-def iterate(block: Block, links: Array, last_step: Lanes, settled: float) -> Lanes:
+def iterate(block: Block, own: Any, links: Array, last_step: Lanes, settled: float) -> Lanes:
     """Returns each candidate's largest voltage step, squared."""
-    work, scales, nodes, free_count, has_zip, _ = block
+    work, _, nodes, free_count, _, _ = block
     for index in range(len(links)):
         link = links[index]
-        re, im = get(work, link.node, CURRENT)
-        later_re, later_im = get(work, link.later, CURRENT)
-        re, im = _times(link.lower, re, im)
+        current, (later_re, later_im) = get(work, link.node, CURRENT), get(work, link.later, CURRENT)
+        re, im = times(_complex(own, link, records.LOWER, link.lower), current)
         put(work, link.later, CURRENT, later_re - re, later_im - im)
 
     step = spread(0.0)
     index = len(links) - 1
     for y_row in range(free_count - 1, -1, -1):
         node = nodes[np.uint64(y_row)]
-        re, im = get(work, y_row, CURRENT)
-        re, im = _times(node.inverse_pivot, re, im)
+        current = get(work, y_row, CURRENT)
+        re, im = times(_complex(own, node, records.INVERSE_PIVOT, node.inverse_pivot), current)
         while index >= 0 and links[index].node == y_row:
-            later_re, later_im = get(work, links[index].later, CHANGE)
-            later_re, later_im = _times(links[index].upper, later_re, later_im)
+            link, later = links[index], get(work, links[index].later, CHANGE)
+            later_re, later_im = times(_complex(own, link, records.UPPER, link.upper), later)
             re, im = re - later_re, im - later_im
             index -= 1
         old_re, old_im = get(work, y_row, CHANGE)
         re, im = if_above(last_step, settled, re, old_re), if_above(last_step, settled, im, old_im)
         step = larger((re - old_re) * (re - old_re) + (im - old_im) * (im - old_im), step)
         put(work, y_row, CHANGE, re, im)
-        _inject(work, y_row, node, scales, re, im, has_zip)
+        _inject(block, own, y_row, node, re, im)
     return step
 
 
 @inlined
-def _measure_buses(
-    work: Array, scales: Array, nodes: Array, free_count: int, has_zip: bool, by_bus: Array, first: int
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _sent_voltage(work: Array, own: Any, node: Any) -> Pair:
+    """That of the bus which feeds the node, referred to the node's side of any tap."""
+    if own is None:
+        re, im = get(work, node.parent, VOLTAGE)
+        if node.parent_ratio != 1:
+            re, im = times((spread(node.parent_ratio.real), spread(node.parent_ratio.imag)), (re, im))
+        return re, im
+    return _gathered_from_parents(work, own, node)
+
+
+@inlined
+def _gathered_from_parents(work: Array, own: Array, node: Any) -> Pair:
+    for lane in range(WIDTH):
+        parent_at = np.uint64(int(own[np.uint64(node.own_at + records.PARENT + lane)]) * NODE_SIZE + lane)
+        sent_at = np.uint64(node.own_at + records.SENT_V + lane)
+        own[sent_at] = work[parent_at + np.uint64(VOLTAGE)]
+        own[sent_at + np.uint64(WIDTH)] = work[parent_at + np.uint64(VOLTAGE + WIDTH)]
+    return times(_complex(own, node, records.PARENT_RATIO, 0j), _complex(own, node, records.SENT_V, 0j))
+
+
+@inlined
+def _measure_buses(block: Block, own: Any, by_bus: Array, first: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Total demand, the least and greatest squared voltage, and the least stability index."""
+    work, scales, nodes, free_count, has_zip, _ = block
     _, bus_count, row_length = by_bus.shape
     drawn, least, greatest, least_si = spread(0.0), spread(np.inf), spread(0.0), spread(np.inf)
     for y_row in range(len(nodes)):
         re, im = get(work, y_row, CHANGE)
-        re, im = _voltage(nodes[y_row], scales, re, im)
+        re, im = _voltage(own, nodes[y_row], scales, re, im)
         put(work, y_row, VOLTAGE, re, im)
     for y_row in range(len(nodes)):
         node = nodes[y_row]
         re, im = get(work, y_row, VOLTAGE)
         v_squared = re * re + im * im
-        drawn = (
-            drawn + demand(work, y_row, node, scales, v_squared, has_zip)[0] + v_squared * node.shunt_y.real
-        )
+        conductance = _real(own, node, records.SHUNT_Y, node.shunt_y.real)
+        drawn = drawn + demand(work, y_row, node, scales, v_squared, has_zip)[0] + v_squared * conductance
         si = spread(np.nan)
         if y_row < free_count:
-            sent_re, sent_im = get(work, node.parent, VOLTAGE)
-            if node.parent_ratio != 1:
-                sent_re, sent_im = _times(node.parent_ratio, sent_re, sent_im)
+            sent_re, sent_im = _sent_voltage(work, own, node)
             # conj(V) * (V_sent - V) equals (PR + QX) + j(PX - QR), so the index needs voltages alone.
             along, across = re * sent_re + im * sent_im - v_squared, re * sent_im - im * sent_re
             sent_squared = sent_re * sent_re + sent_im * sent_im
@@ -123,32 +162,37 @@ def _measure_buses(
 
 
 @inlined
-def _measure_branches(work: Array, branches: Array, by_branch: Array, first: int) -> Pair:
+def _measure_branches(work: Array, own: Any, branches: Array, by_branch: Array, first: int) -> Pair:
     """Total loss, and the greatest squared loading."""
     loss, greatest = spread(0.0), spread(0.0)
     for index in range(len(branches)):
         branch = branches[index]
-        start_re, start_im = get(work, branch.start, VOLTAGE)
-        end_re, end_im = get(work, branch.end, VOLTAGE)
+        (re, im), end = get(work, branch.start, VOLTAGE), get(work, branch.end, VOLTAGE)
         if not branch.is_plain:
-            start_re, start_im = _times(branch.inverse_tap, start_re, start_im)
-        drop_re, drop_im = start_re - end_re, start_im - end_im
+            re, im = times(_complex(own, branch, records.INVERSE_TAP, branch.inverse_tap), (re, im))
+        start = re, im
+        drop_re, drop_im = start[0] - end[0], start[1] - end[1]
         drop_squared = drop_re * drop_re + drop_im * drop_im
-        loss = loss + drop_squared * branch.y.real
+        y = _complex(own, branch, records.Y, branch.y)
+        per_rating = _real(own, branch, records.INVERSE_RATING_SQUARED, branch.inverse_rating_squared)
+        loss = loss + drop_squared * y[0]
         if branch.is_plain:
             loading_squared = (
-                drop_squared * (branch.y.real**2 + branch.y.imag**2) * branch.inverse_rating_squared
+                drop_squared * _real(own, branch, records.Y_SQUARED, branch.y_squared) * per_rating
             )
         else:
-            ends_squared = start_re * start_re + start_im * start_im + end_re * end_re + end_im * end_im
-            loss = loss + ends_squared * branch.end_y.real
-            re, im = _times(branch.y, drop_re, drop_im)
-            in_re, in_im = _times(branch.end_y, start_re, start_im)
-            out_re, out_im = _times(branch.end_y, end_re, end_im)
+            end_y = _complex(own, branch, records.END_Y, branch.end_y)
+            ends_squared = start[0] * start[0] + start[1] * start[1] + end[0] * end[0] + end[1] * end[1]
+            loss = loss + ends_squared * end_y[0]
+            re, im = times(y, (drop_re, drop_im))
+            (in_re, in_im), (out_re, out_im) = times(end_y, start), times(end_y, end)
             in_re, in_im, out_re, out_im = re + in_re, im + in_im, re - out_re, im - out_im
+            per_from_rating = _real(
+                own, branch, records.INVERSE_FROM_RATING_SQUARED, branch.inverse_from_rating_squared
+            )
             loading_squared = larger(
-                (in_re * in_re + in_im * in_im) * branch.inverse_from_rating_squared,
-                (out_re * out_re + out_im * out_im) * branch.inverse_rating_squared,
+                (in_re * in_re + in_im * in_im) * per_from_rating,
+                (out_re * out_re + out_im * out_im) * per_rating,
             )
         greatest = larger(loading_squared, greatest)
         if len(by_branch):
@@ -157,8 +201,8 @@ def _measure_branches(work: Array, branches: Array, by_branch: Array, first: int
 
 
 @inlined
-def measure(block: Block, general: Any, first: int) -> tuple[Lanes, ...]:
-    (work, scales, nodes, free_count, has_zip, _), (_, branches, by_bus, by_branch, _) = block, general
-    drawn, least, greatest, si = _measure_buses(work, scales, nodes, free_count, has_zip, by_bus, first)
-    loss, loading = _measure_branches(work, branches, by_branch, first)
+def measure(block: Block, own: Any, general: Any, first: int) -> tuple[Lanes, ...]:
+    _, branches, by_bus, by_branch, _ = general
+    drawn, least, greatest, si = _measure_buses(block, own, by_bus, first)
+    loss, loading = _measure_branches(block[0], own, branches, by_branch, first)
     return loss, drawn + loss, least, greatest, si, loading

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gridsite.errors import InputError
 from gridsite.flow.records import BRANCH, GENERATION, LINK, NODE
 from gridsite.model.arrays import Ints
-from gridsite.model.grid import Grid
+from gridsite.model.grid import BranchArrays, Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ def factorise(grid: Grid, load_group: Ints | None = None) -> Factors:
     bus_of_y_row = np.array([*order, *(bus for bus in grid.tree.order if grid.is_source[bus])])
     y_row_of_bus = np.argsort(bus_of_y_row)
 
-    link_table = np.array(links, dtype=LINK)
+    link_table = np.array([(*link, 0) for link in links], dtype=LINK)
     for end in ("node", "later"):
         link_table[end] = y_row_of_bus[link_table[end]]
     nodes = _node_table(grid, bus_of_y_row, y_row_of_bus)
@@ -58,12 +58,13 @@ def factorise(grid: Grid, load_group: Ints | None = None) -> Factors:
     load_groups, generation = int(nodes["load_group"].max()) + 1, np.zeros(len(buses), dtype=GENERATION)
     generation["power"], generation["node"] = grid.generation_pu[kinds, buses], y_row_of_bus[buses]
     generation["scale"] = load_groups + kinds
+    branches = branch_table(grid, y_row_of_bus)
     return Factors(
         nodes=nodes,
         generation=generation,
         scale_count=load_groups + len(grid.generation_pu) + 1,
         links=link_table,
-        branches=_branch_table(grid, y_row_of_bus),
+        branches=branches[np.lexsort(np.sort([branches["start"], branches["end"]], axis=0)[::-1])],
         y_row_of_bus=y_row_of_bus,
         free_count=len(order),
         has_zip=bool(grid.load_pu[1:].any()),
@@ -170,12 +171,13 @@ def _node_table(grid: Grid, bus_of_y_row: Ints, y_row_of_bus: Ints) -> NDArray[A
     return nodes
 
 
-def _branch_table(grid: Grid, y_row_of_bus: Ints) -> NDArray[Any]:
+def branch_table(grid: BranchArrays, y_row_of_bus: Ints) -> NDArray[Any]:
     branches = np.zeros(len(grid.z_pu), dtype=BRANCH)
     branches["y"], branches["end_y"], branches["inverse_tap"] = 1 / grid.z_pu, grid.end_y_pu, 1 / grid.tap
+    branches["y_squared"] = branches["y"].real ** 2 + branches["y"].imag ** 2
     branches["inverse_rating_squared"] = grid.rating_pu**-2.0
     branches["inverse_from_rating_squared"] = (grid.from_rating_pu * np.abs(grid.tap)) ** -2.0
     branches["start"], branches["end"] = y_row_of_bus[grid.from_bus], y_row_of_bus[grid.to_bus]
     branches["is_plain"] = (grid.tap == 1) & (grid.end_y_pu == 0) & (grid.from_rating_pu == grid.rating_pu)
-    branches["branch"] = np.arange(len(branches))
-    return branches[np.lexsort(np.sort([branches["start"], branches["end"]], axis=0)[::-1])]
+    branches["branch"] = grid.branch_ids
+    return branches

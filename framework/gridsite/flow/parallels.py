@@ -7,7 +7,6 @@ from networkx.utils import UnionFind
 
 from gridsite.model.arrays import Bools, Ints
 from gridsite.model.grid import Grid
-from gridsite.model.supply_tree import supply_tree
 
 
 def as_radial(grid: Grid) -> Grid | None:
@@ -39,19 +38,14 @@ def as_radial(grid: Grid) -> Grid | None:
     ratings = np.full((2, len(first)), np.inf)
     for merged, rating in zip(ratings, np.where(is_turned, own[::-1], own), strict=True):
         np.minimum.at(merged, group, rating)
-    kept, z_pu, load_pu = first[is_kept], np.reciprocal(y[is_kept]), np.abs(grid.load_pu.sum(axis=0))
-    return dataclasses.replace(
-        grid,
-        from_bus=grid.from_bus[kept],
-        to_bus=grid.to_bus[kept],
-        z_pu=z_pu,
+    merged_branches = dataclasses.replace(
+        grid.rows(first[is_kept]),
+        z_pu=np.reciprocal(y[is_kept]),
         end_y_pu=end_y[is_kept],
-        tap=grid.tap[kept],
         rating_pu=ratings[0, is_kept],
         from_rating_pu=ratings[1, is_kept],
-        is_switch=grid.is_switch[kept],
-        tree=supply_tree(grid.is_source, grid.from_bus[kept], grid.to_bus[kept], np.abs(z_pu), load_pu),
     )
+    return grid.with_branches(merged_branches)
 
 
 def _busbars(grid: Grid, is_coupler: Bools) -> tuple[Ints, Bools]:

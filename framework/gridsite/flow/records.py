@@ -1,6 +1,12 @@
-"""The records that the sweeps read. A row of Y is a bus's place in elimination order; sources come last."""
+"""The records that the sweeps read. A row of Y is a bus's place in elimination order; sources come last.
+
+Where each candidate has a network of its own, a record's values differ from lane to lane. They are then
+kept in one array, `own`, and the record's `own_at` says where.
+"""
 
 import numpy as np
+
+from gridsite.flow.lanes import WIDTH
 
 NODE = np.dtype(
     [
@@ -22,6 +28,7 @@ NODE = np.dtype(
         ("no_load_v_squared", np.float64),
         ("end_y", np.complex128),
         ("all_shunts_y", np.complex128),  # its own, and the ends of all its branches
+        ("own_at", np.int64),
     ]
 )
 
@@ -35,6 +42,7 @@ LINK = np.dtype(
         ("upper", np.complex128),
         ("node", np.int64),
         ("later", np.int64),
+        ("own_at", np.int64),
     ]
 )
 
@@ -43,15 +51,24 @@ BRANCH = np.dtype(
         ("y", np.complex128),
         ("end_y", np.complex128),
         ("inverse_tap", np.complex128),
+        ("y_squared", np.float64),  # |y|²
         ("inverse_rating_squared", np.float64),
         ("inverse_from_rating_squared", np.float64),  # referred to the far side of the tap
         ("start", np.int64),
         ("end", np.int64),
         ("is_plain", np.int64),  # no tap, no charging and one rating
-        ("branch", np.int64),
+        ("branch", np.int64),  # its id
+        ("own_at", np.int64),
     ]
 )
 
-# Rows of the summary that a sweep writes for each candidate.
-LOSS_KW, SOURCE_KW, V_MIN_PU, V_MAX_PU, SI_MIN, MAX_LOADING_PCT, UNBALANCE_PCT = range(7)
-SUMMARY_ROWS = 7
+# Offsets from `own_at`. A complex number takes two sets of lanes, its real part first.
+PAIR = 2 * WIDTH
+NO_LOAD_V, INVERSE_PIVOT, SHUNT_Y, PARENT_RATIO, PARENT, SENT_V, ROW_SUM, OWN_NODE = range(0, 8 * PAIR, PAIR)
+LOWER, UPPER, OWN_LINK = range(0, 3 * PAIR, PAIR)
+Y, END_Y, INVERSE_TAP, ADDED_FROM_Y, ADDED_TO_Y, Y_SQUARED = range(0, 6 * PAIR, PAIR)
+INVERSE_RATING_SQUARED, INVERSE_FROM_RATING_SQUARED, OWN_BRANCH = (Y_SQUARED + k * WIDTH for k in (1, 2, 3))
+
+# Rows of the summary that a sweep writes for each candidate. FAILURE is one of the codes in failures.py.
+LOSS_KW, SOURCE_KW, V_MIN_PU, V_MAX_PU, SI_MIN, MAX_LOADING_PCT, UNBALANCE_PCT, FAILURE = range(8)
+SUMMARY_ROWS = 8

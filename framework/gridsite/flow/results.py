@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridsite.flow import records
+from gridsite.flow.failures import REASONS
 from gridsite.model.arrays import Bools, Complexes, Floats, read_only
 from gridsite.model.grid import BASE_KVA, Grid
 
@@ -22,6 +23,7 @@ class Flows:
 
     `v_min_pu` and `v_max_pu` leave out the sources, which no plan can change. The per-bus and per-branch
     arrays exist only if details were asked for, and mean nothing for a flow that did not converge.
+    Branches are by id. `grid` is the solver's, without any changes that a plan chose.
     """
 
     __slots__ = ("_by_branch", "_by_bus", "grid", "shape", "summary")
@@ -50,6 +52,10 @@ class Flows:
     @property
     def converged(self) -> Bools:
         return ~np.isnan(self.loss_kw)
+
+    def failure(self, plan: int = 0, state: int = 0) -> str:
+        """Why this flow has no solution, as a clause for a message. Empty if it has one."""
+        return REASONS[self._by_flow(self.summary[records.FAILURE])[plan, state]]
 
     @property
     def voltage_pu(self) -> Complexes:
@@ -81,7 +87,7 @@ class Flows:
 
     @property
     def arriving_pu(self) -> Complexes | None:
-        """[plan, state, closed branch]: the power at its to bus, unless that follows from the voltages."""
+        """[plan, state, branch]: the power at its to bus, unless that follows from the voltages."""
         return None
 
     @property
@@ -91,7 +97,7 @@ class Flows:
 
     @property
     def loading_pct(self) -> Floats:
-        """[plan, state, closed branch]"""
+        """[plan, state, branch], 0 where it is open or has no rating."""
         return self._by_flow(self._by_branch)
 
     def snapshot(self, plan: int = 0, state: int = 0) -> Snapshot:
@@ -118,7 +124,7 @@ class Snapshot:
     source_kw: float
     voltage_pu: Complexes
     si: Floats  # NaN at sources
-    loading_pct: Floats  # 0 without a rating
+    loading_pct: Floats  # by branch id; 0 where it is open or has no rating
 
     @property
     def converged(self) -> bool:
@@ -137,11 +143,11 @@ class Snapshot:
         return float(self.loading_pct.max()) if np.isfinite(self.grid.rating_pu).any() else None
 
     def branch_powers_kva(self) -> tuple[Complexes, Complexes]:
-        """The power that enters each closed branch at its from end and at its to end."""
+        """The power that enters each branch at its from end and at its to end, by id."""
         grid = self.grid
         start, end = self.voltage_pu[grid.from_bus] / grid.tap, self.voltage_pu[grid.to_bus]
         series = (start - end) / grid.z_pu
         return (
-            start * (grid.end_y_pu * start + series).conj() * BASE_KVA,
-            end * (grid.end_y_pu * end - series).conj() * BASE_KVA,
+            grid.by_id(start * (grid.end_y_pu * start + series).conj() * BASE_KVA),
+            grid.by_id(end * (grid.end_y_pu * end - series).conj() * BASE_KVA),
         )

@@ -1,16 +1,22 @@
 """What every power flow offers, and the one place that chooses it for a feeder."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 from gridsite.flow.balanced import BalancedSolver
 from gridsite.flow.results import Flows, Snapshot
+from gridsite.flow.sensitivities import Linearisation
 from gridsite.model.arrays import Floats, Ints
+from gridsite.model.changes import Alternative
 from gridsite.model.feeder import Feeder
+from gridsite.model.networks import Networks
 
 
 class Solver(Protocol):
     feeder: Feeder
+    networks: Networks  # those that a plan may choose from
     load_group: Ints  # by bus
+    sensitivities: Linearisation
 
     def solve(
         self,
@@ -19,6 +25,7 @@ class Solver(Protocol):
         q_kvar: Floats,
         scales: Floats | None = None,
         *,
+        chosen: Ints | None = None,
         details: bool = False,
         tight: bool = False,
     ) -> Flows:
@@ -27,6 +34,8 @@ class Solver(Protocol):
         `buses` is [plan, device], as positions; `p_kw` and `q_kvar` are [plan, state, device]. `scales` is
         [state, column]: a column for each load group, then for each of GENERATOR_KINDS, then one for the
         sources' voltage. Columns left off the end are 1. All are C-contiguous.
+
+        `chosen` [plan, changeable branch] gives each plan its own one of the `networks`.
 
         On an unbalanced feeder a device is on every phase of its bus. For another wiring, add that wiring
         times the number of buses to its position.
@@ -41,15 +50,18 @@ def solver_for(
     load_group: Ints | None = None,
     threads: int | None = None,
     *,
+    alternatives: Sequence[Alternative] = (),
     for_many_states: bool = False,
 ) -> Solver:
     """`load_group` gives each bus a group (0, 1, ...) whose loads scale together.
 
+    Plans may take the `alternatives`, on a balanced feeder.
     `threads` defaults to the cores available; results do not depend on it.
     """
     if feeder.circuit is not None:
+        assert not alternatives, "an unbalanced feeder has one network"
         from gridsite.flow.phases.solver import UnbalancedSolver
 
         solver = UnbalancedSolver(feeder, load_group, threads)
         return solver.passing_jumps() if for_many_states else solver
-    return BalancedSolver(feeder, load_group, threads)
+    return BalancedSolver(Networks(feeder, alternatives), load_group, threads)

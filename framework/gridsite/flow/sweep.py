@@ -19,25 +19,29 @@ from gridsite.flow.block import (
     write_summary,
 )
 from gridsite.flow.compiled import compiled, inlined
+from gridsite.flow.failures import COLLAPSED, SOLVED, UNSETTLED
 from gridsite.flow.lanes import WIDTH, any_above, if_above, smaller, spread
+from gridsite.flow.own_factors import nothing_held, take_networks
 
 # Every so many iterations, a candidate too slow to converge in time is given up, or it would delay its block.
 PACE_INTERVAL = 8
+WILD_STEP_SQUARED = 0.02**2  # a voltage that still moves by more is not creeping toward any solution
 SAFETY = 4.0  # on an error that is foreseen, squared
 
 
 @inlined
-def _check_pace(
-    step: Lanes, earlier_step: Lanes, failure: Lanes, settled: float, max_iterations: int
-) -> Pair:
-    """`failure` is 0, or NaN for a candidate given up; its step becomes 0, which freezes it."""
+def _check_pace(step: Lanes, earlier_step: Lanes, reason: Lanes, settled: float, max_iterations: int) -> Pair:
+    """A candidate that is given up gets its `reason`. Its step becomes 0, which freezes it."""
     allowed = earlier_step * settled ** (PACE_INTERVAL / max_iterations) + settled
-    failure = if_above(step, allowed, np.nan, failure)
-    return if_above(1.0, failure, step, 0.0), failure
+    too_slow = if_above(step, allowed, if_above(step, WILD_STEP_SQUARED, COLLAPSED, UNSETTLED), SOLVED)
+    reason = if_above(reason, SOLVED, reason, too_slow)
+    return if_above(reason, SOLVED, 0.0, step), reason
 
 
 @compiled
 def solve_balanced(
+    own: Any,
+    changing: Any,
     general: Any,
     nodes: Array,
     generation: Array,
@@ -56,43 +60,52 @@ def solve_balanced(
     start: int,
     stop: int,
 ) -> bool:
-    """Solve candidates `start` to `stop`. False, with nothing solved, if a bus position is out of range.
+    """Solve candidates `start` to `stop`. False, with nothing solved, if a bus or a version is out of range.
 
     `general` is None for the power sweep. For the current sweep it has the links, the branches, and the
     details by bus and by branch, which may be empty, and whether to stop on the error foreseen.
-    Each sweep is compiled by itself.
+    If each plan has its own network, `changing` has their pattern and the versions chosen, and `own` is a
+    work area of zeros for their factors. Otherwise both are None. Each of these forms is compiled by itself.
     Outputs are padded to a multiple of WIDTH. The summary of a candidate that does not converge is NaN.
     """
     if not all_in_range(buses, len(nodes)):
         return False
     work, scales = work_area(len(nodes) * NODE_SIZE // WIDTH), np.ones(scale_count * WIDTH)
     block, settled = (work, scales, nodes, free_count, has_zip, has_shunts), tolerance_pu * tolerance_pu
+    if own is not None:
+        if not all_in_range(changing[1], len(changing[0].values)):
+            return False
+        network, held = (nodes, free_count, general[0], general[1]), nothing_held(len(nodes), len(general[1]))
     for first in range(start, stop, WIDTH):
         set_demand(
             work, scales, (nodes, generation, y_row_of_bus), (buses, p_kw, q_kvar, state_scales), first
         )
+        reason = spread(SOLVED)
+        if own is not None:
+            reason = take_networks(own, changing, network, held, first, p_kw.shape[1])
         if general is None:
             power_sweep.begin(block)
         else:
-            current_sweep.begin(block)
-        step, earlier_step, failure = spread(np.inf), spread(np.inf), spread(0.0)
-        change = spread(0.0)
+            current_sweep.begin(block, own)
+        step, earlier_step, change = if_above(reason, SOLVED, 0.0, np.inf), spread(np.inf), spread(0.0)
         for iteration in range(1, max_iterations + 1):
             if general is None:
                 step = power_sweep.iterate(block, step, settled)
             else:
-                step, last_change = current_sweep.iterate(block, general[0], step, settled), change
+                links, _, _, _, foresees_error = general
+                step, last_change = current_sweep.iterate(block, own, links, step, settled), change
                 change = step
                 # Each step shrinks by the same ratio, so the next one is the error that is left.
-                if general[4]:
+                if foresees_error:
                     step = smaller(SAFETY * step * step * (1.0 / last_change), step)
             if not any_above(step, settled):
                 break
             if iteration % PACE_INTERVAL == 0:
-                step, failure = _check_pace(step, earlier_step, failure, settled, max_iterations)
+                step, reason = _check_pace(step, earlier_step, reason, settled, max_iterations)
                 earlier_step = step
-        figures = (
-            power_sweep.measure(block) if general is None else current_sweep.measure(block, general, first)
-        )
-        write_summary(summary, first, if_above(step, settled, np.nan, failure), figures)
+        if general is None:
+            figures = power_sweep.measure(block)
+        else:
+            figures = current_sweep.measure(block, own, general, first)
+        write_summary(summary, first, if_above(step, settled, UNSETTLED, reason), figures)
     return True

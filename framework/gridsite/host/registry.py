@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import importlib.metadata
 import importlib.util
+import typing
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,7 @@ from gridsite.errors import InputError, PluginError
 from gridsite.host.parameters import suggestion
 from gridsite.host.plugin_files import PluginFile, import_file, package_digest, read_plugin_files
 from gridsite.model.device_kind import DeviceKind
+from gridsite.model.limit_kind import Extent, LimitKind, SolvedLimit
 from gridsite.model.plan import NAME
 
 METHOD_OF_KIND = {
@@ -23,7 +25,9 @@ METHOD_OF_KIND = {
     "optimiser": "algorithm",
     "objective": "score",
 }
-KINDS = (*METHOD_OF_KIND, "device")  # a job chooses one of each of the first, and any number of devices
+# A job chooses one of each of the first four, and any number of the others.
+KINDS = (*METHOD_OF_KIND, "device", "change", "limit")
+_METHODS = METHOD_OF_KIND | {"change": "alternatives"}
 # Built-in names that the first release left free. A plugin that has one keeps it, and ours moves aside.
 LATER_NAMES = {"objective": ("cost", "emissions", "stability", "charging", "front"), "optimiser": ("nsga2",)}
 OWN_ORIGIN, MOVED_PREFIX = "gridsite ", "gridsite-"
@@ -143,10 +147,23 @@ def _check_choice(kind: str, name: object, schema: object) -> None:
         raise PluginError(f"{kind} {name} must be a dataclass")
     if kind == "device":
         _check_device(name, schema)
-    elif not callable(getattr(schema, METHOD_OF_KIND[kind], None)):
-        raise PluginError(f"{kind} {name} has no method {METHOD_OF_KIND[kind]}()")
+    elif kind == "limit":
+        _check_limit(name, schema)
+    elif not callable(getattr(schema, _METHODS[kind], None)):
+        raise PluginError(f"{kind} {name} has no method {_METHODS[kind]}()")
     if any(field.name == "name" for field in dataclasses.fields(schema)):
         raise PluginError(f"{kind} {name} has a parameter called name, which is reserved")
+
+
+def _check_limit(name: str, schema: type) -> None:
+    if not issubclass(schema, LimitKind):
+        raise PluginError(f"limit {name} must be a subclass of gridsite.LimitKind")
+    if schema.per not in typing.get_args(Extent):
+        raise PluginError(f"limit {name}: per must be one of {', '.join(typing.get_args(Extent))}")
+    if dataclasses.fields(schema):
+        raise PluginError(f"limit {name} can have no fields: write its title and unit without annotations")
+    if schema.values is LimitKind.values and not issubclass(schema, SolvedLimit):
+        raise PluginError(f"limit {name} has no method values()")
 
 
 def _check_device(name: str, schema: type) -> None:

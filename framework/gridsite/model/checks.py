@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence, Sized
+from collections.abc import Container, Iterator, Sequence, Sized
 from typing import TYPE_CHECKING
 
 from gridsite.model.elements import GENERATOR_KINDS, Branch, Generator, Load, Shunt, Source
@@ -32,7 +32,7 @@ def feeder_faults(feeder: Feeder) -> Iterator[str]:
         if not (_are_numbers(bus.kv) and 1e-3 <= bus.kv <= 2000):
             yield f"bus {bus.id}: the nominal voltage must be from 0.001 to 2000 kV, not {bus.kv}"
     for branch in feeder.branches:
-        yield from (f"branch {branch.label}: {fault}" for fault in _branch_faults(branch, uses))
+        yield from (f"branch {branch.label}: {fault}" for fault in branch_faults(branch, uses))
     at_buses: list[Load | Generator | Shunt | Source]
     at_buses = [*feeder.loads, *feeder.generators, *feeder.shunts, *feeder.sources]
     for element in at_buses:
@@ -60,10 +60,12 @@ def _is_range(sizes: Sequence[float]) -> bool:
     return isinstance(sizes, Sized) and len(sizes) == 2 and _are_numbers(*sizes) and 0 <= sizes[0] <= sizes[1]
 
 
-def _branch_faults(branch: Branch, known: Counter[str]) -> Iterator[str]:
+def branch_faults(branch: Branch, known: Container[str]) -> Iterator[str]:
     yield from (f"there is no bus {end}" for end in (branch.from_bus, branch.to_bus) if str(end) not in known)
     if str(branch.from_bus) == str(branch.to_bus):
         yield "both ends are the same bus"
+    if branch.stub_at is not None and str(branch.stub_at) not in (str(branch.from_bus), str(branch.to_bus)):
+        yield f"stub_at must be one of its ends, not {branch.stub_at}"
     if not _are_numbers(
         branch.r_ohm, branch.x_ohm, branch.g_us, branch.b_us, branch.tap_ratio, branch.shift_deg
     ):

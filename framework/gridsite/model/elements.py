@@ -34,6 +34,9 @@ class Branch:
     that of `from_bus` divided by `tap_ratio` and delayed by `shift_deg`. `rating_kva` is the rated current
     expressed as power at nominal voltage; `from_rating_kva` is that of the winding at `from_bus`, where it
     differs. With zero impedance the two buses act as one.
+
+    `stub_at` is the end that stays connected while the branch is open, where it has a switch at the other
+    end only. The charging that an open branch draws there is among the feeder's shunts.
     """
 
     from_bus: BusId
@@ -51,6 +54,8 @@ class Branch:
     name: str | None = field(default=None, compare=False)
     length_km: float | None = field(default=None, compare=False)
     phases: int = 3  # fewer only in the outline of an unbalanced feeder
+    has_switch: bool | None = None  # None if the file does not say
+    stub_at: BusId | None = None
 
     @property
     def label(self) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -17,7 +18,10 @@ from gridsite.model.elements import Branch, Bus, BusId, Generator, Load, Shunt, 
 from gridsite.model.grid import BASE_KVA, Grid, per_unit_grid
 
 _ELEMENT_LISTS = ("buses", "branches", "sources", "loads", "generators", "shunts")
-_NOT_ELECTRICAL = ("x", "y", "kind", "name", "length_km", "limit_pct", "is_site", "phases")
+_NOT_ELECTRICAL = (
+    *("x", "y", "kind", "name", "length_km", "limit_pct"),
+    *("is_site", "phases", "has_switch", "stub_at"),
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,6 +31,8 @@ class Feeder:
     Buses that no source reaches are left out, and listed with their load in `warnings`.
     `assumptions` says what the reader took for granted. `station_kw` and `dg_kva` are optional
     (least, most) sizes that go with this feeder; without them, sizes are derived from its load.
+
+    A branch's id is its position in `branches`. No plan changes that, whichever branches it opens.
 
     It is balanced, unless it was read from OpenDSS. Its elements are then only the outline of its `circuit`.
     """
@@ -87,8 +93,22 @@ class Feeder:
 
     @cached_property
     def closed_branches(self) -> tuple[Branch, ...]:
-        """The branches that carry power, in the order of every per-branch array."""
+        """The branches that carry power."""
         return tuple(branch for branch in self.branches if branch.closed)
+
+    @cached_property
+    def branch_labels(self) -> tuple[str, ...]:
+        """FROM-TO for each branch, by id. Branches between the same buses are 7-8, 7-8#2, and so on."""
+        seen, labels = Counter[frozenset[str]](), []
+        for branch in self.branches:
+            ends = frozenset((str(branch.from_bus), str(branch.to_bus)))
+            seen[ends] += 1
+            labels.append(branch.label if seen[ends] == 1 else f"{branch.label}#{seen[ends]}")
+        return tuple(labels)
+
+    def is_transformer(self, branch: Branch) -> bool:
+        from_kv, to_kv = (self.buses[self.index(end)].kv for end in (branch.from_bus, branch.to_bus))
+        return from_kv != to_kv or branch.tap_ratio != 1 or branch.shift_deg != 0
 
     @cached_property
     def load_kw(self) -> float:
@@ -107,7 +127,7 @@ class Feeder:
     @cached_property
     def content_hash(self) -> str:
         """SHA-256 of the electrical data, whatever the file's name, format or row order."""
-        rows = sorted(_as_text(element) for name in _ELEMENT_LISTS for element in getattr(self, name))
+        rows = sorted(element_text(element) for name in _ELEMENT_LISTS for element in getattr(self, name))
         rows += [self.circuit.digest] if self.circuit else []
         return hashlib.sha256("\n".join(rows).encode()).hexdigest()
 
@@ -119,7 +139,7 @@ class Feeder:
         return str(bus).lower() if self.circuit else str(bus)  # OpenDSS ignores case
 
     def _leave_out_unsupplied(self) -> None:
-        supplied = _supplied_buses(self.branches, self.sources)
+        supplied = supplied_buses(self.branches, self.sources)
         if len(supplied) == len(self.buses):
             return
         lost_kw = {str(bus.id): 0.0 for bus in self.buses if str(bus.id) not in supplied}
@@ -140,14 +160,14 @@ class Feeder:
             object.__setattr__(self, name, tuple(elements))  # type: ignore[arg-type]
 
 
-def _supplied_buses(branches: Sequence[Branch], sources: Sequence[Source]) -> set[str]:
+def supplied_buses(branches: Sequence[Branch], sources: Sequence[Source]) -> set[str]:
     graph = nx.Graph((str(branch.from_bus), str(branch.to_bus)) for branch in branches if branch.closed)
     roots = [str(source.bus) for source in sources]
     graph.add_nodes_from(roots)
     return {bus for layer in nx.bfs_layers(graph, roots) for bus in layer}
 
 
-def _as_text(element: Bus | Branch | Source | Load | Generator | Shunt) -> str:
+def element_text(element: Bus | Branch | Source | Load | Generator | Shunt) -> str:
     values = [getattr(element, field.name) for field in fields(element) if field.name not in _NOT_ELECTRICAL]
     if isinstance(element, Branch) and element.from_rating_kva is None:
         values.pop()  # as the first release hashed it

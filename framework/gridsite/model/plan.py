@@ -1,10 +1,12 @@
-"""A plan: which devices go where, and how large they are."""
+"""A plan: the devices that it builds, and its changes to the branches."""
 
 import math
 import re
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from gridsite.errors import InputError
+from gridsite.model.changes import Alternative
 from gridsite.model.elements import BusId
 
 NAME = re.compile(r"[A-Za-z][\w-]*", re.ASCII)  # of a kind of device, or of any other choice
@@ -41,4 +43,9 @@ class Device:
         return self.p_kw / self.s_kva if self.s_kva else 1.0
 
 
-Plan = tuple[Device, ...]
+Devices = tuple[Device, ...]
+
+
+class Plan(NamedTuple):
+    devices: Devices = ()
+    changes: tuple[Alternative, ...] = ()

@@ -72,6 +72,11 @@ class OperatingStates:
     def with_outputs(self, names: Iterable[str]) -> OperatingStates:
         return dataclasses.replace(self, outputs={name: self.outputs[name] for name in sorted(set(names))})
 
+    def nominal(self) -> OperatingStates:
+        """One state, with every load at its nominal power and every generator at its rating."""
+        outputs = dict.fromkeys(self.outputs, np.ones(1))
+        return OperatingStates(np.ones(1), np.array(["nominal"]), np.ones((1, self.scales.shape[1])), outputs)
+
     def weightless(self) -> OperatingStates:
         return dataclasses.replace(self, hours=np.zeros(len(self)))
 

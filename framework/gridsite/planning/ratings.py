@@ -4,6 +4,7 @@ import dataclasses
 import math
 
 from gridsite.errors import InputError, listing, raise_faults
+from gridsite.model.branch_names import BranchNames
 from gridsite.model.elements import Branch
 from gridsite.model.feeder import Feeder
 from gridsite.planning.settings import LimitSettings
@@ -17,17 +18,17 @@ def with_ratings(feeder: Feeder, limits: LimitSettings) -> Feeder:
         feeder = dataclasses.replace(feeder, branches=[_at_its_limit(branch) for branch in feeder.branches])
     if limits.rating_a is None and not limits.ratings_kva:
         return feeder
-    named_kva = limits.ratings_kva or {}
-    known = {label for branch in feeder.branches for label in _labels(branch)}
-    unknown = [
-        f"there is no branch {label}; write it as FROM-TO" for label in named_kva if label not in known
-    ]
+    names, named_kva, unknown = BranchNames(feeder), dict[int, float](), []
+    for label, given_kva in (limits.ratings_kva or {}).items():
+        readings = names.readings(label)
+        named_kva |= {branch_id: given_kva for ids in readings for branch_id in ids}
+        if not readings:
+            unknown.append(f"there is no branch {label}; write it as FROM-TO")
     raise_faults("limits.ratings_kva", unknown)
 
-    def rating_kva(branch: Branch) -> float | None:
-        for label in _labels(branch):
-            if label in named_kva:
-                return named_kva[label]
+    def rating_kva(branch_id: int, branch: Branch) -> float | None:
+        if branch_id in named_kva:
+            return named_kva[branch_id]
         from_kv, to_kv = (feeder.buses[feeder.index(end)].kv for end in (branch.from_bus, branch.to_bus))
         if limits.rating_a is None or from_kv != to_kv:
             return None
@@ -35,9 +36,9 @@ def with_ratings(feeder: Feeder, limits: LimitSettings) -> Feeder:
 
     rated = [
         branch
-        if (kva := rating_kva(branch)) is None
+        if (kva := rating_kva(branch_id, branch)) is None
         else dataclasses.replace(branch, rating_kva=kva, from_rating_kva=None)
-        for branch in feeder.branches
+        for branch_id, branch in enumerate(feeder.branches)
     ]
     return dataclasses.replace(feeder, branches=rated)
 
@@ -90,7 +91,3 @@ def _at_its_limit(branch: Branch) -> Branch:
         branch.from_rating_kva and branch.from_rating_kva * share,
     )
     return dataclasses.replace(branch, rating_kva=ratings[0], from_rating_kva=ratings[1], limit_pct=None)
-
-
-def _labels(branch: Branch) -> tuple[str, str]:
-    return branch.label, f"{branch.to_bus}-{branch.from_bus}"

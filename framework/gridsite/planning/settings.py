@@ -1,7 +1,7 @@
 """The user's options for the planning problem. Each class is a group of config keys."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from gridsite.model.device_kind import (
@@ -97,6 +97,7 @@ class LimitSettings:
     no_worse: bool = False
     from_file: bool = False  # the feeder's file gives the voltage band and the share of each rating
     unbalance_pct: float | None = None  # negative over positive sequence voltage, on an unbalanced feeder
+    of_plugins: Mapping[str, float] = field(default_factory=dict)  # as options, each is a key beside these
 
     def __post_init__(self) -> None:
         check_range(self, "v_min_pu", "v_max_pu")

@@ -3,6 +3,7 @@
 from typing import cast
 
 from gridsite.errors import listing
+from gridsite.report.change_words import changes_in_words, changes_table, switching_caveat
 from gridsite.report.cost_words import cost_sentence
 from gridsite.report.devices import plan_in_words, plan_table
 from gridsite.report.document import Block, Cell, Tone, Verdict
@@ -42,12 +43,14 @@ def checked_in(result: Document) -> str:
 
 def plan_verdict(result: Document) -> Verdict:
     base, metrics = result["base"], result["metrics"]
+    what = "; ".join(filter(None, [plan_in_words(result), changes_in_words(result)]))
     details = [
-        f"{plan_in_words(result)}, checked {checked_in(result)}.",
+        f"{what}, checked {checked_in(result)}.",
         *filter(None, [cost_sentence(result)]),
         *(front_sentences(result) if result.get("front") else ()),
         *excused(result),
         *verdict_sentences(result),
+        *switching_caveat(result),
         *at_the_extremes(result),
         *(check["advice"] for check in result["limits"] if check["status"] == "broken"),
     ]
@@ -124,11 +127,11 @@ def base_verdict(run: SavedRun) -> Verdict:
 
 def plan_blocks(run: SavedRun) -> list[Block]:
     if not run.result["plan"]:
-        return ["The plan has no device."]
+        return ["The plan has no device.", changes_table(run.result)]
     table, colours = plan_table(run.result, in_full=True), zone_colours(run)
     *zones, total = table.rows
     rows = [[Cell(f"Z{zone}", colour=colours[cast(int, zone)]), *cells] for zone, *cells in zones]
-    return [table._replace(rows=[*rows, total])]
+    return [table._replace(rows=[*rows, total]), changes_table(run.result)]
 
 
 def before_and_after(result: Document) -> TextTable:

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsite.day.titles import BREACHES, FIGURES
+from gridsite.day.titles import FIGURES
 from gridsite.report.canvas import BLUE, GREEN, GREY, LIMIT_LINE, ORANGE, Chart
 from gridsite.report.document import Block, Verdict
+from gridsite.report.limit_words import broken_as
 from gridsite.report.plot import Plot, padded_range
 from gridsite.report.saved_run import Columns, Document, SavedRun
 from gridsite.series.notes import clock
@@ -54,14 +55,14 @@ def verdict(day: Document) -> Verdict:
     first = max(planned["violations"], key=lambda each: each["chance_pct"])
     headline = (
         f"With the whole plan running, a limit is broken on {planned['violation_pct']:.3g} % of the {days}. "
-        f"{BREACHES[first['limit']]}: {first['place']}, most often at {clock(first['hour'])}."
+        f"{broken_as(first['limit'])}: {first['place']}, most often at {clock(first['hour'])}."
     )
     return Verdict("bad", headline, details)
 
 
 def violations(day: Document) -> TextTable | None:
     broken = [
-        (CASES[name].title, BREACHES[v["limit"]], number(v["chance_pct"], 1), v["place"], clock(v["hour"]))
+        (CASES[name].title, broken_as(v["limit"]), number(v["chance_pct"], 1), v["place"], clock(v["hour"]))
         for name, case in day.items()
         for v in case["violations"]
     ]

@@ -53,7 +53,17 @@ def limits_in_words(problem: Document) -> list[str]:
     cap = "no cap on DGs" if share is None else f"DGs up to {100 * share:g} % of demand"
     no_worse = ["or no worse than without the plan"] * problem.get("no_worse", False)
     unbalance = [f"unbalance up to {most:g} %" for most in [problem.get("unbalance_pct")] if most]
-    return [cap, *unbalance, *([f"at least {total_kw:,g} kW of stations"] if total_kw else []), *no_worse]
+    of_plugins = [
+        "{title} {0} {bound:g} {unit}".format("at least" if each["is_floor"] else "up to", **each).strip()
+        for each in problem.get("plugin_limits", ())
+    ]
+    return [
+        cap,
+        *unbalance,
+        *of_plugins,
+        *([f"at least {total_kw:,g} kW of stations"] if total_kw else []),
+        *no_worse,
+    ]
 
 
 def plan_in_words(result: Document) -> str:

@@ -4,18 +4,12 @@ import statistics
 from collections import Counter
 from typing import Any
 
+from gridsite.report.limit_words import binds_as
 from gridsite.tables.display import TextTable, counted, in_state, number
 
 Document = dict[str, Any]
 
 SIDES = ("load", "generation")
-LIMITS = {
-    "v_min": "low voltage",
-    "v_max": "high voltage",
-    "loading": "loading",
-    "unbalance": "voltage unbalance",
-    "convergence": "voltage collapse",
-}
 
 
 def limited_buses(result: Document) -> list[Document]:
@@ -55,7 +49,7 @@ def hosting_sentences(result: Document) -> list[str]:
         )
         sentences.append(
             f"Room for more {side}: {room if kw[-1] else 'none at any bus'}. "
-            f"The limit is {LIMITS[limit]} at {count:,} of {counted(len(buses), 'bus', 'buses')}."
+            f"The limit is {binds_as(limit)} at {count:,} of {counted(len(buses), 'bus', 'buses')}."
         )
     return sentences
 
@@ -64,4 +58,4 @@ def _cells(bus: Document, side: str) -> tuple[str, str]:
     if bus[f"{side}_kw"] is None:
         return "no limit", ""
     where = f"{bus[f'{side}_place']}{in_state(bus[f'{side}_when'])}"
-    return number(bus[f"{side}_kw"], 1), f"{LIMITS[bus[f'{side}_limit']]}, {where}"
+    return number(bus[f"{side}_kw"], 1), f"{binds_as(bus[f'{side}_limit'])}, {where}"

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
-from gridsite.model.arrays import Floats, Ints
+from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.model.device_kind import DRAWING
-from gridsite.report.canvas import BLUE, FULL_PT, GREY, INK, VERMILION, Chart, add_legend, blank_figure
+from gridsite.report.canvas import BLUE, FULL_PT, GREEN, GREY, INK, VERMILION, Chart, add_legend, blank_figure
 from gridsite.report.devices import capitalised, short_title
 from gridsite.report.diagram_labels import add_labels
 from gridsite.report.layout import folded, geographic, schematic
@@ -93,11 +93,39 @@ def draw_branches(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
         (other & ~closed, {"label": "Open tie", "color": GREY, "linestyle": (0, (3, 3))}),
         (other & closed, {"label": "Closed loop", "color": INK}),
     ]
-    return [
+    keyed = [
         _add(figure, _arcs(places[start[chosen]], places[end[chosen]], frame.is_map), linewidth=0.6, **style)
         for chosen, style in kinds
         if chosen.any()
     ]
+    return [*keyed, *_draw_changes(figure, run, frame, other)] if "measure" in run.branches else keyed
+
+
+def _draw_changes(figure: Figure, run: SavedRun, frame: Frame, is_arc: Bools) -> list[Line2D]:
+    """Over the feeder as given: a cross where the plan opens a branch, and a bold stroke for all else."""
+    start, end = run.branch_ends.T
+    is_reversed = np.array(run.parent)[start] == end
+    near, far = (
+        frame.places[np.where(is_reversed, end, start)],
+        frame.places[np.where(is_reversed, start, end)],
+    )
+    was_closed, is_closed = (run.branches.numbers(name) == 1 for name in ("closed", "planned_closed"))
+    is_changed, keyed = np.array(run.branches["measure"]) != "", []
+    for chosen, colour, label in (
+        (is_closed & ~was_closed, GREEN, "Closed by the plan"),
+        (is_changed & is_closed & was_closed, BLUE, "Changed by the plan"),
+    ):
+        if chosen.any():
+            arcs = _arcs(near[chosen & is_arc], far[chosen & is_arc], frame.is_map)
+            routes = _routes(near[chosen & ~is_arc], far[chosen & ~is_arc], frame.is_map)
+            keyed.append(_add(figure, np.vstack([arcs, routes]), color=colour, linewidth=1.8, label=label))
+    if (opened := was_closed & ~is_closed).any():
+        middles = (near + far) / 2
+        if not frame.is_map:  # a branch of the tree leaves its bus upright, then runs level
+            middles[:, 1] = np.where(near[:, 0] == far[:, 0], middles[:, 1], far[:, 1])
+        middles[is_arc] = _arcs(near[is_arc], far[is_arc], frame.is_map, points=3).reshape(-1, 4, 2)[:, 1]
+        keyed.append(mark(figure, middles[opened], "X", 8.0, VERMILION, "white", "Opened by the plan"))
+    return keyed
 
 
 def mark(
@@ -193,12 +221,12 @@ def _routes(starts: Floats, ends: Floats, straight: bool) -> Floats:
     return np.array(points).reshape(-1, 2)
 
 
-def _arcs(starts: Floats, ends: Floats, straight: bool) -> Floats:
+def _arcs(starts: Floats, ends: Floats, straight: bool, points: int | None = None) -> Floats:
     """Bowed in a schematic, so that a tie between two buses of one row does not hide behind it."""
-    share = np.append(np.linspace(0, 1, 2 if straight else 13), np.nan)[None, :, None]
+    share = np.append(np.linspace(0, 1, points or (2 if straight else 13)), np.nan)[None, :, None]
     chord = (ends - starts)[:, None]
     length = np.maximum(np.linalg.norm(chord, axis=2, keepdims=True), 1e-9)
-    bow = chord[..., ::-1] * (1, -1) / length * np.minimum(0.2 * length, MARGIN_PT - 4)
+    bow = chord[..., ::-1] * (1, -1) / length * np.minimum(0.2 * length, MARGIN_PT - 4) * (not straight)
     return (starts[:, None] + share * chord + 4 * share * (1 - share) * bow).reshape(-1, 2)
 
 

@@ -53,7 +53,9 @@ def stability_profile(run: SavedRun) -> Chart:
 
 def loading_profile(run: SavedRun) -> Chart:
     closed = run.branches.numbers("closed") == 1
-    rated = np.isfinite(run.branches.numbers("base_loading_pct"))
+    if "planned_closed" in run.branches:
+        closed |= run.branches.numbers("planned_closed") == 1
+    rated = np.any([np.isfinite(values) for values in _states(run.branches, "loading_pct").values()], axis=0)
     if not rated.any():
         p_kw, q_kvar = _states(run.branches, "p_kw"), _states(run.branches, "q_kvar")
         flows = {state: np.hypot(p_kw[state], q_kvar[state]) for state in p_kw}

@@ -41,7 +41,7 @@ class SavedRun:
 
     @cached_property
     def limits(self) -> Limits:
-        return make_limits(*self.result["problem"]["v_pu"])
+        return make_limits(dict(zip(("v_min", "v_max"), self.result["problem"]["v_pu"], strict=True)))
 
     @cached_property
     def row_of_bus(self) -> dict[str, int]:

@@ -5,22 +5,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridsite.model.arrays import Floats
-from gridsite.model.plan import Plan
+from gridsite.model.changes import Change, described
+from gridsite.model.plan import Devices, Plan
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.evaluation import Evaluation
 from gridsite.planning.core.outcome import ACCOUNTS, OUTCOME_FIELDS
-from gridsite.planning.findings.cost_parts import investment_by_device
+from gridsite.planning.core.scoring import scores
+from gridsite.planning.core.verdict import verify
+from gridsite.planning.findings.cost_parts import investments
 from gridsite.planning.findings.limit_checks import holds
 from gridsite.planning.problems.archive import feasible_among
 from gridsite.planning.problems.budget import BudgetedProblem
 from gridsite.planning.problems.pareto import compromise, hypervolume, is_unbeaten, spread_out
 from gridsite.planning.problems.problem import PlanningProblem
+from gridsite.search.needless import without_needless_changes
 
 VERIFYING_ROUNDS = 3  # a plan that fails is replaced by others, so many times
 SAMPLE, WORST_QUANTILE = 200, 0.95
 STEPS = (1, 1.5, 2, 3, 5, 7)  # times 100, 1,000, ... evaluations
 
-_Verified = tuple[list[float], dict[str, float], Plan]  # scores, figures and devices
+_Verified = tuple[list[float], dict[str, float], Plan]  # scores, figures and the plan
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,8 @@ class FrontPlan:
     number: int
     objectives: dict[str, float]
     figures: dict[str, float]
-    plan: Plan
+    plan: Devices
+    changes: tuple[Change, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,7 @@ class Front:
     """`best` and `worst` are the scale of its hypervolumes. They depend on the problem alone."""
 
     plans: tuple[FrontPlan, ...]
+    whole_plans: tuple[Plan, ...]  # the same, as they are verified
     history: dict[int, Floats]  # the objectives [plan, objective] after so many evaluations
     best: Floats
     worst: Floats
@@ -65,14 +71,20 @@ def reported_front(problem: BudgetedProblem, first_case: PlanningCase, has_costs
     verified = _verified(problem, has_costs)
     verified.sort(key=lambda found: (found[0][-1], *found[0]), reverse=True)
     plans = tuple(
-        FrontPlan(number, dict(zip(names, values, strict=True)), figures, plan)
+        FrontPlan(
+            number,
+            dict(zip(names, values, strict=True)),
+            figures,
+            plan.devices,
+            described(problem.case.feeder, plan.changes),
+        )
         for number, (values, figures, plan) in enumerate(verified, 1)
     )
     history = {
         spent: feasible_among(points, problem.case)[1] for spent, points in problem.archive.snapshots.items()
     }
     history[problem.evaluations] = np.reshape([values for values, _, _ in verified], (-1, len(names)))
-    return Front(plans, history, *_scale(first_case))
+    return Front(plans, tuple(plan for _, _, plan in verified), history, *_scale(first_case))
 
 
 def _verified(problem: BudgetedProblem, has_costs: bool) -> list[_Verified]:
@@ -84,23 +96,23 @@ def _verified(problem: BudgetedProblem, has_costs: bool) -> list[_Verified]:
         rows = np.flatnonzero(is_open)
         for row in set(rows[spread_out(values[rows], most)].tolist()) - set(found):
             problem.progress("Front", min(len(found) / most, 1.0), "verifying each plan")
-            plan = problem.plan(points[row])
-            solved = case.verify(plan)
-            scores = case.scores(solved.outcome())[0]
-            is_open[row] = holds(solved) and np.isfinite(scores).all()
+            plan = problem.whole_plan(without_needless_changes(problem, points[row]))
+            solved = verify(case, plan)
+            own = scores(case, solved.outcome())[0]
+            is_open[row] = holds(solved) and np.isfinite(own).all()
             if is_open[row]:
-                found[row] = (scores.tolist(), _figures(solved, has_costs), plan)
+                found[row] = (own.tolist(), _figures(solved, has_costs), plan)
         if is_open[rows].all():
             break
     held = [found[row] for row in sorted(found)]
-    scores = np.reshape([each[0] for each in held], (-1, values.shape[1]))
-    unbeaten = np.flatnonzero(is_unbeaten(scores))
-    return [held[row] for row in unbeaten[spread_out(scores[unbeaten], most)]]
+    values = np.reshape([each[0] for each in held], (-1, values.shape[1]))
+    unbeaten = np.flatnonzero(is_unbeaten(values))
+    return [held[row] for row in unbeaten[spread_out(values[unbeaten], most)]]
 
 
 def _figures(solved: Evaluation, has_costs: bool) -> dict[str, float]:
     figures = {name: float(solved.figure(name)[0]) for name in OUTCOME_FIELDS + ACCOUNTS * has_costs}
-    return figures | ({"investment": sum(investment_by_device(solved))} if has_costs else {})
+    return figures | ({"investment": sum(investments(solved))} if has_costs else {})
 
 
 def _scale(case: PlanningCase) -> tuple[Floats, Floats]:

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.evaluation import Evaluation, evaluate
+from gridsite.planning.core.operation import solve
+from gridsite.planning.core.verdict import verify
 from gridsite.planning.findings.limit_checks import holds
 from gridsite.planning.problems.budget import Improvement
 from gridsite.planning.problems.problem import PlanningProblem
@@ -26,10 +28,10 @@ def up_to_the_confirmed(
 
     def is_confirmed(index: int) -> bool:
         progress("Verdict", 0.0, "OpenDSS checks the plan")
-        return holds(case.verify(problem.plan(found[index].point)))
+        return holds(verify(case, problem.whole_plan(found[index].point)))
 
     for index in (feasible[-back] for back in tries):
-        if not _is_steady(problem.case.evaluate(case.space.decode(found[index].point[None]))):
+        if not _is_steady(evaluate(problem.case, case.space.decode(found[index].point[None]))):
             fragile.append(index)
         elif is_confirmed(index):
             return found[: index + 1]
@@ -39,7 +41,7 @@ def up_to_the_confirmed(
 def _is_steady(measured: Evaluation) -> bool:
     devices = measured.batch.bus.size
     nudged = measured.batch.scaled(1 + NUDGE * np.vstack([np.eye(devices), -np.eye(devices)]))
-    flows, own = measured.case.solve(nudged), measured.flows
+    flows, own = solve(measured.case, nudged), measured.flows
     return all(
         np.abs(getattr(flows, name) - getattr(own, name)).max() < JUMP_PU for name in ("v_min_pu", "v_max_pu")
     )

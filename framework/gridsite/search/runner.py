@@ -16,6 +16,7 @@ from gridsite.planning.problems.problem import PlanningProblem
 from gridsite.planning.problems.screening import screened
 from gridsite.progress import Progress
 from gridsite.search.front import Front, reported_front, snapshot_steps
+from gridsite.search.needless import without_needless_changes
 from gridsite.search.refereed import up_to_the_confirmed
 from gridsite.search.restarts import Restarts, finds_fronts
 from gridsite.search.seeding import global_generators_seeded
@@ -84,7 +85,12 @@ def search(
     if case.feeder.circuit and not (case.is_front or interrupted):
         improvements = up_to_the_confirmed(problem, improvements, progress)
     front = reported_front(problem, first_case, has_costs) if case.is_front else None
-    plan = front.compromise.plan if front and front.compromise else problem.plan(improvements[-1].point)
+    if front and front.compromise:
+        plan = front.whole_plans[front.compromise.number - 1]
+    elif certificate:  # it speaks of this very network
+        plan = problem.whole_plan(improvements[-1].point)
+    else:
+        plan = problem.whole_plan(without_needless_changes(problem, improvements[-1].point))
     return SearchResult(plan, record, improvements, certificate, front)
 
 

@@ -16,10 +16,13 @@ from gridsite.host.registry import METHOD_OF_KIND
 from gridsite.model.device_kind import DeviceKind, role_of
 from gridsite.model.feeder import Feeder
 from gridsite.model.loops import loops_of
-from gridsite.model.plan import Plan
+from gridsite.model.plan import Devices
+from gridsite.planning.core.evaluation import base_case
+from gridsite.planning.core.scoring import scores
 from gridsite.planning.design.space import DesignSpace
 from gridsite.planning.findings.cost_parts import cost_and_emissions
 from gridsite.planning.findings.over_states import at_the_extremes, states_summary
+from gridsite.study.plugin_keys import change_options
 
 if TYPE_CHECKING:
     from gridsite.study.result import Result
@@ -62,6 +65,7 @@ def document(result: Result) -> dict[str, Any]:
     if assessment := result.assessment:
         parts |= {
             "plan": result.plan,
+            "changes": result.changes,
             "totals": _totals(case.space, result.plan),
             "metrics": assessment.metrics,
             "limits": assessment.checks,
@@ -70,7 +74,16 @@ def document(result: Result) -> dict[str, Any]:
             "stress": assessment.stress,
         }
         if settings.states.is_peak_alone:
-            parts["extremes"] = at_the_extremes(case, study.given_states.extremes, result.plan)
+            parts["extremes"] = at_the_extremes(
+                assessment.verified.case, study.given_states.extremes, result.plan
+            )
+    parts["problem"] |= {
+        "change": change_options(settings.change),
+        "plugin_limits": [
+            {key: getattr(limit, key) for key in ("name", "title", "unit", "is_floor", "bound")}
+            for limit in case.limits.from_details
+        ],
+    }
     if case.feeder.circuit:
         from gridsite.study.phase_record import opendss_part
 
@@ -79,7 +92,7 @@ def document(result: Result) -> dict[str, Any]:
     if case.is_front:
         _add_front(result, parts)
     if study.has_costs:
-        parts |= cost_and_emissions(assessment.verified if assessment else None, case.bare)
+        parts |= cost_and_emissions(assessment.verified if assessment else None, base_case(case))
     day = result.day
     optional = {
         "search": result.search,
@@ -109,7 +122,7 @@ def _add_front(result: Result, parts: dict[str, Any]) -> None:
     ]
     if result.assessment:
         parts["objectives"] = dict(
-            zip(names, case.scores(result.assessment.verified.outcome())[0], strict=True)
+            zip(names, scores(case, result.assessment.verified.outcome())[0], strict=True)
         )
     if front:
         parts["front"] = front.plans
@@ -122,12 +135,12 @@ def _add_front(result: Result, parts: dict[str, Any]) -> None:
         }
 
 
-def _in_use(space: DesignSpace, plan: Plan) -> dict[str, DeviceKind]:
+def _in_use(space: DesignSpace, plan: Devices) -> dict[str, DeviceKind]:
     planned = {device.kind for device in plan}
     return {name: kind for name, kind in space.kinds.items() if kind.count != 0 or name in planned}
 
 
-def _kinds(space: DesignSpace, plan: Plan) -> list[dict[str, Any]]:
+def _kinds(space: DesignSpace, plan: Devices) -> list[dict[str, Any]]:
     return [
         {
             "kind": name,
@@ -144,7 +157,7 @@ def _kinds(space: DesignSpace, plan: Plan) -> list[dict[str, Any]]:
     ]
 
 
-def _totals(space: DesignSpace, plan: Plan) -> dict[str, Any]:
+def _totals(space: DesignSpace, plan: Devices) -> dict[str, Any]:
     by_kind = {name: [device for device in plan if device.kind == name] for name in _in_use(space, plan)}
     return {
         name: {"count": len(devices)}

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from gridsite import __version__
 from gridsite.host.parameters import plain
 from gridsite.model.device_kind import COST_KEYS, role_of
+from gridsite.model.feeder import element_text
 from gridsite.model.zones import Zones
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.tariff import ROW_PRICES
@@ -32,7 +33,8 @@ def hashes_of(settings: Settings, case: PlanningCase, zones: Zones) -> Hashes:
             settings.limits.unbalance_pct,
             {pool.kind: case.space.kinds[pool.kind].phases for pool in case.space.pools},
         ]
-    constraints = _hash(case.feeder.content_hash, *_space(settings, case), limits, *total, *states)
+    further = [*_alternatives(case), *_plugin_limits(case)]
+    constraints = _hash(case.feeder.content_hash, *_space(settings, case), limits, *total, *states, *further)
     prices = [] if _has_example_prices(settings, case) else [_prices(case)]
     may_read_prices = case.weighs_accounts or not all(objective.ranks_by for objective in case.objectives)
     problem = _hash(
@@ -44,6 +46,19 @@ def hashes_of(settings: Settings, case: PlanningCase, zones: Zones) -> Hashes:
     searched = (settings.optimiser.as_options(), settings.optimiser.origin, settings.seed, settings.budget)
     reported = (settings.stress, settings.certify, settings.certificate, settings.export, *prices)
     return Hashes(constraints, problem, _hash(__version__, problem, zones.members, searched, reported))
+
+
+def _alternatives(case: PlanningCase) -> list[Any]:
+    """Whatever the order of the file's rows. Empty if no change is allowed."""
+    offered = [
+        (each.measure, element_text(each.becomes), each.investment, each.life_years, each.upkeep_pct)
+        for each in case.solver.networks.alternatives
+    ]
+    return [sorted(offered)] if offered else []
+
+
+def _plugin_limits(case: PlanningCase) -> list[Any]:
+    return [(limit.name, limit.choice.origin, limit.bound) for limit in case.limits.from_details]
 
 
 def _states(case: PlanningCase) -> Any:

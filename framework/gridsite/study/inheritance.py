@@ -1,4 +1,4 @@
-"""A plan that is given as a run folder brings that run's feeder, zones, limits, devices and states."""
+"""A plan that is given as a run folder brings that run's feeder, zones, states and other options."""
 
 import copy
 import os
@@ -13,10 +13,11 @@ from gridsite.host.choice import choose
 from gridsite.host.parameters import defaults, merged
 from gridsite.host.registry import METHOD_OF_KIND, registry
 from gridsite.series.settings import LOAD_CLASSES, TimedFile
+from gridsite.study.plugin_keys import plugin_defaults
 from gridsite.study.prepare import load_feeder
 from gridsite.study.settings import network_option, states_option
 
-GROUPS = ("siting", "station", "dg", "add", "limits", "states", "prices", "stress")
+GROUPS = ("siting", "station", "dg", "add", "change", "limits", "states", "prices", "stress")
 
 
 def with_run_options(given: Mapping[str, Any], plan: object) -> dict[str, Any]:
@@ -41,6 +42,14 @@ def with_run_options(given: Mapping[str, Any], plan: object) -> dict[str, Any]:
     if unknown := [name for name in taken["add"] if name not in known and name not in given.get("add", {})]:
         raise InputError(
             f"{folder} has devices of the kind {unknown[0]}, which is not installed. "
+            "Add the plugin= that the run had; a run folder never loads one by itself."
+        )
+    usual = plugin_defaults(registry(plugins))
+    if lacking := [
+        f"{group}.{key}" for group in ("change", "limits") for key in taken[group] if key not in usual[group]
+    ]:
+        raise InputError(
+            f"{folder} was run with {lacking[0]}, which is not installed. "
             "Add the plugin= that the run had; a run folder never loads one by itself."
         )
     return options

@@ -9,7 +9,7 @@ from gridsite.flow.phases.results import PhaseSnapshot
 from gridsite.flow.results import Snapshot
 from gridsite.model.feeder import Feeder
 from gridsite.planning.core.case import PlanningCase
-from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.evaluation import Evaluation, base_case
 
 
 def phase_table(feeder: Feeder, states: Mapping[str, Snapshot]) -> dict[str, Any]:
@@ -63,7 +63,7 @@ def opendss_part(case: PlanningCase, verified: Evaluation | None) -> dict[str, A
         "nodes": len(circuit.node_names),
         "three_phase_buses": int(circuit.is_three_phase.sum()),
         "base_controls": circuit.steps(circuit.controls["start"].tolist()),
-        "base_unbalance_pct": case.bare.figure("unbalance_pct")[0],
+        "base_unbalance_pct": base_case(case).figure("unbalance_pct")[0],
         "unbalance_pct": verified and verified.figure("unbalance_pct")[0],
         "checked_states": verified.checked if verified else (),
     }

@@ -17,9 +17,12 @@ from gridsite.model.arrays import Bools, Floats
 from gridsite.model.feeder import Feeder
 from gridsite.model.zones import Zones, zone_faults
 from gridsite.planning.core.case import MOST_SHORT_ROWS, PlanningCase
+from gridsite.planning.core.evaluation import base_case
 from gridsite.planning.core.limits import make_limits
 from gridsite.planning.core.tariff import tariff_of
 from gridsite.planning.design.candidates import candidate_mask
+from gridsite.planning.design.change_space import ChangeSpace
+from gridsite.planning.design.offers import allowed_alternatives
 from gridsite.planning.design.pools import Ground, design_space
 from gridsite.planning.ratings import note_file_limits, voltage_band_pu, with_ratings
 from gridsite.progress import Progress, no_progress
@@ -76,7 +79,8 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
         if (moved := MOVED_PREFIX + choice.name) in entries[choice.kind]
     ]
     progress("Base case", 0.0, "solving; the first run also compiles the power flow")
-    solver = solver_for(feeder)
+    alternatives = allowed_alternatives(feeder, settings.change, assumptions, warnings)
+    solver = solver_for(feeder, alternatives=alternatives)
     base = _solve_base_case(solver)
 
     progress("Zones", 0.0, f"{len(feeder.buses):,} buses")
@@ -85,26 +89,25 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
     warnings += zones.warnings
     positions = [np.array([feeder.index(bus) for bus in zone]) for zone in zones.members]
     ground = Ground(feeder, base, positions, is_candidate, settings.siting)
-    space = design_space(ground, settings.kinds, settings.station, assumptions, warnings)
+    changes = ChangeSpace(solver.networks)
+    space = design_space(ground, settings.kinds, settings.station, changes, assumptions, warnings)
     if base.max_loading_pct is None:
         assumptions.append("No branch has a rating, so loading is not limited. Set one with limits.rating_a.")
     band = voltage_band_pu(feeder, settings.limits)
     note_file_limits(given_feeder, settings.limits, assumptions, warnings)
-    limits = make_limits(
-        *band, settings.limits.dg_share, settings.station.total_kw, settings.limits.unbalance_pct
-    )
+    limits = make_limits(_bounds(settings, band), settings.plugin)
 
     progress("States", 0.0, settings.states.name)
     notes = Notes(assumptions, warnings)
     given = assemble_states(feeder, zones.members, settings.states, settings.day.load, settings.kinds, notes)
     is_long = len(given.states) > MOST_SHORT_ROWS
     if given.load_group.any() or (feeder.circuit and is_long):
-        solver = solver_for(feeder, given.load_group, for_many_states=is_long)
+        solver = solver_for(feeder, given.load_group, alternatives=alternatives, for_many_states=is_long)
     tariff = tariff_of(settings.prices, given.table.prices, len(given.states))
     case = PlanningCase(
         solver, base, space, given.states, limits, settings.objective, tariff, settings.limits.no_worse
     )
-    _check_bare(case, given.table.title)
+    _check_base_case(case, given.table.title)
     if settings.states.has_hours or case.weighs_accounts:
         note_prices(settings, case, given.table, notes)
     return Study(
@@ -112,15 +115,30 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
     )
 
 
-def _check_bare(case: PlanningCase, title: str) -> None:
-    if not (converged := case.bare.flows.converged[0]).all():
+def _bounds(settings: Settings, band_pu: tuple[float, float]) -> dict[str, float | None]:
+    """By the limits' names."""
+    keys = settings.limits
+    return {
+        "v_min": band_pu[0],
+        "v_max": band_pu[1],
+        "unbalance": keys.unbalance_pct,
+        "dg_share": None if keys.dg_share is None else 100 * keys.dg_share,
+        "station_total": settings.station.total_kw or None,
+        **keys.of_plugins,
+    }
+
+
+def _check_base_case(case: PlanningCase, title: str) -> None:
+    flows = base_case(case).flows
+    if not flows.converged.all():
+        state = int(flows.converged[0].argmin())
         raise InputError(
             f"{title}: without any plan, the power flow of {case.feeder.name} does not converge"
-            f"{in_state(case.states.labels[converged.argmin()])}. Values are shares of the nominal load."
-            + " Its controls may hunt there, or a load may flip at its vminpu or vmaxpu."
-            * bool(case.feeder.circuit)
+            f"{in_state(case.states.labels[state])}: {flows.failure(0, state)}. "
+            "Values are shares of the nominal load."
+            + (" A load may also flip at its vminpu or vmaxpu." if case.feeder.circuit else "")
         )
-    if not case.bare.figure("loss_kw")[0] > 1e-12 * case.base.loss_kw:
+    if not base_case(case).figure("loss_kw")[0] > 1e-12 * case.base.loss_kw:
         raise InputError(f"{title}: no state with hours has any load, so there is no loss to reduce")
 
 

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gridsite.files.feeder_file import write_feeder
-from gridsite.files.run_folder import STATES_FILE, begin_run_folder, finish_run_folder
+from gridsite.files.run_folder import CHANGES_FILE, STATES_FILE, begin_run_folder, finish_run_folder
 from gridsite.flow.results import Snapshot
+from gridsite.model.changes import Change
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import base_case
 from gridsite.planning.findings.over_states import BY_STATE, outside_limits, worst_by_place
 from gridsite.planning.keys import size_unit
 from gridsite.tables.own_csv import write_csv
@@ -30,10 +34,14 @@ def write_run_folder(result: Result, folder: Path, extra_options: Mapping[str, A
     if study.settings.export:
         from gridsite.export.formats import export_plan
 
-        export_plan(
-            study.case.feeder, result.plan, study.case.space.kinds, folder / "export", study.settings.export
-        )
+        case, devices = _planned_case(result), result.assessment.operated if result.assessment else ()
+        export_plan(case.feeder, devices, case.space.kinds, folder / "export", study.settings.export)
     finish_run_folder(folder, result.to_dict())
+
+
+def _planned_case(result: Result) -> PlanningCase:
+    """The one whose feeder has the plan's changes made."""
+    return result.assessment.verified.case if result.assessment else result.study.case
 
 
 def tables_of(result: Result) -> dict[str, Mapping[str, Any]]:
@@ -48,6 +56,11 @@ def tables_of(result: Result) -> dict[str, Mapping[str, Any]]:
             field: [getattr(device, field) for device in result.plan]
             for field in ("kind", "bus", "p_kw", "q_kvar", *["phases"] * bool(feeder.circuit))
         }
+        if result.changes or result.study.case.space.changes:
+            tables[CHANGES_FILE] = {
+                field.name: [getattr(change, field.name) for change in result.changes]
+                for field in fields(Change)
+            }
         if result.assessment.snapshot.converged:
             states[""] = result.assessment.snapshot
     tables["buses.csv"] = zones | _bus_columns(result, states) | _size_columns(result)
@@ -82,17 +95,18 @@ def _add_states(result: Result, tables: dict[str, Mapping[str, Any]]) -> None:
         tables[STATES_FILE] = study.given_states.table.as_columns()
     by_state = {"name": case.states.labels, "hours": case.states.hours, "load": study.given_states.demand}
     by_bus, by_branch = dict(tables["buses.csv"]), dict(tables["branches.csv"])
-    closed, is_rated = np.array(by_branch["closed"]), np.isfinite(case.feeder.grid.rating_pu)
-    solved = {"base_": case.bare} | ({"": result.assessment.verified} if result.assessment else {})
+    solved = {"base_": base_case(case)} | ({"": result.assessment.verified} if result.assessment else {})
     for prefix, each in solved.items():
         by_state |= {prefix + name: each.by_state(name)[0] for name in BY_STATE}
         by_state[f"{prefix}outside_limits"] = outside_limits(each)
-        if not is_rated.any():
+        grid = each.case.feeder.grid
+        if not (is_rated := grid.by_id(np.isfinite(grid.rating_pu))).any():
             by_state[f"{prefix}max_loading_pct"] = np.full(len(case.states), np.nan)
         if each.flows.converged.all():
             worst = worst_by_place(each)
-            loading_pct = by_branch[f"{prefix}highest_loading_pct"] = np.full(len(closed), np.nan)
-            loading_pct[closed] = np.where(is_rated, worst.pop("highest_loading_pct"), np.nan)
+            by_branch[f"{prefix}highest_loading_pct"] = np.where(
+                is_rated, worst.pop("highest_loading_pct"), np.nan
+            )
             by_bus |= {prefix + name: values for name, values in worst.items()}
     tables |= {"state_results.csv": by_state, "buses.csv": by_bus, "branches.csv": by_branch}
 
@@ -113,6 +127,9 @@ def _bus_columns(result: Result, states: Mapping[str, Snapshot]) -> dict[str, An
         "load_kw": load_kva.real,
         "load_kvar": load_kva.imag,
     }
+    if result.changes:
+        parents = _planned_case(result).feeder.grid.tree.parent
+        columns["planned_fed_from"] = [buses[parent].id if parent >= 0 else None for parent in parents]
     for prefix, state in states.items():
         angle_deg = np.angle(state.voltage_pu, deg=True)
         columns |= {f"{prefix}v_pu": state.v_pu, f"{prefix}angle_deg": angle_deg, f"{prefix}si": state.si}
@@ -131,24 +148,29 @@ def _size_columns(result: Result) -> dict[str, Any]:
 
 
 def _branch_columns(result: Result, states: Mapping[str, Snapshot]) -> dict[str, Any]:
+    """`closed` and the impedances are as given. A plan that changes any branch adds `planned_` columns."""
     feeder = result.study.case.feeder
-    grid = feeder.grid
-    closed = np.array([branch.closed for branch in feeder.branches])
+    names = ("r_ohm", "x_ohm", "rating_kva", "closed")
     columns: dict[str, Any] = {
-        field: [getattr(branch, field) for branch in feeder.branches]
-        for field in ("from_bus", "to_bus", "r_ohm", "x_ohm", "rating_kva", "closed")
+        name: [getattr(branch, name) for branch in feeder.branches] for name in ("from_bus", "to_bus", *names)
     }
     for prefix, state in states.items():
-        sent_kva, returned_kva = state.branch_powers_kva()
+        grid, (sent_kva, returned_kva) = state.grid, state.branch_powers_kva()
         flows = {
             "p_kw": sent_kva.real,
             "q_kvar": sent_kva.imag,
             "loss_kw": (sent_kva + returned_kva).real,
-            "loading_pct": np.where(np.isfinite(grid.rating_pu), state.loading_pct, np.nan),
+            "loading_pct": np.where(grid.by_id(np.isfinite(grid.rating_pu)), state.loading_pct, np.nan),
         }
-        for name, values in flows.items():
-            columns[prefix + name] = np.full(len(closed), np.nan)
-            columns[prefix + name][closed] = values
+        columns |= {
+            prefix + name: grid.by_id(values[grid.branch_ids], np.nan) for name, values in flows.items()
+        }
+    if result.changes:
+        planned = _planned_case(result)
+        measures = {change.branch: change.measure for change in planned.changes}
+        columns["measure"] = [measures.get(branch_id) for branch_id in range(len(feeder.branches))]
+        for name in names:
+            columns[f"planned_{name}"] = [getattr(branch, name) for branch in planned.feeder.branches]
     return columns
 
 

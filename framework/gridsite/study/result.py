@@ -9,9 +9,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gridsite.model.changes import Change
 from gridsite.model.elements import BusId
-from gridsite.model.plan import Plan
-from gridsite.planning.findings.assessment import Assessment, BaseCase, Metrics, base_case
+from gridsite.model.plan import Devices
+from gridsite.planning.findings.assessment import Assessment, BaseCase, Metrics, base_figures
 from gridsite.planning.problems.budget import Improvement
 from gridsite.study.prepare import Study
 
@@ -29,13 +30,13 @@ if TYPE_CHECKING:
 class Result:
     """Public: `to_dict`, `tables`, `save`, and these, which have the fields of the same parts of result.json:
 
-    `base`, `zones`, `plan`, `metrics`, `search`, `certificate`, `front` and `hosting`. A part that does not
-    apply is None.
+    `base`, `zones`, `plan`, `changes`, `metrics`, `search`, `certificate`, `front` and `hosting`.
+    `plan` is the devices. A part that does not apply is None.
     """
 
     command: str
     study: Study
-    plan: Plan = ()
+    plan: Devices = ()
     assessment: Assessment | None = None
     search: Search | None = None
     improvements: Sequence[Improvement] = ()
@@ -43,6 +44,7 @@ class Result:
     day: Day | None = None
     hosting: Sequence[BusHosting] | None = None
     found_front: Front | None = None
+    changes: tuple[Change, ...] = ()
 
     def __repr__(self) -> str:
         return f"Result({self.command} on {self.study.case.feeder.name}: {self.metrics or self.base})"
@@ -56,7 +58,7 @@ class Result:
 
     @cached_property
     def base(self) -> BaseCase:
-        return base_case(self.study.case)
+        return base_figures(self.study.case)
 
     @property
     def zones(self) -> Sequence[Sequence[BusId]]:

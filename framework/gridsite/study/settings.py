@@ -9,13 +9,12 @@ from typing import Any, Literal
 
 from gridsite.certificates.settings import CertificateSettings
 from gridsite.day.settings import DaySettings
-from gridsite.errors import InputError
 from gridsite.host.choice import COMPARED_KINDS, Choice, choose
-from gridsite.host.parameters import build, defaults, plain, suggestion
+from gridsite.host.parameters import build, defaults, plain
 from gridsite.host.registry import METHOD_OF_KIND, registry
 from gridsite.model.device_kind import COST_KEYS, DeviceKind
 from gridsite.model.feeder import Feeder
-from gridsite.model.plan import NAME
+from gridsite.planning.design.offers import ChangeSettings
 from gridsite.planning.settings import (
     STATION_COST_KEYS,
     DgSettings,
@@ -27,11 +26,20 @@ from gridsite.planning.settings import (
 )
 from gridsite.series.settings import TimedFile
 from gridsite.states.settings import StateSettings
+from gridsite.study.plugin_keys import (
+    added_kinds,
+    change_options,
+    change_settings,
+    limit_options,
+    limit_settings,
+    plugin_defaults,
+    plugin_limits,
+)
 
 DEFAULT_PLUGINS = {"network": "ieee33", "partitioner": "ecs", "optimiser": "memetic", "objective": "weighted"}
 
 # The keys that the first release did not have, besides all those of these groups.
-ADDED_GROUPS = ("add", "states", "prices")
+ADDED_GROUPS = ("add", "change", "states", "prices")
 ADDED_KEYS = {
     "station": ("count", "step_kw", "total_kw", "output", "candidates", "phases", *STATION_COST_KEYS),
     "dg": ("count", "step_kva", "absorb", "output", "candidates", "phases", *COST_KEYS),
@@ -67,6 +75,7 @@ class Settings:
     station: StationSettings = field(default_factory=StationSettings)
     dg: DgSettings = field(default_factory=DgSettings)
     add: Mapping[str, DeviceKind] = field(default_factory=dict)
+    change: Mapping[str, ChangeSettings] = field(default_factory=dict)
     limits: LimitSettings = field(default_factory=LimitSettings)
     states: StateSettings = field(default_factory=StateSettings)
     prices: PriceSettings = field(default_factory=PriceSettings)
@@ -99,6 +108,7 @@ class Settings:
         """The resolved configuration as plain data. Kinds of device that were left alone are left out."""
         values = {item.name: getattr(self, item.name) for item in dataclasses.fields(self)}
         values["add"] = {name: kind for name, kind in self.add.items() if plain(kind) != defaults(type(kind))}
+        values |= {"change": change_options(self.change), "limits": limit_options(self.limits)}
         return {
             key: value.as_options() if key in METHOD_OF_KIND else plain(value)
             for key, value in values.items()
@@ -112,20 +122,24 @@ def read_settings(options: Mapping[str, Any]) -> Settings:
     given["states"] = states_option(given.get("states", {}))
     plugins = given.get("plugin")
     given |= {kind: choose(kind, given[kind], plugins) for kind in METHOD_OF_KIND}
-    return build(Settings, given | {"add": _added_kinds(given.get("add", {}), plugins)})
+    given["add"] = added_kinds(given.get("add", {}), plugins)
+    given["change"] = change_settings(given.get("change", {}), plugins)
+    given["limits"] = limit_settings(given.get("limits", {}), plugins)
+    return build(Settings, given)
 
 
 def default_options(plugins: Any = None) -> dict[str, Any]:
     """Every key that does not belong to a chosen plugin, with its default."""
-    kinds = registry(plugins).entries["device"]
     options = {key: value for key, value in defaults(Settings).items() if key not in METHOD_OF_KIND}
-    return options | {"add": {name: defaults(kinds[name].schema) for name in sorted(kinds)}}
+    return options | plugin_defaults(registry(plugins))
 
 
 def without_unset_additions(options: Mapping[str, Any]) -> dict[str, Any]:
     """Leaves out added keys at their defaults, so that a new key changes no stored job's identity."""
     usual, kept = default_options(options.get("plugin")), copy.deepcopy(dict(options))
-    for group, keys in (ADDED_KEYS | {group: usual[group] for group in ADDED_GROUPS}).items():
+    added = ADDED_KEYS | {group: usual[group] for group in ADDED_GROUPS}
+    added["limits"] = (*added["limits"], *plugin_limits(registry(options.get("plugin"))))
+    for group, keys in added.items():
         if isinstance(given := kept.get(group), dict):
             kept[group] = {
                 key: value for key, value in given.items() if key not in keys or value != usual[group][key]
@@ -133,7 +147,7 @@ def without_unset_additions(options: Mapping[str, Any]) -> dict[str, Any]:
     return {
         key: value
         for key, value in _without_idle_file_keys(kept).items()
-        if key not in (*ADDED_GROUPS, "pick") or value
+        if key not in (*ADDED_GROUPS, "pick", "changes") or value
     }
 
 
@@ -145,34 +159,6 @@ def _without_idle_file_keys(options: dict[str, Any]) -> dict[str, Any]:
         for key, value in options.items()
         if key not in FILE_KEYS or value
     }
-
-
-def _added_kinds(options: Any, plugins: Any) -> dict[str, DeviceKind]:
-    """In order of name. From Python, a DeviceKind object may stand under any name."""
-    if not isinstance(options, Mapping):
-        raise InputError(f"add must be a group of keys, such as add.capacitor.count=3, not {options!r}")
-    found, kinds = registry(plugins), {}
-    entries = found.entries["device"]
-    for name in sorted({*entries, *options}, key=str):
-        option = options.get(name, {})
-        is_object = (
-            isinstance(option, DeviceKind) and NAME.fullmatch(str(name)) and name not in ("station", "dg")
-        )
-        if not (is_object or name in entries):
-            raise InputError(
-                "\n".join([f"unknown key add.{name}. {suggestion(str(name), entries)}", *found.faults])
-            )
-        if not (is_object or isinstance(option, Mapping)):
-            raise InputError(
-                f"add.{name} must be a group of keys, such as add.{name}.count=3, not {option!r}"
-            )
-        with Choice("device", name, None, "Python object" if is_object else entries[name].origin).blamed():
-            kinds[name] = option if is_object else build(entries[name].schema, option, f"add.{name}")
-        try:
-            DeviceKind.__post_init__(kinds[name])  # a subclass may have forgotten to
-        except ValueError as error:
-            raise InputError(f"add.{name}: {error}") from None
-    return kinds
 
 
 class _GivenFeeder:

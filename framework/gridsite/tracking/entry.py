@@ -5,6 +5,7 @@ import datetime
 import hashlib
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -121,6 +122,14 @@ def _final_metrics(result: Mapping[str, Any]) -> list[MetricPoint]:
     parts = {**result.get("metrics", {}), **{part: result.get(part) for part in METRIC_PARTS}}
     if front := result.get("front_summary"):
         parts |= {"hypervolume": front["hypervolume"], "front_plans": front["plans"]}
+    if result.get("changes") or result["problem"].get("change"):
+        changes = result.get("changes", [])
+        by_measure = Counter(change["measure"] for change in changes)
+        parts["changes"] = {
+            **by_measure,
+            "count": len(changes),
+            "investment": sum(change["investment"] for change in changes),
+        }
     return [MetricPoint(key, value) for key, value in with_clean_keys(dict(_numbers(parts))).items()]
 
 

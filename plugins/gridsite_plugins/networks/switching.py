@@ -1,11 +1,11 @@
 """Changes that apply to a feeder of any format, and the warning that names its loops."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
-from gridsite import Branch, BusId, Feeder
-from gridsite.errors import listing, raise_faults
+from gridsite import Branch, Feeder
+from gridsite.errors import listing
+from gridsite.model.branch_names import branches_named
 from gridsite.model.loops import SUPPLY, loops_of
 from gridsite_plugins.networks.tabular.options import SwitchingOptions
 
@@ -15,12 +15,14 @@ _MOST_LOOPS_NAMED = 12
 def switched(feeder: Feeder, options: SwitchingOptions) -> Feeder:
     if not options.open and options.source_pu is None:
         return feeder
-    opened = _ends_to_open(feeder, options.open)
-    branches = [
-        replace(branch, closed=False) if _ends(branch) in opened else branch for branch in feeder.branches
-    ]
+    opened = branches_named(feeder, options.open, f"{feeder.name}: network.open")
+    branches = list(feeder.branches)
+    for branch_id in opened:
+        if branches[branch_id].closed:  # at both ends, so it draws no charging current
+            branches[branch_id] = replace(branches[branch_id], closed=False, stub_at=None)
+    labels = [feeder.branch_labels[branch_id] for branch_id in opened]
     sources = [replace(source, v_pu=options.source_pu or source.v_pu) for source in feeder.sources]
-    said = [f"Opened by network.open: {listing(list(opened.values()), most=50)}."] if opened else []
+    said = [f"Opened by network.open: {listing(labels, most=50)}."] if opened else []
     said += (
         [f"Sources are held at {options.source_pu:g} pu (network.source_pu)."] if options.source_pu else []
     )
@@ -46,33 +48,6 @@ def loop_warnings(feeder: Feeder) -> list[str]:
             f"Listed more than once, and taken as parallel lines: {listing([b.label for b in parallel])}."
         )
     return warnings
-
-
-def _ends(branch: Branch) -> frozenset[str]:
-    return frozenset((str(branch.from_bus), str(branch.to_bus)))
-
-
-def _ends_to_open(feeder: Feeder, wanted: Sequence[str | Sequence[BusId]]) -> dict[frozenset[str], str]:
-    labels = {_ends(branch): branch.label for branch in feeder.branches}
-    opened: dict[frozenset[str], str] = {}
-    faults = []
-    for item in wanted:
-        if isinstance(item, str):
-            readings = [
-                (item[: dash.start()].strip(), item[dash.end() :].strip()) for dash in re.finditer("-", item)
-            ]
-        else:
-            readings = [(str(item[0]), str(item[1]))] if len(item) == 2 else []
-        found = {frozenset(ends) for ends in readings} & labels.keys()
-        if len(found) == 1:
-            opened |= {ends: labels[ends] for ends in found}
-        else:
-            cause = "could be several branches" if found else "is not a branch between supplied buses"
-            faults.append(
-                f"{item if isinstance(item, str) else list(item)} {cause}; write FROM-TO or [FROM,TO]"
-            )
-    raise_faults(f"{feeder.name}: network.open", faults)
-    return opened
 
 
 def _in_override(branch: Branch) -> str:

@@ -44,16 +44,10 @@ def prepare_job(command: str, options: Mapping[str, Any], attempt: str) -> Prepa
     shared["day"] = {"load": plain(settings.day.load)}  # states use its classes
     study = dataclasses.replace(_prepared(json.dumps(shared), attempt, Path.cwd()), settings=settings)
     plan = None
-    if own.plan is not None:
-        from gridsite.files.plan_file import read_plan
+    if own.has_plan:
+        from gridsite.study.given_plan import given_plan
 
-        plan = read_plan(
-            Path(own.plan).expanduser(),
-            study.case.feeder,
-            study.case.space.kinds,
-            settings.pick,
-            settings.plan_headings,
-        )
+        plan = given_plan(study, own.plan, own.changes, warnings=[])
     if settings.export:
         from gridsite.export.formats import require_formats
 
@@ -120,11 +114,11 @@ def _computed(folder: Path, job: JobRecord, progress: Progress, setting: JobSett
             raise GridsiteError(
                 "an input file changed during the sweep, or this worker has other plugin versions"
             )
-        plan, before = job.options.get("plan"), named_files(job.options)
-        result = compute(job.command, study, plan, progress, setting.search_folder)
+        own, before = split_options(job.command, job.options)[1], named_files(job.options)
+        result = compute(job.command, study, own, progress, setting.search_folder)
     job = dataclasses.replace(job, inputs=inputs_now(job.options, study, before))
     job.save(folder)
-    write_run_folder(result, folder, {"plan": plan, "job": key})
+    write_run_folder(result, folder, own.recorded | {"job": key})
     return job
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from gridsite.flow.block import Array, Lanes, write_summary
 from gridsite.flow.compiled import inlined
-from gridsite.flow.lanes import WIDTH, larger, load, root, smaller, spread, store
+from gridsite.flow.failures import SOLVED
+from gridsite.flow.lanes import WIDTH, if_above, larger, load, root, smaller, spread, store
 from gridsite.flow.phases.points import across, at, row_current
 from gridsite.flow.records import UNBALANCE_PCT
 from gridsite.model.circuit import NONE
@@ -73,7 +74,7 @@ def _measure_bus(
 
 @inlined
 def measure(
-    v: Array, network: Any, settings: Array, given: Array, outputs: Any, first: int, failure: Lanes
+    v: Array, network: Any, settings: Array, given: Array, outputs: Any, first: int, reason: Lanes
 ) -> None:
     """The currents are those `given`, if any are. The details by branch must start as zeros."""
     summary, by_bus, by_branch = outputs.summary, outputs.by_bus, outputs.by_branch
@@ -119,5 +120,6 @@ def measure(
         _put(outputs.by_node, V_RE, y_row, first, re)
         _put(outputs.by_node, V_IM, y_row, first, im)
     # A phase that protection has cut off is a voltage of 0, and not a flow that failed.
-    write_summary(summary, first, failure, (loss, source, least + 1e-300, greatest, least_si, loading))
-    store(summary, UNBALANCE_PCT * summary.shape[1] + first, root(unbalance) * 100.0 + failure)
+    write_summary(summary, first, reason, (loss, source, least + 1e-300, greatest, least_si, loading))
+    nan_if_failed = if_above(reason, SOLVED, np.nan, 0.0)
+    store(summary, UNBALANCE_PCT * summary.shape[1] + first, root(unbalance) * 100.0 + nan_if_failed)

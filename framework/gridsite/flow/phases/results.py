@@ -44,8 +44,12 @@ class PhaseFlows(Flows):
         return self._by_flow(self._by_bus[measure.UNBALANCE])
 
     @property
+    def loading_pct(self) -> Floats:
+        return self.grid.by_id(super().loading_pct)
+
+    @property
     def arriving_pu(self) -> Complexes:
-        return self._complex(self._outputs.by_branch, measure.POWER_RE)
+        return self.grid.by_id(self._complex(self._outputs.by_branch, measure.POWER_RE))
 
     @property
     def node_v(self) -> Complexes:
@@ -65,7 +69,7 @@ class PhaseFlows(Flows):
         return PhaseSnapshot(
             **vars(super().snapshot(plan, state)),
             arriving_kva=self.arriving_pu[plan, state] * BASE_KVA,
-            branch_loss_kva=loss_pu[plan, state] * BASE_KVA,
+            branch_loss_kva=self.grid.by_id(loss_pu[plan, state]) * BASE_KVA,
             unbalance_pct=self.bus_unbalance_pct[plan, state].copy(),
             node_v=self.node_v[plan, state] if is_whole else np.empty(0, dtype=complex),
             positions=self.positions[plan, state] if is_whole else np.empty(0),

@@ -12,10 +12,12 @@ from gridsite.flow.phases.network import network_of
 from gridsite.flow.phases.results import PhaseFlows, PhaseSnapshot, with_taps_inverted
 from gridsite.flow.phases.sweep import Outputs, solve_unbalanced
 from gridsite.flow.records import SUMMARY_ROWS
+from gridsite.flow.sensitivities import Linearisation
 from gridsite.flow.threads import in_shares, thread_count
 from gridsite.model.arrays import Complexes, Floats, Ints
 from gridsite.model.circuit import HELD, WIRINGS
 from gridsite.model.feeder import Feeder
+from gridsite.model.networks import Networks
 
 AGREEMENT_PU = 1e-6  # with OpenDSS
 SEARCH_ACCURACY, TIGHT_ACCURACY = (1e-8, 100), (1e-10, 500)  # the tolerance, and iterations between controls
@@ -39,6 +41,8 @@ class UnbalancedSolver:
         assert feeder.circuit is not None
         self.feeder, self.circuit, self._threads = feeder, feeder.circuit, threads or thread_count()
         self.load_group = np.zeros(len(feeder.buses), dtype=np.int64) if load_group is None else load_group
+        self.networks = Networks(feeder)
+        self.sensitivities = Linearisation(self.networks)
         self._answers: dict[bytes, Answer] = {}
         for is_lean in (True, False):  # lean is quicker, but cannot hold a neutral that only loads define
             self._network, self._y_rows = network_of(feeder, self.load_group, is_lean=is_lean)
@@ -53,9 +57,11 @@ class UnbalancedSolver:
         q_kvar: Floats,
         scales: Floats | None = None,
         *,
+        chosen: Ints | None = None,
         details: bool = False,
         tight: bool = False,
     ) -> PhaseFlows:
+        assert chosen is None, "an unbalanced feeder has one network"
         plans, states = plans_and_states(buses, p_kw, q_kvar, scales, self._network.source_scale + 1)
         scales = np.empty((states, 0)) if scales is None else scales
         # One type of array for each argument, so that the sweep is compiled once.

@@ -13,6 +13,7 @@ import numpy as np
 
 from gridsite.flow.block import Array, Lanes, all_in_range, work_area
 from gridsite.flow.compiled import compiled, inlined
+from gridsite.flow.failures import COLLAPSED, CONTROLS_HUNT, SOLVED, UNSETTLED
 from gridsite.flow.lanes import WIDTH, if_above, larger, load, spread, store
 from gridsite.flow.phases import controls
 from gridsite.flow.phases.laws import factors_at
@@ -203,7 +204,13 @@ def _review(
         1.0 if step < FIRST_SAMPLE_PU else HOPELESS_AFTER
     )
     if is_settled or is_hopeless or np.isnan(step) or state[ROUNDS, lane] > MAX_ROUNDS:
-        state[IS_OPEN, lane], state[FAILURE, lane] = 0.0, 0.0 if is_settled else np.nan
+        state[IS_OPEN, lane] = 0.0
+        if is_settled:
+            state[FAILURE, lane] = SOLVED
+        elif state[ROUNDS, lane] > MAX_ROUNDS:
+            state[FAILURE, lane] = CONTROLS_HUNT
+        else:
+            state[FAILURE, lane] = UNSETTLED if step < FIRST_SAMPLE_PU else COLLAPSED
 
 
 @compiled

@@ -1,9 +1,12 @@
 """The two yearly accounts of a plan, its cost and its emissions. Each has the same form:
 
-    Σ devices (per_kva S + per_site [S > 0] + per_kw P)  +  Σ rows (bought max(x, 0) - sold max(-x, 0))
+    Σ devices (per_kva S + per_site [S > 0] + per_mwh E)  +  Σ changes
+        +  Σ rows (bought max(x, 0) - sold max(-x, 0))
 
-with x the power that the sources give in that row. The last sum is kept as bought x + spread max(-x, 0).
+with E a device's energy as it is operated, and x the power that the sources give in that row.
+The last sum is kept as bought x + spread max(-x, 0).
 
+A search takes E from a device's rating and its output over the whole table.
 A search on representative states has flows for those alone. A row's x is then that of its representative,
 plus the difference in demand between the two, which needs no flow. So prices keep their own hours, and so
 does the export.
@@ -11,17 +14,16 @@ does the export.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gridsite.model.arrays import Floats
 from gridsite.model.grid import BASE_KVA
 from gridsite.model.states import GENERATION, HOURS_A_YEAR, LOADS, OperatingStates
+from gridsite.planning.core.case import PlanningCase, once_for_each_case
+from gridsite.planning.core.operation import Operation, output_shares
 from gridsite.planning.design.batch import Batch, Lineup
-
-if TYPE_CHECKING:
-    from gridsite.planning.core.case import PlanningCase
 
 MWH_A_YEAR = HOURS_A_YEAR / 1000  # of one kW
 EXPORT_SAMPLE = 2048  # rows in which a search looks for export; their share of it is right to about 1 %
@@ -34,6 +36,7 @@ class Rates(NamedTuple):
     per_kva: Floats
     per_site: Floats
     per_kw: Floats
+    per_mwh: Floats  # of demand
 
 
 class Margins(NamedTuple):
@@ -54,16 +57,32 @@ class Ledger:
         self.bought = self.mwh_per_kw * [tariff.import_per_mwh + tariff.keys.co2_per_t * co2, co2]
         self.spread = self.bought - self.mwh_per_kw * [tariff.export_per_mwh, 0 * co2]
         self.existing_kw = self._existing_kw(whole)
+        networks = case.solver.networks
+        self._cost_by_version = np.array(
+            [0.0] * len(networks.feeder.branches) + [*map(tariff.yearly_cost, networks.alternatives)]
+        )
+        self.cost_of_changes_made = sum(map(tariff.yearly_cost, case.changes))
         self._own = _Lines(self, case, case.space.lineup, self._existing_kw(case.states))
 
     def rates(self, lineup: Lineup) -> Rates:
         return self._lines(lineup).rates
 
-    def totals(self, batch: Batch, source_kw: Floats) -> Floats:
-        """[account, plan]"""
+    def device_mwh(self, operation: Operation) -> Floats:
+        """[plan, device]: the energy drawn in a year, from the operation in the whole table."""
+        return self.mwh_per_kw @ operation.p_kw
+
+    def totals(self, batch: Batch, source_kw: Floats, operation: Operation | None = None) -> Floats:
+        """[account, plan]. Figures that are reported come with their `operation`."""
         lines = self._lines(batch.lineup)
         totals = lines.rates.per_kva @ batch.size_kva.T + lines.rates.per_site @ (batch.size_kva > 0).T
-        totals += lines.by_device @ batch.p_kw.T + lines.by_state @ source_kw.T + lines.constant[:, None]
+        if operation is None:
+            running = lines.by_device @ batch.p_kw.T
+        else:
+            running = lines.rates.per_mwh @ self.device_mwh(operation).T
+        totals += running + lines.by_state @ source_kw.T + lines.constant[:, None]
+        totals[0] += self.cost_of_changes_made
+        if batch.chosen is not None:
+            totals[0] += self._cost_by_version[batch.chosen].sum(axis=1)
         return totals - lines.spread @ np.minimum(lines.sampled_kw(batch, source_kw), 0).T
 
     def margins(self, batch: Batch, source_kw: Floats) -> Margins:
@@ -71,7 +90,7 @@ class Ledger:
         sampled_kw, spread = lines.sampled_kw(batch, source_kw), lines.spread[:, None]
         selling = spread * (sampled_kw < 0)
         by_state = lines.by_state[:, None] - lines.by_own_state(selling)
-        by_device = lines.by_device + lines.by_state @ case.output_shares(batch.lineup)
+        by_device = lines.by_device + lines.by_state @ output_shares(case, batch.lineup)
         by_output = selling @ lines.sampled_outputs
         if case.states.representative_count:  # many rows smooth the kink at x = 0
             width_kw = KINK_WIDTH * case.feeder.gross_load_kw
@@ -98,11 +117,16 @@ class Ledger:
         )
 
 
+@once_for_each_case
+def ledger_of(case: PlanningCase) -> Ledger:
+    return Ledger(case)
+
+
 class _Lines:
     """The accounts' coefficients for one lineup. The sample is of the rows in which export is looked for."""
 
     def __init__(self, ledger: Ledger, case: PlanningCase, lineup: Lineup, existing_kw: Floats) -> None:
-        names, self.output_of = np.unique([kind.output for kind in lineup.kinds], return_inverse=True)
+        names, self.output_of = np.unique(lineup.outputs, return_inverse=True)
         whole = case.whole.states
         outputs = np.reshape([whole.outputs[name] for name in names], (len(names), len(whole))).T
         self.rates = _rates(case, lineup, (ledger.mwh_per_kw @ outputs)[self.output_of])
@@ -153,10 +177,13 @@ def _rates(case: PlanningCase, lineup: Lineup, mwh_per_kw: Floats) -> Rates:
     def of_kinds(key: str) -> Floats:
         return np.array([getattr(kind, key) for kind in lineup.kinds], dtype=float)
 
-    yearly = np.array([case.tariff.annuity(kind) for kind in lineup.kinds]) + of_kinds("upkeep_pct") / 100
+    yearly = (
+        np.array([case.tariff.annuity(kind.life_years) for kind in lineup.kinds])
+        + of_kinds("upkeep_pct") / 100
+    )
     co2 = of_kinds("co2_t_per_mwh")
     running = np.array([of_kinds("running_per_mwh") + case.tariff.keys.co2_per_t * co2, co2])
     per_kva, per_site = (
         np.array([of_kinds(key) * yearly, 0 * co2]) for key in ("cost_per_kva", "cost_per_site")
     )
-    return Rates(per_kva, per_site, running * mwh_per_kw * lineup.sign)
+    return Rates(per_kva, per_site, running * mwh_per_kw * lineup.sign, running * lineup.sign)

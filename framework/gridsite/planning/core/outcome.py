@@ -1,4 +1,4 @@
-"""What an objective sees of a batch of plans."""
+"""What an objective or a limit sees of a batch of plans."""
 
 from dataclasses import dataclass, field, fields
 from typing import Any, Protocol
@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsite.model.arrays import Floats, Ints, read_only
+from gridsite.model.arrays import Bools, Floats, Ints, read_only
 from gridsite.model.feeder import Feeder
 
 
@@ -50,12 +50,18 @@ class Outcome:
 
     @property
     def feeder(self) -> Feeder:
+        """As it was given, whatever a plan changes."""
         return self._read("feeder")
 
     @property
     def hours(self) -> Floats:
         """[state]"""
         return self._read("hours")
+
+    @property
+    def source_kw(self) -> Floats:
+        """[plan, state]: the power from all sources together, negative when the feeder exports."""
+        return self._read("source_kw")
 
     @property
     def v_pu(self) -> Floats:
@@ -66,6 +72,16 @@ class Outcome:
     def loading_pct(self) -> Floats:
         """[plan, state, branch], in the order of `feeder.closed_branches`. The same applies."""
         return self._read("loading_pct")
+
+    @property
+    def branch_loading_pct(self) -> Floats:
+        """[plan, state, branch], for all of `feeder.branches`: also those that only a plan closes."""
+        return self._read("branch_loading_pct")
+
+    @property
+    def branch_closed(self) -> Bools:
+        """[plan, branch], for all of `feeder.branches`."""
+        return self._read("branch_closed")
 
     @property
     def device_kind(self) -> NDArray[np.str_]:

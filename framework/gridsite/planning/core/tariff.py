@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridsite.model.arrays import Floats
-from gridsite.model.device_kind import DeviceKind
+from gridsite.model.changes import Alternative
 from gridsite.planning.settings import PriceSettings
 
 ROW_PRICES = ("import_per_mwh", "export_per_mwh", "grid_co2_t_per_mwh")
@@ -21,11 +21,14 @@ class Tariff:
     export_per_mwh: Floats
     grid_co2_t_per_mwh: Floats
 
-    def annuity(self, kind: DeviceKind) -> float:
+    def annuity(self, life_years: float) -> float:
         """The share of an investment that is paid back each year: r / (1 - (1 + r)^-life)."""
         rate = self.keys.discount_rate
-        repaid = -math.expm1(min(-kind.life_years * math.log1p(rate), LONGEST_EXPONENT))
-        return rate / repaid if repaid else 1 / kind.life_years
+        repaid = -math.expm1(min(-life_years * math.log1p(rate), LONGEST_EXPONENT))
+        return rate / repaid if repaid else 1 / life_years
+
+    def yearly_cost(self, change: Alternative) -> float:
+        return change.investment * (self.annuity(change.life_years) + change.upkeep_pct / 100)
 
 
 def tariff_of(keys: PriceSettings, columns: Mapping[str, Floats], rows: int) -> Tariff:

@@ -1,100 +1,17 @@
-"""OpenDSS, with its controls on, solves a plan in its critical states. Its answer is the one that counts."""
+"""Verifies one plan. Every reported figure comes from here."""
 
-import dataclasses
-from dataclasses import dataclass
-
-import numpy as np
-
-from gridsite.flow.phases.solver import AGREEMENT_PU, Answer, UnbalancedSolver
-from gridsite.opendss.changes import control_commands, device_commands, state_commands
-from gridsite.opendss.process import ask
-from gridsite.opendss.solved import EngineSolution
-from gridsite.planning.core.evaluation import Evaluation
-
-MOST_STATES = 24
-SAME_PU = 1e-7  # a search's margin covers less
+from gridsite.model.plan import Plan
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import Evaluation, evaluate
+from gridsite.planning.design.batch import batch_of
 
 
-@dataclass(frozen=True)
-class CheckedState:
-    """`controls` has each tap in steps from the middle of its range, and each capacitor as 1 or 0."""
+def verify(case: PlanningCase, plan: Plan) -> Evaluation:
+    """The plan in full, at the tight tolerance. The result's case has the plan's changes made."""
+    case = case.changed(plan.changes)
+    solved = evaluate(case, batch_of(plan.devices, case.feeder, case.space.kinds), details=True, tight=True)
+    if case.feeder.circuit is None or not plan.devices:
+        return solved
+    from gridsite.planning.core.engine_check import checked_by_opendss
 
-    row: int
-    when: str
-    agrees: bool  # with gridsite's own power flow
-    difference_pu: float
-    controls: dict[str, int]
-    fault: str  # why OpenDSS has no solution
-
-
-def with_verdict(solved: Evaluation) -> Evaluation:
-    """A short table is checked in full. A long one is checked until each limit's worst state has been."""
-    checked: dict[int, CheckedState] = {}
-    while rows := sorted(_critical_rows(solved) - checked.keys())[: MOST_STATES - len(checked)]:
-        solver, answers = solved.case.solver, dict[bytes, Answer]()
-        assert isinstance(solver, UnbalancedSolver)
-        for row in rows:
-            checked[row], answer = _check(solved, solver, row)
-            answers |= answer
-        if answers:
-            case = solved.case.solved_by(solver.deferring_to(answers))
-            solved = case.evaluate(solved.batch, details=True, tight=True)
-    return dataclasses.replace(solved, checked=tuple(checked[row] for row in sorted(checked)))
-
-
-def _critical_rows(solved: Evaluation) -> set[int]:
-    if not solved.case.is_long:
-        return set(range(len(solved.case.states)))
-    return {*solved.excesses()[:, 0].argmax(axis=1).tolist(), int(solved.by_state("loss_kw")[0].argmax())}
-
-
-def _check(
-    solved: Evaluation, solver: UnbalancedSolver, row: int
-) -> tuple[CheckedState, dict[bytes, Answer]]:
-    """And the engine's answer, if it is not ours."""
-    case, batch, circuit = solved.case, solved.batch, solver.circuit
-    shares, scales = case.output_shares(batch.lineup)[row], case.states.scales[row]
-    devices = batch.sites(case.feeder)[0], batch.p_kw[0] * shares, batch.q_kvar[0] * shares
-    commands = [
-        *circuit.commands,
-        *state_commands(circuit, solver.load_group, scales),
-        *device_commands(circuit, batch.lineup.names.tolist(), *devices, (batch.lineup.sign > 0).tolist()),
-    ]
-    name, when, key = case.feeder.name, str(case.states.labels[row]), solver.key(*devices, scales)
-    ours = solver.solve(
-        devices[0][None],
-        devices[1][None, None],
-        devices[2][None, None],
-        scales[None],
-        details=True,
-        tight=True,
-    )
-
-    def engine_solves(script: list[str]) -> EngineSolution:
-        asked = (script, circuit.node_names, circuit.elements, circuit.control_windings)
-        return ask(name, "solve", name, *asked, time_limit_s=circuit.time_limit_s)
-
-    found = engine_solves(commands)
-    if found.fault and case.is_long and ours.converged.all():  # we may have passed a jump that stopped it
-        found = engine_solves([*commands, *control_commands(circuit, ours.positions[0, 0])])
-    if found.fault:
-        nothing = Answer(
-            np.nan * circuit.engine_v,
-            np.full(len(circuit.given_base_a), np.nan, dtype=complex),
-            circuit.controls["start"],
-        )
-        return CheckedState(row + 1, when, not solved.flows.converged[0, row], np.nan, {}, found.fault), {
-            key: nothing
-        }
-    answer = Answer(
-        found.voltages / (1000 * circuit.node_kv),
-        found.currents / circuit.given_base_a,
-        np.array(found.positions),
-    )
-    difference_pu = (
-        solver.difference_pu(ours.node_v[0, 0], answer.node_v)[0] if ours.converged.all() else np.inf
-    )
-    state = CheckedState(
-        row + 1, when, difference_pu <= AGREEMENT_PU, difference_pu, circuit.steps(found.positions), ""
-    )
-    return state, {key: answer} if difference_pu > SAME_PU else {}
+    return checked_by_opendss(solved)

@@ -7,11 +7,11 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from gridsite.errors import InputError, listing
-from gridsite.model.arrays import Floats, Ints
+from gridsite.model.arrays import Complexes, Floats, Ints
 from gridsite.model.circuit import ALL_PHASES, STRONGEST, WEAKEST
 from gridsite.model.device_kind import DeviceKind, Role, role_of
 from gridsite.model.feeder import Feeder
-from gridsite.model.plan import Device, Plan
+from gridsite.model.plan import Device, Devices
 
 STATION, LOAD, GENERATOR, COMPENSATOR = range(len(get_args(Role)))
 
@@ -20,11 +20,19 @@ class Lineup:
     """The kind of each device. `sign` turns a device's own powers into demand, and back."""
 
     def __init__(
-        self, names: Sequence[str], kinds: Mapping[str, DeviceKind], wirings: Sequence[int | None] = ()
+        self,
+        names: Sequence[str],
+        kinds: Mapping[str, DeviceKind],
+        wirings: Sequence[int | None] = (),
+        outputs: Sequence[str] = (),
     ) -> None:
-        """A single-phase device without a wiring goes on the phase where it does most good."""
+        """A single-phase device without a wiring goes on the phase where it does most good.
+
+        `outputs` names the column of the states that each device follows; by default that of its kind.
+        """
         self.names = np.array(names, dtype=str)
         self.kinds = [kinds[name] for name in names]
+        self.outputs = list(outputs) or [kind.output for kind in self.kinds]
         self.roles = np.array([get_args(Role).index(role_of(kind)) for kind in self.kinds], dtype=np.int64)
         self.sign = np.array([1.0 if kind.draws else -1.0 for kind in self.kinds])
         usual = [
@@ -44,8 +52,9 @@ class Batch(NamedTuple):
     size_kva: Floats
     p_kw: Floats
     q_kvar: Floats
+    chosen: Ints | None = None  # [plan, changeable branch], if each plan has a network of its own
 
-    def plan(self, feeder: Feeder, row: int = 0) -> Plan:
+    def devices(self, feeder: Feeder, row: int = 0) -> Devices:
         """A device sized zero is left out."""
         p_kw, q_kvar = (self.lineup.sign * power[row] + 0.0 for power in (self.p_kw, self.q_kvar))
         circuit = feeder.circuit
@@ -60,23 +69,36 @@ class Batch(NamedTuple):
         """The buses as a solver takes them."""
         return self.bus + len(feeder.buses) * self.lineup.wirings if self.lineup.has_wirings else self.bus
 
-    def of(self, plans: slice) -> "Batch":
-        return Batch(self.lineup, self.bus[plans], self.size_kva[plans], self.p_kw[plans], self.q_kvar[plans])
+    def of(self, plans: slice | Ints) -> "Batch":
+        arrays = (self.bus[plans], self.size_kva[plans], self.p_kw[plans], self.q_kvar[plans])
+        return Batch(self.lineup, *arrays, None if self.chosen is None else self.chosen[plans])
+
+    def with_another(self, name: str, kind: DeviceKind, bus: Ints, demand_kva: Complexes | Floats) -> "Batch":
+        """One plan, repeated with a further device of this kind at each of these buses and powers."""
+        own = self.lineup
+        kinds = {**dict(zip(own.names.tolist(), own.kinds, strict=True)), name: kind}
+        lineup = Lineup([*own.names, name], kinds, own.wirings.tolist(), [*own.outputs, kind.output])
+        copies = self.of(np.zeros(len(bus), dtype=np.int64))
+        added = (bus, np.abs(demand_kva), demand_kva.real, demand_kva.imag)
+        columns = [np.column_stack(pair) for pair in zip(copies[1:5], added, strict=True)]
+        return Batch(lineup, columns[0], columns[1], columns[2], columns[3], copies.chosen)
 
     def scaled(self, factors: Floats) -> "Batch":
         """One plan, repeated with each row of `factors` [plan, device]."""
-        scaled = (factors * values for values in (self.size_kva, self.p_kw, self.q_kvar))
-        return Batch(self.lineup, self.bus.repeat(len(factors), axis=0), *scaled)
+        copies = self.of(np.zeros(len(factors), dtype=np.int64))
+        return copies._replace(
+            size_kva=factors * self.size_kva, p_kw=factors * self.p_kw, q_kvar=factors * self.q_kvar
+        )
 
 
-def batch_of(plan: Plan, feeder: Feeder, kinds: Mapping[str, DeviceKind]) -> Batch:
-    lineup = Lineup([device.kind for device in plan], kinds, [_wiring(device, feeder) for device in plan])
+def batch_of(devices: Devices, feeder: Feeder, kinds: Mapping[str, DeviceKind]) -> Batch:
+    lineup = Lineup([each.kind for each in devices], kinds, [_wiring(each, feeder) for each in devices])
     return Batch(
         lineup,
-        np.array([[feeder.index(device.bus) for device in plan]], dtype=np.int64),
-        np.array([[device.s_kva for device in plan]], dtype=float),
-        lineup.sign[None] * [device.p_kw for device in plan],
-        lineup.sign[None] * [device.q_kvar for device in plan],
+        np.array([[feeder.index(each.bus) for each in devices]], dtype=np.int64),
+        np.array([[each.s_kva for each in devices]], dtype=float),
+        lineup.sign[None] * [each.p_kw for each in devices],
+        lineup.sign[None] * [each.q_kvar for each in devices],
     )
 
 

@@ -23,7 +23,7 @@ def candidate_mask(feeder: Feeder, siting: SitingSettings, assumptions: list[str
         return own_candidates(feeder, "siting.candidates", siting.candidates, siting)
     grid = feeder.grid
     supply_side = _supply_side(grid)
-    allowed = ~supply_side & ~_bare_secondaries(grid, supply_side)
+    allowed = ~supply_side & ~_lone_secondaries(grid, supply_side)
     if left_out := [feeder.bus_ids[bus] for bus in np.flatnonzero(~allowed & ~grid.is_source)]:
         assumptions.append(
             f"Buses on the supply side, or alone behind a customer's transformer, are not candidates: "
@@ -60,7 +60,7 @@ def _mask(feeder: Feeder, key: str, buses: Sequence[BusId]) -> Bools:
     return np.isin(np.arange(len(feeder.buses)), [feeder.index(bus) for bus in buses])
 
 
-def _bare_secondaries(grid: Grid, supply_side: Bools) -> Bools:
+def _lone_secondaries(grid: Grid, supply_side: Bools) -> Bools:
     """Buses that stand for a whole lower-voltage network: a step down, with nothing beyond."""
     parent = grid.tree.parent
     is_leaf = ~np.isin(np.arange(len(parent)), parent) & ~grid.is_source

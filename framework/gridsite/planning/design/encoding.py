@@ -44,7 +44,7 @@ def settle(slots: Ints, option_count: int, places: Ints) -> None:
 
 
 @inlined
-def _unit(points: Floats, plan: int, variable: int) -> float:
+def unit_value(points: Floats, plan: int, variable: int) -> float:
     value = 0.0 if variable == NONE else points[plan, np.uint64(variable)]
     return min(value, 1.0) if value > 0 else 0.0
 
@@ -83,7 +83,7 @@ def decode(
     for slot in range(len(slots)):
         count, variable = slots[slot, OPTION_COUNT], slots[slot, BUS_VARIABLE]
         for plan in range(len(points)):
-            bus[plan, slot] = min(int(_unit(points, plan, variable) * count), count - 1)
+            bus[plan, slot] = min(int(unit_value(points, plan, variable) * count), count - 1)
     _settle(slots, np.full(len(buses), NONE), bus)
     for slot in range(len(slots)):
         first = slots[slot, FIRST_OPTION]
@@ -93,17 +93,17 @@ def decode(
         for plan in range(len(points)):
             option = np.uint64(first + bus[plan, slot])
             kva = _size_kva(
-                _unit(points, plan, size_variable), sizes_kva[option, 0], sizes_kva[option, 1], step
+                unit_value(points, plan, size_variable), sizes_kva[option, 0], sizes_kva[option, 1], step
             )
             if angle_variable != NONE:
-                p, q = _unit_power(_unit(points, plan, angle_variable), kinds, slot)
+                p, q = _unit_power(unit_value(points, plan, angle_variable), kinds, slot)
             bus[plan, slot], power[0, plan, slot] = buses[option], kva
             power[1, plan, slot], power[2, plan, slot] = sign * kva * p, sign * kva * q
     for plan in range(len(points)):
         has_nan = False
         for variable in range(points.shape[1]):
             has_nan |= math.isnan(points[plan, variable])
-        if has_nan:
+        if has_nan and len(slots):
             power[1, plan, 0] = np.nan  # so that the plan's flow fails
 
 

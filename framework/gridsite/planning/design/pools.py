@@ -11,6 +11,7 @@ from gridsite.model.arrays import Bools, Ints
 from gridsite.model.device_kind import PER_ZONE, DeviceKind
 from gridsite.model.feeder import Feeder
 from gridsite.planning.design.candidates import own_candidates, with_enough_phases
+from gridsite.planning.design.change_space import ChangeSpace
 from gridsite.planning.design.sizes import Catchment, Sizing
 from gridsite.planning.design.space import DesignSpace, Pool
 from gridsite.planning.keys import group_key
@@ -32,19 +33,20 @@ def design_space(
     ground: Ground,
     kinds: Mapping[str, DeviceKind],
     station: StationSettings,
+    changes: ChangeSpace,
     assumptions: list[str],
     warnings: list[str],
 ) -> DesignSpace:
     sizing, pools = Sizing(ground.feeder, station, assumptions), []
-    left_bare: dict[tuple[int, ...], list[str]] = {}
+    left_empty: dict[tuple[int, ...], list[str]] = {}
     for name, kind in kinds.items():
         if kind.count == 0:
             continue
         catchments = _catchments(ground, name, kind)
-        if bare := tuple(
+        if empty := tuple(
             zone + 1 for zone, each in catchments.items() if zone is not None and not len(each.hosts)
         ):
-            left_bare.setdefault(bare, []).append("DG" if name == "dg" else name)
+            left_empty.setdefault(empty, []).append("DG" if name == "dg" else name)
         catchments = {zone: each for zone, each in catchments.items() if len(each.hosts)}
         is_weakest = name == "dg" and kind.count == PER_ZONE and ground.siting.dg == "weakest"
         sizes = sizing.ranges_kva(name, kind, list(catchments.values()), at_far_end=kind.draws or is_weakest)
@@ -55,9 +57,9 @@ def design_space(
             pools.append(Pool(name, each.count, zone, each.hosts, sizes_kva, weakest))
     warnings += [
         f"Zones without a candidate bus get no {' and no '.join(names)}: {listing(zones)}."
-        for zones, names in left_bare.items()
+        for zones, names in left_empty.items()
     ]
-    return DesignSpace(kinds, pools)
+    return DesignSpace(kinds, pools, np.flatnonzero(ground.is_candidate), changes)
 
 
 def _catchments(ground: Ground, name: str, kind: DeviceKind) -> dict[int | None, Catchment]:

@@ -8,8 +8,11 @@ import numpy as np
 
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.device_kind import DeviceKind, angle_ranges_rad
+from gridsite.model.feeder import Feeder
+from gridsite.model.plan import Plan
 from gridsite.planning.design import encoding
 from gridsite.planning.design.batch import Batch, Lineup
+from gridsite.planning.design.change_space import ChangeSpace
 from gridsite.planning.design.encoding import (
     ANGLE_VARIABLE,
     BUS_VARIABLE,
@@ -38,18 +41,26 @@ class Design(NamedTuple):
     places: Ints
     size_kva: Floats
     angle_rad: Floats
+    chosen: Ints | None = None  # [..., changeable branch]; by default the network as given
 
 
 class DesignSpace:
     """Each pool gives `count` slots. An option is a bus that a slot may take, and a place counts along them.
 
-    A point has a variable from 0 to 1 for each slot's bus, size and angle. `kinds` has every known kind,
-    whether or not it has slots.
+    A point has a variable from 0 to 1 for each slot's bus, size and angle, and then those of the `changes`.
+    `kinds` has every known kind, whether or not it has slots.
     """
 
-    def __init__(self, kinds: Mapping[str, DeviceKind], pools: Sequence[Pool]) -> None:
-        """Stations come first among the `pools`."""
-        self.kinds, self.pools = kinds, tuple(pools)
+    def __init__(
+        self,
+        kinds: Mapping[str, DeviceKind],
+        pools: Sequence[Pool],
+        hosts: Ints,
+        changes: ChangeSpace | None = None,
+    ) -> None:
+        """Stations come first among the `pools`. `hosts` are the buses for a kind with no list of its own."""
+        self.hosts = hosts
+        self.kinds, self.pools, self.changes = kinds, tuple(pools), changes or None
         self.pool_of = np.repeat(np.arange(len(pools)), [pool.count for pool in pools]).astype(np.int64)
         of_slot = [pool for pool in pools for _ in range(pool.count)]
         self.is_ruled = np.array([pool.weakest is not None for pool in of_slot], dtype=bool)
@@ -70,7 +81,8 @@ class DesignSpace:
         self._slots[:, FIRST_OPTION : RIVAL + 1] = np.transpose(
             [self.first_option, self.option_count, self.rival]
         )
-        self.variable_count = self._number_variables()
+        self.device_variables = self._number_variables()
+        self.variable_count = self.device_variables + (changes.variable_count if changes else 0)
 
     def __len__(self) -> int:
         """The number of slots."""
@@ -89,7 +101,14 @@ class DesignSpace:
         shape = (len(points), len(self._slots))
         bus, power = np.empty(shape, dtype=np.int64), np.empty((3, *shape))
         encoding.decode(points, self._slots, self._kinds, self.option_bus, self.option_kva, bus, power)
-        return Batch(self.lineup, bus, power[0], power[1], power[2])
+        chosen = self.changes.decode(points[:, self.device_variables :]) if self.changes else None
+        return Batch(self.lineup, bus, power[0], power[1], power[2], chosen)
+
+    def plan(self, point: Floats, feeder: Feeder) -> Plan:
+        batch = self.decode(point.reshape(1, -1))
+        if self.changes is None or batch.chosen is None:
+            return Plan(batch.devices(feeder))
+        return Plan(batch.devices(feeder), self.changes.networks.changes(batch.chosen[0]))
 
     def encode(self, design: Design) -> Floats:
         """[plan, variable] points. A size goes to the nearest that its bus allows, and so does an angle."""
@@ -97,12 +116,24 @@ class DesignSpace:
         sizes, points = np.empty((2, *places.shape)), np.empty((len(places), self.variable_count))
         sizes[0], sizes[1] = design.size_kva, design.angle_rad
         encoding.encode(places, sizes, self._slots, self._kinds, self.option_kva, points)
+        if self.changes:
+            chosen = self.changes.networks.as_given if design.chosen is None else design.chosen
+            points[:, self.device_variables :] = self.changes.encode(np.atleast_2d(chosen))
         return points
+
+    def design_of(self, batch: Batch) -> Design:
+        """The inverse of `decode`, as far as the design, for a batch with this space's lineup."""
+        places = np.empty(batch.bus.shape, dtype=np.int64)
+        for slot, (first, count) in enumerate(zip(self.first_option, self.option_count, strict=True)):
+            places[:, slot] = (batch.bus[:, [slot]] == self.option_bus[first : first + count]).argmax(axis=1)
+        angle_rad = np.arctan2(self.lineup.sign * batch.q_kvar, np.abs(batch.p_kw))
+        return Design(places, batch.size_kva, angle_rad, batch.chosen)
 
     def settled(self, places: Ints) -> Ints:
         """[..., slot] places, after the siting rules."""
         places = np.array(places, dtype=np.int64, order="C")
-        encoding.settle(self._slots, len(self.option_bus), places.reshape(-1, len(self)))
+        if len(self):
+            encoding.settle(self._slots, len(self.option_bus), places.reshape(-1, len(self)))
         return places
 
     def buses(self, places: Ints) -> Ints:

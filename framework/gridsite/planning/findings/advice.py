@@ -1,134 +1,128 @@
-"""What a user can set to mend a broken limit, in the keys of the kinds that the problem has."""
+"""What would ease a broken limit. Each piece of advice has been tried on the plan with a power flow."""
 
-import math
+import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
 
-from gridsite.flow.results import Snapshot
-from gridsite.model.device_kind import DRAWING, INJECTING, PER_ZONE, angle_ranges_rad, role_of
+from gridsite.model.arrays import Floats, Ints
+from gridsite.model.device_kind import DeviceKind, angle_ranges_rad, role_of
 from gridsite.planning.core.case import PlanningCase
-from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.evaluation import Evaluation, evaluate
 from gridsite.planning.core.limits import Limit
+from gridsite.planning.design.batch import Batch
 from gridsite.planning.findings.tightest import Tightest
 from gridsite.planning.keys import group_key, size_key
 from gridsite.tables.display import series_of
 
-PROBE_SHARE = 1e-5  # of the feeder's load
-NOTABLE_EFFECT = 0.2  # of the most that a kVA can do there, at any angle
-NOTABLE_OUTPUT = 0.25
+RESIZING = {"min": 0.5, "max": 1.5}  # by the bound that would have to move
+NOTABLE_SHARE = 0.1  # of a breach, which resizing must take away
+MENDING_SHARE = 0.5  # the same, for one further device
+PROBE_SHARES = 0.25 ** np.arange(7)  # of the feeder's load
+PROBED_BUSES = 4
+NEGLIGIBLE_SHARE = 1e-6  # of a branch's impedance: so little of a bus's current is none
 
 
-def remedies_at(at: Tightest, limit: Limit) -> str:
-    """For a limit of the network."""
-    case, value, position = at.flow.case, at.value, at.position
-    if limit.name == "v_min":
-        cap = ["limits.dg_share"] * bool(case.limits.dg_share and _keys(case, "max", "generator"))
-        support = [
-            *_verb("raise", _keys(case, "max", *INJECTING) + cap),
-            *_verb("lower", _keys(case, "min", *DRAWING)),
-            _more_freedom(case),
-        ]
-        relaxed = f"Set limits.v_min_pu={math.floor(value * 1000) / 1000:g}"
-        return f"{relaxed}, or give more support: {', '.join(support)}."
-    if limit.name == "v_max":
-        relaxed = f"Set limits.v_max_pu={math.ceil(value * 1000) / 1000:g}"
-        smaller = _verb("lower", _keys(case, "min", *INJECTING))
-        dg = case.space.kinds["dg"]
-        absorb = ["set dg.absorb=true"] * (dg.count != 0 and not dg.absorb and dg.min_pf < 1)
-        taps = "the regulators' settings" if case.feeder.circuit else "taps"
-        return _either(relaxed, *smaller, *absorb, f"lower the source voltage or {taps} in the feeder")
-    if limit.name == "unbalance":
-        relaxed = f"Set limits.unbalance_pct={math.ceil(value * 100) / 100:g}"
-        return _either(relaxed, "allow single-phase devices, as with dg.phases=1")
-    needed_kva = math.ceil((case.feeder.closed_branches[position].rating_kva or 0) * value / 100)
-    rated = f"Rate this branch at {needed_kva} kVA (limits.ratings_kva)"
-    smaller = _verb("lower", _keys(case, "min", *INJECTING))
-    if smaller and _flows_toward_source(at.flow.flows.snapshot(), position):
-        eased = " or ".join([*smaller, *_verb("raise", _keys(case, "max", *DRAWING))])
-        return f"{rated}, or, as its power flows toward the source, {eased}."
-    return _either(rated, *_verb("lower", _keys(case, "min", *DRAWING)), _more_freedom(case))
+def resizing_advice(solved: Evaluation, limit: Limit, position: int = 0) -> str:
+    """The kinds that help if they are smaller or larger. For a limit of the network, in one state."""
+    names, advice = solved.batch.lineup.names, []
+    before = _excess_at(solved, limit, position)[0]
+    for name in dict.fromkeys(names.tolist()):
+        for end, factor in RESIZING.items():
+            resized = _solved(solved.case, solved.batch.scaled(np.where(names == name, factor, 1.0)[None]))
+            if _excess_at(resized, limit, position)[0] < (1 - NOTABLE_SHARE) * before:
+                keys = [size_key(name, end), *_keys_newly_broken(solved, resized)]
+                advice.append(f"{'lower' if end == 'min' else 'raise'} {' and '.join(keys)}")
+    return f"Other sizes would ease it: {', or '.join(advice)}." if advice else ""
 
 
-def remedies_for_total(verified: Evaluation, limit: Limit) -> str:
-    case, value = verified.case, float(verified.figure(limit.figure)[0])
-    if limit.name == "station_total":
-        return _either(f"Set station.total_kw={math.floor(value)}", "make the stations larger")
-    fewer = "use fewer zones" if case.space.kinds["dg"].count == PER_ZONE else "place fewer generators"
-    advice = _either(
-        f"Set limits.dg_share={math.ceil(value) / 100:g}",
-        *_verb("lower", _keys(case, "min", "generator")),
-        fewer,
-    )
-    if any(other.excess(verified.figure(other.figure)[0]) > 0 for other in case.limits.of_network):
-        return f"Mend the other broken limits first, as a search adds DG to ease them. {advice}"
-    return advice
+def device_advice(at: Tightest, limit: Limit) -> str:
+    """The kinds of which one more, at a candidate bus, takes away most of the breach at that place."""
+    case = at.flow.case
+    helpful = {
+        name: found for name, kind in _injecting(case) if (found := helpful_bus(at, limit, name, kind))
+    }
+    if not helpful:
+        is_beyond_reach = limit.per == "branch" and not any(
+            len(nearest_hosts(at, limit, _hosts(case, name, kind))) for name, kind in _injecting(case)
+        )
+        if is_beyond_reach:
+            return "No candidate bus lies behind this branch, so no device can relieve it."
+        return "No single further device, at the candidate buses nearest to it, would mend it."
+    kinds = case.space.kinds
+    name = min(helpful, key=lambda each: (helpful[each][1], kinds[each].count != 0))
+    (bus, needs_constant), key = helpful[name], group_key(name)
+    titles = [kinds[each].title or each for each in helpful if helpful[each][1] == needs_constant]
+    keys = [f"{key}.count=per_zone"] if kinds[name].count == 0 else []
+    if needs_constant:
+        keys.append(f"{key}.output=constant")
+    how = f"try {' '.join(keys)}" if keys else f"raise {key}.count or {size_key(name, 'max')}"
+    return f"A {series_of(titles, 'or')} near bus {case.feeder.bus_ids[bus]} would help: {how}."
 
 
-def helpful_kinds(at: Tightest, limit: Limit) -> str:
-    """The kinds under `add` that would ease the limit, by the effect of a little power at that place."""
-    case, effect = at.flow.case, _effect_of_injection(at, limit)
-    working, idle = [], []
+def helpful_bus(at: Tightest, limit: Limit, name: str, kind: DeviceKind) -> tuple[int, bool] | None:
+    """The best bus for one more of this kind, and whether it would have to run at all times."""
+    case = at.flow.case
+    is_idle = not case.states.outputs[kind.output][0] > 0
+    if is_idle and role_of(kind) == "compensator" and "constant" in case.states.outputs:
+        kind = dataclasses.replace(kind, output="constant")
+    buses = nearest_hosts(at, limit, _hosts(case, name, kind))
+    if not len(buses):
+        return None
+    angles = np.unique([np.linspace(*ends, 3) for ends in angle_ranges_rad(kind)])
+    powers = -np.outer(PROBE_SHARES * case.feeder.gross_load_kw, np.exp(1j * angles)).ravel()
+    sites = buses.repeat(len(powers))
+    probed = _solved(case, at.flow.batch.with_another("<probe>", kind, sites, np.tile(powers, len(buses))))
+    before, after = _excess_at(at.flow, limit, at.position)[0], _excess_at(probed, limit, at.position)
+    breaks_no_other = ((probed.excesses() <= 0) | (at.flow.excesses() > 0)).all(axis=(0, 2))
+    # A device that harms while it is small may still set off a tap changer, but that is no remedy.
+    by_size = after.reshape(len(buses), len(PROBE_SHARES), len(angles))
+    helps_while_small = np.broadcast_to(by_size[:, -1:] < before, by_size.shape).ravel()
+    left = np.where(breaks_no_other & helps_while_small, after, np.inf)
+    is_enough = left.min() < (1 - MENDING_SHARE) * before
+    return (int(sites[left.argmin()]), is_idle) if is_enough else None
+
+
+def nearest_hosts(at: Tightest, limit: Limit, hosts: Ints) -> Ints:
+    """The few whose power does most at the place. For a branch, none whose current does not pass it."""
+    service = at.flow.case.solver.sensitivities
+    network = service.network()
+    if limit.per == "branch":
+        start, end = (
+            network.paths.shared(hosts, np.full(len(hosts), bus)) for bus in service.ends[at.position]
+        )
+        hosts = hosts[np.abs(end - start) > NEGLIGIBLE_SHARE * abs(network.z_pu[at.position])]
+        effect = -np.abs(network.paths.shared(hosts, hosts))
+    else:
+        shared = network.paths.shared(hosts, np.full(len(hosts), at.position))
+        effect = np.abs(shared) - 1e-3 * np.abs(network.paths.shared(hosts, hosts))  # then the nearest
+    return hosts[np.argsort(-effect, kind="stable")[:PROBED_BUSES]]
+
+
+def _injecting(case: PlanningCase) -> Iterator[tuple[str, DeviceKind]]:
     for name, kind in case.space.kinds.items():
-        if name in ("station", "dg") or kind.draws or kind.output not in case.states.outputs:
-            continue
-        angles = np.concatenate([np.linspace(*ends, 9) for ends in angle_ranges_rad(kind)])
-        if (effect.conjugate() * np.exp(1j * angles)).real.min() < -NOTABLE_EFFECT * abs(effect):
-            share = float(case.states.outputs[kind.output][0])
-            if share >= NOTABLE_OUTPUT:
-                working.append((name, kind))
-            elif role_of(kind) == "compensator":
-                idle.append((name, kind))
-    if not (working or idle):
-        return "No kind of device that can be added would help there."
-    titles = [kind.title or name for name, kind in working or idle]
-    name, kind = min(working or idle, key=lambda pair: pair[1].count != 0)
-    keys = [f"add.{name}.count=per_zone"] * (kind.count == 0) + [f"add.{name}.output=constant"] * (
-        not working
-    )
-    how = f"try {' '.join(keys)}" if keys else f"raise add.{name}.count or add.{name}.max_kva"
-    return f"A {series_of(titles, 'or')} near there would help: {how}."
+        if not kind.draws and kind.output in case.states.outputs:
+            yield name, kind
 
 
-def _effect_of_injection(at: Tightest, limit: Limit) -> complex:
-    """The rise in the limit's excess for a little P injected, plus j times that for as much Q."""
-    case, grid, batch = at.flow.case, at.flow.case.feeder.grid, at.flow.batch
-    bus = at.position
-    if limit.name == "loading":
-        bus = max(grid.from_bus[bus], grid.to_bus[bus], key=lambda end: grid.tree.rank[end])
-    probe_kva = PROBE_SHARE * case.feeder.gross_load_kw
-    shares = case.output_shares(batch.lineup)
-    p_kw, q_kvar = (
-        np.column_stack([(rated * shares).repeat(3, axis=0), probe])[:, None].copy()
-        for rated, probe in ((batch.p_kw, [0, -probe_kva, 0]), (batch.q_kvar, [0, 0, -probe_kva]))
-    )
-    buses = np.tile(np.append(batch.sites(case.feeder)[0], bus), (3, 1))
-    flows = case.solver.solve(buses, p_kw, q_kvar, case.states.scales, details=True, tight=True)
-    before, with_p, with_q = limit.excess(limit.by_place(flows)[:, 0, at.position])
-    return complex(with_p - before, with_q - before)
+def _hosts(case: PlanningCase, name: str, kind: DeviceKind) -> Ints:
+    own = [pool.candidates for pool in case.space.pools if pool.kind == name]
+    hosts, circuit = np.concatenate(own) if own else case.space.hosts, case.feeder.circuit
+    return hosts[circuit.is_three_phase[hosts]] if circuit and kind.phases == 3 else hosts
 
 
-def _keys(case: PlanningCase, end: str, *roles: str) -> list[str]:
-    kinds = case.space.kinds.items()
-    return [size_key(name, end) for name, kind in kinds if kind.count != 0 and role_of(kind) in roles]
+def _solved(case: PlanningCase, batch: Batch) -> Evaluation:
+    return evaluate(case, batch, details=True)
 
 
-def _more_freedom(case: PlanningCase) -> str:
-    space = case.space
-    if space.kinds["dg"].count == PER_ZONE:
-        return "use more zones" + " or siting.dg=free" * any(pool.weakest is not None for pool in space.pools)
-    injecting = [name for name, kind in space.kinds.items() if kind.count != 0 and not kind.draws]
-    return f"raise {' or '.join(f'{group_key(name)}.count' for name in injecting or ['dg'])}"
+def _excess_at(solved: Evaluation, limit: Limit, position: int) -> Floats:
+    """[plan]; NaN where the flow failed."""
+    values = solved.judged(limit) if limit.per == "plan" else solved.judged_by_place(limit)[:, 0, position]
+    return np.where(solved.flows.converged.all(axis=1), limit.excess(values), np.nan)
 
 
-def _verb(verb: str, keys: list[str]) -> list[str]:
-    return [f"{verb} {' or '.join(keys)}"] if keys else []
-
-
-def _either(*choices: str) -> str:
-    return f"{', '.join(choices[:-1])}, or {choices[-1]}."
-
-
-def _flows_toward_source(snapshot: Snapshot, branch: int) -> bool:
-    grid = snapshot.grid
-    points_outward = grid.tree.distance_pu[grid.from_bus[branch]] < grid.tree.distance_pu[grid.to_bus[branch]]
-    return (snapshot.branch_powers_kva()[0][branch].real < 0) == points_outward
+def _keys_newly_broken(before: Evaluation, after: Evaluation) -> Iterator[str]:
+    """Of the limits on totals, which would have to give way too."""
+    for limit in before.case.limits.of_plan:
+        if limit.excess(after.judged(limit))[0] > max(limit.excess(before.judged(limit))[0], 0):
+            yield limit.key

@@ -1,5 +1,6 @@
 """Judges a plan from a fresh power flow at the tight tolerance."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -7,10 +8,12 @@ import numpy as np
 
 from gridsite.flow.results import Snapshot
 from gridsite.model.elements import BusId
-from gridsite.model.plan import Plan
+from gridsite.model.plan import Devices, Plan
 from gridsite.model.states import SOURCE
 from gridsite.planning.core.case import PlanningCase
-from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.evaluation import Evaluation, base_case, evaluate
+from gridsite.planning.core.scoring import score
+from gridsite.planning.core.verdict import verify
 from gridsite.planning.findings.limit_checks import LimitCheck, check_limits, holds
 from gridsite.planning.findings.plan_rules import departures, sizes_at_bounds
 from gridsite.planning.findings.stress import Stress, stress, stress_figures
@@ -46,7 +49,8 @@ class Metrics(Condition):
 @dataclass(frozen=True, eq=False)
 class Assessment:
     verified: Evaluation
-    snapshot: Snapshot  # at nominal load and rated output, whatever the states
+    snapshot: Snapshot  # at nominal load and full output, whatever the states
+    operated: Devices  # the plan's devices, with the powers that they have in that snapshot
     metrics: Metrics
     checks: list[LimitCheck]
     sizes_at_bounds: list[str]
@@ -54,31 +58,34 @@ class Assessment:
     stress: Stress
 
 
-def base_case(case: PlanningCase) -> BaseCase:
-    return BaseCase(**vars(_condition(case.bare)), load_kw=case.feeder.load_kw)
+def base_figures(case: PlanningCase) -> BaseCase:
+    return BaseCase(**vars(_condition(base_case(case))), load_kw=case.feeder.load_kw)
 
 
 def assess(case: PlanningCase, plan: Plan, station_growth_pct: float) -> Assessment:
-    verified = case.verify(plan)
+    verified = verify(case, plan)
     outcome, stressed = verified.outcome(), stress(verified, station_growth_pct)
-    score = math.nan if case.is_front else float(case.score(outcome)[0])
+    objective = math.nan if case.is_front else float(score(case, outcome)[0])
     metrics = Metrics(
         **vars(_condition(verified)),
-        objective=score if verified.flows.converged.all() and math.isfinite(score) else None,
+        objective=objective if verified.flows.converged.all() and math.isfinite(objective) else None,
         feasible=holds(verified),
         station_kw=float(outcome.station_kw[0]),
         dg_kw=float(outcome.dg_kw[0]),
         hosting_capacity_pct=stressed.hosting.growth_pct if stressed.hosting else None,
     )
-    rules = (sizes_at_bounds(case, plan), departures(case, plan))
-    return Assessment(verified, _at_nominal(verified), metrics, check_limits(verified), *rules, stressed)
+    rules = (sizes_at_bounds(case, plan.devices), departures(case, plan))
+    return Assessment(
+        verified, *_at_nominal(verified, plan), metrics, check_limits(verified), *rules, stressed
+    )
 
 
-def _at_nominal(verified: Evaluation) -> Snapshot:
-    batch, solver = verified.batch, verified.case.solver
-    return solver.solve(
-        batch.sites(solver.feeder), batch.p_kw[:, None], batch.q_kvar[:, None], details=True, tight=True
-    ).snapshot()
+def _at_nominal(verified: Evaluation, plan: Plan) -> tuple[Snapshot, Devices]:
+    case, batch = verified.case, verified.batch
+    nominal = evaluate(case.within(case.states.nominal()), batch, details=True, tight=True)
+    p_kw, q_kvar = ((batch.lineup.sign * power[0, 0] + 0.0).tolist() for power in nominal.operation)
+    powers = zip(plan.devices, p_kw, q_kvar, strict=True)
+    return nominal.flows.snapshot(), tuple(dataclasses.replace(d, p_kw=p, q_kvar=q) for d, p, q in powers)
 
 
 def _condition(verified: Evaluation) -> Condition:

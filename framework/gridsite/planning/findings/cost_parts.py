@@ -4,40 +4,46 @@ from typing import Any
 
 import numpy as np
 
+from gridsite.model.changes import Alternative
+from gridsite.model.device_kind import DeviceKind
 from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.ledger import ledger_of
 
 Parts = dict[str, float]
 
 
-def cost_and_emissions(verified: Evaluation | None, bare: Evaluation) -> dict[str, Any]:
+def cost_and_emissions(verified: Evaluation | None, base: Evaluation) -> dict[str, Any]:
     """Keys that start with `base_` are for the feeder alone. A plan that diverged has none of its own."""
-    cost: dict[str, Any] = {"currency": bare.case.tariff.keys.currency}
+    cost: dict[str, Any] = {"currency": base.case.tariff.keys.currency}
     emissions: Parts = {}
-    for prefix, solved in (("", verified), ("base_", bare)):
+    for prefix, solved in (("", verified), ("base_", base)):
         if solved is not None and solved.flows.converged.all():
             money, tonnes = _parts(solved)
             cost |= {prefix + key: value for key, value in money.items()}
             emissions |= {prefix + key: value for key, value in tonnes.items()}
-    return {"cost": cost | {"fixed_per_year": fixed_cost(bare)}, "emissions": emissions}
+    return {"cost": cost | {"fixed_per_year": fixed_cost(base)}, "emissions": emissions}
 
 
 def fixed_cost(solved: Evaluation) -> float:
     """What the existing loads and generators would come to without any loss. No plan can change it."""
-    ledger = solved.case.ledger
+    ledger = ledger_of(solved.case)
     return float(ledger.bought[0] @ ledger.existing_kw + ledger.spread[0] @ (-ledger.existing_kw).clip(0))
 
 
-def investment_by_device(solved: Evaluation) -> list[float]:
+def investments(solved: Evaluation) -> list[float]:
+    """For each device, and then for each change."""
     sizes = zip(solved.batch.lineup.kinds, solved.batch.size_kva[0].tolist(), strict=True)
-    return [kva * kind.cost_per_kva + (kva > 0) * kind.cost_per_site for kind, kva in sizes]
+    devices = [kva * kind.cost_per_kva + (kva > 0) * kind.cost_per_site for kind, kva in sizes]
+    return devices + [change.investment for change in solved.case.changes]
 
 
 def _parts(solved: Evaluation) -> tuple[Parts, Parts]:
     case, batch, kinds = solved.case, solved.batch, solved.batch.lineup.kinds
-    tariff, mwh_per_kw, source_kw = case.tariff, case.ledger.mwh_per_kw, solved.flows.source_kw[0]
+    tariff, mwh_per_kw, source_kw = case.tariff, ledger_of(case).mwh_per_kw, solved.flows.source_kw[0]
     bought_mwh, sold_mwh = mwh_per_kw * source_kw.clip(0), mwh_per_kw * (-source_kw).clip(0)
-    device_mwh = mwh_per_kw @ case.output_shares(batch.lineup) * batch.lineup.sign * batch.p_kw[0]
-    invested = np.array(investment_by_device(solved))
+    device_mwh = ledger_of(case).device_mwh(solved.operation)[0] * batch.lineup.sign
+    bought: list[DeviceKind | Alternative] = [*kinds, *case.changes]
+    invested = np.array(investments(solved))
     tonnes = {
         "t_per_year": solved.figure("emissions_t_per_year")[0],
         "grid_t_per_year": bought_mwh @ tariff.grid_co2_t_per_mwh,
@@ -45,8 +51,8 @@ def _parts(solved: Evaluation) -> tuple[Parts, Parts]:
     }
     money = {
         "total_per_year": solved.figure("cost_per_year")[0],
-        "capital_per_year": invested @ [tariff.annuity(kind) for kind in kinds],
-        "upkeep_per_year": invested @ [kind.upkeep_pct / 100 for kind in kinds],
+        "capital_per_year": invested @ [tariff.annuity(each.life_years) for each in bought],
+        "upkeep_per_year": invested @ [each.upkeep_pct / 100 for each in bought],
         "bought_per_year": bought_mwh @ tariff.import_per_mwh,
         "sold_per_year": sold_mwh @ tariff.export_per_mwh,
         "running_per_year": device_mwh @ [kind.running_per_mwh for kind in kinds],

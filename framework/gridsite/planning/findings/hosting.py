@@ -15,10 +15,10 @@ from gridsite.model.arrays import Floats, Ints
 from gridsite.model.device_kind import DeviceKind
 from gridsite.model.elements import BusId
 from gridsite.model.grid import BASE_KVA
-from gridsite.planning.core.case import PlanningCase
-from gridsite.planning.core.evaluation import NUMBERS_AT_ONCE, Evaluation
+from gridsite.planning.core.case import NUMBERS_AT_ONCE, PlanningCase
+from gridsite.planning.core.evaluation import Evaluation, evaluate
 from gridsite.planning.core.limits import UNCHANGED
-from gridsite.planning.design.batch import Batch, Lineup
+from gridsite.planning.design.batch import Batch
 from gridsite.planning.problems.reduction import outer_rows
 from gridsite.progress import Progress
 
@@ -33,7 +33,7 @@ PROBE = "<probe>"  # no kind can have this name
 
 @dataclass(frozen=True)
 class BusHosting:
-    """A limit is v_min, v_max, loading, unbalance or convergence. With none, the kW are infinite."""
+    """A limit is given by its name, or is `convergence`. With none, the kW are infinite."""
 
     bus: BusId
     load_kw: float
@@ -65,7 +65,10 @@ def hosting_capacity(verified: Evaluation, progress: Progress) -> Hosting:
     """`verified` is the feeder with its plan, if it has one."""
     feeder = verified.case.feeder
     if not verified.flows.converged.all():
-        raise InputError("the power flow of this plan does not converge, so there is no room to look for")
+        reason = verified.flows.failure(0, int(verified.flows.converged[0].argmin()))
+        raise InputError(
+            f"the power flow of this plan does not converge, so there is no room to look for: {reason}"
+        )
     fed = np.flatnonzero(~feeder.grid.is_source)
     probes = _Probes(verified, np.tile(fed, 2), np.repeat([1.0, -1.0], len(fed)))
     kw, rows, assumptions = _capacities_kw(verified, probes, progress)
@@ -96,13 +99,8 @@ def hosting_capacity(verified: Evaluation, progress: Progress) -> Hosting:
 class _Probes:
     def __init__(self, verified: Evaluation, bus: Ints, sign: Floats) -> None:
         self.case, self._plan, self.bus, self.sign = verified.case, verified.batch, bus, sign
-        self._lineup = Lineup(
-            [*self._plan.lineup.names, PROBE],
-            {**self.case.space.kinds, PROBE: DeviceKind()},
-            self._plan.lineup.wirings.tolist(),
-        )
         self.excesses = np.array(
-            [limit.excess(verified.by_state(limit.figure)[0]) for limit in self.case.limits.of_network]
+            [limit.excess(verified.worst_by_state(limit)[0]) for limit in self.case.limits.of_network]
         )
 
     def worst(self, probes: Ints, kw: Floats, rows: Ints, *, located: bool = False) -> _Worst:
@@ -126,19 +124,20 @@ class _Probes:
         return worst
 
     def _relaxations(self, part: PlanningCase) -> list[Floats]:
-        flows = part.solve(self._plan, details=True, tight=True)
-        return [limit.relaxation(limit.by_place(flows)) for limit in part.limits.of_network]
+        solved = evaluate(part, self._plan, details=True, tight=True)
+        return [limit.relaxation(solved.by_place(limit)) for limit in part.limits.of_network]
 
     def _excess(
         self, part: PlanningCase, batch: Batch, relaxations: list[Floats] | None
     ) -> tuple[Floats, Ints]:
         """[probe, convergence and then each limit, state], and the places [probe, limit, state]."""
-        flows, limits = part.solve(batch, details=relaxations is not None), part.limits.of_network
+        solved, limits = evaluate(part, batch, details=relaxations is not None), part.limits.of_network
+        flows = solved.flows
         if relaxations is None:
-            by_place = [limit.excess(getattr(flows, limit.figure))[:, :, None] for limit in limits]
+            by_place = [limit.excess(solved.worst_by_state(limit))[:, :, None] for limit in limits]
         else:
             by_place = [
-                limit.excess(limit.by_place(flows) + relaxation)
+                limit.excess(solved.by_place(limit) + relaxation)
                 for limit, relaxation in zip(limits, relaxations, strict=True)
             ]
         excess = [np.where(flows.converged, each.max(axis=2), -np.inf) for each in by_place]
@@ -148,11 +147,7 @@ class _Probes:
         )
 
     def _batch(self, probes: Ints, kw: Floats) -> Batch:
-        own = (self.bus[probes], kw, self.sign[probes] * kw, 0 * kw)
-        columns = zip(self._plan[1:], own, strict=True)
-        return Batch(
-            self._lineup, *(np.column_stack([plan.repeat(len(kw), axis=0), probe]) for plan, probe in columns)
-        )
+        return self._plan.with_another(PROBE, DeviceKind(), self.bus[probes], self.sign[probes] * kw)
 
 
 def _capacities_kw(

@@ -1,16 +1,20 @@
 """How a solved plan stands against each limit, and what to relax when it breaks one."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
-from gridsite.planning.core.evaluation import Evaluation
-from gridsite.planning.core.figures import FIGURES
+import numpy as np
+
+from gridsite.model.limit_kind import Breach
+from gridsite.planning.core.evaluation import Evaluation, evaluate
 from gridsite.planning.core.limits import Limit
-from gridsite.planning.findings.advice import helpful_kinds, remedies_at, remedies_for_total
+from gridsite.planning.findings.advice import device_advice, resizing_advice
 from gridsite.planning.findings.tightest import Tightest, network_limits, tightest
 from gridsite.tables.display import in_state
 
 BINDING_SHARE = 1e-3  # of the limit
+SMALLER_SHARES = np.array([0.5, 0.2, 0.1, 0.01, 0.001])
 
 Status = Literal["met", "binds", "broken"]
 
@@ -32,49 +36,67 @@ def check_limits(verified: Evaluation) -> list[LimitCheck]:
     """Of one plan."""
     case = verified.case
     if not verified.flows.converged.all():
-        when = _when(verified, str(case.states.labels[verified.flows.converged[0].argmin()]))
-        advice = f"The feeder cannot carry this plan{in_state(when)}. Make its devices smaller."
-        if fault := next((each.fault for each in verified.checked if each.fault), ""):
-            advice = f"OpenDSS has no solution for this plan{in_state(when)}: {fault}. Change its sizes."
-        title = "Power flow converges"
-        return [LimitCheck("convergence", title, None, None, "", "feeder", "broken", advice, when)]
-    totals = [limit for limit in case.limits.in_force if limit not in case.limits.of_network]
+        return [_failed_flow(verified)]
     return [
         *(_check_network(verified, limit) for limit in network_limits(verified)),
-        *(_check_total(verified, limit) for limit in totals),
+        *(_check_total(verified, limit) for limit in case.limits.of_plan),
     ]
 
 
 def holds(verified: Evaluation) -> bool:
-    figures = verified.judged_figures[:, 0]
-    return all(
-        limit.excess(figures[FIGURES.index(limit.figure)]) <= 0 for limit in verified.case.limits.in_force
-    )
+    return all(limit.excess(verified.judged(limit)[0]) <= 0 for limit in verified.case.limits.in_force)
+
+
+def _failed_flow(verified: Evaluation) -> LimitCheck:
+    state = int(verified.flows.converged[0].argmin())
+    when = _when(verified, str(verified.case.states.labels[state]))
+    advice = f"The feeder cannot carry this plan{in_state(when)}: {verified.flows.failure(0, state)}."
+    if fault := next((each.fault for each in verified.checked if each.fault), ""):
+        advice = f"OpenDSS has no solution for this plan{in_state(when)}: {fault}."
+    failed = verified.in_state(state)
+    shares = np.outer(SMALLER_SHARES, np.ones(failed.batch.bus.size))
+    is_solved = evaluate(failed.case, failed.batch.scaled(shares)).flows.converged[:, 0]
+    if is_solved.any() and not fault:
+        percent = 100 * SMALLER_SHARES[is_solved.argmax()]
+        advice += f" Make its devices smaller: at {percent:g} % of their sizes, that flow has a solution."
+    return LimitCheck("convergence", "Power flow converges", None, None, "", "feeder", "broken", advice, when)
 
 
 def _check_network(verified: Evaluation, limit: Limit) -> LimitCheck:
-    at, advice = tightest(verified, limit), ""
+    at, sentences = tightest(verified, limit), []
     when = _when(verified, at.when)
     if at.is_broken:
-        breach = _breach(limit, at.value, at.bound, f"({at.place}){in_state(when)}")
-        advice = " ".join(
-            [breach, remedies_at(at, limit), helpful_kinds(at, limit), _without_plan(at, limit)]
-        )
-    status = _status(at.value, at.bound, at.is_broken)
+        branch = verified.case.feeder.branches[at.position] if limit.per == "branch" else None
+        sentences = [
+            _breach(limit, at.value, at.bound, f"({at.place}){in_state(when)}"),
+            _without_plan(at, limit),
+            _remedy(limit, Breach(limit.key, at.value, at.bound, at.place, branch)),
+            resizing_advice(at.flow, limit, at.position),
+            device_advice(at, limit),
+        ]
+    status, advice = _status(at.value, at.bound, at.is_broken), " ".join(filter(None, sentences))
     return LimitCheck(limit.name, limit.title, at.value, at.bound, limit.unit, at.place, status, advice, when)
 
 
 def _check_total(verified: Evaluation, limit: Limit) -> LimitCheck:
-    value = float(verified.figure(limit.figure)[0])
-    is_broken, advice = limit.excess(value) > 0, ""
-    if is_broken:
-        advice = f"{_breach(limit, value, limit.bound, '(feeder)')} {remedies_for_total(verified, limit)}"
-    status = _status(value, limit.bound, is_broken)
+    value, sentences = float(verified.judged(limit)[0]), []
+    if is_broken := not limit.excess(value) <= 0:
+        sentences = [
+            _breach(limit, value, limit.bound, "(feeder)"),
+            _remedy(limit, Breach(limit.key, value, limit.bound, "feeder")),
+            resizing_advice(verified, limit),
+        ]
+    status, advice = _status(value, limit.bound, is_broken), " ".join(filter(None, sentences))
     return LimitCheck(limit.name, limit.title, value, limit.bound, limit.unit, "feeder", status, advice)
 
 
+def _remedy(limit: Limit, breach: Breach) -> str:
+    with limit.choice.blamed():
+        return str(limit.kind.remedy(breach)) if math.isfinite(breach.value) else ""
+
+
 def _status(value: float, bound: float, is_broken: bool) -> Status:
-    return "broken" if is_broken else "binds" if abs(value - bound) <= BINDING_SHARE * bound else "met"
+    return "broken" if is_broken else "binds" if abs(value - bound) <= BINDING_SHARE * abs(bound) else "met"
 
 
 def _when(verified: Evaluation, label: str) -> str:
@@ -87,8 +109,12 @@ def _breach(limit: Limit, value: float, bound: float, where: str) -> str:
 
 
 def _without_plan(at: Tightest, limit: Limit) -> str:
-    bare = f"Without any plan it is {at.without_plan:.5g} {limit.unit} ({at.place})"
+    if not math.isfinite(at.without_plan):
+        return ""
+    opening = f"Without any plan it is {at.without_plan:.5g} {limit.unit} ({at.place})"
     if limit.excess(at.without_plan) <= 0:
-        return f"{bare}, within the limit."
-    offer = "; limits.no_worse=true asks only that such a place gets no worse" * (not at.flow.case.no_worse)
-    return f"{bare}, so the feeder already fails there{offer}."
+        return f"{opening}, within the limit."
+    is_no_worse = limit.excess(at.value + limit.relaxation(np.array(at.without_plan))) <= 0
+    if is_no_worse and not at.flow.case.no_worse:
+        return f"{opening}, so the feeder already fails there, and limits.no_worse=true would accept it."
+    return f"{opening}, so the feeder already fails there."

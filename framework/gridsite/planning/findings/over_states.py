@@ -1,26 +1,28 @@
 """A plan over all its states, beside the feeder alone: totals, critical states, and each place's worst."""
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
 
 from gridsite.model.arrays import Bools, Floats
-from gridsite.model.plan import Plan
+from gridsite.model.plan import Device, Devices
 from gridsite.model.states import HOURS_A_YEAR, OperatingStates
 from gridsite.planning.core.case import PlanningCase
-from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.evaluation import Evaluation, base_case, evaluate
 from gridsite.planning.core.limits import Limit
+from gridsite.planning.core.operation import solve
 from gridsite.planning.design.batch import batch_of
 from gridsite.planning.findings.tightest import network_limits, tightest
 
 BY_STATE = ("loss_kw", "source_kw", "v_min_pu", "v_max_pu", "max_loading_pct")
 
 
-def states_summary(case: PlanningCase, plan: Plan, verified: Evaluation | None) -> dict[str, Any]:
+def states_summary(case: PlanningCase, plan: Devices, verified: Evaluation | None) -> dict[str, Any]:
     """Energies are for a year of 8,760 hours. Hours are the table's own."""
     summary: dict[str, Any] = {"count": len(case.states), "hours": float(case.states.hours.sum())}
-    for prefix, solved in (("base_", case.bare), ("", verified)):
+    for prefix, solved in (("base_", base_case(case)), ("", verified)):
         if solved is not None:
             is_outside = outside_limits(solved)
             limits = network_limits(solved) if solved.flows.converged.all() else ()
@@ -31,22 +33,27 @@ def states_summary(case: PlanningCase, plan: Plan, verified: Evaluation | None) 
                 f"{prefix}tightest": [_critical(solved, limit) for limit in limits],
             }
     if verified is not None:
-        full_hours = HOURS_A_YEAR * case.states.weights @ case.output_shares(verified.batch.lineup)
+        hours_a_year, signs = HOURS_A_YEAR * case.states.weights, verified.batch.lineup.sign
+        mwh, mvarh = (hours_a_year @ power[0] * signs / 1000 + 0.0 for power in verified.operation)
         summary["energy"] = [
-            {"kind": device.kind, "bus": device.bus, "full_load_hours": hours}
-            | {"mwh": device.p_kw * hours / 1000, "mvarh": device.q_kvar * hours / 1000}
-            for device, hours in zip(plan, full_hours.tolist(), strict=True)
+            {"kind": device.kind, "bus": device.bus, "full_load_hours": _full_load_hours(device, *energies)}
+            | dict(zip(("mwh", "mvarh"), energies, strict=True))
+            for device, *energies in zip(plan, mwh.tolist(), mvarh.tolist(), strict=True)
         ]
     return summary
+
+
+def _full_load_hours(device: Device, mwh: float, mvarh: float) -> float:
+    return round(1000 * math.hypot(mwh, mvarh) / device.s_kva, 9) if device.s_kva else 0.0
 
 
 def outside_limits(solved: Evaluation) -> Bools:
     """By state, against the limits as set: `no_worse` excuses none of these."""
     limits = solved.case.limits.of_network
-    return ~np.all([limit.excess(solved.by_state(limit.figure)[0]) <= 0 for limit in limits], axis=0)
+    return ~np.all([limit.excess(solved.worst_by_state(limit)[0]) <= 0 for limit in limits], axis=0)
 
 
-def at_the_extremes(case: PlanningCase, extremes: OperatingStates, plan: Plan) -> dict[str, Any]:
+def at_the_extremes(case: PlanningCase, extremes: OperatingStates, plan: Devices) -> dict[str, Any]:
     """What a plan breaks in two states that it was not made for. `on_wind` has its DGs follow the wind."""
     kinds = case.space.kinds
     broken = _broken(case, extremes, plan, kinds)
@@ -61,7 +68,7 @@ def worst_by_place(solved: Evaluation) -> dict[str, Floats]:
     """Over all states: each bus's lowest and highest voltage and lowest SI, and each branch's top loading."""
     worst: dict[str, Floats] = {}
     for _, part in solved.case.parts():
-        flows = part.solve(solved.batch, details=True, tight=True)
+        flows = solve(part, solved.batch, details=True, tight=True)
         for name, values, pick in (
             ("lowest_v_pu", flows.v_low_pu[0], np.minimum),
             ("highest_v_pu", flows.v_high_pu[0], np.maximum),
@@ -80,11 +87,11 @@ def _critical(solved: Evaluation, limit: Limit, *, judged: bool = False) -> dict
     return {"name": limit.name, "title": limit.title, **where, **amounts, "broken": at.is_broken}
 
 
-def _broken(case: PlanningCase, states: OperatingStates, plan: Plan, kinds: Any) -> list[dict[str, Any]]:
+def _broken(case: PlanningCase, states: OperatingStates, plan: Devices, kinds: Any) -> list[dict[str, Any]]:
     broken = []
     for state, label in enumerate(states.labels):
-        solved = case.within(states[[state]]).evaluate(
-            batch_of(plan, case.feeder, kinds), details=True, tight=True
+        solved = evaluate(
+            case.within(states[[state]]), batch_of(plan, case.feeder, kinds), details=True, tight=True
         )
         if solved.flows.converged.all():
             broken += [

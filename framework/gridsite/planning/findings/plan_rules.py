@@ -9,7 +9,7 @@ import numpy as np
 
 from gridsite.errors import listing
 from gridsite.model.device_kind import PER_ZONE
-from gridsite.model.plan import Device, Plan
+from gridsite.model.plan import Device, Devices, Plan
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.design.encoding import NONE
 from gridsite.planning.keys import group_key, size_key
@@ -26,7 +26,7 @@ class _Seat(NamedTuple):
     sizes_kva: Sequence[float]
 
 
-def sizes_at_bounds(case: PlanningCase, plan: Plan) -> list[str]:
+def sizes_at_bounds(case: PlanningCase, plan: Devices) -> list[str]:
     """The size bounds that bind, such as "station.min_kw=250 at buses 8, 13"."""
     return _by_finding(
         (f"{key}={bound:g}", bus)
@@ -38,13 +38,19 @@ def sizes_at_bounds(case: PlanningCase, plan: Plan) -> list[str]:
 
 def departures(case: PlanningCase, plan: Plan) -> list[str]:
     """Why a given plan is not one that a search could have returned. Empty if it is."""
-    seats = _seats(case, plan)
+    seats = _seats(case, plan.devices)
     found = _by_finding(_size_faults(case, seats))
     miscounted = list(_count_faults(case, seats))
-    return found + (miscounted or _by_finding(_rule_faults(case, seats)))
+    return found + (miscounted or _by_finding(_rule_faults(case, seats))) + _changes_not_allowed(case, plan)
 
 
-def _seats(case: PlanningCase, plan: Plan) -> list[_Seat]:
+def _changes_not_allowed(case: PlanningCase, plan: Plan) -> list[str]:
+    allowed, labels = case.solver.networks.alternatives, case.feeder.branch_labels
+    others = [f"{each.measure} {labels[each.branch]}" for each in plan.changes if each not in allowed]
+    return [f"the keys under change do not allow {listing(others)}"] if others else []
+
+
+def _seats(case: PlanningCase, plan: Devices) -> list[_Seat]:
     """A device off the candidates is held to the widest sizes of its kind, if that has any."""
     seats = []
     for name in case.space.kinds:

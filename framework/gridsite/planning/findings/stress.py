@@ -8,7 +8,7 @@ import numpy as np
 from gridsite.flow.headroom import first_failure
 from gridsite.model.arrays import Bools, Floats
 from gridsite.planning.core.case import PlanningCase
-from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.evaluation import Evaluation, evaluate
 from gridsite.planning.design.batch import STATION
 from gridsite.planning.findings.tightest import network_limits, tightest
 
@@ -30,7 +30,7 @@ class HostingCapacity:
 
     growth_pct: float
     growth_kw: float
-    limit: str  # v_min, v_max, loading or convergence
+    limit: str  # a limit's name, or convergence
     title: str
     place: str
 
@@ -53,14 +53,14 @@ def stress(verified: Evaluation, station_growth_pct: float) -> Stress:
 def stress_figures(verified: Evaluation) -> StressFigures:
     if not verified.flows.converged.all():
         return StressFigures()
-    outcome, is_rated = verified.outcome(), verified.case.base.max_loading_pct is not None
+    outcome, is_rated = verified.outcome(), np.isfinite(verified.case.feeder.grid.rating_pu).any()
     loading_pct = float(outcome.max_loading_pct[0]) if is_rated else None
     return StressFigures(float(outcome.si_min[0]), loading_pct, float(outcome.voltage_deviation_pu[0]))
 
 
 def _grown(verified: Evaluation, case: PlanningCase, growths: Floats) -> Evaluation:
     batch = verified.batch.scaled(1 + growths[:, None] * (verified.batch.lineup.roles == STATION))
-    return case.evaluate(batch, tight=True)
+    return evaluate(case, batch, tight=True)
 
 
 def _hosting_capacity(verified: Evaluation) -> HostingCapacity | None:

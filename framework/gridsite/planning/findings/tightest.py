@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.evaluation import Evaluation, base_case
 from gridsite.planning.core.limits import Limit
 
 
 class Tightest(NamedTuple):
     state: int
-    position: int  # of a bus or a closed branch
+    position: int  # of a bus or a branch
     when: str
     place: str
     value: float
@@ -23,17 +23,17 @@ class Tightest(NamedTuple):
 def network_limits(verified: Evaluation) -> list[Limit]:
     """Loading is left out if nothing is rated."""
     case = verified.case
-    is_rated = case.base.max_loading_pct is not None
+    is_rated = np.isfinite(case.feeder.grid.rating_pu).any()
     return [limit for limit in case.limits.of_network if is_rated or limit is not case.limits.loading]
 
 
 def tightest(verified: Evaluation, limit: Limit, *, judged: bool = True) -> Tightest:
     """The plan must converge in every state. Without `judged`, `no_worse` plays no part."""
     case = verified.case
-    excess = limit.excess(verified.judged_by_state(limit) if judged else verified.by_state(limit.figure))[0]
+    excess = limit.excess(verified.judged_by_state(limit) if judged else verified.worst_by_state(limit))[0]
     state = int(excess.argmax())
     flow = verified.in_state(state)
-    values = limit.by_place(flow.flows)[0, 0]
+    values = flow.by_place(limit)[0, 0]
     held = flow.judged_by_place(limit)[0, 0] if judged else values
     position = int(np.argmax(limit.excess(held)))
     return Tightest(
@@ -44,6 +44,6 @@ def tightest(verified: Evaluation, limit: Limit, *, judged: bool = True) -> Tigh
         float(values[position]),
         float(limit.bound + (values[position] - held[position])),
         bool(excess[state] > 0),
-        float(limit.by_place(flow.case.bare.flows)[0, 0, position]),
+        float(base_case(flow.case).by_place(limit)[0, 0, position]),
         flow,
     )

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridsite.model.arrays import Floats
-from gridsite.planning.core.case import PlanningCase
-from gridsite.planning.core.evaluation import NUMBERS_AT_ONCE
+from gridsite.planning.core.case import NUMBERS_AT_ONCE, PlanningCase
 from gridsite.planning.problems.pareto import is_unbeaten, spread_out
 from gridsite.planning.problems.problem import PlanningProblem, Trials
 

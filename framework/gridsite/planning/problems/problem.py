@@ -1,5 +1,6 @@
 """The planning problem as pymoo sees it."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +11,15 @@ from pymoo.core.problem import Problem
 from gridsite.errors import InputError
 from gridsite.flow.compiled import compiled
 from gridsite.model.arrays import Complexes, Floats
-from gridsite.model.plan import Plan
+from gridsite.model.changes import Change, described
+from gridsite.model.plan import Devices, Plan
 from gridsite.planning.core.case import PlanningCase
-from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.evaluation import Evaluation, evaluate
 from gridsite.planning.core.figures import FIGURES, LOSS
+from gridsite.planning.core.scoring import score, scores
 from gridsite.planning.design.space import Design
+
+LEAST_EXCESS = -1e300  # of a limit from which every place is exempt
 
 
 @dataclass(eq=False, slots=True)
@@ -39,16 +44,19 @@ class PlanningProblem(Problem):
     """Every variable is from 0 to 1, and each limit in force is one constraint. It has no budget."""
 
     def __init__(self, case: PlanningCase) -> None:
-        if not len(case.space):
+        if not case.space.variable_count:
             raise InputError(
-                "there is nothing to place: station.count, dg.count and every add.NAME.count are 0"
+                "there is nothing to place: station.count, dg.count and every add.NAME.count are 0, and "
+                "no key under change allows any change"
             )
         self.case = case
         limits = case.limits.in_force
+        # A limit without a figure of its own gets a row after them; see `_judged_figures`.
+        later_rows = itertools.count(len(FIGURES))
         self._limits = np.array(
             [
                 (
-                    FIGURES.index(each.figure),
+                    FIGURES.index(each.figure) if each.figure else next(later_rows),
                     each.bound,
                     -each.scale if each.is_floor else each.scale,
                     each.margin - each.slack,
@@ -70,15 +78,22 @@ class PlanningProblem(Problem):
         places = space.settled(np.zeros(len(space), dtype=np.int64))
         PlanningProblem(self.case).measure(space.encode(Design(places, *np.zeros((2, len(space))))))
 
-    def plan(self, x: Floats) -> Plan:
+    def plan(self, x: Floats) -> Devices:
         """The devices that one point stands for: kind by kind, and zone by zone within a kind."""
+        return self.whole_plan(x).devices
+
+    def changes(self, x: Floats) -> tuple[Change, ...]:
+        """The changes to the network that one point stands for."""
+        return described(self.case.feeder, self.whole_plan(x).changes)
+
+    def whole_plan(self, x: Floats) -> Plan:
         point = np.asarray(x, dtype=float)
         if point.shape not in ((self.n_var,), (1, self.n_var)):
             found = (
                 "None, as pymoo gives when it found no feasible plan" if x is None else f"shape {point.shape}"
             )
             raise InputError(f"plan() takes one point of {self.n_var} variables, not {found}")
-        return self.case.space.decode(point.reshape(1, -1)).plan(self.case.feeder)
+        return self.case.space.plan(point, self.case.feeder)
 
     def measure(self, points: Floats, *, details: bool = False) -> Trials:
         """`evaluate` for [plan, variable] points, with all that is known of each plan."""
@@ -107,20 +122,33 @@ class PlanningProblem(Problem):
         return trials.objectives, trials.constraints
 
     def _measure(self, points: Floats, details: bool) -> Trials:
-        return self._judged(self.case.evaluate(self.case.space.decode(points), details=details))
+        return self._judged(evaluate(self.case, self.case.space.decode(points), details=details))
 
     def _judged(self, evaluation: Evaluation) -> Trials:
         case = evaluation.case
         if self.n_obj == 1:
-            objective = case.score(evaluation.outcome())
+            objective = score(case, evaluation.outcome())
             objectives = objective[:, None]
         else:
-            objectives = case.scores(evaluation.outcome())
+            objectives = scores(case, evaluation.outcome())
             objectives[~np.isfinite(objectives.sum(axis=1) + evaluation.figures[LOSS])] = np.inf
             objective = objectives[:, 0].copy()
-        constraints, score = np.empty((len(objective), self.n_ieq_constr)), np.empty(len(objective), complex)
-        best, violation = _judge(evaluation.judged_figures, self._limits, objective, constraints, score)
-        return Trials(objectives, objective, constraints, score, evaluation, best, violation)
+        constraints, ranks = np.empty((len(objective), self.n_ieq_constr)), np.empty(len(objective), complex)
+        best, violation = _judge(_judged_figures(evaluation), self._limits, objective, constraints, ranks)
+        return Trials(objectives, objective, constraints, ranks, evaluation, best, violation)
+
+
+def _judged_figures(evaluation: Evaluation) -> Floats:
+    """[figure, plan] as the limits judge them, and then a row for each limit that has no figure."""
+    case, figures = evaluation.case, evaluation.figures
+    if case.no_worse:
+        figures = figures.copy()
+        for limit in case.limits.of_network:
+            if limit.figure:
+                figures[FIGURES.index(limit.figure)] = evaluation.judged(limit)
+    if case.limits.from_details:
+        figures = np.vstack([figures, *map(evaluation.judged, case.limits.from_details)])
+    return figures
 
 
 @compiled
@@ -140,7 +168,9 @@ def _judge(
             scale = limits[index, 2]
             margin = limits[index, 3]
             excess = (figures[int(figure), plan] - bound) / scale + margin
-            constraints[plan, index] = excess if is_usable else np.inf
+            constraints[plan, index] = (
+                max(excess, LEAST_EXCESS) if is_usable and not math.isnan(excess) else np.inf
+            )
             violation += max(constraints[plan, index], 0.0)
         score[plan] = complex(violation, objective[plan])
         if violation < least_violation or (

@@ -6,8 +6,9 @@ import numpy as np
 
 from gridsite.model.arrays import Floats, Ints, read_only
 from gridsite.planning.core.case import PlanningCase
-from gridsite.planning.core.evaluation import WORSE_WHEN_HIGHER, Evaluation
+from gridsite.planning.core.evaluation import WORSE_WHEN_HIGHER, Evaluation, base_case, evaluate
 from gridsite.planning.core.figures import FIGURES
+from gridsite.planning.core.scoring import scores
 from gridsite.planning.problems.pareto import is_unbeaten
 from gridsite.planning.problems.problem import PlanningProblem, Trials
 from gridsite.planning.problems.reduction import outer_rows, stretched_centres
@@ -34,7 +35,7 @@ class ScreenedProblem(PlanningProblem):
         self._whole = whole
         self._states = whole.states_in_use
         self._centres, self._outer = stretched_centres(self._states), outer_rows(self._states)
-        self.rows = sorted({whole.bare.worst_state(name) for name in WORSE_WHEN_HIGHER})
+        self.rows = sorted({base_case(whole).worst_state(name) for name in WORSE_WHEN_HIGHER})
         self._watch(self._outer)
         self._best: tuple[Floats, tuple[float, float]] | None = None
         self._measured = 0
@@ -83,11 +84,11 @@ class ScreenedProblem(PlanningProblem):
             return []
         batch = trials.evaluation.batch.of(slice(plan, plan + 1))
         missing = self._worse_rows(
-            trials.constraints[plan], self._watched.evaluate(batch), self._watched_rows
+            trials.constraints[plan], evaluate(self._watched, batch), self._watched_rows
         )
         if missing or self._measured < self._next_full_check[plan == trials.best]:
             return missing
-        checked = self._whole.evaluate(batch)
+        checked = evaluate(self._whole, batch)
         excesses = checked.excesses()[:, 0]
         self._watch(np.union1d(self._outer, np.argsort(excesses, kind="stable")[:, -TIGHTEST_ROWS:]))
         if not (missing := self._worse_rows(trials.constraints[plan], checked, np.arange(len(self._states)))):
@@ -103,7 +104,7 @@ class ScreenedProblem(PlanningProblem):
             if not excess.max() <= max(constraints[index], 0):
                 worse.append(int(excess.argmax()))
         if not (worse or self.case.minimises_loss):
-            own = self.case.evaluate(checked.batch)
+            own = evaluate(self.case, checked.batch)
             worse = [
                 checked.worst_state(name) for name in WORSE_WHEN_HIGHER if _changes_score(own, checked, name)
             ]
@@ -116,5 +117,5 @@ def _changes_score(own: Evaluation, checked: Evaluation, name: str) -> bool:
     figures = own.figures.copy()
     figures[FIGURES.index(name)] = checked.figure(name)
     altered = dataclasses.replace(own, figures=read_only(figures))
-    before, after = (own.case.scores(each.outcome())[0] for each in (own, altered))
+    before, after = (scores(own.case, each.outcome())[0] for each in (own, altered))
     return not (abs(after - before) <= SAME_SCORE * abs(before)).all()

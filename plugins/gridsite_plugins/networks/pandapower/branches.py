@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from gridsite import Branch, Bus, Shunt
 from gridsite.errors import listing
+from gridsite.model.changes import open_end_shunt
 from gridsite_plugins.networks.pandapower.net import ElementFault, Net, Row
-from gridsite_plugins.networks.pandapower.stubs import stub_of
 from gridsite_plugins.networks.pandapower.transformers import transformer, windings
 
 BRANCH_TABLES = ("switch", "line", "trafo", "trafo3w", "impedance")
@@ -24,6 +24,8 @@ class Branches:
         self.star_points: list[Bus] = []
         self._net = net
         self._open_ends: dict[tuple[str, str], set[int]] = defaultdict(set)
+        self._switched_ends: dict[tuple[str, str], set[int]] = defaultdict(set)  # open or closed
+        self._marks_switches = bool(net.rows("switch"))
         self.stubs: dict[str, Shunt] = {}
         net.each("switch", self._note_open_end)
         net.each("line", lambda row: self._add(row, self._line(row)))
@@ -41,8 +43,11 @@ class Branches:
     def _note_open_end(self, row: Row) -> None:
         if row.text("et") not in ("b", *_SWITCHED_TABLES):
             raise ElementFault(f"et must be b, l, t or t3, not {row.text('et')[:40]!r}")
-        if row.text("et") != "b" and not row.flag("closed", default=True):
-            self._open_ends[_SWITCHED_TABLES[row.text("et")], str(row.whole("element"))].add(row.whole("bus"))
+        if row.text("et") != "b":
+            key = _SWITCHED_TABLES[row.text("et")], str(row.whole("element"))
+            self._switched_ends[key].add(row.whole("bus"))
+            if not row.flag("closed", default=True):
+                self._open_ends[key].add(row.whole("bus"))
 
     def _add_windings(self, row: Row) -> None:
         net, key = self._net, (row.table, str(row.index))
@@ -67,20 +72,30 @@ class Branches:
             )
         dead = ends - self._net.live
         connected = ends - switched - dead
-        if not dead:
-            self.branches.append(
-                replace(
-                    branch,
-                    closed=row.in_service and not switched,
-                    name=row.name,
-                    limit_pct=_limit_pct(row, branch),
-                )
-            )
         # runpp keeps a line to a bus that is out of service energised, but not a transformer.
         is_energised = row.in_service and len(connected) == 1 and (row.table == "line" or not dead - switched)
-        is_neglected = switched and self._net.options.flag("neglect_open_switch_branches")
-        if is_energised and len(ends) == 2 and (branch.g_us or branch.b_us) and not is_neglected:
-            self.stubs[f"{row.table} {row.index}"] = stub_of(branch, connected.pop(), self._net.kv)
+        neglects_stubs = self._net.options.flag("neglect_open_switch_branches")
+        draws = len(ends) == 2 and bool(branch.g_us or branch.b_us)
+        if is_energised and draws and not (switched and neglects_stubs):
+            to_kv = self._net.kv[int(branch.to_bus)]
+            self.stubs[f"{row.table} {row.index}"] = open_end_shunt(branch, min(connected), to_kv)
+        if dead:
+            return
+        switches = self._switched_ends[row.table, str(row.index)] & ends
+        staying = connected if switched else ends - switches
+        has_stub = row.in_service and draws and len(staying) == 1 and not neglects_stubs
+        # The iron loss of a transformer that is open on one side would not count as loss, so it is left be.
+        has_switch = bool(switches) and row.in_service and (row.table == "line" or not has_stub)
+        self.branches.append(
+            replace(
+                branch,
+                closed=row.in_service and not switched,
+                name=row.name,
+                limit_pct=_limit_pct(row, branch),
+                has_switch=has_switch if self._marks_switches else None,
+                stub_at=min(staying) if has_stub else None,
+            )
+        )
 
     def _line(self, row: Row) -> Branch:
         net = self._net
@@ -136,7 +151,14 @@ class Branches:
             closed = row.flag("closed", default=True)
             self.branches.append(
                 Branch(
-                    start, end, r_over_x * x_ohm, x_ohm, rating_kva=rating_kva, closed=closed, name=row.name
+                    start,
+                    end,
+                    r_over_x * x_ohm,
+                    x_ohm,
+                    rating_kva=rating_kva,
+                    closed=closed,
+                    name=row.name,
+                    has_switch=True,
                 )
             )
 

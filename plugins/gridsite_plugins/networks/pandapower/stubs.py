@@ -1,23 +1,14 @@
 """Branches that are open at one end. They carry no load, but draw charging or no-load current."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from gridsite import Branch, Feeder, Shunt
+from gridsite import Feeder, Shunt
 
 NEGLIGIBLE_SHARE_OF_LOAD = 1e-8
-
-
-def stub_of(branch: Branch, bus: int, kv: Mapping[int, float]) -> Shunt:
-    """What `branch` draws at `bus`, its one connected end."""
-    end_s = complex(branch.g_us, branch.b_us) * 0.5e-6
-    far_s = end_s / (1 + end_s * complex(branch.r_ohm, branch.x_ohm) or math.nan)
-    tap = branch.tap_ratio if bus == branch.from_bus else 1.0
-    power_kva = 1000 * (kv[int(branch.to_bus)] / tap) ** 2 * (end_s + far_s).conjugate()
-    return Shunt(bus, power_kva.real, power_kva.imag)
+NOTABLE_SHARE_OF_LOSS = 1e-4
 
 
 def with_stub_loss(feeder: Feeder, stubs: Sequence[Shunt]) -> Feeder:
@@ -36,7 +27,7 @@ def with_stub_loss(feeder: Feeder, stubs: Sequence[Shunt]) -> Feeder:
     squared = base.v_pu**2 if base.converged else np.ones(len(feeder.buses))
     longest_first = np.argsort(-np.abs(grid.z_pu), kind="stable").tolist()
     host_of = {int(ends[host]): host for host in longest_first for ends in (grid.from_bus, grid.to_bus)}
-    places = [place for place, branch in enumerate(feeder.branches) if branch.closed]
+    places = grid.branch_ids.tolist()
     branches, shunts = list(feeder.branches), list(feeder.shunts)
     for stub in stubs:
         if (host := host_of.get(feeder.index(stub.bus))) is None:
@@ -44,6 +35,8 @@ def with_stub_loss(feeder: Feeder, stubs: Sequence[Shunt]) -> Feeder:
         branch, start, end = branches[places[host]], grid.from_bus[host], grid.to_bus[host]
         weight = squared[feeder.index(stub.bus)] / (squared[start] / branch.tap_ratio**2 + squared[end])
         end_kw = stub.p_kw * round(float(weight), 6)
+        if stub.p_kw > NOTABLE_SHARE_OF_LOSS * base.loss_kw and branch.has_switch:
+            branch = replace(branch, has_switch=False)  # opening it would seem to save the stub's loss
         branches[places[host]] = replace(branch, g_us=branch.g_us + 2000 * end_kw / float(grid.kv[end]) ** 2)
         shunts += [
             Shunt(branch.from_bus, -end_kw / branch.tap_ratio**2, 0.0),

@@ -39,6 +39,7 @@ def read_branches(table: Table, kv: Mapping[BusId, float], units: Units, content
     shifts = table.numbers("shift", 0.0)
     circuits = table.numbers("parallel", 1.0)
     closed = closed_rows(table, contents)
+    switches = table.flags("has_switch", False) if "has_switch" in table else [None] * len(table)
     names, lengths_km = table.names(), _lengths_km(table)
     branches = []
     for i, count in enumerate(circuits):
@@ -63,6 +64,7 @@ def read_branches(table: Table, kv: Mapping[BusId, float], units: Units, content
                 closed=closed[i],
                 name=names[i],
                 length_km=lengths_km[i],
+                has_switch=switches[i],
             )
         )
     _note_transformers(table, branches, kv, contents)

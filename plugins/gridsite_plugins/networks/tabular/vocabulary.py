@@ -113,6 +113,7 @@ LINE_COLUMNS = (
     _optional(
         "closed", "status state in_service is_closed switch switch_status switch_state br_status enabled"
     ),
+    _optional("has_switch", "switchable is_switchable"),
     _optional("open", "is_open normally_open tie is_tie tie_line tie_switch"),
     _optional("b", "susceptance b1 br_b charging line_charging b_total", _MICROSIEMENS),
     _optional("half_b", "b/2 1/2b b_half", _MICROSIEMENS),

@@ -12,9 +12,12 @@ from pymoo.core.population import Population
 from gridsite import InputError
 from gridsite.certificates.bill import COST, LOSS, bounded_figure
 from gridsite.certificates.certificate import Certificate, certificate_of
+from gridsite.certificates.enumeration import prove_by_enumeration
 from gridsite.certificates.envelope import load_sweep
+from gridsite.certificates.own_network import prove_on_own_network
 from gridsite.certificates.proof import Proof, prove, reason_to_decline
 from gridsite.certificates.settings import CertificateSettings
+from gridsite.planning.core.verdict import verify
 from gridsite.planning.findings.assessment import assess
 from gridsite.planning.problems.budget import BudgetedProblem, confirmed
 from gridsite.planning.problems.problem import PlanningProblem
@@ -44,7 +47,7 @@ class ProvenSearch(Algorithm):
                 "optimiser=exact minimises loss or cost, so it needs objective=cost or objective=loss, not "
                 f"{other}. With another objective, use another optimiser and certify=true."
             )
-        if reason := reason_to_decline(problem.case.whole):
+        if not problem.case.space.changes and (reason := reason_to_decline(problem.case.whole)):
             raise InputError(f"optimiser=exact cannot solve this problem: {reason}.")
         self.archived = BudgetedProblem(screened(problem), progress=getattr(problem, "progress", no_progress))
         problem.load_compiled_code()
@@ -53,6 +56,11 @@ class ProvenSearch(Algorithm):
         problem, limit_s = self.archived, self.settings.time_limit_s
         self.start_time, started = time.time(), time.perf_counter()
         problem.measure(np.full((1, problem.n_var), 0.5))  # so that there is a plan to show after Ctrl-C
+        if problem.case.space.changes:
+            self._conclude(proof := self._with_changes(started))
+            if proof.status == "interrupted":
+                raise KeyboardInterrupt
+            return
         known_value = (
             self._start_from_a_plan(started + limit_s / 2)
             if problem.case.whole.is_long or bounded_figure(problem.case) == COST
@@ -73,12 +81,34 @@ class ProvenSearch(Algorithm):
         if proof.status == "interrupted":
             raise KeyboardInterrupt
 
+    def _with_changes(self, started: float) -> Proof:
+        """Every network is tried if that can be done. Otherwise a search chooses the network."""
+        problem, limit_s = self.archived, self.settings.time_limit_s
+        space, proof = problem.case.space, None
+        if not len(space):
+            proof = prove_by_enumeration(problem, self.settings)
+            if proof.status in ("closed", "interrupted"):
+                return proof
+        known_value = self._start_from_a_plan(time.perf_counter() + limit_s / 2)
+        if proof:
+            return proof
+        point = confirmed(problem)[-1].point
+        left = CertificateSettings(
+            max(started + limit_s - time.perf_counter(), limit_s / 10), self.settings.gap_pct
+        )
+        verified = verify(problem.case.whole, problem.whole_plan(point))
+        proof, own = prove_on_own_network(verified, left, problem.progress, known_value)
+        if own.improvements:
+            found = space.design_of(own.case.space.decode(own.best.point[None]))
+            problem.measure(space.encode(found._replace(chosen=space.decode(point[None]).chosen)))
+        return proof
+
     def _start_from_a_plan(self, deadline: float) -> float:
-        """A long table is clustered to suit a good plan. Returns its value, if it is feasible."""
+        """Returns its value, if it is feasible. A long table is clustered to suit a good plan."""
         self._search_until(Memetic(), deadline)
         best = confirmed(self.archived)[-1]
         whole = self.archived.case.whole
-        value = whole.verify(self.archived.plan(best.point)).figure(bounded_figure(whole))[0]
+        value = verify(whole, self.archived.whole_plan(best.point)).figure(bounded_figure(whole))[0]
         return math.inf if best.violation else float(value)
 
     def _search_until(self, optimiser: De | Memetic, deadline: float) -> None:
@@ -89,7 +119,7 @@ class ProvenSearch(Algorithm):
 
     def _conclude(self, proof: Proof) -> None:
         problem, best = self.archived, confirmed(self.archived)[-1]
-        assessment = assess(problem.case.whole, problem.plan(best.point), station_growth_pct=0.0)
+        assessment = assess(problem.case.whole, problem.whole_plan(best.point), station_growth_pct=0.0)
         self.certificate = certificate_of(problem.case.whole, proof, assessment, "optimiser")
         self.pop = self.opt = Population.new(
             X=best.point[None], F=np.array([[best.objective]]), CV=np.array([[best.violation]])

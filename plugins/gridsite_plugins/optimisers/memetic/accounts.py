@@ -7,21 +7,22 @@ device's own power. The rest is the devices' own rates.
 import numpy as np
 
 from gridsite.planning.core.figures import OF_ACCOUNTS
+from gridsite.planning.core.ledger import ledger_of
 from gridsite_plugins.arrays import Complexes, Floats
+from gridsite_plugins.optimisers.memetic.derivatives import Derivatives
 from gridsite_plugins.optimisers.memetic.genome import Genome
-from gridsite_plugins.optimisers.memetic.slopes import Slopes
 
 
 class Accounts:
     """`prices` arguments are [plan, figure]: what a rise in each figure costs in merit."""
 
-    def __init__(self, genome: Genome, slopes: Slopes) -> None:
-        measured, ledger = slopes.measured, slopes.measured.case.ledger
+    def __init__(self, genome: Genome, derivatives: Derivatives) -> None:
+        measured, ledger = derivatives.measured, ledger_of(derivatives.measured.case)
         self._genome, self._rates = genome, ledger.rates(genome.space.lineup)
         self._margins = margins = ledger.margins(measured.batch, measured.flows.source_kw)
-        self._overhead_prices = slopes.loss_prices + slopes.load_prices()
-        self._demand_kw = genome.unit_kva * slopes.demand.real  # [plan, variable]
-        overhead_kw = slopes.by_variable(self._overhead_prices)
+        self._overhead_prices = derivatives.loss_prices + derivatives.load_prices()
+        self._demand_kw = genome.unit_kva * derivatives.demand.real  # [plan, variable]
+        overhead_kw = derivatives.by_variable(self._overhead_prices)
         self.slopes = np.einsum("aps,psv->pav", margins.by_state, overhead_kw)  # [plan, account, variable]
         self.slopes += (margins.by_device[:, :, genome.slot_of_variable] * self._demand_kw).swapaxes(0, 1)
         self.slopes[:, :, : genome.slot_count] += genome.unit_kva * self._rates.per_kva

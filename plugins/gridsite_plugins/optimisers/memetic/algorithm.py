@@ -10,17 +10,17 @@ from pymoo.core.problem import Problem
 from pymoo.util.display.single import SingleObjectiveOutput
 
 from gridsite import Points
+from gridsite.flow.sensitivities import load_sensitivities
 from gridsite.planning.problems.budget import BudgetedProblem, BudgetSpent
 from gridsite.planning.problems.problem import PlanningProblem
 from gridsite.search.array_algorithm import as_individuals, budget_of
+from gridsite_plugins.optimisers.memetic.derivatives import load_voltage_slopes
 from gridsite_plugins.optimisers.memetic.front import FrontSearch
 from gridsite_plugins.optimisers.memetic.genome import Genome
 from gridsite_plugins.optimisers.memetic.measurer import Measurer
 from gridsite_plugins.optimisers.memetic.pair_kernel import load_pair_kernel
-from gridsite_plugins.optimisers.memetic.paths import load_lookup
 from gridsite_plugins.optimisers.memetic.quadratic import load_solver
-from gridsite_plugins.optimisers.memetic.single import SingleSearch
-from gridsite_plugins.optimisers.memetic.slope_kernels import load_slope_kernels
+from gridsite_plugins.optimisers.memetic.single import single_search
 
 EVALUATIONS_PER_GENERATION = 500  # about; it turns a termination in generations into a budget
 
@@ -36,8 +36,8 @@ class MemeticSearch(Algorithm):
         self.search: Any = None
         self._opt: tuple[int, Population] | None = None
         load_solver()
-        load_lookup()
-        load_slope_kernels()
+        load_sensitivities()
+        load_voltage_slopes()
         load_pair_kernel()
 
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
@@ -52,7 +52,7 @@ class MemeticSearch(Algorithm):
         if budget < 1:
             raise ValueError("the problem's budget is already spent")
         self.measurer = Measurer(problem, Genome(problem.case, self.random_state), budget)
-        self.search = (FrontSearch if problem.n_obj > 1 else SingleSearch)(self.measurer, self.population)
+        self.search = (FrontSearch if problem.n_obj > 1 else single_search)(self.measurer, self.population)
 
     def _initialize_advance(self, infills: Population | None = None, **kwargs: Any) -> None:
         self._advance()
@@ -95,7 +95,7 @@ class MemeticSearch(Algorithm):
         if getattr(self.search, "evolution", None) is None:
             return self.opt
         members = self.search.evolution.members
-        x = self.measurer.genome.points(members["places"], members["sizes"])
+        x = self.measurer.genome.points(members)
         return as_individuals(Points.scored(x, members["objective"], members["constraints"]), x, self.problem)
 
     @pop.setter

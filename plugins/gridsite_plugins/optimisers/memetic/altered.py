@@ -9,9 +9,13 @@ from gridsite.model.arrays import read_only
 from gridsite.planning.core.evaluation import Evaluation
 from gridsite.planning.core.figures import COST, EMISSIONS, FIGURES
 from gridsite.planning.core.outcome import ACCOUNTS, outcome_of
+from gridsite.planning.core.scoring import score
 from gridsite_plugins.arrays import Floats, Ints
 
-BY_PLAN = ("v_pu", "loading_pct", "device_bus", "device_kva", *ACCOUNTS)
+BY_PLAN = (
+    *("v_pu", "loading_pct", "branch_loading_pct", "branch_closed", "source_kw"),
+    *("device_bus", "device_kva", *ACCOUNTS),
+)
 MOST_NUMBERS = 500_000  # in one detail of one call
 
 Change = Callable[[str, Any, slice], None]
@@ -45,7 +49,7 @@ class Scorer:
         for start in range(0, len(plans), length):
             copies = slice(start, start + length)
             details = _Details(self, measured, figures, originals, plans, copies, change)
-            scores[copies] = measured.case.score(outcome_of(figures[:, copies], details))
+            scores[copies] = score(measured.case, outcome_of(figures[:, copies], details))
         return scores / self._scale
 
     def note(self, name: str, width: int) -> None:

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from gridsite.planning.core.figures import LOADING, V_MAX
 from gridsite_plugins.arrays import Floats
 from gridsite_plugins.optimisers.memetic.altered import Scorer
+from gridsite_plugins.optimisers.memetic.derivatives import Derivatives, Watched
 from gridsite_plugins.optimisers.memetic.details import Shape, shape_in
 from gridsite_plugins.optimisers.memetic.genome import Genome
 from gridsite_plugins.optimisers.memetic.objective import REACH, TURNED
-from gridsite_plugins.optimisers.memetic.slopes import Slopes, Watched
 
 SIZE_REACH = 0.2  # of the largest device
 
@@ -16,19 +15,18 @@ SIZE_REACH = 0.2  # of the largest device
 class DetailTerms:
     """With J the slopes of a detail's blocks, the gradient gains J'g and the Hessian J' diag(c) J."""
 
-    def __init__(self, genome: Genome, scorer: Scorer, slopes: Slopes) -> None:
-        measured, data, count = slopes.measured, slopes.data, len(slopes.each)
-        self._slopes, self._slots = slopes, np.arange(genome.slot_count)
+    def __init__(self, genome: Genome, scorer: Scorer, derivatives: Derivatives) -> None:
+        measured, data, count = derivatives.measured, derivatives.data, len(derivatives.each)
+        self._derivatives, self._slots = derivatives, np.arange(genome.slot_count)
         self._of_network: list[tuple[Watched, Shape]] = []
-        for name, figure, among, width in (
-            ("v_pu", V_MAX, data.fed, len(data.grid.kv)),
-            ("loading_pct", LOADING, data.rated, len(data.grid.z_pu)),
-        ):
+        for name, figure, among, columns in data.details:
             if name in scorer.reads and len(among):
-                columns = (among + width * np.arange(len(data.weights))[:, None]).ravel()
-                shape = shape_in(scorer, measured, name, columns, REACH[figure], TURNED[figure])
-                places = np.divmod(np.tile(shape.middles, (count, 1)), width)
-                self._of_network.append((slopes.at(figure, *places), shape))
+                flat = (
+                    columns.searchsorted(among) + len(columns) * np.arange(len(data.weights))[:, None]
+                ).ravel()
+                shape = shape_in(scorer, measured, name, flat, REACH[figure], TURNED[figure])
+                states, column = np.divmod(np.tile(shape.middles, (count, 1)), len(columns))
+                self._of_network.append((derivatives.at(figure, states, columns[column]), shape))
         self.size_prices = self.broad_size_prices = self._size_curvature = np.zeros(
             (count, genome.slot_count)
         )
@@ -49,7 +47,7 @@ class DetailTerms:
 
     def stiffness(self) -> Floats:
         """[plan]: their broad curvature in the devices' sizes, as a multiple of that of the loss."""
-        slots, own = self._slots, np.zeros(len(self._slopes.each))
+        slots, own = self._slots, np.zeros(len(self._derivatives.each))
         for watched, shape in self._of_network:
             own += (shape.broad_curvature[:, :, None] * watched.slopes[:, :, slots] ** 2).sum(axis=(1, 2))
-        return own / (self._slopes.loss_curvature_kw[:, slots, slots].sum(axis=1) + 1e-30)
+        return own / (self._derivatives.loss_curvature_kw[:, slots, slots].sum(axis=1) + 1e-30)

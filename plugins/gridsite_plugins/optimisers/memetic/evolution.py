@@ -5,9 +5,12 @@ import numpy as np
 from gridsite_plugins.arrays import Bools
 from gridsite_plugins.optimisers.memetic.genome import Plans
 from gridsite_plugins.optimisers.memetic.measurer import Measurer
-from gridsite_plugins.optimisers.memetic.moves import Moves, measured_moves
+from gridsite_plugins.optimisers.memetic.model import Model
+from gridsite_plugins.optimisers.memetic.moves import Moves, changes_in_merit, measured_moves, repeats
 from gridsite_plugins.optimisers.memetic.objective import ScaledObjective
 from gridsite_plugins.optimisers.memetic.pairs import Pairing
+from gridsite_plugins.optimisers.memetic.prices import Prices, prices_of
+from gridsite_plugins.optimisers.memetic.rewiring import Rewiring
 from gridsite_plugins.optimisers.memetic.sizing import Sizer
 
 SAMPLES_PER_MEMBER = 4
@@ -20,6 +23,7 @@ SIZING_STEPS = 4
 PROGRESS = 20  # notable gains in a generation; a member that makes less is idle
 PATIENCE = 2  # idle generations before a member restarts
 ELITE = 6
+MOST_KICKS = 3  # blind moves of the network at a restart
 MOST_SETTLED_MOVES = 1600
 WIDENING = 8  # once a search has settled, each generation has this many times the moves of the last
 
@@ -36,6 +40,9 @@ class Evolution:
         moves_each = measurer.budget // (GENERATIONS * count) - SIZINGS_PER_MEMBER
         self.moves_each = min(max(moves_each, LEAST_MOVES), max(MOST_MOVES, 2 * teams))
         self.cost = count * (self.moves_each + SIZINGS_PER_MEMBER)
+        self._rewiring = Rewiring(self.genome) if self.genome.space.changes else None
+        if self._rewiring:
+            self.moves_each = max(self.moves_each // 2, LEAST_MOVES)  # the networks get the rest
         self._generation = self._last_gain = self._settled_for = 0
         # Where a rule places every device but one in each team, the teams hardly depend on each other.
         space = self.genome.space
@@ -43,17 +50,18 @@ class Evolution:
             space.is_ruled.any()
             and np.bincount(space.team_of, ~space.is_ruled).max() == 1
             and not self.genome.has_steps
+            and not space.changes
         )
 
         sample = self.genome.random(SAMPLES_PER_MEMBER * count)
         if starts is not None:
             sample = np.concatenate([sample, starts])
-        trials = measurer.measure(sample["places"], sample["sizes"])
+        trials = measurer.measure(sample)
         self.sizer = Sizer(
             measurer, ScaledObjective(measurer.problem.case, trials.objective[: SAMPLES_PER_MEMBER * count])
         )
         self.sizer.objective.look_for_bends(trials.evaluation)
-        self.pairing = Pairing(self.genome, self.sizer.data.paths)
+        self.pairing = Pairing(self.genome, self.sizer.data.service.network().paths)
         ranking = trials.score.argsort(kind="stable")
         self.members = self._sized(sample[ranking[:count]], SIZING_STEPS)
         self.idle = np.zeros(count, dtype=np.int64)
@@ -80,9 +88,14 @@ class Evolution:
         parents = members.copy()
         parents["damping"] = sizer.first_damping
         model = sizer.linearise(parents)
-        moves = measured_moves(sizer, self.pairing, parents, model, self._moves_for(spare), self.tried)
+        prices = prices_of(model)
+        moves = measured_moves(
+            sizer, self.pairing, parents, model, prices, self._moves_for(spare), self.tried
+        )
         sizer.objective.look_for_bends(model.trials.evaluation)
         children = self._children(parents, moves)
+        if self._rewiring:
+            children = np.concatenate([children, self._rewired(self._rewiring, parents, model, prices)])
         self.tried = np.concatenate([self.tried, self.genome.keys(children)])  # sizing may change a key
         sizer.linearise(children)
 
@@ -122,6 +135,19 @@ class Evolution:
         _copy_slots(mates, children[3], self._some_teams(count, 0.5))
         return self.genome.legal(children.ravel())
 
+    def _rewired(self, rewiring: Rewiring, parents: Plans, model: Model, prices: Prices) -> Plans:
+        """[sort × member]: the parents on the two best of some measured networks that they have not had."""
+        count = max(self.moves_each // 2, LEAST_MOVES)
+        moved = parents.repeat(count).reshape(len(parents), count)
+        for member, drawn in enumerate(rewiring.drawn(model.trials.evaluation)):
+            chosen = parents["chosen"][member]
+            found = [rewiring.annealed(chosen, drawn), *rewiring.neighbours(chosen, drawn, count - 1)]
+            moved["chosen"][member, : len(found)] = found
+        changes = changes_in_merit(self.sizer, parents, prices, self.sizer.measurer.measure(moved.ravel()))
+        keys = self.genome.keys(moved.ravel()).reshape(changes.shape)
+        changes[np.isin(keys, self.tried) | repeats(keys) | np.isnan(changes)] = np.inf
+        return moved[np.arange(len(parents)), changes.argsort(axis=1, kind="stable")[:, :2].T].ravel()
+
     def _move_many(self, plans: Plans, moves: Moves) -> None:
         """Most of the teams whose best move is a gain take it. So do two of the likeliest in any case."""
         each = np.arange(len(plans))[:, None]
@@ -149,6 +175,8 @@ class Evolution:
         if count := int(is_idle.sum()):
             fresh = self.elite[self.rng.integers(len(self.elite), size=count)]
             _copy_slots(self.genome.random(count), fresh, self._some_teams(count, 0.6))
+            if self._rewiring:
+                fresh["chosen"] = self._rewiring.kicked(fresh["chosen"], MOST_KICKS)
             self.members[is_idle], self.idle[is_idle] = self._sized(self.genome.legal(fresh), 1), 0
 
     def _sized(self, plans: Plans, steps: int) -> Plans:

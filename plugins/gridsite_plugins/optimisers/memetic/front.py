@@ -12,7 +12,8 @@ from gridsite_plugins.optimisers.memetic.aims import Aim, Aimed
 from gridsite_plugins.optimisers.memetic.genome import Plans
 from gridsite_plugins.optimisers.memetic.measurer import Measurer
 from gridsite_plugins.optimisers.memetic.objective import ScaledObjective
-from gridsite_plugins.optimisers.memetic.single import SingleSearch
+from gridsite_plugins.optimisers.memetic.rewiring import Rewiring
+from gridsite_plugins.optimisers.memetic.single import single_search
 from gridsite_plugins.optimisers.memetic.sizing import Sizer
 
 # Shares of the budget.
@@ -21,7 +22,7 @@ LEAST_EVALUATIONS = 60  # of one search
 CURVED = ("cost_per_year", "loss_kw")  # sizing knows their curvature, so one of them leads
 SAMPLE, STARTS, SLIDING_STARTS, SLIDING_STEPS, MENDING_STEPS = 32, 4, 3, 4, 10
 SLIDES = 64  # for each objective but the lead
-BLENDS = 96
+BLENDS, REWIRED_SHARE = 96, 0.3
 GAIN = 1e-6
 
 
@@ -44,7 +45,7 @@ class FrontSearch:
 
     def _all_steps(self) -> Iterator[None]:
         measurer, sample = self.measurer, self._genome.random(SAMPLE)
-        values = measurer.measure(sample["places"], sample["sizes"]).objectives
+        values = measurer.measure(sample).objectives
         values = values[np.isfinite(values[:, 0])] if np.isfinite(values).any() else np.zeros(values.shape)
         rough = (self._objectives, values.min(axis=0), np.median(values, axis=0))
         yield
@@ -56,7 +57,7 @@ class FrontSearch:
         targets = _even_targets(len(self._objectives), self._lead)
         while measurer.left > (FILLING_SHARE + TARGET_SHARE / 2) * measurer.budget:
             yield from self._search(self._aim_at(next(targets)) or Aim(*rough, self._lead), TARGET_SHARE)
-        slides = SLIDES * (len(self._objectives) - 1)
+        slides = SLIDES * (len(self._objectives) - 1) if self._genome.slot_count else 0
         for target in itertools.islice(_even_targets(len(self._objectives), self._lead), slides):
             if aim := self._aim_at(target):
                 self._slide(aim, self._starts(aim, SLIDING_STARTS), SLIDING_STEPS)
@@ -94,7 +95,7 @@ class FrontSearch:
 
     def _search(self, aim: Aim, share: float) -> Iterator[None]:
         measurer = self._measurer_for(aim, max(round(share * self.measurer.budget), LEAST_EVALUATIONS))
-        search = SingleSearch(measurer, self._population, self._starts(aim, STARTS))
+        search = single_search(measurer, self._population, self._starts(aim, STARTS))
         while measurer.left and not search.is_polished:
             with suppress(BudgetSpent):
                 search.step()
@@ -114,7 +115,7 @@ class FrontSearch:
         """Size these placements for the aim, in place."""
         measurer = self._measurer_for(aim, self.measurer.left)
         objective = ScaledObjective(measurer.problem.case, np.array([0.0, 1.0]))
-        objective.look_for_bends(measurer.measure(plans["places"], plans["sizes"]).evaluation)
+        objective.look_for_bends(measurer.measure(plans).evaluation)
         sizer = Sizer(measurer, objective)
         plans["damping"] = sizer.first_damping
         sizer.linearise(plans)
@@ -133,8 +134,11 @@ class FrontSearch:
             is_alone = (first == second)[:, None, None]
             towards = np.where(is_alone, genome.random(BLENDS)["sizes"], mates["sizes"]) - plans["sizes"]
             plans["sizes"] += towards * rng.uniform(-0.5, 1, (BLENDS, 1, 1))
+            if genome.space.changes:
+                rewired = rng.random(BLENDS) < (REWIRED_SHARE if genome.slot_count else 1)
+                plans["chosen"][rewired] = Rewiring(genome).kicked(plans["chosen"][rewired], most_moves=1)
         plans = genome.legal(plans)
-        self.measurer.measure(plans["places"], plans["sizes"])
+        self.measurer.measure(plans)
 
 
 def _even_targets(objectives: int, lead: int) -> Iterator[Floats]:

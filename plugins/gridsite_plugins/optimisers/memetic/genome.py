@@ -12,12 +12,13 @@ from gridsite_plugins.arrays import Floats, Ints
 Plans = NDArray[Any]  # records of `Genome.record`
 
 SIZE, ANGLE = range(2)
+DECISIONS = ("places", "sizes", "chosen")  # the fields of a record that make the plan
 ALL = slice(None)
 NEGLIGIBLE = 1e-3  # of a device's largest size, or of its share of the load if that is less
 
 
 class Genome:
-    """A plan is `places` [slot] and `sizes` [SIZE or ANGLE, slot].
+    """A plan is `places` [slot], `sizes` [SIZE or ANGLE, slot], and the versions `chosen` for its branches.
 
     Sizes are in units of `unit_kva`. The power factor is held as its angle, in which reactive power stays
     smooth up to unity. `variables` are the numbers among the flattened `sizes` that sizing may change.
@@ -27,8 +28,8 @@ class Genome:
     def __init__(self, case: PlanningCase, rng: np.random.Generator) -> None:
         self.space = space = case.space
         self.rng, self.slot_count = rng, len(space)
-        self.team_count = int(space.team_of.max()) + 1
-        self.unit_kva = float(space.option_kva.max()) or 1.0
+        self.team_count = int(space.team_of.max(initial=-1)) + 1
+        self.unit_kva = float(space.option_kva.max(initial=0)) or 1.0
         self.step = space.step_kva / self.unit_kva
         self.has_steps = bool(self.step.any())
         self._least, self._most = np.ascontiguousarray(space.option_kva.T) / self.unit_kva
@@ -36,9 +37,9 @@ class Genome:
         _, self.first_of_kind, self.kind_of = np.unique(
             space.lineup.names, return_index=True, return_inverse=True
         )
-        min_pf, max_pf = np.transpose([(kind.min_pf, kind.max_pf) for kind in kinds])
+        min_pf, max_pf = np.reshape([(kind.min_pf, kind.max_pf) for kind in kinds], (-1, 2)).T
         self._near, self._far = np.arccos([max_pf, min_pf])
-        self._absorbs = np.array([kind.absorb for kind in kinds])
+        self._absorbs = np.array([kind.absorb for kind in kinds], dtype=bool)
         self._has_sides = self._absorbs & (self._near > 0)  # sizing cannot take Q from one sign to the other
         self.has_sides = bool(self._has_sides.any())
         self._angles = np.array(
@@ -46,17 +47,21 @@ class Genome:
         )
         self.kind_table = np.column_stack([space.lineup.sign, min_pf, max_pf, self._absorbs, self.step])
         self.may_be_zero = bool((self._least == 0).any())
-        self._load_each = case.feeder.gross_load_kw / len(space) / self.unit_kva
+        self._load_each = case.feeder.gross_load_kw / max(len(space), 1) / self.unit_kva
         self._has_pools = any(pool.count > 1 for pool in space.pools)
 
         self.variables = np.flatnonzero(np.concatenate([np.ones(len(space)), self._near < self._far]))
         self.slot_of_variable = self.variables % len(space)
         self.step_of_variable = np.concatenate([self.step, 0 * self.step])[self.variables]
         self._keys = rng.integers(1 << 48, size=len(space.option_bus))
+        self._as_given = case.solver.networks.as_given
+        if space.changes:
+            self._version_keys = rng.integers(1 << 48, size=len(space.changes.networks.is_closed))
         self.record = np.dtype(
             [
                 ("places", np.int64, (len(space),)),
                 ("sizes", float, (2, len(space))),
+                ("chosen", np.int64, (len(self._as_given),)),
                 ("objective", float),
                 ("constraints", float, (len(case.limits.in_force),)),
                 ("merit", float),  # the scaled objective, plus what it would cost to meet the limits
@@ -67,9 +72,11 @@ class Genome:
             ]
         )
 
-    def plans(self, places: Ints, sizes: Floats) -> Plans:
+    def plans(self, places: Ints, sizes: Floats, chosen: Ints | None = None) -> Plans:
+        """By default on the network as given."""
         plans = np.zeros(len(places), self.record)
         plans["places"], plans["sizes"] = places, sizes
+        plans["chosen"] = self._as_given if chosen is None else chosen
         return plans
 
     def random(self, count: int) -> Plans:
@@ -79,7 +86,13 @@ class Genome:
         # Whole plans of small or of large devices come up too, so that each kind's total spans its range.
         shares[:, SIZE] **= 10 ** rng.uniform(-1, 1.3, (count, len(self.first_of_kind)))[:, self.kind_of]
         lower, upper = self.bounds(places, rng.standard_normal(places.shape))
-        return self.legal(self.plans(places, lower + shares * (upper - lower)))
+        plans = self.plans(places, lower + shares * (upper - lower))
+        if changes := self.space.changes:  # from the network as given to any at all
+            reach = np.linspace(0, 1, count)[:, None]
+            plans["chosen"] = changes.decode(
+                0.5 + reach * rng.uniform(-0.5, 0.5, (count, changes.variable_count))
+            )
+        return self.legal(plans)
 
     def legal(self, plans: Plans) -> Plans:
         """In place: each pool in the feeder's order, the siting rules kept, and the sizes in range."""
@@ -125,19 +138,19 @@ class Genome:
         return keys * (size > 0) if self.may_be_zero else keys
 
     def keys(self, plans: Plans) -> Ints:
-        return self.slot_keys(plans["places"], plans["sizes"][:, SIZE], plans["sizes"][:, ANGLE]).sum(axis=1)
+        keys = self.slot_keys(plans["places"], plans["sizes"][:, SIZE], plans["sizes"][:, ANGLE]).sum(axis=1)
+        return keys + self._version_keys[plans["chosen"]].sum(axis=1) if self.space.changes else keys
 
     def of_variables(self, values: Floats) -> Floats:
         """From [plan, SIZE or ANGLE, slot] to [plan, variable]."""
         return values.reshape(len(values), -1).take(self.variables, axis=1)
 
     def of_points(self, points: Floats) -> Plans:
-        batch, space = self.space.decode(points), self.space
-        places = np.empty(batch.bus.shape, dtype=np.int64)
-        for slot, (first, count) in enumerate(zip(space.first_option, space.option_count, strict=True)):
-            places[:, slot] = (batch.bus[:, [slot]] == space.option_bus[first : first + count]).argmax(axis=1)
-        angles = np.arctan2(space.lineup.sign * batch.q_kvar, np.abs(batch.p_kw))
-        return self.legal(self.plans(places, np.stack([batch.size_kva / self.unit_kva, angles], axis=1)))
+        places, size_kva, angle_rad, chosen = self.space.design_of(self.space.decode(points))
+        return self.legal(self.plans(places, np.stack([size_kva / self.unit_kva, angle_rad], axis=1), chosen))
 
-    def points(self, places: Ints, sizes: Floats) -> Floats:
-        return self.space.encode(Design(places, sizes[:, SIZE] * self.unit_kva, sizes[:, ANGLE]))
+    def points(self, plans: Plans) -> Floats:
+        sizes = plans["sizes"]
+        return self.space.encode(
+            Design(plans["places"], sizes[:, SIZE] * self.unit_kva, sizes[:, ANGLE], plans["chosen"])
+        )

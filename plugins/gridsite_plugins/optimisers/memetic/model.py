@@ -28,11 +28,11 @@ from gridsite.planning.design.batch import GENERATOR, STATION
 from gridsite.planning.problems.problem import Trials
 from gridsite_plugins.arrays import Floats
 from gridsite_plugins.optimisers.memetic.accounts import Accounts
+from gridsite_plugins.optimisers.memetic.derivatives import Derivatives
 from gridsite_plugins.optimisers.memetic.detail_terms import DetailTerms
 from gridsite_plugins.optimisers.memetic.genome import ANGLE, SIZE, Genome, Plans
 from gridsite_plugins.optimisers.memetic.objective import ScaledObjective
 from gridsite_plugins.optimisers.memetic.quadratic import Programmes, solve
-from gridsite_plugins.optimisers.memetic.slopes import Slopes
 from gridsite_plugins.optimisers.memetic.whole_steps import in_whole_steps
 
 PENALTY = 1e6  # for each unit of violation: so high that meeting the limits comes first
@@ -43,6 +43,7 @@ OVERSHOOT, CLEARANCE = 0.05, 1e-10  # a step aims inside a limit by this share o
 OPENS_SITES = 2e-3  # of violation
 PINNED_EASE = 0.1  # a size on a bound makes up for others in one direction at most
 HEEDED_WITHIN = {V_MIN: 0.015, V_MAX: 0.015, LOADING: 0.3}  # how near a limit must be for a step to heed it
+MEASURED_WITHIN = 0.3  # the same for a plugin's limit, as a share of its bound
 
 
 @dataclass(eq=False, slots=True)
@@ -55,26 +56,33 @@ class _Group:
 
 
 class Model:
-    def __init__(self, genome: Genome, objective: ScaledObjective, trials: Trials, slopes: Slopes) -> None:
-        self.genome, self.objective, self.trials, self.slopes = genome, objective, trials, slopes
+    def __init__(
+        self, genome: Genome, objective: ScaledObjective, trials: Trials, derivatives: Derivatives
+    ) -> None:
+        self.genome, self.objective, self.trials, self.derivatives = genome, objective, trials, derivatives
         self.weights = objective.weights(trials.evaluation)
-        self.details = DetailTerms(genome, objective.scorer, slopes)
-        self.accounts = Accounts(genome, slopes) if trials.evaluation.is_priced else None
-        extremes = [SI_MIN, V_MIN, V_MAX] + [LOADING] * bool(len(slopes.data.rated))
+        self.details = DetailTerms(genome, objective.scorer, derivatives)
+        self.accounts = Accounts(genome, derivatives) if trials.evaluation.is_priced else None
+        extremes = [SI_MIN, V_MIN, V_MAX] + ([LOADING] if len(derivatives.data.rated) else [])
         is_weighed = np.count_nonzero(self.weights, axis=0)
         nearest = np.where(np.isfinite(trials.constraints), trials.constraints, -1).max(axis=0)
         self.weighed = [figure for figure in extremes if is_weighed[figure] or figure in objective.bent]
         self.limited: dict[int, int] = {}  # the extreme of each constraint that is near
         self.totals: dict[int, Floats] = {}  # the slopes [plan, figure] of each other constraint
+        # The slopes [plan, variable] of plugins' limits that are near. Only finite differences give them.
+        self.measured_limits: dict[int, Floats] = {}
         for constraint, limit in enumerate(objective.case.limits.in_force):
-            if (figure := FIGURES.index(limit.figure)) not in HEEDED_WITHIN:
+            if not limit.figure:
+                if nearest[constraint] > -MEASURED_WITHIN:
+                    self.measured_limits[constraint] = np.zeros((len(self.weights), len(genome.variables)))
+            elif (figure := FIGURES.index(limit.figure)) not in HEEDED_WITHIN:
                 self.totals[constraint] = self._total_slopes(limit)
             elif figure in extremes and nearest[constraint] > -HEEDED_WITHIN[figure]:
                 self.limited[constraint] = figure
         self.violations = np.maximum(trials.constraints, 0)
         self.margins = OVERSHOOT * self.violations + CLEARANCE
         for figure in sorted({*self.weighed, *self.limited.values()}):
-            slopes.watch(figure)
+            derivatives.watch(figure)
 
     def fill(self, plans: Plans, *, can_be_met: bool) -> None:
         """Solve the programmes, and write each plan's merit, step and promise.
@@ -83,8 +91,8 @@ class Model:
         """
         genome, programmes = self.genome, self._programmes(plans)
         steps, self.multipliers = solve(programmes)
-        if LOADING in self.slopes.watched and (multipliers := self.multipliers_of(LOADING)).any():
-            programmes.hessian[:] += self.slopes.loading_curvature(multipliers)
+        if LOADING in self.derivatives.watched and (multipliers := self.multipliers_of(LOADING)).any():
+            programmes.hessian[:] += self.derivatives.loading_curvature(multipliers)
             steps, self.multipliers = solve(programmes)
         # [plan, variable]: how far each would move for a unit rise in its slope, were the others to stay.
         has_room = (programmes.lower < steps) & (steps < programmes.upper)
@@ -152,7 +160,7 @@ class Model:
         for figure in self.weighed:
             if (self.weights[:, figure] < 0).any():  # a reward for a worse extreme has no epigraph
                 gradient += (
-                    np.minimum(self.weights[:, [figure]], 0) * self.slopes.watched[figure].worst_slopes()
+                    np.minimum(self.weights[:, [figure]], 0) * self.derivatives.watched[figure].worst_slopes()
                 )
         self.details.add_to(gradient, hessian)
 
@@ -192,11 +200,11 @@ class Model:
             lines |= zip(
                 bent, zip(*self.objective.tangents(self.trials.evaluation, bent), strict=True), strict=True
             )
-        if not (lines or self.limited or self.totals):  # the solver needs a group
+        if not (lines or self.limited or self.totals or self.measured_limits):  # the solver needs a group
             lines[LOSS] = (np.zeros((count, 1)), np.zeros((count, 1)))
         for figure, (heights, tangents) in lines.items():
             below_worst, slopes = np.zeros((count, 1)), smooth[:, [figure]]
-            if watched := self.slopes.watched.get(figure):
+            if watched := self.derivatives.watched.get(figure):
                 below_worst, slopes, tangents = watched.below_worst(), watched.slopes, np.maximum(tangents, 0)
             values = (heights[:, :, None] + tangents[:, :, None] * below_worst[:, None]).reshape(count, -1)
             slopes = (tangents[:, :, None, None] * slopes[:, None]).reshape(*values.shape, -1)
@@ -206,12 +214,15 @@ class Model:
     def _limit_groups(self, smooth: Floats) -> list[_Group]:
         aims, groups = self.trials.constraints + self.margins, []
         zero, level = np.zeros((len(smooth), 1)), np.zeros((len(smooth), 1, smooth.shape[2]))
-        for constraint in [*self.limited, *self.totals]:
-            if (figure := self.limited.get(constraint)) is None:
+        for constraint in [*self.limited, *self.totals, *self.measured_limits]:
+            figure = self.limited.get(constraint)
+            if constraint in self.measured_limits:
+                below_worst, slopes = zero, self.measured_limits[constraint][:, None]
+            elif figure is None:
                 below_worst, slopes = zero, self.totals[constraint][:, None] @ smooth
             else:
-                below_worst = self.slopes.watched[figure].below_worst()
-                slopes = self.slopes.watched[figure].slopes
+                below_worst = self.derivatives.watched[figure].below_worst()
+                slopes = self.derivatives.watched[figure].slopes
             values = np.concatenate([zero, below_worst + aims[:, constraint, None]], axis=1)
             groups.append(_Group(values, np.concatenate([level, slopes], axis=1), figure, None, constraint))
         return groups
@@ -230,9 +241,9 @@ class Model:
         """[plan, figure, variable], with zeros for the extremes."""
         genome = self.genome
         roles = genome.space.lineup.roles[genome.slot_of_variable]
-        demand_kw = genome.unit_kva * self.slopes.demand.real
+        demand_kw = genome.unit_kva * self.derivatives.demand.real
         slopes = np.zeros((*self.weights.shape, len(roles)))
-        slopes[:, LOSS] = self.slopes.loss_kw
+        slopes[:, LOSS] = self.derivatives.loss_kw
         slopes[:, STATION_KW] = demand_kw * (roles == STATION)
         slopes[:, DRAWN_KW] = demand_kw * (roles < GENERATOR)
         slopes[:, DG_KW] = slopes[:, DRAWN_KW] - demand_kw
@@ -244,7 +255,7 @@ class Model:
     def _hessian(self, plans: Plans) -> Floats:
         loss_price = self.weights[:, LOSS] + (self.accounts.loss_price(self.weights) if self.accounts else 0)
         hessian = np.ascontiguousarray(
-            np.maximum(loss_price, 0)[:, None, None] * self.slopes.loss_curvature_kw
+            np.maximum(loss_price, 0)[:, None, None] * self.derivatives.loss_curvature_kw
         )
         if self.accounts:
             hessian += self.accounts.curvature(self.weights)

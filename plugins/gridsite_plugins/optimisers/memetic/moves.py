@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from gridsite.planning.problems.problem import Trials
 from gridsite_plugins.arrays import Bools, Floats, Ints
-from gridsite_plugins.optimisers.memetic.genome import ANGLE, SIZE, Plans
+from gridsite_plugins.optimisers.memetic.genome import ANGLE, DECISIONS, SIZE, Plans
 from gridsite_plugins.optimisers.memetic.model import PENALTY, Model
 from gridsite_plugins.optimisers.memetic.pair_sizes import PairSizer
 from gridsite_plugins.optimisers.memetic.pairs import Pairing
-from gridsite_plugins.optimisers.memetic.prices import Prices, prices_of
+from gridsite_plugins.optimisers.memetic.prices import Prices
 from gridsite_plugins.optimisers.memetic.sizing import Sizer
 
 DRAWS_PER_CANDIDATE, LEAST_DRAWS, MOST_DRAWS = 3, 8, 48  # for each team
@@ -44,15 +45,15 @@ class Moves:
 
 
 def measured_moves(
-    sizer: Sizer, pairing: Pairing, members: Plans, model: Model, count: int, tried: Ints
+    sizer: Sizer, pairing: Pairing, members: Plans, model: Model, prices: Prices, count: int, tried: Ints
 ) -> Moves:
     """`count` for each member, the best first. Any to a placement in the sorted `tried` come last."""
-    genome, prices, each = sizer.genome, prices_of(model), np.arange(len(members))[:, None]
+    genome, each = sizer.genome, np.arange(len(members))[:, None]
     most = max(MOST_DRAWS, DRAWS_FOR_FEW_TEAMS // genome.team_count)
     draws = int(np.clip(DRAWS_PER_CANDIDATE * genome.space.option_count.max(), LEAST_DRAWS, most))
     slots, places = pairing.draw(members["places"], max(draws, -(-count // genome.team_count)))
     by_device = [np.ascontiguousarray(np.moveaxis(part, 2, 0)) for part in (slots, places)]
-    size, angle, estimates = PairSizer(genome, model.slopes.data, members, prices, by_device[0]).sized(
+    size, angle, estimates = PairSizer(genome, model.derivatives, members, prices, by_device[0]).sized(
         by_device[1]
     )
     moves = Moves(slots, places, np.moveaxis(size, 0, 2), np.moveaxis(angle, 0, 2), estimates)
@@ -62,8 +63,8 @@ def measured_moves(
 
     own_keys = genome.slot_keys(members["places"], members["sizes"][:, SIZE], members["sizes"][:, ANGLE])
     shifts = genome.slot_keys(by_device[1], size, angle, by_device[0]) - own_keys[each, by_device[0]]
-    keys = own_keys.sum(axis=1, keepdims=True) + shifts[0] + shifts[1] * (genome.slot_count > 1)
-    is_stale = _repeats(keys) | (tried.take(tried.searchsorted(keys), mode="clip") == keys)
+    keys = genome.keys(members)[:, None] + shifts[0] + shifts[1] * (genome.slot_count > 1)
+    is_stale = repeats(keys) | (tried.take(tried.searchsorted(keys), mode="clip") == keys)
     queue = np.where(
         genome.rng.random(keys.shape) < WILD_SHARE * count / keys.shape[1], -np.inf, moves.changes
     )
@@ -78,12 +79,12 @@ def measured_moves(
     return moves[each, moves.changes.argsort(axis=1, kind="stable")]
 
 
-def _repeats(keys: Ints) -> Bools:
+def repeats(keys: Ints) -> Bools:
     """True where a key has come up before in its row."""
     each, order = np.arange(len(keys))[:, None], keys.argsort(axis=1, kind="stable")
-    in_order, repeats = keys[each, order], np.zeros(keys.shape, dtype=bool)
-    repeats[each, order[:, 1:]] = in_order[:, 1:] == in_order[:, :-1]
-    return repeats
+    in_order, is_repeat = keys[each, order], np.zeros(keys.shape, dtype=bool)
+    is_repeat[each, order[:, 1:]] = in_order[:, 1:] == in_order[:, :-1]
+    return is_repeat
 
 
 def _changes_by_devices(sizer: Sizer, model: Model, moves: Moves) -> Floats:
@@ -105,10 +106,14 @@ def _changes_by_devices(sizer: Sizer, model: Model, moves: Moves) -> Floats:
 
 def _measured_changes(sizer: Sizer, members: Plans, prices: Prices, moves: Moves) -> Floats:
     count = moves.changes.shape[1]
-    moved: Any = {name: members[name].repeat(count, axis=0) for name in ("places", "sizes")}
+    moved: Any = {name: members[name].repeat(count, axis=0) for name in DECISIONS}
     moves.apply(moved, np.arange(len(members) * count).reshape(-1, count))
-    trials = sizer.measurer.measure(moved["places"], moved["sizes"])
+    return changes_in_merit(sizer, members, prices, sizer.measurer.measure(moved))
 
+
+def changes_in_merit(sizer: Sizer, members: Plans, prices: Prices, trials: Trials) -> Floats:
+    """[member, move], from the trials of as many moves for each member."""
+    count = len(trials.objective) // len(members)
     # Other devices can take up what a move frees of a limit on a total, so that earns its price too.
     floor = np.where(prices.limits < PENALTY / 2, -np.inf, 0)
     floor[:, : len(sizer.objective.case.limits.of_network)] = 0

@@ -10,18 +10,21 @@ from gridsite.model.grid import BASE_KVA
 from gridsite.planning.core.figures import DG_KVA, DG_KW, DRAWN_KW, STATION_KW
 from gridsite.planning.design.batch import GENERATOR, STATION
 from gridsite_plugins.arrays import Complexes, Floats, Ints
+from gridsite_plugins.optimisers.memetic.derivatives import Derivatives
 from gridsite_plugins.optimisers.memetic.genome import ANGLE, SIZE, Genome, Plans
 from gridsite_plugins.optimisers.memetic.pair_kernel import MAX_PF, Pairs, sized
 from gridsite_plugins.optimisers.memetic.prices import Prices
-from gridsite_plugins.optimisers.memetic.slopes import StaticData
 
 DROP_SHARE = 0.05  # of moves leave their first device out, as a cost for each site makes no slope
 STEP_JITTER = 0.4  # of a step, before rounding
 
 
 class PairSizer:
-    def __init__(self, genome: Genome, data: StaticData, members: Plans, prices: Prices, slots: Ints) -> None:
-        self._genome, self._paths, self._slots, space = genome, data.paths, slots, genome.space
+    def __init__(
+        self, genome: Genome, derivatives: Derivatives, members: Plans, prices: Prices, slots: Ints
+    ) -> None:
+        self._genome, self._slots, space, data = genome, slots, genome.space, derivatives.data
+        self._shared = derivatives.sensitivities.shared
         self._limits, member = prices.limit_rows, np.arange(len(members))[:, None]
         own = slots + member * genome.slot_count  # places in a flattened [member, slot] array
         self._is_real = np.stack([slots[0] >= 0, slots[1] != slots[0]])  # a lone device is its own partner
@@ -55,7 +58,7 @@ class PairSizer:
         bus = genome.space.option_bus.take(genome.space.first_option.take(slots) + places)
         # [device, device]: the curvature between the pair's new and old buses, and among each of those.
         new_old, new_new, old_old = (
-            self._weights * self._paths.shared(one[:, None], other).real + self._bend
+            self._weights * self._shared(one[:, None], other, plan_axis=2).real + self._bend
             for one, other in ((bus, self._old_bus), (bus, bus), (self._old_bus, self._old_bus))
         )
         price = self._price(bus) - 2 * (new_old[:, 0] * old[0] + new_old[:, 1] * old[1])

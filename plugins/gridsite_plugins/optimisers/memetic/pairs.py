@@ -7,9 +7,9 @@ Arrays are [member, move, device of the two].
 
 import numpy as np
 
+from gridsite.flow.paths import Paths
 from gridsite_plugins.arrays import Ints
 from gridsite_plugins.optimisers.memetic.genome import Genome
-from gridsite_plugins.optimisers.memetic.paths import Paths
 
 HOP_SHARE = 0.4
 STAY_SHARE = 0.1  # where a new size or sign at the same bus is a move too

@@ -32,17 +32,18 @@ def polish(sizer: Sizer, elite: Plans) -> None:
 def shake(measurer: Measurer) -> None:
     """Change a few sizes of the best plan, at every scale. It needs no slopes, so it suits any objective."""
     genome, rng = measurer.genome, measurer.genome.rng
-    places, sizes = measurer.best_plan
+    best = measurer.best_plan
+    places, sizes = best["places"][0], best["sizes"][0]
     reach = 10 ** rng.uniform(*SHAKE_EXPONENTS, size=(SHAKES, 1, 1))
     is_changed = rng.random((SHAKES, *sizes.shape)) < rng.uniform(1, 5, (SHAKES, 1, 1)) / sizes.size
     lower, upper = genome.bounds(places[None], sizes[None, ANGLE])
     changes = reach * rng.standard_normal(is_changed.shape) * (upper - lower)
     changes[:, SIZE] += np.sign(changes[:, SIZE]) * genome.step
-    shaken = genome.plans(places[None].repeat(SHAKES, axis=0), sizes + is_changed * changes)
+    shaken = genome.plans(places[None].repeat(SHAKES, axis=0), sizes + is_changed * changes, best["chosen"])
     rows = np.flatnonzero(rng.random(SHAKES) < HOP_SHARE)
     slots = rng.integers(genome.slot_count, size=len(rows))
     shaken["places"][rows, slots] = (
         places[slots] + rng.choice([-1, 1], len(rows))
     ) % genome.space.option_count[slots]
     genome.legal(shaken)
-    measurer.measure(shaken["places"], shaken["sizes"])
+    measurer.measure(shaken)

@@ -23,25 +23,26 @@ class Prices:
 
 
 def prices_of(model: Model) -> Prices:
-    slopes, limits = model.slopes, model.limit_prices.copy()
+    derivatives, limits = model.derivatives, model.limit_prices.copy()
     figures = np.transpose([model.figure_price(figure) for figure in range(len(FIGURES))])
     for constraint, weights in model.totals.items():
         figures += limits[:, [constraint]] * weights
     for constraint, figure in model.limited.items():  # a move breaks a limit in one place only
         limits[:, constraint] = model.multipliers_of(figure, of_objective=False).max(axis=1)
 
-    demand = (figures[:, [LOSS]] * slopes.data.weights)[:, :, None] * slopes.loss_prices
+    demand = (figures[:, [LOSS]] * derivatives.data.weights)[:, :, None] * derivatives.loss_prices
     weighed = [
-        (slopes.watched[figure], model.multipliers_of(figure, of_limits=False)) for figure in model.weighed
+        (derivatives.watched[figure], model.multipliers_of(figure, of_limits=False))
+        for figure in model.weighed
     ]
     for watched, multipliers in [*weighed, *model.details.multipliers()]:
-        demand += slopes.prices(watched, multipliers)
+        demand += derivatives.prices(watched, multipliers)
     stiffness = figures[:, LOSS] + model.details.stiffness()
     if model.accounts:
         demand += model.accounts.demand_prices(figures)
         stiffness += model.accounts.loss_price(figures)
-    if LOADING in slopes.watched:
-        stiffness += slopes.loss_carried(model.multipliers_of(LOADING))
+    if LOADING in derivatives.watched:
+        stiffness += derivatives.loss_carried(model.multipliers_of(LOADING))
     sizes = model.details.broad_size_prices
     return Prices(
         demand, _limit_rows(model), figures, limits, sizes, np.maximum(stiffness, 0), model.accounts
@@ -50,21 +51,28 @@ def prices_of(model: Model) -> Prices:
 
 def _limit_rows(model: Model) -> LimitRows:
     """Of the limits that bind. A plan that breaks one is measured against its own worst place instead."""
-    slopes, genome, count = model.slopes, model.genome, len(model.weights)
+    derivatives, genome, count = model.derivatives, model.genome, len(model.weights)
     of_slot = np.equal.outer(np.arange(genome.slot_count), genome.slot_of_variable) * 1.0
     no_rows, by_slot = np.empty((count, 0)), np.empty((count, genome.slot_count, 0))
     parts = [
         LimitRows(
-            no_rows, no_rows, np.empty((count, slopes.v_pu.shape[2], 0), complex), by_slot, by_slot, no_rows
+            no_rows,
+            no_rows,
+            np.empty((count, derivatives.v_pu.shape[2], 0), complex),
+            by_slot,
+            by_slot,
+            no_rows,
         )
     ]
     for constraint, figure in model.limited.items():
         if not model.limit_prices[:, constraint].any():
             continue
-        watched = slopes.watched[figure]
+        watched = derivatives.watched[figure]
         give = of_slot @ (watched.slopes**2 * model.ease[:, None]).swapaxes(1, 2)
         excess = watched.below_worst() + np.minimum(model.trials.constraints[:, [constraint]], 0)
-        output = slopes.data.outputs[watched.states].swapaxes(1, 2)
+        output = derivatives.data.outputs[watched.states].swapaxes(1, 2)
         multiplier = model.multipliers_of(figure, of_objective=False)
-        parts.append(LimitRows(excess, multiplier, slopes.effects(watched), output, give, give.sum(axis=1)))
+        parts.append(
+            LimitRows(excess, multiplier, derivatives.effects(watched), output, give, give.sum(axis=1))
+        )
     return LimitRows(*(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)))

@@ -3,6 +3,7 @@
 from gridsite_plugins.optimisers.memetic.evolution import Evolution
 from gridsite_plugins.optimisers.memetic.genome import Plans
 from gridsite_plugins.optimisers.memetic.measurer import Measurer
+from gridsite_plugins.optimisers.memetic.network_search import NetworkSearch
 from gridsite_plugins.optimisers.memetic.polish import polish, shake
 
 POLISH_SHARE, MOST_POLISH_EVALUATIONS = 0.15, 4000
@@ -29,3 +30,12 @@ class SingleSearch:
         else:
             self.is_polished = True
             polish(self.evolution.sizer, self.evolution.elite)
+
+
+def single_search(
+    measurer: Measurer, population: int, starts: Plans | None = None
+) -> SingleSearch | NetworkSearch:
+    """Without devices there is nothing to size, and the network has a search of its own."""
+    if measurer.genome.slot_count:
+        return SingleSearch(measurer, population, starts)
+    return NetworkSearch(measurer, starts)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from gridsite_plugins.arrays import Floats
+from gridsite_plugins.optimisers.memetic.derivatives import Derivatives, StaticData
 from gridsite_plugins.optimisers.memetic.genome import ANGLE, Plans
 from gridsite_plugins.optimisers.memetic.measurer import Measurer
 from gridsite_plugins.optimisers.memetic.model import PENALTY, Model
 from gridsite_plugins.optimisers.memetic.objective import ScaledObjective
-from gridsite_plugins.optimisers.memetic.slopes import Slopes, StaticData
 
 BACKTRACK = 0.3  # the share of a failed step that is tried next
 CAUTION = 0.01  # the first damping, as a share of the least penalty so far
@@ -38,15 +38,16 @@ class Sizer:
     def linearise(self, plans: Plans, *, exact: bool = False) -> Model:
         """Measure the plans, and fill in their merit and their next step."""
         genome = self.genome
-        trials = self.measurer.measure(plans["places"], plans["sizes"], details=True)
+        trials = self.measurer.measure(plans, details=True)
         plans["objective"], plans["constraints"] = trials.objective, trials.constraints
         self.data = self.data.following(trials.evaluation.case)
         real_states = len(self.data.weights) - self.data.case.states.representative_count
         stretches = min(genome.slot_count + 8, MOST_STRETCHES) * (4 if exact else min(real_states, 4))
-        slopes = Slopes(self.data, genome, plans, trials.evaluation, stretches)
-        model = Model(genome, self.objective, trials, slopes)
-        if exact:
-            slopes.measure(self.measurer, plans, model.accounts.slopes if model.accounts else None)
+        derivatives = Derivatives(self.data, genome, plans, trials.evaluation, stretches)
+        model = Model(genome, self.objective, trials, derivatives)
+        if exact or model.measured_limits:
+            of_accounts = model.accounts.slopes if model.accounts else None
+            derivatives.measure(self.measurer, plans, of_accounts, model.measured_limits)
         model.fill(plans, can_be_met=not self.measurer.problem.best.violation)
         is_lost = ~np.isfinite(plans["merit"] + plans["promise"])
         if is_lost.any():  # it diverged, or has no score: try smaller devices

@@ -1,10 +1,10 @@
-"""The impedance that two buses share on their way to the sources: static feeder data."""
+"""The impedance that two buses share on their way to the sources, in one network."""
 
 import numpy as np
 
 from gridsite.flow.compiled import compiled
+from gridsite.model.arrays import Complexes, Ints
 from gridsite.model.grid import Grid
-from gridsite_plugins.arrays import Complexes, Ints
 
 MAX_TABLED_BUSES = 300
 MAX_LOOPS = 64  # those of least impedance; leaving out others only makes the estimates rougher

@@ -1,33 +1,28 @@
 """How a measured plan's loss, voltages, stability indices and loadings change with its sizes.
 
-A price is a complex number: a quantity rises by Re(conj(price) * extra demand) at that bus. With Z the
-impedance that two buses share on their way to the sources, extra demand S at bus b draws a current
-I = conj(S) / |V_b|, and to first order:
-
-    a voltage       falls by Re(Z[bus, b] I)
-    a branch's current  rises by (Z[to, b] - Z[from, b]) I / z
-    the loss        rises by 2 Σ r Re(conj(current) * its rise), and curves by 2 Re(Z[a, b]) Re(conj(I_a) I_b)
-
-This is the linearised branch flow of Baran and Wu (1989), taken around the measured voltages.
+The solver's sensitivities say what demand at a bus does. This takes them on to the search's own variables.
+A price is a complex number: a quantity rises by Re(conj(price) * extra demand) at that bus.
 """
 
 import copy
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from gridsite.flow.compiled import compiled
 from gridsite.flow.results import Flows
 from gridsite.model.grid import BASE_KVA
 from gridsite.planning.core.case import PlanningCase
-from gridsite.planning.core.evaluation import Evaluation
+from gridsite.planning.core.evaluation import Evaluation, relaxations
 from gridsite.planning.core.figures import FIGURES, LOADING, LOSS, OF_ACCOUNTS, SI_MIN, V_MAX, V_MIN
+from gridsite.planning.core.ledger import ledger_of
+from gridsite.planning.core.operation import output_shares
 from gridsite_plugins.arrays import Complexes, Floats, Ints
 from gridsite_plugins.optimisers.memetic.genome import ANGLE, SIZE, Genome, Plans
 from gridsite_plugins.optimisers.memetic.measurer import Measurer
 from gridsite_plugins.optimisers.memetic.objective import TURNED
-from gridsite_plugins.optimisers.memetic.paths import Paths
-from gridsite_plugins.optimisers.memetic.slope_kernels import branch_currents, voltage_slopes
 
 SIZE_NUDGE = 1e-4
 
@@ -57,15 +52,17 @@ class StaticData:
 
     def __init__(self, case: PlanningCase) -> None:
         self.grid = grid = case.feeder.grid
-        self.paths = Paths(grid)
+        self.service = service = case.solver.sensitivities
         self.fed = grid.tree.order[~grid.is_source[grid.tree.order]]
-        rated = np.flatnonzero(np.isfinite(grid.rating_pu))
-        far_rank = np.maximum(grid.tree.rank[grid.from_bus], grid.tree.rank[grid.to_bus])
-        self.rated = rated[far_rank[rated].argsort(kind="stable")]
-        self.y_pu = 1 / grid.z_pu
-        self.branch_ends = np.column_stack([grid.from_bus, grid.to_bus])
-        self.branch_factors = np.column_stack(
-            [self.y_pu, 1 / grid.tap, 2 * BASE_KVA * grid.z_pu.real * self.y_pu]
+        versions = case.solver.networks.versions
+        is_rated = np.isfinite(versions.rating_pu) & case.solver.networks.is_closed
+        rated = np.unique(versions.branch_ids[is_rated])
+        self.rated = rated[grid.tree.rank[service.ends[rated]].max(axis=1).argsort(kind="stable")]
+        # For each detail of an Outcome: its figure, the places that count, and the place of each column.
+        self.details = (
+            ("v_pu", V_MAX, self.fed, np.arange(len(grid.kv))),
+            ("loading_pct", LOADING, self.rated[np.isin(self.rated, grid.branch_ids)], grid.branch_ids),
+            ("branch_loading_pct", LOADING, self.rated, np.arange(grid.branch_count)),
         )
         self._take_states(case)
 
@@ -79,7 +76,7 @@ class StaticData:
 
     def _take_states(self, case: PlanningCase) -> None:
         self.case, self.weights = case, case.states.weights
-        self.outputs = case.output_shares(case.space.lineup)  # [state, slot]
+        self.outputs = output_shares(case, case.space.lineup)  # [state, slot]
 
     def at_buses(self, flows: Ints, buses: Ints, amounts: Complexes, flow_count: int) -> Complexes:
         """[flow, bus] totals of `amounts`."""
@@ -89,11 +86,11 @@ class StaticData:
         return totals.reshape(flow_count, size)
 
     def across(self, flows: Ints, branches: Ints, amounts: Complexes, flow_count: int) -> Complexes:
-        ends = np.stack([self.grid.to_bus[branches], self.grid.from_bus[branches]])
+        ends = np.stack([self.service.ends[branches, 1], self.service.ends[branches, 0]])
         return self.at_buses(flows, ends, np.stack([amounts, -amounts]), flow_count)
 
 
-class Slopes:
+class Derivatives:
     """First-order estimates around measured plans. Arrays start with [plan, state] or with [plan].
 
     An extreme is watched in each of `stretches` parts of the feeder.
@@ -106,13 +103,11 @@ class Slopes:
         self.watched: dict[int, Watched] = {}  # by figure
         self.each = np.arange(len(plans))[:, None]
         self.flow_count = len(plans) * len(data.weights)
-        voltage = measured.flows.voltage_pu
-        self.v_pu, self.currents, loss_weights = branch_currents(
-            data.branch_ends, data.branch_factors, voltage, measured.flows.arriving_pu
-        )
+        self.sensitivities = around = data.service.around(measured.flows, measured.batch.chosen)
+        self.v_pu = around.v_pu
         self.unit_pu = genome.unit_kva / BASE_KVA
         self.unit_current = self.unit_pu / self.v_pu
-        self.loss_prices = self._weighted(loss_weights) * self.unit_current
+        self.loss_prices = around.loss_kw_per_current * self.unit_current
 
         self._slot_of = genome.slot_of_variable
         self._bus_of_variable = measured.batch.bus.take(self._slot_of, axis=1)
@@ -121,7 +116,7 @@ class Slopes:
         self.demand = genome.of_variables(by_part)  # for a unit rise in each variable, at rated output
         outputs = data.outputs.take(genome.slot_of_variable, axis=1)
         self._demand_by_state = self.demand.conj()[:, None] * outputs
-        starts = np.arange(0, voltage.size, voltage.shape[2]).reshape(len(plans), -1, 1)
+        starts = np.arange(0, self.v_pu.size, self.v_pu.shape[2]).reshape(len(plans), -1, 1)
         self._at_devices = at_devices = starts + self._bus_of_variable[:, None]
         self._loss_by_state_kw = self.by_variable(self.loss_prices)
         self.loss_kw = data.weights @ self._loss_by_state_kw
@@ -141,7 +136,10 @@ class Slopes:
             return 0.0
         _, current, impedance = grid.load_pu.real[:, None] * case.states.scales[:, case.solver.load_group]
         kw_per_pu = BASE_KVA * (current + 2 * (impedance + grid.shunt_y_pu.real) * self.v_pu)
-        return self._weighted(-kw_per_pu.reshape(self.flow_count, -1).astype(complex)) * self.unit_current
+        return (
+            self.sensitivities.weighted(-kw_per_pu.reshape(self.flow_count, -1).astype(complex))
+            * self.unit_current
+        )
 
     def watch(self, figure: int) -> None:
         """Watch the places and states that may set this extreme."""
@@ -165,8 +163,10 @@ class Slopes:
         factors = (
             -4 * values / self.v_pu[self.each, states, positions] if figure == SI_MIN else -np.sign(values)
         )
-        shared = self.data.paths.shared(positions[:, :, None], self.measured.batch.bus[:, None])
-        slopes = voltage_slopes(shared, self._slot_of, self.drawn, states, factors)
+        shared = self.sensitivities.shared(positions[:, :, None], self.measured.batch.bus[:, None])
+        slopes = np.empty((*shared.shape[:2], len(self._slot_of)))
+        rows = np.ascontiguousarray(states), np.ascontiguousarray(factors)
+        _fill_voltage_slopes(shared, self._slot_of, self.drawn, *rows, slopes)
         return Watched(figure, states, positions, values, factors, slopes)
 
     def loading_curvature(self, multipliers: Floats) -> Floats:
@@ -188,31 +188,30 @@ class Slopes:
         data, amounts = self.data, (multipliers * watched.factors).astype(complex)
         rows = (self.each * len(data.weights) + watched.states, watched.positions, amounts, self.flow_count)
         if watched.figure != LOADING:
-            return self._weighted(data.at_buses(*rows)) * self.unit_current
-        per_pu = self._weighted(data.across(*rows))
+            return self.sensitivities.weighted(data.at_buses(*rows)) * self.unit_current
+        per_pu = self.sensitivities.weighted(data.across(*rows))
         return per_pu * self.unit_pu + (per_pu * self._pu_per_kw).real * self.loss_prices
 
     def effects(self, watched: Watched) -> Complexes:
         """[plan, bus, row]: a row rises by Re(effect * conj(demand)) for one unit of demand at each bus."""
-        grid, buses = self.data.grid, np.arange(self.v_pu.shape[2])[:, None]
-        shared, at, factors = self.data.paths.shared, watched.positions[:, None], watched.factors[:, None]
+        ends, buses = self.data.service.ends, np.arange(self.v_pu.shape[2])[:, None]
+        shared, at, factors = self.sensitivities.shared, watched.positions[:, None], watched.factors[:, None]
         if watched.figure == LOADING:
-            return (shared(buses, grid.to_bus[at]) - shared(buses, grid.from_bus[at])) * (
-                factors * self.unit_pu
-            )
+            return (shared(buses, ends[at, 1]) - shared(buses, ends[at, 0])) * (factors * self.unit_pu)
         return shared(buses, at) * factors * self._in(watched.states, self.unit_current).swapaxes(1, 2)
 
-    def measure(self, measurer: Measurer, plans: Plans, of_accounts: Floats | None = None) -> None:
+    def measure(
+        self, measurer: Measurer, plans: Plans, of_accounts: Floats | None, of_limits: Mapping[int, Floats]
+    ) -> None:
         """Replace the estimates by finite differences: one evaluation for each size that can be nudged.
 
-        `of_accounts` are their slopes [plan, account, variable], which are replaced too.
+        `of_accounts` are their slopes [plan, account, variable], which are replaced too. So are
+        `of_limits`, the slopes [plan, variable] of some constraints.
         """
         genome = measurer.genome
         lower, upper = genome.bounds(plans["places"], plans["sizes"][:, ANGLE])
         rooms = genome.of_variables(upper - plans["sizes"]), genome.of_variables(plans["sizes"] - lower)
-        for index, (places, sizes, above, below) in enumerate(
-            zip(plans["places"], plans["sizes"], *rooms, strict=True)
-        ):
+        for index, (sizes, above, below) in enumerate(zip(plans["sizes"], *rooms, strict=True)):
             movable = np.flatnonzero(
                 (np.maximum(above, below) >= SIZE_NUDGE) & (genome.step_of_variable == 0)
             )
@@ -221,10 +220,14 @@ class Slopes:
             nudges = np.where(above > below, SIZE_NUDGE, -SIZE_NUDGE)[movable]
             nudged = np.tile(sizes.ravel(), (len(movable), 1))
             nudged[np.arange(len(movable)), genome.variables[movable]] += nudges
-            repeated = places[None].repeat(len(movable), axis=0)
-            again = measurer.measure(repeated, nudged.reshape(-1, *sizes.shape), details=True).evaluation
-            if not again.flows.converged.all():
+            copies = plans[[index]].repeat(len(movable))
+            copies["sizes"] = nudged.reshape(-1, *sizes.shape)
+            trials = measurer.measure(copies, details=True)
+            if not (again := trials.evaluation).flows.converged.all():
                 continue
+            for constraint, slopes in of_limits.items():
+                rises = trials.constraints[:, constraint] - plans["constraints"][index, constraint]
+                slopes[index, movable] = np.nan_to_num(rises / nudges, posinf=0, neginf=0)
             bias = self.loss_curvature_kw[index, movable, movable] * nudges / 2
             self.loss_kw[index, movable] = (
                 again.figures[LOSS] - self.measured.figures[LOSS, index]
@@ -232,7 +235,7 @@ class Slopes:
             if of_accounts is not None:
                 rises = again.figures[OF_ACCOUNTS] - self.measured.figures[OF_ACCOUNTS, index, None]
                 is_built = (again.batch.size_kva > 0) * 1.0 - (self.measured.batch.size_kva[index] > 0)
-                rises -= again.case.ledger.rates(genome.space.lineup).per_site @ is_built.T
+                rises -= ledger_of(again.case).rates(genome.space.lineup).per_site @ is_built.T
                 of_accounts[index][:, movable] = rises / nudges
             v_pu = again.flows.v_pu
             for figure, watched in self.watched.items():
@@ -242,14 +245,13 @@ class Slopes:
 
     def _at_branches(self, states: Ints, branches: Ints, loadings: Floats) -> Watched:
         """A branch carries a device's power and the loss that it causes, reactive loss included."""
-        grid, each = self.data.grid, self.each
-        start, end = grid.from_bus[branches], grid.to_bus[branches]
-        heading = np.exp(1j * np.angle(self.currents[each, states, branches]))
-        factors = (
-            heading * self.data.y_pu[branches] / (grid.rating_pu[branches] * self.v_pu[each, states, end])
-        )
+        around, each = self.sensitivities, self.each
+        start, end = around.ends[branches, 0], around.ends[branches, 1]
+        heading = np.exp(1j * np.angle(around.currents[each, states, branches]))
+        y_pu, rating_pu = around.of_branches(branches)
+        factors = heading * y_pu / (rating_pu * self.v_pu[each, states, end])
         per_pu = (self._shared(end) - self._shared(start)) * factors[:, :, None]
-        loss_pu = (self.currents * self.currents.conj()) @ grid.z_pu[:, None]
+        loss_pu = around.series_loss_pu()
         self._pu_per_kw = loss_pu.conj() / (loss_pu.real * BASE_KVA + 1e-30)
         carried = self._demand_by_state * self.unit_pu + self._pu_per_kw * self._loss_by_state_kw
         changes = per_pu * self._in(states, carried)
@@ -261,12 +263,29 @@ class Slopes:
         """From [plan, state, ...] to what broadcasts as [plan, row, ...]."""
         return by_state if by_state.shape[1] == 1 else by_state[self.each, states]
 
-    def _weighted(self, weights: Complexes) -> Complexes:
-        return self.data.paths.weighted(weights).reshape(self.v_pu.shape)
-
     def _shared(self, buses: Ints) -> Complexes:
         """[plan, row, variable]"""
-        return self.data.paths.shared(buses[:, :, None], self._bus_of_variable[:, None])
+        return self.sensitivities.shared(buses[:, :, None], self._bus_of_variable[:, None])
+
+
+def load_voltage_slopes() -> None:
+    """Compile them, or read them from the cache, so that a search's clock does not count that."""
+    nothing, no_rows = np.empty((0, 1, 1), dtype=complex), np.empty((0, 1), dtype=np.int64)
+    _fill_voltage_slopes(nothing, no_rows.ravel(), nothing, no_rows, np.empty((0, 1)), np.empty((0, 1, 1)))
+
+
+@compiled
+def _fill_voltage_slopes(
+    shared: Complexes, slot_of: Ints, drawn: Complexes, states: Ints, factors: Floats, slopes: Floats
+) -> None:
+    """[plan, row, variable]: factor × Re(impedance shared with its device × the current drawn)."""
+    for plan in range(len(slopes)):
+        for row in range(slopes.shape[1]):
+            z, current, factor = shared[plan, row], drawn[plan, states[plan, row]], factors[plan, row]
+            for variable in range(len(slot_of)):
+                slopes[plan, row, variable] = (
+                    factor * (z[np.uint64(slot_of[variable])] * current[variable]).real
+                )
 
 
 def _by_place(flows: Flows, v_pu: Floats, figure: int) -> Floats:
@@ -280,7 +299,7 @@ def _judged(measured: Evaluation, v_pu: Floats, figure: int) -> Floats:
     if not case.no_worse or figure == SI_MIN:
         return values
     limit = next(limit for limit in case.limits.of_network if limit.figure == FIGURES[figure])
-    return values + case.relaxation[limit.name]
+    return values + relaxations(case)[limit.name]
 
 
 def _worst(values: Floats, stretches: int) -> Ints:

@@ -1,0 +1,52 @@
+"""What the branch and bound supports. It declines all else, so that a new feature cannot get a false proof.
+
+Whoever adds a limit, a key of a device or a field of a case must teach it to the relaxation, or show that it
+does not bear on the bound, before listing it here.
+"""
+
+import dataclasses
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from gridsite.certificates.bill import COST, bounded_figure
+from gridsite.model.device_kind import COST_KEYS, DeviceKind
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.keys import group_key
+
+LIMITS = ("v_min", "v_max", "loading", "dg_share", "station_total")
+DEVICE_KEYS = (
+    *("count", "candidates", "min_kva", "max_kva", "step_kva"),
+    *("min_pf", "max_pf", "absorb", "output", *COST_KEYS),
+)
+CASE_FIELDS = (
+    *("solver", "base", "space", "states", "limits", "objective", "tariff"),
+    *("no_worse", "origin", "changes", "unchanged"),
+)
+
+
+def unsupported(case: PlanningCase) -> Iterator[str]:
+    """Each part of the case that the relaxation does not model, as a clause for a message."""
+    if case.feeder.circuit is not None:
+        yield (
+            "the proof relaxes the equations of a balanced feeder with fixed taps, and those do not hold for "
+            "an unbalanced one"
+        )
+    others = [limit.key for limit in case.limits.in_force if limit.name not in LIMITS]
+    for name in dict.fromkeys(pool.kind for pool in case.space.pools):
+        keys = _set_besides(case.space.kinds[name], DeviceKind, DEVICE_KEYS)
+        others += [f"{group_key(name)}.{key}" for key in keys]
+    others += _set_besides(case, PlanningCase, CASE_FIELDS)
+    if case.space.changes:
+        others.append("a choice of networks")
+    if bounded_figure(case) == COST and any(change.investment for change in case.changes):
+        others.append("the cost of changes to the network")
+    yield from (f"the proof does not support {each}" for each in others)
+
+
+def _set_besides(value: Any, schema: type, supported: Collection[str]) -> list[str]:
+    """The fields of the schema that are not supported, and are not left at their defaults."""
+    return [
+        field.name
+        for field in dataclasses.fields(schema)
+        if field.name not in supported and getattr(value, field.name) != field.default
+    ]

@@ -1,0 +1,120 @@
+"""What a branch could be instead, and the feeder that some of those alternatives make."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import networkx as nx
+
+from gridsite.errors import listing, raise_faults
+from gridsite.model.elements import Branch, BusId, Shunt
+from gridsite.model.feeder import Feeder, supplied_buses
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """One thing that a plan may do to one branch: open it, close it, or put something else in its place.
+
+    `branch` is the branch's id, and `becomes` is the branch afterwards, between the same two buses.
+    `measure` is a word for what is done, and `to` tells apart the alternatives of one measure.
+    """
+
+    measure: str
+    branch: int
+    becomes: Branch
+    to: str | float | None = None
+    investment: float = 0.0
+    life_years: float = 40.0
+    upkeep_pct: float = 2.0  # of the investment, each year
+
+
+@dataclass(frozen=True)
+class Change:
+    """An alternative that a plan takes, as results name it and as users give it."""
+
+    measure: str
+    from_bus: BusId
+    to_bus: BusId
+    name: str | None = None  # the branch's name in its file, or else its label
+    to: str | float | None = None
+    investment: float = 0.0
+
+
+def described(feeder: Feeder, alternatives: Sequence[Alternative]) -> tuple[Change, ...]:
+    """A name that several branches share would not say which is meant, so those go by their labels."""
+    names = [branch.name for branch in feeder.branches]
+    changes = []
+    for each in alternatives:
+        branch = feeder.branches[each.branch]
+        has_own_name = branch.name and names.count(branch.name) == 1
+        name = branch.name if has_own_name else feeder.branch_labels[each.branch]
+        changes.append(Change(each.measure, branch.from_bus, branch.to_bus, name, each.to, each.investment))
+    return tuple(changes)
+
+
+def changed_feeder(feeder: Feeder, changes: Sequence[Alternative]) -> Feeder:
+    """The feeder with these alternatives taken. Its buses and its branches' ids stay as they are."""
+    if not changes:
+        return feeder
+    raise_faults("changes", [fault for _, fault in network_faults(feeder, changes)])
+    shunts = list(feeder.shunts)
+    for change in changes:
+        if (gone := stub_of(feeder, feeder.branches[change.branch])) in shunts:
+            shunts.remove(gone)
+        elif gone:
+            shunts.append(Shunt(gone.bus, -gone.p_kw, -gone.q_kvar))
+        if new := stub_of(feeder, change.becomes):
+            shunts.append(new)
+    return replace(feeder, branches=_branches_after(feeder, changes), shunts=shunts)
+
+
+def network_faults(feeder: Feeder, changes: Sequence[Alternative]) -> Iterator[tuple[int, str]]:
+    """The changes that cut off a bus or add a loop, each by its place in `changes` and with the reason."""
+    branches, labels = _branches_after(feeder, changes), feeder.branch_labels
+    supplied = supplied_buses(branches, feeder.sources)
+    cut_off = [bus for bus in feeder.bus_ids if str(bus) not in supplied]
+    lost_kw = math.fsum(load.p_kw for load in feeder.loads if str(load.bus) not in supplied)
+    in_loops = _in_loops(feeder, branches)
+    for place, change in enumerate(changes):
+        was, label = feeder.branches[change.branch], labels[change.branch]
+        ends_supplied = (str(was.from_bus) in supplied) + (str(was.to_bus) in supplied)
+        if was.closed and not change.becomes.closed and ends_supplied == 1:
+            lost = f"{lost_kw:g} kW of load, at bus {listing(cut_off)}"
+            yield place, f"with {label} open, the changes cut off {lost}. Close another way to them"
+        if not was.closed and change.branch in in_loops:
+            yield place, f"closing {label} makes a loop, or joins two sources. Open another branch of it"
+
+
+def stub_of(feeder: Feeder, branch: Branch) -> Shunt | None:
+    """What an open branch draws at the end that stays connected."""
+    if branch.closed or branch.stub_at is None or not (branch.g_us or branch.b_us):
+        return None
+    return open_end_shunt(branch, branch.stub_at, feeder.buses[feeder.index(branch.to_bus)].kv)
+
+
+def open_end_shunt(branch: Branch, connected_bus: BusId, to_kv: float) -> Shunt:
+    """The charging or no-load power of a branch that is connected at one end only."""
+    end_s = complex(branch.g_us, branch.b_us) * 0.5e-6
+    far_s = end_s / (1 + end_s * complex(branch.r_ohm, branch.x_ohm) or math.nan)
+    tap = branch.tap_ratio if str(connected_bus) == str(branch.from_bus) else 1.0
+    power_kva = 1000 * (to_kv / tap) ** 2 * (end_s + far_s).conjugate()
+    return Shunt(connected_bus, power_kva.real, power_kva.imag)
+
+
+def _branches_after(feeder: Feeder, changes: Sequence[Alternative]) -> list[Branch]:
+    branches = list(feeder.branches)
+    for change in changes:
+        branches[change.branch] = change.becomes
+    return branches
+
+
+def _in_loops(feeder: Feeder, branches: Sequence[Branch]) -> set[int]:
+    """The ids of the closed branches that lie on a loop. All sources count as one bus."""
+    sources = {feeder.index(source.bus) for source in feeder.sources}
+    ends = {
+        branch_id: [-1 if bus in sources else bus for bus in map(feeder.index, (each.from_bus, each.to_bus))]
+        for branch_id, each in enumerate(branches)
+        if each.closed
+    }
+    bridges = set(map(frozenset, nx.bridges(nx.MultiGraph(list(map(tuple, ends.values()))))))
+    return {branch_id for branch_id, pair in ends.items() if frozenset(pair) not in bridges}
