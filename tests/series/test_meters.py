@@ -57,10 +57,18 @@ def test_following_the_advice_adds_up_meters_without_units(form, read, tmp_path)
 
 
 @each_reader
-@pytest.mark.parametrize("header", ["time,min (kW),max (kW)", "time,north (kW),north (kWh)"])
-def test_columns_that_are_no_parts_of_a_whole_are_not_added_up(header, read, tmp_path):
+def test_statistics_are_not_added_up_unasked(read, tmp_path):
     with pytest.raises(InputError, match="Otherwise name only those that are"):
-        read(write(tmp_path, header, NORTH, SOUTH))
+        read(write(tmp_path, "time,min (kW),max (kW)", NORTH, SOUTH))
+
+
+@each_reader
+@pytest.mark.parametrize("header", ["time,north (kW),north (kWh)", "time,north (pu),south (pu)"])
+def test_no_sum_is_advised_that_would_be_refused(header, read, tmp_path):
+    path = write(tmp_path, header, SHAPE, SHAPE[::-1])
+    with pytest.raises(InputError) as refusal:
+        read(path)
+    np.testing.assert_allclose(read(path, headings=advised_headings(refusal.value)), SHAPE)
 
 
 @each_reader
@@ -69,6 +77,15 @@ def test_a_list_adds_up_those_columns_alone(listed, read, tmp_path):
     path, notes = write(tmp_path, "time,north,east,south", NORTH, PRICE, SOUTH), Notes()
     np.testing.assert_allclose(read(path, notes, headings={"load_kw": listed}), BOTH)
     assert "columns not used: 'east'" in notes.warnings[0]
+
+
+def test_only_a_column_that_could_be_the_load_is_proposed_for_it(tmp_path):
+    path = write(tmp_path, "time,Temperature,Day-ahead Total Load Forecast [MW]", PRICE, TOTAL)
+    with pytest.raises(InputError) as refusal:
+        load_in_states(path)
+    np.testing.assert_allclose(load_in_states(path, headings=advised_headings(refusal.value)), BOTH)
+    with pytest.raises(InputError, match="Add a column headed load"):
+        load_in_states(write(tmp_path, "time,Temperature,pv", PRICE, SHAPE))
 
 
 def test_generators_are_added_up_too(tmp_path):

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from gridsite.series.columns import is_price, stated_unit
 from gridsite.series.meters import ALL_OTHERS, counts_rows, possible_meters
 from gridsite.series.notes import WHERE_PRICES_GO
-from gridsite.series.reader import Series
-from gridsite.series.units import AMOUNTS
+from gridsite.series.series import Series
+from gridsite.series.units import AMOUNTS, measure_of
 from gridsite.tables.columns import Column, Given
 from gridsite.tables.table import Table
 
@@ -28,11 +28,13 @@ def advice_on_column(series: Series, column: Column, *, needs_times: bool = True
         if any(is_price(table, each) for each in range(len(table.headings))):
             return f"It holds prices, and nothing to go with them. {WHERE_PRICES_GO}"
         return f"Add a column headed {column.name}, in per unit, or {column.name} (kW)."
-    if len(positions) == 1:
-        pairs[column.name] = _label(table, positions[0])
+    measures = {measure_of(stated_unit(table, each, AMOUNTS)) for each in positions}
+    if len(positions) == 1 or measures - {"no unit"} not in (set(), {"power"}, {"energy"}):
+        best = max(positions, key=lambda each: bool(stated_unit(table, each, AMOUNTS)))
+        pairs[column.name] = _label(table, best)
         return f"Say which column is which, checking each name in {_option(series, pairs)}"
-    has_units = all(stated_unit(table, each, AMOUNTS) for each in positions)
-    pairs[column.name if has_units else f"{column.name}_kw"] = _labels(table, positions)
+    unit = "" if "no unit" not in measures else "_kwh" if "energy" in measures else "_kw"
+    pairs[column.name + unit] = _labels(table, positions)
     return (
         f"If each is a part of the {column.name}, as meters are, add them up with {_option(series, pairs)}. "
         "Otherwise name only those that are."

@@ -10,7 +10,8 @@ from gridsite.series.advice import advice_on_column
 from gridsite.series.columns import description, hint
 from gridsite.series.days import whole_days
 from gridsite.series.notes import Notes
-from gridsite.series.reader import Series, read_series
+from gridsite.series.reader import read_series
+from gridsite.series.series import Series
 from gridsite.series.settings import LOAD_CLASSES, TimedFile
 from gridsite.series.shares import (
     IRRADIANCE,

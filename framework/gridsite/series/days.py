@@ -4,7 +4,7 @@ import numpy as np
 
 from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.series.notes import clock
-from gridsite.series.reader import Series
+from gridsite.series.series import Series
 from gridsite.series.stamps import is_dated
 from gridsite.series.timeline import DAY_S, ELAPSED, HOUR_S, Timeline, are_many, as_seconds, usual_step_s
 from gridsite.tables.display import counted

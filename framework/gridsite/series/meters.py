@@ -45,7 +45,9 @@ def possible_meters(table: Table, column: Column) -> list[int]:
     other_words = f"{NOT_POWER}|{FEED_IN}" if column.name == "load" else NOT_POWER
 
     def is_possible(position: int) -> bool:
-        if re.search(rf"\b({other_words})\b", heading_words(table.headings[position])):
+        words = heading_words(table.headings[position])
+        is_load_forecast = column.name == "load" and "load forecast" in words
+        if re.search(rf"\b({other_words})\b", words) and not is_load_forecast:
             return False
         if is_price(table, position) or not table.holds_numbers(position):
             return False

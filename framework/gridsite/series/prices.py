@@ -9,7 +9,8 @@ from gridsite.model.arrays import Floats
 from gridsite.series.advice import option_for
 from gridsite.series.columns import is_price
 from gridsite.series.notes import Notes
-from gridsite.series.reader import Series, read_series
+from gridsite.series.reader import read_series
+from gridsite.series.series import Series
 from gridsite.series.settings import TimedFile
 from gridsite.series.stamps import is_dated
 from gridsite.tables.columns import Column

@@ -8,7 +8,8 @@ import numpy as np
 from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.series.columns import hint
 from gridsite.series.notes import Notes
-from gridsite.series.reader import Series, read_records
+from gridsite.series.reader import read_records
+from gridsite.series.series import Series
 from gridsite.series.settings import MAX_BATTERY_KWH, MAX_CHARGER_KW, TimedFile
 from gridsite.series.stamps import HOURS, is_dated
 from gridsite.series.timeline import read_timeline

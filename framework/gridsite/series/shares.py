@@ -9,12 +9,13 @@ from gridsite.model.checks import MAX_MAGNITUDE
 from gridsite.series.advice import option_for
 from gridsite.series.columns import FEED_IN, hint, is_price
 from gridsite.series.notes import WHERE_PRICES_GO
-from gridsite.series.reader import Series
+from gridsite.series.series import Series
 from gridsite.series.settings import LOAD_CLASSES, MOST_USUAL_PU
 from gridsite.series.units import ENERGIES, SHARES
 from gridsite.tables.cells import as_text
 from gridsite.tables.columns import Column, heading_key
 from gridsite.tables.display import counted
+from gridsite.tables.table import Key
 
 IDLE_DRAW_PU = 0.05  # a turbine or inverter at rest draws a little
 RATED_W_M2 = 1000.0
@@ -47,8 +48,8 @@ def shares_in(series: Series, key: str, most: float) -> Floats:
     is_named = key in series.told or heading_key(table.heading(key)) == heading_key(key)
     if not is_named and is_price(table, table.position(key)):
         raise series.error(f"{title} holds prices, not {key}. {WHERE_PRICES_GO}")
-    values, unit = series.numbers(key), _unit(series, key)
-    _refuse_marks_of_gaps(series, key, values)
+    values = np.sum([_checked_numbers(series, part) for part in series.parts_of(key)], axis=0)
+    unit = _unit(series, key)
     table.check()
     highest, is_power = np.nanmax(values, initial=0), unit is not None and unit not in SHARES
     if highest == 0 and np.nanmin(values, initial=0) < (0 if is_power else -IDLE_DRAW_PU):
@@ -93,15 +94,15 @@ def _unit(series: Series, key: str) -> str | None:
     return table.unit(key) or ("pct" if any("%" in as_text(cell) for cell in table.sample(key)) else None)
 
 
-def _refuse_marks_of_gaps(series: Series, key: str, values: Floats) -> None:
-    """A net load may happen to be -999, but then it has other values near that."""
-    for part in series.parts_of(key):
-        own = values if key not in series.parts else series.numbers(part)
-        written = own / series.table.factor(str(part))
-        is_mark = np.isin(written.round(6), MARKS_OF_A_GAP)
-        is_mark &= written < 2 * np.nanmin(written[~is_mark], initial=0)
-        for row in np.flatnonzero(is_mark):
-            series.table.fault(int(row), part, f"{written[row]:g} seems to mark a gap; leave a gap blank")
+def _checked_numbers(series: Series, part: Key) -> Floats:
+    """One column's numbers, with a fault for each -999. A net load may be -999, but has others near that."""
+    values = series.part_numbers(part)
+    written = values / series.table.factor(part)
+    is_mark = np.isin(written.round(6), MARKS_OF_A_GAP)
+    is_mark &= written < 2 * np.nanmin(written[~is_mark], initial=0)
+    for row in np.flatnonzero(is_mark):
+        series.table.fault(int(row), part, f"{written[row]:g} seems to mark a gap; leave a gap blank")
+    return values
 
 
 def _question_per_unit(series: Series, key: str, values: Floats, most: float) -> None:

@@ -13,7 +13,8 @@ from gridsite.planning.tariff import ROW_PRICES
 from gridsite.series.advice import advice_on_column
 from gridsite.series.notes import Notes
 from gridsite.series.prices import PRICES, prices_per_mwh
-from gridsite.series.reader import Series, read_series
+from gridsite.series.reader import read_series
+from gridsite.series.series import Series
 from gridsite.series.settings import LOAD_CLASSES
 from gridsite.series.shares import (
     IRRADIANCE,
