@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 
 from gridsite.export.common import one_line
+from gridsite.model.circuit import Circuit
 from gridsite.model.device_kind import DeviceKind
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Plan
-from gridsite.opendss.changes import device_commands
+from gridsite.opendss.changes import control_commands, device_commands
 from gridsite.planning.batch import batch_of
 
 FILE_NAME = "plan.dss"
@@ -18,6 +19,9 @@ def plan_script(feeder: Feeder, plan: Plan, kinds: Mapping[str, DeviceKind]) -> 
     devices = batch.sites(feeder)[0], batch.p_kw[0], batch.q_kvar[0], (batch.lineup.sign > 0).tolist()
     lines = [
         f"! A gridsite plan for {one_line(feeder.name)}. Redirect to this file after that model's master.",
+        "! The master may have run through a day or a year, so this first goes back to one snapshot.",
+        *_snapshot_commands(feeder.circuit),
+        "",
         "! The controls settle without the plan first, as they did when it was checked.",
         *feeder.circuit.additions,
         "",
@@ -26,3 +30,15 @@ def plan_script(feeder: Feeder, plan: Plan, kinds: Mapping[str, DeviceKind]) -> 
         "solve",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _snapshot_commands(circuit: Circuit) -> list[str]:
+    """They undo the options of a master that gridsite does not pass on, and what those did to its controls."""
+    last_circuit = max(at for at, line in enumerate(circuit.commands) if "circuit." in line[:13])
+    control_modes = [line for line in circuit.commands[last_circuit:] if line.startswith("set controlmode=")]
+    return [
+        "set mode=snapshot",
+        "set year=0",  # any growth is in the loads' edits below
+        control_modes[-1] if control_modes else "set controlmode=static",
+        *control_commands(circuit, circuit.controls["start"]),
+    ]

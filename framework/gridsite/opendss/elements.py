@@ -1,11 +1,8 @@
 """Takes each element of a solved circuit from the engine: its admittance, nodes, currents and settings."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from gridsite.opendss.engine import Engine, as_complex
-from gridsite.opendss.script import ScriptCommand
 from gridsite.opendss.solved import Element, Winding
 from gridsite.opendss.words import as_word
 
@@ -25,16 +22,14 @@ _PROPERTIES = {
 }
 _PASSIVE, _ACTIVE, _CONTROL = "TPDClass", "TPCClass", "TControlClass"
 WHOLE_MATRIX = 2
-DEFAULT_RATING_A = 400.0  # what the engine gives a line for which the script states none
 
 
-def elements_of(engine: Engine, commands: Sequence[ScriptCommand]) -> dict[str, Element]:
+def elements_of(engine: Engine) -> dict[str, Element]:
     dss, elements = engine.dss, dict[str, Element]()
     for kind in map(str.lower, dss.Basic.Classes()):
         dss.Circuit.SetActiveClass(kind)
         if (family := dss.ActiveClass.ActiveClassParent()) in (_PASSIVE, _ACTIVE, _CONTROL):
             elements |= {name: _element(engine, name, family) for name in engine.each(kind)}
-    _forget_default_ratings(elements, commands)
     controls = (each for each in elements.values() if each.kind == "capcontrol")
     for name in {f"capacitor.{control.values['capacitor']}" for control in controls} & elements.keys():
         engine.run_all([f"close {as_word(name)} 1", f"edit {as_word(name)} states=[1]"], name)
@@ -75,18 +70,3 @@ def _windings(engine: Engine, name: str) -> tuple[Winding, ...]:
         taps = active.Tap(), active.MinTap(), active.MaxTap(), active.NumTaps()
         windings.append(Winding(active.kV(), active.IsDelta(), *taps))
     return tuple(windings)
-
-
-def _forget_default_ratings(elements: dict[str, Element], commands: Sequence[ScriptCommand]) -> None:
-    stated = {
-        command.target.lower()
-        for command in commands
-        for word in command.words
-        if word.name == "normamps" and word.value.partition(".")[0] == f"{DEFAULT_RATING_A:g}"
-    }
-    by_conductor = any(not name.startswith(("line.", "linecode.")) for name in stated)
-    for line in elements.values():
-        if line.kind == "line" and line.rating_a == DEFAULT_RATING_A:
-            is_stated = {line.name, f"linecode.{line.values['linecode']}", "line..*", "linecode..*"} & stated
-            if not (is_stated or (by_conductor and (line.values["geometry"] or line.values["spacing"]))):
-                line.rating_a = 0.0

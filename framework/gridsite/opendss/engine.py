@@ -13,8 +13,13 @@ from dss import DSSException
 from gridsite.errors import InputError
 from gridsite.model.arrays import Complexes
 from gridsite.opendss.rules import EngineNames
+from gridsite.opendss.words import as_word
 
 DEFINED_TWICE, CONTROLS_UNSETTLED = 266, 485
+
+
+class DefinedTwice(InputError):
+    """A `new` names an element that exists."""
 
 
 class Engine:
@@ -24,22 +29,21 @@ class Engine:
         for switch in (basic.AllowDOScmd, basic.AllowEditor, basic.AllowChangeDir, basic.AllowForms):
             switch(False)
 
-    def run(self, command: str, place: str = "") -> str:
-        """Returns the command that took effect: as in OpenDSS itself, a second definition is an edit."""
+    def run(self, command: str) -> None:
         try:
             self.dss.Text.Command(command)
         except DSSException as error:
             code, message = error.args
-            if code == DEFINED_TWICE:
-                return self.run("edit" + command.removeprefix("new"), place)
             if code != CONTROLS_UNSETTLED:
                 cause = re.sub(r"\s+", " ", message)[:300].strip()
-                raise InputError(f"{place}: OpenDSS says: {cause}") from None
-        return command
+                raise (DefinedTwice if code == DEFINED_TWICE else InputError)(f"OpenDSS says: {cause}") from None
 
     def run_all(self, commands: Iterable[str], place: str) -> None:
-        for command in commands:
-            self.run(command, place)
+        try:
+            for command in commands:
+                self.run(command)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
 
     def solve(self) -> str:
         """Why there is no solution, or nothing."""
@@ -50,8 +54,32 @@ class Engine:
         is_solved = self.dss.Solution.Converged() and np.isfinite(self.voltages()).all()
         return "" if is_solved else "it does not converge"
 
+    def solve_now(self) -> None:
+        """One flow at the present hour of any mode, which need not converge."""
+        with suppress(DSSException):
+            self.dss.Solution.SolveSnap()
+
     def voltages(self) -> Complexes:
         return as_complex(self.dss.Circuit.YNodeVArray())
+
+    def has_circuit(self) -> bool:
+        return bool(self.dss.Basic.NumCircuits())
+
+    def bases_kv(self) -> dict[str, float]:
+        """Each bus's voltage base to neutral, or 0."""
+        bases = {}
+        for index, bus in enumerate(self.dss.Circuit.AllBusNames()):
+            self.dss.Circuit.SetActiveBusi(index)
+            bases[bus] = self.dss.Bus.kVBase()
+        return bases
+
+    def active_name(self) -> str:
+        return str(self.dss.Element.Name()).lower()
+
+    def query(self, element: str, name: str) -> str:
+        """One property of any element, which becomes the active one."""
+        self.run(f"? {as_word(f'{element}.{name}')}")
+        return str(self.dss.Text.Result())
 
     def each(self, kind: str) -> Iterator[str]:
         """Makes each enabled element of a class the active one."""

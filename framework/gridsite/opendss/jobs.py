@@ -5,13 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from gridsite.errors import InputError, listing
+from gridsite.errors import InputError
+from gridsite.opendss.builder import Builder, ScriptCommand
 from gridsite.opendss.elements import elements_of
 from gridsite.opendss.engine import Engine, as_complex, vocabulary
+from gridsite.opendss.moment import Moment, power_edits, storage_commands
 from gridsite.opendss.root import Root
 from gridsite.opendss.rules import SHAPE_DATA
-from gridsite.opendss.script import ScriptCommand, read_script
-from gridsite.opendss.shapes import peak_of_shapes
+from gridsite.opendss.script import read_script
+from gridsite.opendss.shapes import peak_of_shapes, unfollowed_shapes
 from gridsite.opendss.solved import EngineSolution, SolvedModel
 
 TOLERANCES_PU = (1e-10, 1e-9, 1e-8, 1e-7, 1e-6)  # rounding keeps some models from the first
@@ -20,50 +22,62 @@ CONTROLS_OFF = -1
 
 
 def read_model(master: Path, root: Path, at_peak: bool) -> SolvedModel:
-    script, engine = read_script(master, Root(root), vocabulary()), Engine()
-    if not (circuits := [each.target for each in script.commands if each.target.startswith("circuit.")]):
+    builder, place = Builder(), str(master)
+    script = read_script(master, Root(root), vocabulary(), builder)
+    engine, commands = builder.engine, builder.commands
+    if not (circuits := [each.target for each in commands if each.target.startswith("circuit.")]):
         raise InputError(
             f"{master}: it has no New Circuit. Give the master file, which redirects to the others."
         )
-    commands = [each._replace(verb=engine.run(str(each), each.place).split()[0]) for each in script.commands]
-    if twice := [
-        old.target for old, new in zip(script.commands, commands, strict=True) if old.verb != new.verb
-    ]:
-        script.warnings.append(f"Defined twice, and the second is taken as an edit: {listing(twice)}.")
-    if not engine.dss.Basic.NumCircuits():
+    if not engine.has_circuit():
         raise InputError(f"{master}: the script clears its circuit, and leaves none")
-    peak, edits = peak_of_shapes(engine)
-    if at_peak and peak is None:
-        raise InputError(f"{master}: network.snapshot=peak needs loads with a yearly or daily shape")
-    additions, lines = [*edits * at_peak, *PATIENCE], _without_idle_shapes(commands, engine, str(master))
-    engine.run_all(additions, str(master))
-    for tolerance in TOLERANCES_PU:
-        engine.run(accuracy := f"set tolerance={tolerance:g}")
-        if not (fault := engine.solve()):
-            break
-    else:
-        raise InputError(f"{master}: OpenDSS finds no solution for the model as it stands: {fault}")
-    additions += [accuracy, "solve"]
+    warnings, lines = [*script.warnings, *builder.finish()], _without_idle_shapes(commands, engine, place)
+    whole = [*map(str, commands), *script.growth]
+
+    additions = storage_commands(engine) if script.skipped["set mode"] else []
+    if script.growth:
+        additions += power_edits(engine, Moment(whole, place), place)
+    peak = peak_of_shapes(engine)
+    if at_peak:
+        if peak is None:
+            raise InputError(f"{master}: network.snapshot=peak needs loads with a yearly or daily shape")
+        additions += power_edits(engine, Moment(whole, place, peak.mode, peak.hour), place)
+        warnings += unfollowed_shapes(engine, peak.mode)
+    engine.run_all(PATIENCE, place)
+    accuracy, fault = _solve_closely(engine, place)
+    additions += [*PATIENCE, accuracy, "solve"]
     is_saved_run = lines[-len(additions) :] == additions  # its script must keep its digest
-    dss, bus_kv = engine.dss, {}
-    for index, bus in enumerate(dss.Circuit.AllBusNames()):
-        dss.Circuit.SetActiveBusi(index)
-        bus_kv[bus] = dss.Bus.kVBase()
+    dss = engine.dss
     return SolvedModel(
         name=circuits[-1].partition(".")[2],
         commands=lines if is_saved_run else lines + additions,
         additions=additions,
         nodes=[node.lower() for node in dss.Circuit.YNodeOrder()],
         voltages=engine.voltages(),
-        bus_kv=bus_kv,
+        bus_kv=builder.stated_bases_kv(),
         load_factor=dss.Solution.LoadMult(),
         controls_are_on=dss.Solution.ControlMode() != CONTROLS_OFF,
-        elements=elements_of(engine, commands),
+        elements=elements_of(engine),
         coordinates=script.coordinates,
         skipped=+script.skipped,
-        warnings=script.warnings,
+        warnings=warnings,
         peak=peak,
+        fault=fault,
     )
+
+
+def _solve_closely(engine: Engine, place: str) -> tuple[str, str]:
+    """The command that sets the tightest tolerance that the model meets, and why it meets none."""
+    for tolerance in TOLERANCES_PU:
+        engine.run(accuracy := f"set tolerance={tolerance:g}")
+        if not (fault := engine.solve()):
+            return accuracy, ""
+    fault = f"OpenDSS finds no solution for the model as it stands: {fault}."
+    # A linear solution is still good enough to find a load on the wrong voltage level.
+    engine.run_all(["set controlmode=off", "set loadmodel=admittance"], place)
+    if engine.solve():
+        raise InputError(f"{place}: {fault}")
+    return accuracy, fault
 
 
 def solve_model(
@@ -103,7 +117,7 @@ def solve_model(
 
 
 def _without_idle_shapes(commands: list[ScriptCommand], engine: Engine, place: str) -> list[str]:
-    """Shapes are most of a large script, and bear on a snapshot only if they set the size of some load."""
+    """Shapes are most of a large script, and bear on a snapshot only if they size some load or generator."""
     whole = [str(each) for each in commands]
     slim = [
         str(each._replace(words=[word for word in each.words if word.name not in SHAPE_DATA]))
@@ -119,6 +133,7 @@ def _without_idle_shapes(commands: list[ScriptCommand], engine: Engine, place: s
     except InputError:
         return whole
     sizes = [
-        [(each.dss.Loads.kW(), each.dss.Loads.kvar()) for _ in each.dss.Loads] for each in (engine, other)
+        [(element.kW(), element.kvar()) for kind in (dss.Loads, dss.Generators) for element in kind]
+        for dss in (engine.dss, other.dss)
     ]
     return slim if sizes[0] == sizes[1] else whole

@@ -1,7 +1,7 @@
 """A solved model's nodes in per unit, with a nominal voltage for every bus."""
 
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable
 
 import networkx as nx
@@ -88,27 +88,60 @@ class Nodes:
         """The model's own base, unless it has none, or one that no winding or source of that section has."""
         rated: dict[int, set[float]] = defaultdict(set)
         for each in (*self.passive, *self.sources):
-            kvs = (
-                [each.number("basekv")]
-                if each.kind == "vsource"
-                else [winding.kv for winding in each.windings]
-            )
-            for bus, kv in zip(self.buses_of(each), kvs, strict=False):
-                if bus and kv > 0:
-                    rated[self.section[bus]] |= {kv / math.sqrt(3), *[kv] * (each.phases == 1)}
-        nominal, mended = {}, []
-        for bus, nodes in self.of_bus.items():
-            given, found = self.model.bus_kv[bus], abs(self.model.voltages[nodes]).max() / 1000
-            nominal[bus], levels = given or 1.0, rated[self.section[bus]]
-            if levels and not any(abs(given / level - 1) < SAME_LEVEL for level in levels):
-                nominal[bus] = min(sorted(levels), key=lambda level: abs(found / level - 1))
-                mended += [bus] * bool(found > LIVE_PU * nominal[bus])
+            for bus, levels_kv in self._rated_ends(each):
+                rated[self.section[bus]] |= levels_kv
+        nominal, mended, fed_kv = {}, [], self._feeding_kv()
+        for bus in self.of_bus:
+            given, section = self.model.bus_kv[bus], self.section[bus]
+            nominal[bus], levels_kv = given or 1.0, rated[section]
+            if levels_kv and not any(abs(given / level - 1) < SAME_LEVEL for level in levels_kv):
+                nominal[bus] = fed_kv.get(section) or self._nearest_kv(bus, levels_kv)
+                if self._found_kv(bus) > LIVE_PU * nominal[bus]:
+                    mended.append(bus)
         if mended:
             self.assumptions.append(
                 "The model sets no voltage base that fits these buses, so each takes the rated voltage "
                 f"of the winding or source that feeds it: {listing(mended)}."
             )
         return nominal
+
+    def _feeding_kv(self) -> dict[int, float]:
+        """By section, the rated voltage to neutral of what feeds it. A regulator keeps the level before it."""
+        fed_kv = {
+            self.section[bus]: self._nearest_kv(bus, levels_kv)
+            for source in self.sources
+            for bus, levels_kv in self._rated_ends(source)
+        }
+        transformers = defaultdict(list)
+        for ends in map(self._rated_ends, self.passive):
+            for bus, levels_kv in ends:
+                transformers[self.section[bus]].append((levels_kv, ends))
+        waiting = deque(fed_kv)
+        while waiting:
+            section = waiting.popleft()
+            for primary_kv, ends in transformers[section]:
+                for bus, levels_kv in ends:
+                    if self.section[bus] not in fed_kv:
+                        own_kv = self._nearest_kv(bus, levels_kv)
+                        keeps_level = levels_kv == primary_kv and abs(own_kv / fed_kv[section] - 1) < SAME_LEVEL
+                        fed_kv[self.section[bus]] = fed_kv[section] if keeps_level else own_kv
+                        waiting.append(self.section[bus])
+        return fed_kv
+
+    def _rated_ends(self, element: Element) -> list[tuple[str, set[float]]]:
+        """Each bus of a source or transformer, with the voltages to neutral that its rating may stand for."""
+        kvs = [element.number("basekv")] if element.kind == "vsource" else [each.kv for each in element.windings]
+        return [
+            (bus, {kv / math.sqrt(3), kv} if element.phases == 1 else {kv / math.sqrt(3)})
+            for bus, kv in zip(self.buses_of(element), kvs, strict=False)
+            if bus and kv > 0
+        ]
+
+    def _found_kv(self, bus: str) -> float:
+        return float(np.abs(self.model.voltages[self.of_bus[bus]]).max()) / 1000
+
+    def _nearest_kv(self, bus: str, levels_kv: set[float]) -> float:
+        return min(sorted(levels_kv), key=lambda level: abs(self._found_kv(bus) / level - 1))
 
 
 def phase_pairs(element: Element, is_delta: bool) -> Ints:

@@ -17,12 +17,19 @@ from gridsite.opendss.gauges import Gauges
 from gridsite.opendss.nodes import Nodes
 from gridsite.opendss.outline import Outline
 from gridsite.opendss.process import TIME_LIMIT_S, ask
+from gridsite.opendss.rated_voltages import misfit_warnings
+from gridsite.opendss.root import widening
 from gridsite.opendss.rows import Rows
 from gridsite.opendss.solved import SolvedModel
 from gridsite.opendss.terminals import Terminals
 
 REFUSED_PU = 1e-4  # a base case that is further than this from the engine's
-NOTABLE_SHARE = 1e-4  # of the loss
+NOTABLE_SHARE = 1e-4  # of the loss, or of the load
+FAR_ABOVE_PEAK = 0.01  # loads seldom all peak at once, so a snapshot is often a little above their sum
+
+
+class _Disagreement(InputError):
+    """Our base case is not the engine's."""
 
 
 def read_opendss(
@@ -32,23 +39,35 @@ def read_opendss(
     real = Path(os.path.realpath(master))
     root = Path(os.path.realpath(root or real.parent))
     if not real.is_relative_to(root):
-        raise InputError(f"{master} is not under network.root, {root}")
+        raise InputError(f"{master} is not under network.root, {root}.{widening(root, [real])}")
     limit_s = time_limit_s or TIME_LIMIT_S
     model: SolvedModel = ask(master, "read", real, root, at_peak, time_limit_s=limit_s)
+    misfits: list[str] = []
     try:
         with np.errstate(all="ignore"):
-            return _feeder(model, master, at_peak, limit_s)
+            nodes = Nodes(model)
+            misfits += misfit_warnings(nodes)
+            if model.fault:
+                raise InputError(f"{master}: {model.fault}")
+            feeder = _feeder(nodes, master, at_peak, limit_s)
+    except _Disagreement as error:
+        cause = misfits or ["Something there is not modelled, or has next to no impedance."]
+        raise InputError(" ".join([str(error), *cause])) from None
+    except InputError as error:
+        raise InputError(" ".join([str(error), *misfits])) from None
     except (ArithmeticError, LookupError, ValueError, RuntimeError) as error:
+        if model.fault:
+            raise InputError(f"{master}: {model.fault}") from error
         raise InputError(
             f"{master}: OpenDSS solves it, but to values that make no circuit ({type(error).__name__}: "
             f"{error}). Look for an impedance, voltage or rating of 0, or a winding or phase that does "
             "not exist."
         ) from error
+    return dataclasses.replace(feeder, warnings=[*misfits, *feeder.warnings])
 
 
-def _feeder(model: SolvedModel, master: Path, at_peak: bool, time_limit_s: float) -> Feeder:
-    nodes = Nodes(model)
-    outline = Outline(nodes, master)
+def _feeder(nodes: Nodes, master: Path, at_peak: bool, time_limit_s: float) -> Feeder:
+    model, outline = nodes.model, Outline(nodes, master)
     terminals, rows = Terminals(nodes, outline), Rows(nodes, outline)
     controls = Controls(nodes, rows, terminals)
     fixed = (each for each in (*nodes.passive, *nodes.sources) if each.name not in controls.switched)
@@ -101,7 +120,7 @@ def _feeder(model: SolvedModel, master: Path, at_peak: bool, time_limit_s: float
 def _differences(solver: UnbalancedSolver, base: PhaseSnapshot, master: Path) -> Iterator[str]:
     if not base.converged:
         raise InputError(
-            f"{master}: OpenDSS solves it, but the power flow of gridsite does not converge on it"
+            f"{master}: OpenDSS solves it, but the power flow of gridsite does not converge on it."
         )
     difference_pu, bus = solver.difference_pu(base.node_v, solver.circuit.engine_v)
     feeder = solver.feeder
@@ -114,7 +133,7 @@ def _differences(solver: UnbalancedSolver, base: PhaseSnapshot, master: Path) ->
         f"({listing(there)})"
     )
     if difference_pu > REFUSED_PU:
-        raise InputError(f"{master}: {found}. Something there is not modelled, or has next to no impedance.")
+        raise _Disagreement(f"{master}: {found}.")
     if difference_pu > AGREEMENT_PU:
         yield f"{found}."
 
@@ -126,15 +145,21 @@ def _assumptions(model: SolvedModel, nodes: Nodes, at_peak: bool) -> Iterator[st
     if unrated := sum(each.kind == "line" and not each.rating_a for each in nodes.passive):
         yield f"The model gives {unrated:,} of its lines no normamps, so their loading is not limited."
     if model.peak and at_peak:
-        yield f"Nominal load is that of hour {model.peak.hour:g} of the loads' own shapes, when they peak."
+        yield (
+            f"Nominal load is that of hour {model.peak.hour:g} of the loads' {model.peak.mode} shapes, when they "
+            "peak. Generators and PV are rated at their output in that hour."
+        )
 
 
 def _peak_warning(model: SolvedModel, at_peak: bool) -> Iterator[str]:
-    if (peak := model.peak) and not at_peak and peak.load_kw > peak.snapshot_kw * (1 + NOTABLE_SHARE):
+    if at_peak or (peak := model.peak) is None:
+        return
+    is_higher = peak.load_kw > peak.snapshot_kw * (1 + NOTABLE_SHARE)
+    if is_higher or peak.load_kw < peak.snapshot_kw * (1 - FAR_ABOVE_PEAK):
         yield (
             f"The model's snapshot, with {peak.snapshot_kw:,.1f} kW of load, is not its peak: the loads' own "
-            f"shapes reach {peak.load_kw:,.1f} kW at hour {peak.hour:g}. network.snapshot=peak plans for "
-            "that."
+            f"shapes reach {'' if is_higher else 'only '}{peak.load_kw:,.1f} kW at hour {peak.hour:g}. "
+            "network.snapshot=peak plans for that."
         )
 
 

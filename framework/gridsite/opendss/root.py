@@ -2,6 +2,8 @@
 
 import os
 import re
+import shlex
+from collections.abc import Sequence
 from pathlib import Path
 
 from gridsite.errors import InputError
@@ -11,6 +13,25 @@ MAX_MODEL_BYTES = 200_000_000  # a file counts each time that it is read
 LEAST_FILE_BYTES = 2_000  # what even an empty one counts as
 
 _DRIVE = re.compile(r"[A-Za-z]:/|//")
+
+
+class OutsideRoot(InputError):
+    """A script names a file that the model may not read."""
+
+    def __init__(self, refusal: str, root: Path, path: Path) -> None:
+        self.refusal, self.path = refusal, path
+        super().__init__(refusal + widening(root, [path]))
+
+
+def widening(root: Path, paths: Sequence[Path]) -> str:
+    """The sentence with the option that admits all these paths, as a shell and Hydra take it."""
+    wider = Path(os.path.commonpath([root, *paths]))
+    if wider == wider.parent:
+        return " Copy it into that folder, and name it there."
+    text = wider.as_posix()
+    if not re.fullmatch(r"[\w/:.+-]+", text, re.ASCII):
+        text = '"' + text.replace('"', '\\"').replace("${", "\\${") + '"'
+    return f" If you trust it, add {shlex.quote(f'network.root={text}')}"
 
 
 class Root:
@@ -48,9 +69,6 @@ class Root:
                 )
             path = Path(os.path.realpath(path / step))
         if not path.is_relative_to(self.folder):
-            wider = Path(os.path.commonpath([path, self.folder]))
-            advice = f" If you trust it, add network.root={wider}" * (wider != wider.parent)
-            raise InputError(
-                f"{name} is outside the model's folder, {self.folder}, so it is not read.{advice}"
-            )
+            refusal = f"{name} is outside the model's folder, {self.folder}, so it is not read."
+            raise OutsideRoot(refusal, self.folder, path)
         return path if os.path.lexists(path) else None

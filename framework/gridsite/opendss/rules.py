@@ -17,18 +17,21 @@ SKIPPED_COMMANDS = frozenset(
     exportoverloads exportvviolations zsc012 allpceatbus allpdeatbus totalpowers giscoords comhelp
     wait""".split()  # noqa: SIM905
 )
+# These leave the element that they name active, for a `~` to edit.
+POINTING_COMMANDS = frozenset(("open", "close", "enable", "disable", "?", "dump"))
 # Any other option is for reports or for time series, and is skipped.
 PASSED_OPTIONS = frozenset(
     """tolerance maxiterations miniterations maxcontroliter algorithm loadmult genmult voltagebases
     allocationfactors cfactors numallociterations frequency basefrequency defaultbasefrequency earthmodel
-    %normal longlinecorrection""".split()  # noqa: SIM905
+    %normal longlinecorrection pricesignal""".split()  # noqa: SIM905
 )
+# The engine is asked what these do to each load, and the model then gets that power as an edit.
+GROWTH_OPTIONS = ("year", "%growth")
 # For each: whether a value leaves the circuit as gridsite models it, and why no other does.
 GUARDED_OPTIONS: dict[str, tuple[Callable[[str], bool], str]] = {
     "cktmodel": (lambda value: value[0] == "m", "a positive-sequence model has no phases to plan on"),
     "loadmodel": (lambda value: value[0] == "p", "it would turn every load into an admittance"),
     "allowduplicates": (lambda value: value[0] not in "yt", "each element needs a name of its own"),
-    "year": (lambda value: value == "0", "load growth is not modelled; set loadmult instead"),
 }
 LIBRARY_PROPERTIES = ("usermodel", "shaftmodel", "dynadll")
 SKIPPED_PROPERTIES = ("debugtrace", "memorymapping", "userdata", "shaftdata", "dynadata")

@@ -1,58 +1,103 @@
-"""The moment at which the loads' own shapes add up to most. A model's snapshot is often not that."""
+"""The hour at which the loads' own shapes add up to most. A model's snapshot is often not that."""
 
-from typing import Any, NamedTuple
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from gridsite.errors import listing
 from gridsite.model.arrays import Floats
 from gridsite.opendss.engine import Engine
 from gridsite.opendss.solved import Peak
-from gridsite.opendss.words import as_word
+
+FIXED, EXEMPT = 1, 2  # a load's status
+MAX_MOMENTS = 2_000_000  # more than the minutes of three years
 
 
 class _Shape(NamedTuple):
     hours: Floats
-    p: Floats
-    q: Floats | None
+    step_h: float  # 0 if each point has an hour of its own
+    values: Floats
     is_actual: bool  # in kW, and not a multiplier
 
-    def at(self, hours: Any, values: Floats) -> Any:
-        return np.interp(hours, self.hours, values, period=self.hours[-1])
+    def at(self, hours: Floats) -> Floats:
+        """As in the engine: it repeats, and only points with hours of their own are interpolated."""
+        if self.step_h:
+            return self.values[(np.rint(hours / self.step_h).astype(int) - 1) % len(self.values)]
+        period_h = self.hours[-1]
+        within = hours - period_h * np.maximum(np.ceil(hours / period_h) - 1, 0)
+        return np.interp(within, self.hours, self.values)
 
 
-def peak_of_shapes(engine: Engine) -> tuple[Peak | None, list[str]]:
-    """And the commands that give each load its power at that moment."""
-    dss, shapes, loads, snapshot_kw = engine.dss, _shapes(engine), [], 0.0
+def peak_of_shapes(engine: Engine) -> Peak | None:
+    """The engine would need a power flow for every hour, so the shapes are added up here."""
+    dss, shapes = engine.dss, _shapes(engine)
+    # A load that is given only a daily shape takes it as its yearly one too.
+    mode = "yearly" if any(load.Yearly() not in ("", load.Daily()) for load in dss.Loads) else "daily"
+    weights: dict[str, float] = defaultdict(float)
+    snapshot_kw, unshaped_kw, loadmult = 0.0, 0.0, dss.Solution.LoadMult()
     for load in dss.Loads:
-        snapshot_kw += load.kW()
-        if (name := load.Yearly() or load.Daily()) in shapes and load.Status() != 1:  # 1 is fixed
-            loads.append((load.Name(), load.kW(), load.kvar(), name))
-    if not loads:
-        return None, []
-    weights = dict.fromkeys((name for *_, name in loads), 0.0)
-    for _, kw, _, name in loads:
-        weights[name] += 1 if shapes[name].is_actual else kw
-    hours = max((shapes[name].hours for name in weights), key=len)
-    total_kw = sum(weight * shapes[name].at(hours, shapes[name].p) for name, weight in weights.items())
-    hour, edits = float(hours[np.argmax(total_kw)]), []
-    for load, kw, kvar, name in loads:
-        shape = shapes[name]
-        p, q = (
-            float(shape.at(hour, values)) for values in (shape.p, shape.p if shape.q is None else shape.q)
-        )
-        if shape.is_actual:
-            kw, kvar = 1.0, kvar / (kw or 1.0) if shape.q is None else 1.0
-        edits.append(f"edit {as_word('load.' + load)} kw={p * kw!r} kvar={q * kvar!r}")
-    unshaped_kw = snapshot_kw - sum(kw for _, kw, _, _ in loads)
-    return Peak(hour, float(np.max(total_kw)) + unshaped_kw, snapshot_kw), edits
+        name, status = load.Yearly() if mode == "yearly" else load.Daily(), load.Status()
+        snapshot_kw += load.kW() * (1.0 if status in (FIXED, EXEMPT) else loadmult)
+        is_exempt = status == FIXED or (status == EXEMPT and mode == "daily")
+        kw = load.kW() * (1.0 if is_exempt else loadmult)
+        if name in shapes and status != FIXED:
+            weights[name] += 1.0 if shapes[name].is_actual else kw
+        else:
+            unshaped_kw += kw
+    if not weights:
+        return None
+    totals = _totals_kw([(shapes[name], weight) for name, weight in weights.items()])
+    hours = _moments(totals)
+    total_kw = np.sum([total.at(hours) for total in totals], axis=0)
+    return Peak(mode, float(hours[total_kw.argmax()]), float(total_kw.max()) + unshaped_kw, snapshot_kw)
+
+
+def unfollowed_shapes(engine: Engine, mode: str) -> Iterator[str]:
+    """Warnings on what varies over time, but stays at its power of the snapshot when the peak is chosen."""
+    other_shapes = []
+    for kind in ("load", "generator", "pvsystem", "vsource", "isource"):
+        for name in engine.each(kind):
+            shapes = engine.properties("yearly", "daily", "duty")
+            falls_back = kind == "pvsystem" and mode == "yearly" and shapes["daily"]
+            if any(shapes.values()) and not (shapes[mode] or falls_back):
+                other_shapes.append(name)
+    sentences = {
+        f"The peak is that of OpenDSS's {mode} mode. These have no {mode} shape, so as there they keep their "
+        "power of the snapshot": other_shapes,
+        "What storage does at the peak depends on the hours before it, so it keeps its power of the "
+        "snapshot": [*engine.each("storage")],
+    }
+    return (f"{sentence}: {listing(names)}." for sentence, names in sentences.items() if names)
+
+
+def _totals_kw(weighted: list[tuple[_Shape, float]]) -> list[_Shape]:
+    """One for each set of hours, since a model may have thousands of shapes on the same hours."""
+    totals: dict[tuple[float, bytes], _Shape] = {}
+    for shape, weight in weighted:
+        key = shape.step_h, shape.hours.tobytes()
+        so_far = totals[key].values if key in totals else 0.0
+        totals[key] = shape._replace(values=so_far + weight * shape.values)
+    return [*totals.values()]
+
+
+def _moments(shapes: list[_Shape]) -> Floats:
+    """The hours of all their points, with each shape repeated to the end of the longest."""
+    end_h, repeated = max(shape.hours[-1] for shape in shapes), []
+    for shape in shapes:
+        count = min(np.ceil(end_h / shape.hours[-1]), max(MAX_MOMENTS // len(shape.hours), 1))
+        repeated.append((shape.hours[-1] * np.arange(count)[:, None] + shape.hours).ravel())
+    hours = np.unique(np.concatenate(repeated))
+    return hours[hours <= end_h]
 
 
 def _shapes(engine: Engine) -> dict[str, _Shape]:
     shapes = {}
     for shape in engine.dss.LoadShape:
-        if (count := shape.Npts()) > 1 and len(p := np.array(shape.PMult())) == count:
-            step_h, q = shape.HrInterval(), np.array(shape.QMult())
+        if (count := shape.Npts()) > 0 and len(values := np.array(shape.PMult())) == count:
+            step_h = shape.HrInterval()
             hours = step_h * np.arange(1.0, count + 1) if step_h else np.array(shape.TimeArray())
             if len(hours) == count and hours[-1] > 0:
-                shapes[shape.Name()] = _Shape(hours, p, q if len(q) == count else None, shape.UseActual())
+                shapes[shape.Name()] = _Shape(hours, step_h, values, shape.UseActual())
     return shapes

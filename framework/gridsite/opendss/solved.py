@@ -45,6 +45,7 @@ class Element:
 class Peak(NamedTuple):
     """Of the loads' own shapes."""
 
+    mode: str  # the engine's mode that follows them: yearly or daily
     hour: float
     load_kw: float
     snapshot_kw: float
@@ -57,7 +58,7 @@ class SolvedModel:
     additions: list[str]  # the end of those, which the user's own script lacks
     nodes: list[str]  # bus.number
     voltages: Complexes
-    bus_kv: dict[str, float]  # line to neutral; 0 if the script sets none
+    bus_kv: dict[str, float]  # line to neutral; 0 if the script states none
     elements: dict[str, Element]
     load_factor: float
     controls_are_on: bool
@@ -65,6 +66,7 @@ class SolvedModel:
     skipped: Counter[str]
     warnings: list[str]
     peak: Peak | None
+    fault: str  # why the engine finds no solution; the voltages are then those with loads as impedances
 
 
 class EngineSolution(NamedTuple):

@@ -18,6 +18,7 @@ from gridsite.opendss.solved import Element
 
 SAME_CURRENT = 1e-5  # of the element's largest
 DEAD_PU = 0.01
+IDLE_KW = 1e-3
 _KIND_OF_GENERATION = {"generator": "unknown", "pvsystem": "pv", "storage": "firm"}
 
 
@@ -28,6 +29,7 @@ class Terminals:
         self._laws: dict[laws.Law, int] = {}
         self.loads, self.generators, self.scaled = list[Load](), list[Generator](), list[Scaled]()
         self._held, self._unscaled, self._unsupplied = list[str](), list[str](), dict[str, float]()
+        self._idle: list[str] = []
         active = [each for each in nodes.model.elements.values() if each.y.size and not each.is_passive]
         for each in active:
             if each.kind == "load":
@@ -50,6 +52,8 @@ class Terminals:
             "case, "
             "except in the states that OpenDSS checks": self._held,
             "As in OpenDSS, these loads have status fixed or exempt, and follow no state": self._unscaled,
+            "These give no power in the model's snapshot and are rated at that, so they feed in nothing in any "
+            "state. To plan for their feed-in, give them an irradiance or kW": self._idle,
             f"Loads without supply are left out, with {lost_kw:g} kW": [*self._unsupplied],
         }
         return [f"{sentence}: {listing(names)}." for sentence, names in sentences.items() if names]
@@ -117,6 +121,9 @@ class Terminals:
             self._hold(element, follows)
         kva = -drawn * BASE_KVA
         self.generators.append(Generator(bus, kva.real, kva.imag, kind, element.name))
+        is_source_of_kvar = element.kind == "generator" and element.number("kvar") and not element.number("kw")
+        if kind != "firm" and abs(kva.real) < IDLE_KW and not is_source_of_kvar:
+            self._idle.append(element.name)
         if element.kind == "generator":
             values = {name: element.number(name) for name in ("kw", "kvar")}
             self.scaled.append(Scaled(element.name, self._position[bus], *follows, values))

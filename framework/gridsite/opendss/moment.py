@@ -1,0 +1,107 @@
+"""Turns a moment of a model, such as the hour of its peak or a year of growth, into a plain snapshot.
+
+A second engine is taken to that moment, and asked what each load, generator and source is set to there. The
+model gets those settings as edits. The engine's rules on shapes, multipliers and status are thus its own.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gridsite.opendss import laws
+from gridsite.opendss.engine import Engine, as_complex
+from gridsite.opendss.words import as_word
+
+Settings = dict[str, dict[str, float]]
+"""Values of properties, by element."""
+
+SAME_VALUE = 1e-10  # relative; the engine's answers are rounded a little
+_GENERATORS_OF_OWN_Q = (3, 4, 5)  # the models whose kvar follows no multiplier
+_SOURCE_SIZE = {"vsource": "pu", "isource": "amps"}
+
+
+class Moment:
+    """`settings` are those with which a snapshot at multipliers of 1 is that moment."""
+
+    def __init__(self, commands: Sequence[str], place: str, mode: str = "snapshot", hour: float = 0.0) -> None:
+        engine = self._engine = Engine()
+        engine.run_all([*commands, "set controlmode=off", "set maxiterations=2", "set miniterations=2"], place)
+        self._go_to("snapshot", 0.0)
+        in_snapshot = self._strengths()
+        self._go_to(mode, hour)
+        self.settings: Settings = dict(self._loads()) | dict(self._generators())
+        for name, strength in self._strengths().items():
+            key = _SOURCE_SIZE.get(name.partition(".")[0], "irradiance")
+            share = strength / in_snapshot[name] if in_snapshot[name] else 1.0
+            self.settings[name] = {key: float(engine.query(name, key)) * share}
+
+    def _go_to(self, mode: str, hour: float) -> None:
+        """Elements take their settings whether or not the flow converges."""
+        self._engine.run(f"set mode={mode}")
+        self._engine.dss.Solution.DblHour(hour)
+        self._engine.run("batchedit load..*")  # an edit makes the engine work out an admittance again
+        self._engine.solve_now()
+
+    def _loads(self) -> Iterator[tuple[str, dict[str, float]]]:
+        """A load's admittance is its power of the moment at its rated voltage."""
+        dss = self._engine.dss
+        for load in dss.Loads:
+            phases, is_delta = load.Phases(), load.IsDelta()
+            y = as_complex(dss.CktElement.YPrim())[1 if is_delta else dss.CktElement.NumConductors() - 1]
+            kv = load.kV() / (math.sqrt(3) if phases in (2, 3) and not is_delta else 1)
+            kva = -1000 * phases * kv**2 * y.conjugate()
+            has_own_q = load.Model() in (laws.FIXED_Q, laws.FIXED_REACTANCE)
+            values = {"kw": kva.real, "kvar": load.kvar() if has_own_q else kva.imag}
+            if load.Model() == laws.EXPONENTIAL:  # a CVR curve moves these
+                values |= {"cvrwatts": load.CVRwatts(), "cvrvars": load.CVRvars()}
+            yield f"load.{load.Name()}", values
+
+    def _generators(self) -> Iterator[tuple[str, dict[str, float]]]:
+        engine = self._engine
+        for generator in engine.dss.Generators:
+            stated = engine.properties("kvar", "maxkvar", "minkvar")
+            values = {"kw": generator.kW(), "kvar": generator.kvar(), "dispvalue": 0.0}
+            if generator.Model() in _GENERATORS_OF_OWN_Q:  # an edit of kw would move its limits too
+                values |= {name: float(value) for name, value in stated.items()}
+            yield f"generator.{generator.Name()}", values
+
+    def _strengths(self) -> dict[str, float]:
+        """What drives each PV system and source: its panels' power, or its current into a short circuit."""
+        engine, active, strengths = self._engine, self._engine.dss.CktElement, {}
+        for name in engine.each("pvsystem"):
+            variables = dict(zip(active.AllVariableNames(), active.AllVariableValues(), strict=True))
+            strengths[name] = variables["PanelkW"]
+        for kind in _SOURCE_SIZE:
+            for name in engine.each(kind):
+                volts, amps = as_complex(active.Voltages()), as_complex(active.Currents())
+                y = as_complex(active.YPrim()).reshape(len(volts), -1).T
+                strengths[name] = float(np.abs(y @ volts - amps).max())
+        return strengths
+
+
+def power_edits(engine: Engine, moment: Moment, place: str) -> list[str]:
+    """Makes the model in `engine` that moment, and returns the commands that did so."""
+    solution, edits = engine.dss.Solution, []
+    for option, multiplier in (("loadmult", solution.LoadMult()), ("genmult", solution.GenMult())):
+        if multiplier != 1:
+            edits.append(f"set {option}=1")
+    for name, values in moment.settings.items():
+        engine.dss.Circuit.SetActiveElement(name)
+        present = engine.properties(*values)
+        if not all(math.isclose(float(present[key]), values[key], rel_tol=SAME_VALUE) for key in values):
+            edits.append(_edit(name, {key: f"{value + 0.0:.12g}" for key, value in values.items()}))
+    engine.run_all(edits, place)
+    return edits
+
+
+def storage_commands(engine: Engine) -> list[str]:
+    """They put storage back as it is now, for a user whose own script has run it through a day or a year."""
+    commands = []
+    for name in engine.each("storage"):
+        commands.append(_edit(name, engine.properties("kwhstored", "state")))
+    return commands
+
+
+def _edit(name: str, values: dict[str, str]) -> str:
+    return f"edit {as_word(name)} " + " ".join(f"{key}={value}" for key, value in values.items())
