@@ -101,7 +101,9 @@ class Builder:
         kind = command.target.partition(".")[0]
         is_new_line = command.verb == "new" and kind in ("line", "linecode")
         try:
-            self.engine.run(str(command._replace(words=[*_UNRATED, *command.words]) if is_new_line else command))
+            self.engine.run(
+                str(command._replace(words=[*_UNRATED, *command.words]) if is_new_line else command)
+            )
         except DefinedTwice:  # as in OpenDSS itself, a second definition is an edit
             self._defined_twice.append(command.target)
             return self._run(command._replace(verb="edit"))

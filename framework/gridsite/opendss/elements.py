@@ -14,7 +14,7 @@ _PROPERTIES = {
     "storage": f"{_GENERATION} limitcurrent",
     "vsource": "pu basekv",
     "line": "linecode geometry spacing",
-    "capacitor": "conn numsteps states",
+    "capacitor": "kv conn numsteps states",
     "regcontrol": """transformer winding tapwinding vreg band ptratio remoteptratio ctprim r x bus delay
         vlimit maxtapchange ptphase reversible cogen inversetime ldc_z""",
     "capcontrol": """capacitor element terminal type ptratio ctratio onsetting offsetting delay delayoff

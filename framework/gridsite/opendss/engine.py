@@ -36,7 +36,9 @@ class Engine:
             code, message = error.args
             if code != CONTROLS_UNSETTLED:
                 cause = re.sub(r"\s+", " ", message)[:300].strip()
-                raise (DefinedTwice if code == DEFINED_TWICE else InputError)(f"OpenDSS says: {cause}") from None
+                raise (DefinedTwice if code == DEFINED_TWICE else InputError)(
+                    f"OpenDSS says: {cause}"
+                ) from None
 
     def run_all(self, commands: Iterable[str], place: str) -> None:
         try:

@@ -37,11 +37,13 @@ def read_model(master: Path, root: Path, at_peak: bool) -> SolvedModel:
     additions = storage_commands(engine) if script.skipped["set mode"] else []
     if script.growth:
         additions += power_edits(engine, Moment(whole, place), place)
-    peak = peak_of_shapes(engine)
+    peak, turned_down = peak_of_shapes(engine), []
     if at_peak:
         if peak is None:
             raise InputError(f"{master}: network.snapshot=peak needs loads with a yearly or daily shape")
-        additions += power_edits(engine, Moment(whole, place, peak.mode, peak.hour), place)
+        moment = Moment(whole, place, peak.mode, peak.hour)
+        additions += power_edits(engine, moment, place)
+        turned_down = moment.turned_down
         warnings += unfollowed_shapes(engine, peak.mode)
     engine.run_all(PATIENCE, place)
     accuracy, fault = _solve_closely(engine, place)
@@ -62,6 +64,7 @@ def read_model(master: Path, root: Path, at_peak: bool) -> SolvedModel:
         skipped=+script.skipped,
         warnings=warnings,
         peak=peak,
+        turned_down=turned_down,
         fault=fault,
     )
 

@@ -17,30 +17,42 @@ Settings = dict[str, dict[str, float]]
 """Values of properties, by element."""
 
 SAME_VALUE = 1e-10  # relative; the engine's answers are rounded a little
+NOTABLE_SHARE = 0.01
 _GENERATORS_OF_OWN_Q = (3, 4, 5)  # the models whose kvar follows no multiplier
 _SOURCE_SIZE = {"vsource": "pu", "isource": "amps"}
 
 
 class Moment:
-    """`settings` are those with which a snapshot at multipliers of 1 is that moment."""
+    """`settings` are those with which a snapshot at multipliers of 1 is that moment.
 
-    def __init__(self, commands: Sequence[str], place: str, mode: str = "snapshot", hour: float = 0.0) -> None:
+    `turned_down` are the generators and PV systems that give less then than in the model's own snapshot.
+    """
+
+    def __init__(
+        self, commands: Sequence[str], place: str, mode: str = "snapshot", hour: float = 0.0
+    ) -> None:
         engine = self._engine = Engine()
-        engine.run_all([*commands, "set controlmode=off", "set maxiterations=2", "set miniterations=2"], place)
+        engine.run_all(
+            [*commands, "set controlmode=off", "set maxiterations=2", "set miniterations=2"], place
+        )
         self._go_to("snapshot", 0.0)
-        in_snapshot = self._strengths()
+        in_snapshot, output_kw = self._strengths(), self._outputs_kw()
         self._go_to(mode, hour)
         self.settings: Settings = dict(self._loads()) | dict(self._generators())
         for name, strength in self._strengths().items():
             key = _SOURCE_SIZE.get(name.partition(".")[0], "irradiance")
             share = strength / in_snapshot[name] if in_snapshot[name] else 1.0
             self.settings[name] = {key: float(engine.query(name, key)) * share}
+        self.turned_down = [
+            name for name, kw in self._outputs_kw().items() if kw < output_kw[name] * (1 - NOTABLE_SHARE)
+        ]
 
     def _go_to(self, mode: str, hour: float) -> None:
         """Elements take their settings whether or not the flow converges."""
         self._engine.run(f"set mode={mode}")
         self._engine.dss.Solution.DblHour(hour)
-        self._engine.run("batchedit load..*")  # an edit makes the engine work out an admittance again
+        # A load's class is only a label, but an edit makes the engine work out its admittance again.
+        self._engine.run("batchedit load..* class=1")
         self._engine.solve_now()
 
     def _loads(self) -> Iterator[tuple[str, dict[str, float]]]:
@@ -66,12 +78,20 @@ class Moment:
                 values |= {name: float(value) for name, value in stated.items()}
             yield f"generator.{generator.Name()}", values
 
+    def _outputs_kw(self) -> dict[str, float]:
+        generators = {f"generator.{each.Name()}": each.kW() for each in self._engine.dss.Generators}
+        return generators | self._panels_kw()
+
+    def _panels_kw(self) -> dict[str, float]:
+        active = self._engine.dss.CktElement
+        return {
+            name: active.AllVariableValues()[active.AllVariableNames().index("PanelkW")]
+            for name in self._engine.each("pvsystem")
+        }
+
     def _strengths(self) -> dict[str, float]:
         """What drives each PV system and source: its panels' power, or its current into a short circuit."""
-        engine, active, strengths = self._engine, self._engine.dss.CktElement, {}
-        for name in engine.each("pvsystem"):
-            variables = dict(zip(active.AllVariableNames(), active.AllVariableValues(), strict=True))
-            strengths[name] = variables["PanelkW"]
+        engine, active, strengths = self._engine, self._engine.dss.CktElement, self._panels_kw()
         for kind in _SOURCE_SIZE:
             for name in engine.each(kind):
                 volts, amps = as_complex(active.Voltages()), as_complex(active.Currents())
@@ -97,10 +117,7 @@ def power_edits(engine: Engine, moment: Moment, place: str) -> list[str]:
 
 def storage_commands(engine: Engine) -> list[str]:
     """They put storage back as it is now, for a user whose own script has run it through a day or a year."""
-    commands = []
-    for name in engine.each("storage"):
-        commands.append(_edit(name, engine.properties("kwhstored", "state")))
-    return commands
+    return [_edit(name, engine.properties("kwhstored", "state")) for name in engine.each("storage")]
 
 
 def _edit(name: str, values: dict[str, str]) -> str:

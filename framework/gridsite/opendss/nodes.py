@@ -123,14 +123,20 @@ class Nodes:
                 for bus, levels_kv in ends:
                     if self.section[bus] not in fed_kv:
                         own_kv = self._nearest_kv(bus, levels_kv)
-                        keeps_level = levels_kv == primary_kv and abs(own_kv / fed_kv[section] - 1) < SAME_LEVEL
+                        keeps_level = (
+                            levels_kv == primary_kv and abs(own_kv / fed_kv[section] - 1) < SAME_LEVEL
+                        )
                         fed_kv[self.section[bus]] = fed_kv[section] if keeps_level else own_kv
                         waiting.append(self.section[bus])
         return fed_kv
 
     def _rated_ends(self, element: Element) -> list[tuple[str, set[float]]]:
         """Each bus of a source or transformer, with the voltages to neutral that its rating may stand for."""
-        kvs = [element.number("basekv")] if element.kind == "vsource" else [each.kv for each in element.windings]
+        kvs = (
+            [element.number("basekv")]
+            if element.kind == "vsource"
+            else [each.kv for each in element.windings]
+        )
         return [
             (bus, {kv / math.sqrt(3), kv} if element.phases == 1 else {kv / math.sqrt(3)})
             for bus, kv in zip(self.buses_of(element), kvs, strict=False)

@@ -66,6 +66,7 @@ class SolvedModel:
     skipped: Counter[str]
     warnings: list[str]
     peak: Peak | None
+    turned_down: list[str]  # the generators and PV systems that give less at the chosen peak
     fault: str  # why the engine finds no solution; the voltages are then those with loads as impedances
 
 

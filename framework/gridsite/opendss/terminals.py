@@ -46,14 +46,17 @@ class Terminals:
         return np.array([*self._laws] or [laws.impedance_law()], dtype=float)
 
     def warnings(self) -> list[str]:
-        lost_kw = sum(self._unsupplied.values())
+        lost_kw, turned_down = sum(self._unsupplied.values()), self._nodes.model.turned_down
+        idle = sorted({*self._idle} - {*turned_down})
         sentences = {
             "gridsite has no model of how these respond to voltage, so each keeps its power of the base "
             "case, "
             "except in the states that OpenDSS checks": self._held,
             "As in OpenDSS, these loads have status fixed or exempt, and follow no state": self._unscaled,
             "These give no power in the model's snapshot and are rated at that, so they feed in nothing in any "
-            "state. To plan for their feed-in, give them an irradiance or kW": self._idle,
+            "state. To plan for their feed-in, give them an irradiance or kW": idle,
+            "These give less at the peak than in the model's snapshot and are rated at that, so no state has "
+            "their full feed-in. To plan for it, leave out network.snapshot=peak": turned_down,
             f"Loads without supply are left out, with {lost_kw:g} kW": [*self._unsupplied],
         }
         return [f"{sentence}: {listing(names)}." for sentence, names in sentences.items() if names]
@@ -121,7 +124,9 @@ class Terminals:
             self._hold(element, follows)
         kva = -drawn * BASE_KVA
         self.generators.append(Generator(bus, kva.real, kva.imag, kind, element.name))
-        is_source_of_kvar = element.kind == "generator" and element.number("kvar") and not element.number("kw")
+        is_source_of_kvar = (
+            element.kind == "generator" and element.number("kvar") and not element.number("kw")
+        )
         if kind != "firm" and abs(kva.real) < IDLE_KW and not is_source_of_kvar:
             self._idle.append(element.name)
         if element.kind == "generator":
