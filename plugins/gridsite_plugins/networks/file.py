@@ -20,6 +20,7 @@ _OTHER_FORMATS = {
     ".raw": "PSS/E files are not read; convert it with MATPOWER's psse2mpc",
 }
 _OTHER_FORMATS |= dict.fromkeys((".pkl", ".pickle"), _OTHER_FORMATS[".p"])
+_NETCDF_OR_HDF5 = (b"\x89HDF\r\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")  # how such files start
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,14 +105,15 @@ def _names(columns: tuple[str, ...] | str) -> list[str]:
 
 def _format_of(path: Path) -> Format:
     from gridsite.tables.text import decode, is_folder, read_bytes
+    from gridsite_plugins.networks.pypsa.folder import EXPORT_ADVICE, pypsa_folder
 
     if is_folder(path):
-        from gridsite_plugins.networks.pypsa import pypsa_folder
-
         return "pypsa" if pypsa_folder(path) else "table"
     content, suffix = read_bytes(path), path.suffix.lower()
     if suffix in _OTHER_FORMATS:
         raise InputError(f"{path}: {_OTHER_FORMATS[suffix]}")
+    if content.startswith(_NETCDF_OR_HDF5):
+        raise InputError(f"{path}: netCDF and HDF5 files are not read; {EXPORT_ADVICE}")
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return "table"
     if suffix == ".mat" or re.match(rb"MATLAB \d\.\d MAT-file", content):

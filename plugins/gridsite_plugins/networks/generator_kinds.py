@@ -2,10 +2,13 @@
 
 import re
 
+# Among them are the carriers of PyPSA and the types of ding0, SimBench and the German plant register.
 _WORDS = {
-    "wind": "wind wp wt wka wea",
-    "pv": "pv solar photovoltaic",
-    "firm": "firm chp hydro biomass biogas diesel gas fuel geothermal battery storage",
+    "wind": "wind wp wt wka wea onwind offwind windfarm windpark windturbine windkraft",
+    "pv": "pv solar photovoltaic photovoltaics photovoltaik solarpark",
+    "firm": """firm conventional chp bhkw kwk hydro hydropower hydroelectric water ror river reservoir phs
+        wasser wasserkraft biomass biomasse biogas waste landfill sewage diesel gas ocgt ccgt oil coal lignite
+        nuclear fuel geothermal geothermie battery storage""",
 }
 
 

@@ -103,6 +103,11 @@ def _winding_tap(net: Net, row: Row, side: str) -> dict[str, object]:
     """As one step of a two-winding transformer's changer."""
     at_star = row.flag("tap_at_star_point")
     step = _tap_ratio(net, row, "tap") ** (-1 if at_star else 1) - 1
+    if at_star and step and not row.has("tap_step_degree"):
+        net.warnings.append(
+            f"{row.label}: its tap at the star point is applied, but runpp drops it for want of a "
+            "tap_step_degree. Set that to 0, and the two agree."
+        )
     return {
         "tap_side": "hv" if (side == "hv") != at_star else "lv",
         **{"tap_changer_type": "Ratio", "tap_neutral": 0, "tap_pos": 1},

@@ -13,16 +13,19 @@ from gridsite.tables.sheet import Sheet
 from gridsite.tables.table import Table
 
 NAME = 0
+EXPORT_ADVICE = "in PyPSA, call export_to_csv_folder on the network, and give that folder"
+_BRANCHES = ("lines", "transformers")
 
 
 def pypsa_folder(path: Path) -> Path | None:
-    """`path`, or the folder in it where eDisGo keeps the grid, if its lines have a bus0."""
+    """`path`, or the folder in it where eDisGo keeps the grid, if it has buses, and branches with a bus0."""
     for folder in (path, path / "topology"):
-        with suppress(OSError):
-            if (folder / "lines.csv").is_file() and (folder / "buses.csv").is_file():
-                with (folder / "lines.csv").open("rb") as lines:
-                    if re.search(rb"\bbus0\b", lines.read(4000).replace(b"\0", b"")):
-                        return folder
+        for branches in (folder / f"{name}.csv" for name in _BRANCHES):
+            with suppress(OSError):
+                if branches.is_file() and (folder / "buses.csv").is_file():
+                    with branches.open("rb") as file:
+                        if re.search(rb"\bbus0\b", file.read(4000).replace(b"\0", b"")):
+                            return folder
     return None
 
 
@@ -34,17 +37,16 @@ class Folder:
     _tables: dict[str, Table] = field(default_factory=dict)
 
     def table(self, name: str, *required: str) -> Table:
-        """Without the components that are not active. A file that is not there gives a table without rows."""
+        """A file that is not there gives a table without rows.
+
+        Components that are not active are left out. Branches are kept, since a plan may close them.
+        """
         if name not in self._tables:
-            path = self.path / f"{name}.csv"
-            sheet = read_sheets(path)[0] if path.exists() else Sheet(str(path), name, [])
-            headings = [as_text(cell) for row in sheet.rows[:1] for cell in row.cells]
-            meanings = [Meaning(Column(heading)) for heading in headings]
-            table = self._tables[name] = Table(sheet, headings, meanings, sheet.rows[1:])
-            active = table.flags("active", True)
-            if not all(active):
+            table = self._tables[name] = read_csv(self.path / f"{name}.csv")
+            is_series = "-" in name
+            if not is_series and name not in _BRANCHES and not all(active := table.flags("active", True)):
                 self.assumptions.append(
-                    f"{path.name}: {active.count(False):,} are not active, and are left out."
+                    f"{name}.csv: {active.count(False):,} are not active, and are left out."
                 )
                 table.rows = [row for row, is_active in zip(table.rows, active, strict=True) if is_active]
         table = self._tables[name]
@@ -60,5 +62,12 @@ class Folder:
         raise_faults(self.path, list(dict.fromkeys(faults)))
 
 
+def read_csv(path: Path) -> Table:
+    sheet = read_sheets(path)[0] if path.exists() else Sheet(str(path), path.stem, [])
+    headings = [as_text(cell) for row in sheet.rows[:1] for cell in row.cells]
+    return Table(sheet, headings, [Meaning(Column(heading)) for heading in headings], sheet.rows[1:])
+
+
 def numbers(table: Table, column: str, default: float = 0.0) -> list[float]:
+    """PyPSA leaves out a column in which every value is the default."""
     return table.numbers(column, default, absent=("nan", "inf", "-inf"))
