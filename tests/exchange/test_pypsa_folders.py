@@ -16,7 +16,7 @@ PYPSA = {
     "loads": "name,bus,p_set,q_set\nsaw,mill,1.5,0.4\nhomes,yard,0,0\n",
     "loads-p_set": ",homes\n0,0.1\n1,0.4\n2,0.2\n",
     "loads-q_set": ",homes\n0,0.03\n1,0.12\n2,0.2\n",
-    "generators": "name,bus,control,p_nom,p_set,carrier\nslack,grid,Slack,99,0,\nroof,yard,PQ,0.05,0,solar\n",
+    "generators": "name,bus,control,p_nom,p_set,carrier\nslack,grid,Slack,99,0,\nroof,yard,PQ,0.05,,solar\n",
     "shunt_impedances": "name,bus,b\nbank,mill,0.0005\n",
     "snapshots": ",snapshot,objective\n0,a,1\n1,b,1\n2,c,1\n",
 }
@@ -73,14 +73,92 @@ def test_an_edisgo_grid_is_fed_from_its_station(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("change", "p_kw", "said"),
+    [
+        ({}, [300], "no p_set, so they are rated at p_nom"),
+        (
+            {"generators": "name,bus,p_nom,p_set\nG1,tee,0.3,0.0\nG2,tee,0.2,\n"},
+            [200],
+            "a p_set above 0: G1.",
+        ),
+        ({"generators": "name,bus,p_nom,p_max_pu\nG1,tee,0.3,0.5\n"}, [150], "p_nom times p_max_pu"),
+        ({"generators-p_max_pu": ",G1\n0,1\n1,0.1\n"}, [30], "G1 (30 of 300 kW)"),
+        ({"generators-p_set": ",G1\n0,0.2\n1,0\n"}, [], "G1 (0 of 200 kW)"),
+    ],
+)
+def test_a_generator_is_taken_at_the_highest_load_and_what_that_hides_is_said(change, p_kw, said, tmp_path):
+    feeder = inspected(tmp_path, EDISGO | {"loads-p_set": ",farm\n0,0.2\n1,0.8\n"} | change).feeder
+    assert [each.p_kw for each in feeder.generators] == pytest.approx(p_kw)
+    assert said in " ".join([*feeder.assumptions, *feeder.warnings])
+
+
+def test_a_load_that_feeds_in_counts_against_the_peak(tmp_path):
+    loads = {
+        "loads": "name,bus,sign\nfarm,tee,-1\nroof,tee,1\n",
+        "loads-p_set": ",farm,roof\n0,1,2\n1,1.4,0\n",
+    }
+    assert inspected(tmp_path, EDISGO | loads).feeder.load_kw == pytest.approx(1400)
+
+
+@pytest.mark.parametrize(
+    ("word", "kind"),
+    [("water", "firm"), ("run_of_river", "firm"), ("ror", "firm"), ("OCGT", "firm"), ("offwind-ac", "wind")],
+)
+def test_the_words_of_ding0_and_pypsa_give_a_generator_its_kind(word, kind, tmp_path):
+    generators = {"generators": f"name,bus,p_nom,type\nG1,tee,0.3,{word}\n"}
+    assert inspected(tmp_path, EDISGO | generators).feeder.generators[0].kind == kind
+
+
+def test_a_standard_type_rates_all_the_circuits_of_a_branch(tmp_path):
+    tables = {
+        "lines": "name,bus0,bus1,type,length,num_parallel\nL1,grid,mill,94-AL1/15-ST1A 20.0,3,2\n",
+        "transformers": "name,bus0,bus1,type,num_parallel\nT1,mill,yard,0.4 MVA 20/0.4 kV,2\n",
+    }
+    line, transformer = inspected(tmp_path, PYPSA | tables).feeder.branches
+    assert (line.rating_kva, transformer.rating_kva) == pytest.approx((2 * math.sqrt(3) * 20 * 350, 800))
+
+
+@pytest.mark.parametrize(
+    "transformer",
+    [
+        "name,bus0,bus1,s_nom,x,g,b,x_pu,r_pu\nT1,mill,yard,0.63,0.04,0.003,-0.02,0.0635,-1.9e-6\n",  # PyPSA
+        "name,bus0,bus1,s_nom,x_pu,r_pu,type\nT1,mill,yard,0.63,0.04,0,630 kVA\n",  # eDisGo
+    ],
+)
+def test_per_unit_columns_are_read_only_where_there_are_no_others(transformer, tmp_path):
+    branch = inspected(tmp_path, PYPSA | {"transformers": transformer}).feeder.branches[-1]
+    assert (branch.r_ohm, branch.x_ohm) == pytest.approx((0, 0.04 * 0.4**2 / 0.63), rel=1e-3)
+
+
+def test_a_network_of_one_transformer_needs_no_lines(tmp_path):
+    tables = {
+        "buses": "name,v_nom\ngrid,20\nyard,0.4\n",
+        "transformers": "name,bus0,bus1,type\nT,grid,yard,0.4 MVA 20/0.4 kV\n",
+        "generators": "name,bus\nsupply,grid\n",
+        "loads": "name,bus,p_set\nhomes,yard,0.2\n",
+    }
+    feeder = inspected(tmp_path, tables).feeder
+    assert (feeder.load_kw, feeder.sources[0].bus) == (200, "grid")
+    assert "supply at bus grid" in feeder.warnings[0]
+
+
+@pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"links": "name,bus0,bus1\ndc,busbar,tee\n"}, "links.csv: line 2: a controlled flow"),
         ({"generators": "name,bus,control\nG,tee,PV\n"}, "voltage-controlled"),
+        ({"lines": "name,bus0,bus1,type,length\nL,busbar,tee,Mink,1\n"}, "Mink is not a standard type"),
+        ({"lines": "name,bus0,bus1,type\nL,busbar,tee,NAYY 4x50 SE\n"}, "line 2: .* needs a length"),
+        ({"transformers": "name,bus0,bus1,type\nT,busbar,tee,big\n"}, "big is not .* transformer_types.csv"),
         (
-            {"lines": "name,bus0,bus1,type,length\nL,busbar,tee,NAYY 4x50 SE,1\n"},
-            "only the standard type NAYY",
+            {"transformers": "name,bus0,bus1,x\nT,busbar,tee,0.1\n"},
+            "line 2: it needs a standard type, or s_nom",
         ),
+        ({"transformers": "name,bus0,bus1,r,x,s_nom\nT,busbar,tee,-0.1,0.1,1\n"}, "negative resistance"),
+        ({"loads-p_set": ",farm\n0,1\n1,2\n", "loads-q_set": ",farm\n0,1\n"}, "loads-q_set.csv has 1"),
+        ({"generators-p_set": ",G1\n0,gusty\n"}, "generators-p_set.csv: line 2, column G1"),
+        ({"buses": "name,v_nom,carrier\nbusbar,20,DC\ntee,20,DC\n"}, "a DC network is not modelled"),
+        ({"buses": "scenario,name,v_nom\nwet,busbar,20\n"}, "has scenarios"),
         ({"lines": "name,bus0,bus1,r,x\nL,busbar,shed,1,1\n"}, "lines.csv: line 2: there is no bus shed"),
         ({"loads": "name,bus,p_set\nfarm,tee,much\n"}, "column p_set: 'much' is not a number"),
         ({"buses": "name,x\nbusbar,1\n"}, "no column v_nom"),

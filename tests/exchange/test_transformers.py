@@ -176,3 +176,18 @@ def test_three_windings_agree_with_runpp(seed):
     assert base.v_pu[:-1] == pytest.approx(net.res_bus.vm_pu.dropna().to_numpy(), abs=1e-7)
     assert base.max_loading_pct == pytest.approx(net.res_trafo3w.loading_percent[0], abs=1e-4)
     assert not feeder.buses[-1].is_site
+
+
+@pytest.mark.parametrize("step_degree", [np.nan, 0.0])
+def test_a_star_point_tap_that_runpp_drops_is_named(step_degree):
+    net = pp.create_empty_network()
+    buses = [pp.create_bus(net, kv) for kv in (110, 20, 10)]
+    pp.create_ext_grid(net, buses[0])
+    pp.create_transformer3w(net, *buses, "63/25/38 MVA 110/20/10 kV", tap_pos=-3, tap_at_star_point=True)
+    net.trafo3w["tap_step_degree"] = step_degree
+    pp.create_loads(net, buses[1:], [10, 12])
+    feeder = from_net(solved(net))
+    v_pu = solver_for(feeder).base_case().v_pu[:3]
+    agrees = v_pu == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-7)
+    is_named = any("runpp drops it" in warning for warning in feeder.warnings)
+    assert (agrees, is_named) == (step_degree == 0, step_degree != 0)

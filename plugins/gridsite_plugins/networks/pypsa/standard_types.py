@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gridsite.tables.table import Table
 from gridsite_plugins.networks.pypsa.folder import NAME, Folder, numbers, read_csv
 
-_BUILT_IN = Path(__file__).parent / "data"
+BUILT_IN = Path(__file__).parent / "data"
 
 
 class LineType(NamedTuple):
@@ -70,4 +70,4 @@ def transformer_types(folder: Folder) -> dict[str, TransformerType]:
 
 def _tables(folder: Folder, name: str) -> tuple[Table, Table]:
     """The folder's own come last, so that they win."""
-    return read_csv(_BUILT_IN / f"{name}.csv"), folder.table(name)
+    return read_csv(BUILT_IN / f"{name}.csv"), folder.table(name)

@@ -1,0 +1,53 @@
+"""Folders that PyPSA itself writes, against its own power flow."""
+
+import pandas as pd
+import pypsa
+import pytest
+
+from gridsite import InputError
+from gridsite.flow.solver import solver_for
+from gridsite_plugins.networks.file import FeederFile
+from gridsite_plugins.networks.pypsa import standard_types
+from support.pypsa_networks import random_network, solved_at_peak
+
+pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
+
+
+def exported(network, folder):
+    network.export_to_csv_folder(folder)
+    return FeederFile(path=str(folder)).load()
+
+
+@pytest.mark.parametrize(
+    "seed", [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 40))]
+)
+def test_a_random_network_solves_as_in_pypsa(seed, tmp_path):
+    network = random_network(seed)
+    feeder = exported(network, tmp_path)
+    base, (v_pu, loss_kw) = solver_for(feeder).base_case(), solved_at_peak(network)
+    assert dict(zip(map(str, feeder.bus_ids), base.v_pu, strict=True)) == pytest.approx(v_pu, abs=1e-7)
+    assert base.loss_kw == pytest.approx(loss_kw, rel=1e-6)
+    assert [each.name for each in feeder.branches if not each.closed] == ["open tie"]
+
+
+def test_a_slack_that_pypsa_makes_voltage_controlled_is_refused(tmp_path):
+    network = random_network(0)
+    network.add("Generator", "mill", bus="3", control="Slack", p_set=0.1)
+    with pytest.raises(InputError, match="grid is the slack of this network, so PyPSA makes mill PV"):
+        exported(network, tmp_path)
+    solved_at_peak(network)
+    assert network.generators.control["mill"] == "PV"
+
+
+@pytest.mark.parametrize("name", ["line_types", "transformer_types"])
+def test_the_built_in_types_are_those_of_pypsa(name):
+    ours = pd.read_csv(standard_types.BUILT_IN / f"{name}.csv", index_col=0)
+    theirs = getattr(pypsa.Network(), name)
+    assert sorted(ours.index) == sorted(theirs.index)
+    assert ours.to_numpy() == pytest.approx(theirs.loc[ours.index, ours.columns].to_numpy(float))
+
+
+def test_a_netcdf_file_gets_the_advice_to_export_a_folder(tmp_path):
+    pypsa.Network().export_to_netcdf(tmp_path / "grid.nc")
+    with pytest.raises(InputError, match=r"grid\.nc: netCDF .* export_to_csv_folder"):
+        FeederFile(path=str(tmp_path / "grid.nc")).load()
