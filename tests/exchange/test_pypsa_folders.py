@@ -3,6 +3,7 @@
 import math
 
 import pandapower as pp
+import pandas as pd
 import pytest
 
 import gridsite
@@ -130,6 +131,31 @@ def test_per_unit_columns_are_read_only_where_there_are_no_others(transformer, t
     assert (branch.r_ohm, branch.x_ohm) == pytest.approx((0, 0.04 * 0.4**2 / 0.63), rel=1e-3)
 
 
+def test_thousands_of_loads_with_any_names_take_their_series(tmp_path):
+    names = [f"House #{number} with 50% of the meter in the old mill" for number in range(2500)]
+    tables = {
+        "loads": "name,bus\n" + "".join(f"{name},tee\n" for name in names),
+        "loads-p_set": f",{','.join(names)}\n0{',0.0001' * 2500}\n1{',0.0002' * 2500}\n",
+    }
+    assert inspected(tmp_path, EDISGO | tables).feeder.load_kw == pytest.approx(500)
+
+
+def test_a_folder_that_a_spreadsheet_has_saved_again_is_the_same(tmp_path):
+    again = {name: text.replace(",", ";").replace(".", ",") for name, text in EDISGO.items()}
+    assert inspected(tmp_path / "a", again).base.loss_kw == inspected(tmp_path / "b", EDISGO).base.loss_kw
+
+
+def test_a_workbook_or_one_file_of_a_folder_gets_the_advice_to_give_a_folder(tmp_path):
+    inspected(tmp_path, EDISGO)
+    with pytest.raises(gridsite.InputError, match="one file of a PyPSA folder; give the folder"):
+        gridsite.inspect(network=tmp_path / "lines.csv")
+    with pd.ExcelWriter(tmp_path / "grid.xlsx") as workbook:
+        for name in ("buses", "lines"):
+            pd.read_csv(tmp_path / f"{name}.csv").to_excel(workbook, sheet_name=name, index=False)
+    with pytest.raises(gridsite.InputError, match=r"workbook of PyPSA; .* export_to_csv_folder"):
+        gridsite.inspect(network=tmp_path / "grid.xlsx")
+
+
 def test_a_network_of_one_transformer_needs_no_lines(tmp_path):
     tables = {
         "buses": "name,v_nom\ngrid,20\nyard,0.4\n",
@@ -158,7 +184,6 @@ def test_a_network_of_one_transformer_needs_no_lines(tmp_path):
         ({"loads-p_set": ",farm\n0,1\n1,2\n", "loads-q_set": ",farm\n0,1\n"}, "loads-q_set.csv has 1"),
         ({"generators-p_set": ",G1\n0,gusty\n"}, "generators-p_set.csv: line 2, column G1"),
         ({"buses": "name,v_nom,carrier\nbusbar,20,DC\ntee,20,DC\n"}, "a DC network is not modelled"),
-        ({"buses": "scenario,name,v_nom\nwet,busbar,20\n"}, "has scenarios"),
         ({"lines": "name,bus0,bus1,r,x\nL,busbar,shed,1,1\n"}, "lines.csv: line 2: there is no bus shed"),
         ({"loads": "name,bus,p_set\nfarm,tee,much\n"}, "column p_set: 'much' is not a number"),
         ({"buses": "name,x\nbusbar,1\n"}, "no column v_nom"),

@@ -31,8 +31,8 @@ def shaped_model(seed, mode):
         f"New TShape.warmth npts={HOURS} interval=1 temp={values(10, 60)}",
         "New XYCurve.derating npts=2 xarray=[0 100] yarray=[1.1 0.7]",
         f"Edit PVSystem.roof {mode}=sun t{mode}=warmth p-tcurve=derating",
-        f"Edit Generator.engine {mode}={rng.choice(['plain', 'with_q', 'actual'])} model={rng.choice([1, 2])}",
-        f"Edit Generator.engine status={rng.choice(['variable', 'variable', 'fixed'])}",
+        f"Edit Generator.engine {mode}={rng.choice(['plain', 'with_q', 'actual'])}",
+        f"~ model={rng.choice([1, 2])} status={rng.choice(['variable', 'variable', 'fixed'])}",
         f"Set loadmult={rng.choice([1, 0.7])} genmult={rng.choice([1, 0.6])} year={rng.choice([0, 1, 4])}",
     ]
     if seed % 2:

@@ -41,6 +41,7 @@ CODE = "New LineCode.bare r1=0.4 x1=0.3 r0=1 x0=0.9"
 WIRE = "New WireData.w rac=0.3 runits=km gmrac=0.5 radius=0.7 gmrunits=cm radunits=cm"
 POLE = "nconds=3 nphases=3 units=m"
 GEOMETRY = f"New LineGeometry.g {POLE} " + " ".join(f"cond={k} wire=w x={k} h=9 units=m" for k in (1, 2, 3))
+SPACING = f"New LineSpacing.s {POLE} x=[1 2 3] h=[9 9 9]"
 NEW_LINE = "New Line.x bus1=c bus2=d"
 
 
@@ -58,14 +59,14 @@ NEW_LINE = "New Line.x bus1=c bus2=d"
         (f"{NEW_LINE} normamps=4e2", True),
         (f"{NEW_LINE} normamps=(200 2 *)", True),
         (f"{NEW_LINE}\nBatchEdit Line.^x normamps=400", True),
-        (f"Line.ab.normamps=400\nNew Line.x like=ab bus1=c bus2=d", True),
+        ("Line.ab.normamps=400\nNew Line.x like=ab bus1=c bus2=d", True),
         (f"{CODE} normamps=400\nNew LineCode.twin like=bare\n{NEW_LINE} linecode=twin", True),
         (f"{CODE}\nBatchEdit LineCode.b.* normamps=400\n{NEW_LINE} linecode=bare", True),
         (f"{CODE}\n{NEW_LINE} normamps=250 linecode=bare", True),
         (f"{WIRE} normamps=400\n{GEOMETRY}\n{NEW_LINE} geometry=g", True),
         (f"{WIRE} emergamps=600\n{GEOMETRY}\n{NEW_LINE} geometry=g", True),
         (
-            f"{WIRE} normamps=400\nNew LineSpacing.s {POLE} x=[1 2 3] h=[9 9 9]\n{NEW_LINE} spacing=s wires=[w w w]",
+            f"{WIRE} normamps=400\n{SPACING}\n{NEW_LINE} spacing=s wires=[w w w]",
             True,
         ),
         (f"{NEW_LINE} normamps=400 emergamps=600\nSet %normal=50", True),

@@ -33,7 +33,7 @@ def plan_script(feeder: Feeder, plan: Plan, kinds: Mapping[str, DeviceKind]) -> 
 
 
 def _snapshot_commands(circuit: Circuit) -> list[str]:
-    """They undo the options of a master that gridsite does not pass on, and what those did to its controls."""
+    """They undo the master's options that gridsite skips, and what those did to its controls."""
     last_circuit = max(at for at, line in enumerate(circuit.commands) if "circuit." in line[:13])
     control_modes = [line for line in circuit.commands[last_circuit:] if line.startswith("set controlmode=")]
     return [

@@ -32,6 +32,7 @@ class Builder:
     def __init__(self) -> None:
         self.commands: list[ScriptCommand] = []
         self._defined_twice: list[str] = []
+        self._previewed: ScriptCommand | None = None
         self._start()
 
     def add(self, command: ScriptCommand) -> None:
@@ -92,7 +93,7 @@ class Builder:
 
     def _start(self) -> None:
         self.engine = Engine()
-        self._previewed: ScriptCommand | None = None
+        self._previewed = None
         self._built_in_list_kv: list[float] = []
         self._built_in_bases_kv: dict[str, float] = {}
         self._rated_lines: set[str] = set()
@@ -110,7 +111,8 @@ class Builder:
         except InputError:
             if kind != "circuit" and not self.engine.has_circuit():
                 raise InputError(
-                    "there is no New Circuit before this. Give the master file, which redirects to the others."
+                    "there is no New Circuit before this. "
+                    "Give the master file, which redirects to the others."
                 ) from None
             raise
         if kind == "circuit":

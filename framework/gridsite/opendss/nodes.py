@@ -106,7 +106,7 @@ class Nodes:
         return nominal
 
     def _feeding_kv(self) -> dict[int, float]:
-        """By section, the rated voltage to neutral of what feeds it. A regulator keeps the level before it."""
+        """By section, the rated voltage to neutral of what feeds it. A regulator changes no level."""
         fed_kv = {
             self.section[bus]: self._nearest_kv(bus, levels_kv)
             for source in self.sources

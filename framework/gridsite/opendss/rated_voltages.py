@@ -1,4 +1,4 @@
-"""Finds the loads, generators and capacitors whose rated kV is not that of the place where they are connected.
+"""Finds the loads, generators and capacitors whose rated kV is not that of their bus.
 
 OpenDSS accepts any kV, and gives 12.47 to an element that states none. Far from its rated voltage an element
 acts as an impedance, so it draws quite another power than its kW, and the model still solves.
@@ -35,8 +35,8 @@ def misfit_warnings(nodes: Nodes) -> Iterator[str]:
             misfits.append((-max(rated_kv / kv, kv / (rated_kv or 1e-9)), text))
     if misfits:
         yield (
-            "The rated voltage of these does not fit their bus, so they may not have the power that the model "
-            f"states: {listing([text for _, text in sorted(misfits)])}. Correct the kv, or the bus."
+            "The rated voltage of these does not fit their bus, so they may not have the power that the "
+            f"model states: {listing([text for _, text in sorted(misfits)])}. Correct the kv, or the bus."
         )
 
 

@@ -146,8 +146,8 @@ def _assumptions(model: SolvedModel, nodes: Nodes, at_peak: bool) -> Iterator[st
         yield f"The model gives {unrated:,} of its lines no normamps, so their loading is not limited."
     if model.peak and at_peak:
         yield (
-            f"Nominal load is that of hour {model.peak.hour:g} of the loads' {model.peak.mode} shapes, when they "
-            "peak. Generators and PV are rated at their output in that hour."
+            f"Nominal load is that of hour {model.peak.hour:g} of the loads' {model.peak.mode} shapes, "
+            "when they peak. Generators and PV are rated at their output in that hour."
         )
 
 

@@ -53,8 +53,8 @@ class Terminals:
             "case, "
             "except in the states that OpenDSS checks": self._held,
             "As in OpenDSS, these loads have status fixed or exempt, and follow no state": self._unscaled,
-            "These give no power in the model's snapshot and are rated at that, so they feed in nothing in any "
-            "state. To plan for their feed-in, give them an irradiance or kW": idle,
+            "These give no power in the model's snapshot and are rated at that, so they feed in nothing in "
+            "any state. To plan for their feed-in, give them an irradiance or kW": idle,
             "These give less at the peak than in the model's snapshot and are rated at that, so no state has "
             "their full feed-in. To plan for it, leave out network.snapshot=peak": turned_down,
             f"Loads without supply are left out, with {lost_kw:g} kW": [*self._unsupplied],

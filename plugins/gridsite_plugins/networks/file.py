@@ -51,7 +51,14 @@ class FeederFile(TableOptions):
         chosen = self.format or _format_of(path)
         self._refuse_idle_options(path, chosen)
         if chosen == "table":
-            return self._read_tables(path)
+            try:
+                return self._read_tables(path)
+            except InputError:
+                from gridsite_plugins.networks.pypsa.folder import advice_on_file
+
+                if not (self.format or self.headings or self.columns) and (advice := advice_on_file(path)):
+                    raise InputError(f"{path}: {advice}") from None
+                raise
         if chosen == "opendss":
             from gridsite.opendss.reader import read_opendss
 

@@ -16,7 +16,8 @@ from gridsite_plugins.networks.pypsa.sources import supply
 def read_pypsa(path: Path) -> Feeder:
     if (found := pypsa_folder(path)) is None:
         raise InputError(
-            f"{path}: not a PyPSA folder, which has buses.csv, and lines.csv with a column bus0; {EXPORT_ADVICE}"
+            f"{path}: not a PyPSA folder, which has buses.csv, and lines.csv with a column bus0; "
+            f"{EXPORT_ADVICE}"
         )
     folder = Folder(found, ["PyPSA folder: powers in MW, and bus ids are the buses' names."])
     buses = _buses(folder)
@@ -50,10 +51,6 @@ def read_pypsa(path: Path) -> Feeder:
 
 def _buses(folder: Folder) -> list[Bus]:
     table = folder.table("buses", "v_nom")
-    if table.headings[:1] == ["scenario"]:
-        raise InputError(
-            f"{table.where}: the network has scenarios; in PyPSA, take one with get_scenario, and export that"
-        )
     columns = (
         table.ids(NAME),
         table.numbers("v_nom"),

@@ -16,14 +16,12 @@ _NOTABLE_SHARE = 0.01
 
 def loads(folder: Folder, snapshot: Snapshot) -> Iterator[Load]:
     table = folder.table("loads", "bus")
-    is_ding0 = "peak_load" in table and "p_set" not in table
-    p_mw, q_mvar = snapshot.values("loads", "p_set", math.nan), snapshot.values("loads", "q_set")
-    unset_mw = numbers(table, "peak_load") if is_ding0 else [0.0] * len(table)
+    p_mw, q_mvar = snapshot.values("loads", "p_set"), snapshot.values("loads", "q_set")
     if not any(q_mvar):
         folder.warnings.append("No load has a q_set, so loads draw no kvar.")
     columns = table.ids("bus"), table.texts(NAME, ""), numbers(table, "sign", -1.0)
-    for bus, name, sign, p, unset, q in zip(*columns, p_mw, unset_mw, q_mvar, strict=True):
-        yield Load(bus, -1000 * sign * (unset if math.isnan(p) else p), -1000 * sign * q, name=name)
+    for bus, name, sign, p, q in zip(*columns, p_mw, q_mvar, strict=True):
+        yield Load(bus, -1000 * sign * p, -1000 * sign * q, name=name)
 
 
 def generators(folder: Folder, snapshot: Snapshot, slack_rows: Container[int]) -> Iterator[Generator]:

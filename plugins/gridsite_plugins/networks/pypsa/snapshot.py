@@ -23,6 +23,7 @@ class Snapshot:
 
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
+        self._series: dict[tuple[str, str, float], list[list[float]]] = {}
         tables = {
             f"{kind}-{attribute}.csv": table
             for kind, attributes in _VARYING.items()
@@ -41,7 +42,7 @@ class Snapshot:
         self._row = max(range(count), key=lambda row: (p_mw[row], q_mvar[row]))
         name, table = next(iter(tables.items()))
         folder.assumptions.append(
-            f"Every series is taken in the snapshot of the highest load, on {table.place(self._row)} of {name}."
+            f"Series are taken in the snapshot of the highest load, on {table.place(self._row)} of {name}."
         )
 
     def values(self, kind: str, attribute: str, default: float = 0.0) -> list[float]:
@@ -55,10 +56,13 @@ class Snapshot:
     def series(self, kind: str, attribute: str, default: float = 0.0) -> list[list[float]]:
         """For each component of a kind, its value in every snapshot, or its one constant value."""
         table, varying = self._folder.table(kind), self._folder.table(f"{kind}-{attribute}")
-        return [
-            numbers(varying, name, default) if _has_series(varying, name) else [constant]
-            for name, constant in zip(table.texts(NAME, ""), numbers(table, attribute, default), strict=True)
-        ]
+        if (key := (kind, attribute, default)) not in self._series:  # a year of them takes seconds to convert
+            rows = zip(table.texts(NAME, ""), numbers(table, _column(table, attribute), default), strict=True)
+            self._series[key] = [
+                numbers(varying, name, default) if _has_series(varying, name) else [constant]
+                for name, constant in rows
+            ]
+        return self._series[key]
 
     def _total_load(self, attribute: str, count: int) -> list[float]:
         """A load whose sign is positive feeds in."""
@@ -71,3 +75,8 @@ class Snapshot:
 def _has_series(varying: Table, name: str) -> bool:
     """The first column names the snapshots."""
     return len(varying) > 0 and name in varying and varying.position(name) != NAME
+
+
+def _column(table: Table, attribute: str) -> str:
+    """ding0 calls a load's p_set its peak_load."""
+    return "peak_load" if attribute == "p_set" and attribute not in table else attribute
