@@ -19,7 +19,7 @@ def exported(network, folder):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 40))]
+    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 40))]
 )
 def test_a_random_network_solves_as_in_pypsa(seed, tmp_path):
     network = random_network(seed)

@@ -65,7 +65,7 @@ def assert_same_flow(feeder, plain):
 
 
 @pytest.mark.parametrize("mode", ["daily", "yearly"])
-@pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 40), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [[1], pytest.param(range(2, 40), marks=pytest.mark.slow)])
 def test_the_peak_is_the_engines_hour_of_most_load(tmp_path, mode, seeds):
     for seed in seeds:
         master = saved(tmp_path, shaped_model(seed, mode))

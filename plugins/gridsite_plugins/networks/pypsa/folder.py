@@ -7,7 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gridsite.errors import InputError, raise_faults
+from gridsite import InputError
+from gridsite.errors import raise_faults
 from gridsite.tables.cells import as_text, clean
 from gridsite.tables.columns import Column, Meaning
 from gridsite.tables.reader import read_sheets
@@ -33,7 +34,7 @@ def pypsa_folder(path: Path) -> Path | None:
 
 
 def advice_on_file(path: Path) -> str:
-    """What to give in place of PyPSA's workbook, or of one file of its folder. Else nothing."""
+    """What to give in place of PyPSA's workbook, or of one file of its folder, and else nothing."""
     if not path.is_file():
         return ""
     if path.suffix == ".csv":
