@@ -12,6 +12,7 @@ from benchmarks.page import write_page
 
 BENCHMARKS = (
     "kernel_speed",
+    "switching",
     "search_speed",
     "sweep_speed",
     "day_speed",

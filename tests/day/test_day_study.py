@@ -247,3 +247,14 @@ def test_working_memory_does_not_grow_with_days():
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=re.escape(message)):
         day_of(**options)
+
+
+def test_no_worse_excuses_what_the_feeder_breaks_by_itself_at_that_hour():
+    def violation_pct(plan, no_worse):
+        day = {"days": 2, "step_minutes": 60, "dg": {"output": "constant"}}
+        cases = gridsite.simulate_day(plan, day=day, limits={"no_worse": no_worse}).day.cases
+        return [cases[case]["violation_pct"] for case in ("base", "ev", "ev_wind")]
+
+    plan = [Device("station", 18, 50), Device("dg", 18, 100)]
+    assert violation_pct(plan, no_worse=False) == [100, 100, 100]
+    assert violation_pct(plan, no_worse=True) == [0, 100, 0]

@@ -12,6 +12,7 @@ from gridsite.host.choice import Choice
 from gridsite.model.branch_names import BranchNames
 from gridsite.model.changes import Alternative, Change, network_faults
 from gridsite.model.feeder import Feeder
+from gridsite.model.plan import NAME
 from gridsite.planning.design.offers import alternatives_of
 from gridsite.tables.columns import Column, Vocabulary
 from gridsite.tables.reader import read_table
@@ -48,6 +49,12 @@ def read_changes(
         table.texts("name", ""),
         table.texts("to", "") if to_bus != "to" else [""] * len(table),
     )
+    # The reader passes over a row of one cell as a remark, but one word is a change that was left unfinished.
+    table.faults += [
+        f"{table.sheet.place(row)}: {row.cells[0]} names no branch"
+        for row in table.skipped
+        if len(row.cells) == 1 and NAME.fullmatch(str(row.cells[0]))
+    ]
     table.check()
     changes = [Change(*cells) for cells in zip(*columns, strict=True)]
     found = _matched(changes, feeder, kinds, lambda row, fault: table.fault(row, None, fault))

@@ -109,9 +109,7 @@ class BalancedSolver:
         )
 
         def solve_part(start: int, stop: int) -> bool:
-            own = work_area(lane_sets)
-            own[:] = 0
-            return solve_balanced(*(own, *arguments, *batch, start, stop))
+            return solve_balanced(*(work_area(lane_sets), *arguments, *batch, start, stop))
 
         return solve_part
 

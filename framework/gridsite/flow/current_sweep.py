@@ -17,7 +17,6 @@ import numpy as np
 
 from gridsite.flow import records
 from gridsite.flow.block import (
-    NODE_SIZE,
     SECOND_PAIR,
     THIRD_PAIR,
     Array,
@@ -32,6 +31,7 @@ from gridsite.flow.block import (
 )
 from gridsite.flow.compiled import inlined
 from gridsite.flow.lanes import WIDTH, if_above, larger, load, root, smaller, spread, store
+from gridsite.flow.own_paths import SENT_V, find_sent_voltages
 
 # Real and imaginary parts. Once the iteration ends, the voltage takes the current's place.
 CHANGE = SECOND_PAIR
@@ -109,28 +109,20 @@ def iterate(block: Block, own: Any, links: Array, last_step: Lanes, settled: flo
 
 
 @inlined
-def _sent_voltage(work: Array, own: Any, node: Any) -> Pair:
+def _sent_voltage(work: Array, own: Any, y_row: int, node: Any) -> Pair:
     """That of the bus which feeds the node, referred to the node's side of any tap."""
     if own is None:
         re, im = get(work, node.parent, VOLTAGE)
         if node.parent_ratio != 1:
             re, im = times((spread(node.parent_ratio.real), spread(node.parent_ratio.imag)), (re, im))
         return re, im
-    return _gathered_from_parents(work, own, node)
+    return get(work, y_row, SENT_V)
 
 
 @inlined
-def _gathered_from_parents(work: Array, own: Array, node: Any) -> Pair:
-    for lane in range(WIDTH):
-        parent_at = np.uint64(int(own[np.uint64(node.own_at + records.PARENT + lane)]) * NODE_SIZE + lane)
-        sent_at = np.uint64(node.own_at + records.SENT_V + lane)
-        own[sent_at] = work[parent_at + np.uint64(VOLTAGE)]
-        own[sent_at + np.uint64(WIDTH)] = work[parent_at + np.uint64(VOLTAGE + WIDTH)]
-    return times(_complex(own, node, records.PARENT_RATIO, 0j), _complex(own, node, records.SENT_V, 0j))
-
-
-@inlined
-def _measure_buses(block: Block, own: Any, by_bus: Array, first: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _measure_buses(
+    block: Block, own: Any, branches: Array, by_bus: Array, first: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Total demand, the least and greatest squared voltage, and the least stability index."""
     work, scales, nodes, free_count, has_zip, _ = block
     _, bus_count, row_length = by_bus.shape
@@ -139,15 +131,18 @@ def _measure_buses(block: Block, own: Any, by_bus: Array, first: int) -> tuple[L
         re, im = get(work, y_row, CHANGE)
         re, im = _voltage(own, nodes[y_row], scales, re, im)
         put(work, y_row, VOLTAGE, re, im)
+    if own is not None:
+        find_sent_voltages(own, work, nodes, branches)
     for y_row in range(len(nodes)):
         node = nodes[y_row]
         re, im = get(work, y_row, VOLTAGE)
         v_squared = re * re + im * im
-        conductance = _real(own, node, records.SHUNT_Y, node.shunt_y.real)
-        drawn = drawn + demand(work, y_row, node, scales, v_squared, has_zip)[0] + v_squared * conductance
+        drawn = (
+            drawn + demand(work, y_row, node, scales, v_squared, has_zip)[0] + v_squared * node.shunt_y.real
+        )
         si = spread(np.nan)
         if y_row < free_count:
-            sent_re, sent_im = _sent_voltage(work, own, node)
+            sent_re, sent_im = _sent_voltage(work, own, y_row, node)
             # conj(V) * (V_sent - V) equals (PR + QX) + j(PX - QR), so the index needs voltages alone.
             along, across = re * sent_re + im * sent_im - v_squared, re * sent_im - im * sent_re
             sent_squared = sent_re * sent_re + sent_im * sent_im
@@ -201,8 +196,22 @@ def _measure_branches(work: Array, own: Any, branches: Array, by_branch: Array, 
 
 
 @inlined
+def _drawn_by_added_shunts(work: Array, own: Array, branches: Array) -> Lanes:
+    drawn = spread(0.0)
+    for index in range(len(branches)):
+        branch = branches[index]
+        if not branch.is_plain:
+            for y_row, offset in ((branch.start, records.ADDED_FROM_Y), (branch.end, records.ADDED_TO_Y)):
+                re, im = get(work, y_row, VOLTAGE)
+                drawn = drawn + (re * re + im * im) * load(own, branch.own_at + offset)
+    return drawn
+
+
+@inlined
 def measure(block: Block, own: Any, general: Any, first: int) -> tuple[Lanes, ...]:
     _, branches, by_bus, by_branch, _ = general
-    drawn, least, greatest, si = _measure_buses(block, own, by_bus, first)
+    drawn, least, greatest, si = _measure_buses(block, own, branches, by_bus, first)
     loss, loading = _measure_branches(block[0], own, branches, by_branch, first)
+    if own is not None:
+        drawn = drawn + _drawn_by_added_shunts(block[0], own, branches)
     return loss, drawn + loss, least, greatest, si, loading

@@ -1,4 +1,4 @@
-"""Gives each lane of a block its plan's own network: its branches, its supply tree and its factors.
+"""Gives each lane of a block its plan's own network: its branches and its factors.
 
 The elimination is that of factors.py, done for WIDTH networks at once on one pattern. As there, a row keeps
 its sum in place of its diagonal, so a switch costs no accuracy. A block whose networks are those of the
@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from gridsite.flow.block import Array, Lanes, Pair, times
-from gridsite.flow.compiled import compiled, inlined
-from gridsite.flow.failures import SOLVED, UNSUPPLIED
+from gridsite.flow.block import Array, Pair, times
+from gridsite.flow.compiled import inlined
 from gridsite.flow.lanes import WIDTH, load, spread, store
 from gridsite.flow.own_layout import NONE
 from gridsite.flow.records import (
@@ -22,21 +21,10 @@ from gridsite.flow.records import (
     INVERSE_TAP,
     LOWER,
     NO_LOAD_V,
-    PARENT,
-    PARENT_RATIO,
     ROW_SUM,
-    SHUNT_Y,
     UPPER,
     Y,
 )
-
-Held = tuple[Array, Array, Array, Array]  # versions [lane, branch], reasons [lane], and a search's scratch
-
-
-@compiled
-def nothing_held(node_count: int, branch_count: int) -> Held:
-    queue = np.empty((2, node_count), dtype=np.int64)
-    return np.full((WIDTH, branch_count), NONE), np.zeros(WIDTH), np.empty(node_count), queue
 
 
 @inlined
@@ -66,54 +54,38 @@ def _spread(value: complex) -> Pair:
 
 
 @inlined
-def _take_branches(
-    own: Array, pattern: Any, branches: Array, chosen: Array, versions: Array, lane: int
-) -> bool:
-    """Whether the lane's network is another than before."""
+def take_as_given(own: Array, pattern: Any, branches: Array) -> None:
+    """Once, before the first block. Blocks then change only the numbers that a plan can choose."""
+    for index in range(len(branches)):
+        for value in range(pattern.values.shape[1]):
+            store(
+                own,
+                branches[index].own_at + value * WIDTH,
+                spread(pattern.values[pattern.as_given[index], value]),
+            )
+
+
+@inlined
+def _holds_other_networks(chosen: Array, plans: Array, first: int, states: int) -> bool:
+    """Notes each lane's plan for this block, and tells whether any lane's network changes with it."""
     is_new = False
-    for branch in range(len(branches)):
-        column = pattern.column[branch]
-        version = pattern.as_given[branch] if column == NONE else chosen[np.uint64(column)]
-        if version != versions[branch]:
-            versions[branch], is_new = version, True
-            for value in range(pattern.values.shape[1]):
-                at = branches[branch].own_at + value * WIDTH + lane
-                own[np.uint64(at)] = pattern.values[np.uint64(version), value]
+    for lane in range(WIDTH):
+        before, plan = plans[lane], min((first + lane) // states, len(chosen) - 1)
+        plans[lane], is_new = plan, is_new or before == NONE
+        for column in range(0 if is_new or plan == before else chosen.shape[1]):
+            is_new |= chosen[plan, column] != chosen[np.uint64(before), column]
     return is_new
 
 
 @inlined
-def _find_parents(own: Array, pattern: Any, network: Any, held: Held, lane: int) -> bool:
-    """The paths of least impedance from the sources, by Bellman and Ford. False if some bus has none."""
-    (nodes, free_count, _, branches), versions, (_, _, distance, scratch) = network, held[0][lane], held
-    queue, is_waiting, count = scratch[0], scratch[1], len(nodes)
-    for y_row in range(count):
-        distance[y_row], is_waiting[y_row] = np.inf if y_row < free_count else 0.0, 0
-    waiting, head, reached = count - free_count, 0, 0
-    for source in range(waiting):
-        queue[source] = free_count + source
-    while waiting:
-        here = np.uint64(queue[np.uint64(head)])
-        head, waiting, is_waiting[here] = head + 1 if head + 1 < count else 0, waiting - 1, 0
-        for index in range(pattern.first_neighbour[here], pattern.first_neighbour[here + np.uint64(1)]):
-            there = np.uint64(pattern.neighbours[np.uint64(index), 0])
-            branch = np.uint64(pattern.neighbours[np.uint64(index), 1])
-            version = np.uint64(versions[branch])
-            reach = distance[here] + pattern.lengths_pu[version]
-            if not reach < distance[there]:
-                continue
-            reached += distance[there] == np.inf
-            distance[there], at, ratio = reach, nodes[there].own_at + lane, pattern.taps[version]
-            if not branches[branch].is_plain and branches[branch].end == there:
-                ratio = 1 / ratio
-            own[np.uint64(at + PARENT)] = here
-            own[np.uint64(at + PARENT_RATIO)] = ratio.real
-            own[np.uint64(at + PARENT_RATIO + WIDTH)] = ratio.imag
-            if not is_waiting[there]:
-                tail = head + waiting
-                queue[np.uint64(tail if tail < count else tail - count)] = there
-                waiting, is_waiting[there] = waiting + 1, 1
-    return reached == free_count
+def _take_choices(own: Array, pattern: Any, chosen: Array, plans: Array) -> None:
+    for choice in range(len(pattern.choices)):
+        column, value = np.uint64(pattern.choices[choice, 0]), np.uint64(pattern.choices[choice, 1])
+        at = pattern.choices[choice, 2]
+        for lane in range(WIDTH):
+            own[np.uint64(at + lane)] = pattern.values[
+                np.uint64(chosen[np.uint64(plans[lane]), column]), value
+            ]
 
 
 @inlined
@@ -133,8 +105,7 @@ def _assemble(own: Array, pattern: Any, network: Any) -> None:
     zero = _spread(0j)
     for y_row in range(len(nodes)):
         node = nodes[y_row]
-        _set(own, node.own_at + SHUNT_Y, _spread(node.shunt_y))
-        _set(own, node.own_at + ROW_SUM, zero)
+        _set(own, node.own_at + ROW_SUM, _spread(node.shunt_y))
         _set(own, node.own_at + NO_LOAD_V, zero if y_row < free_count else _spread(node.no_load_v))
     for index in range(len(links)):
         _set(own, links[index].own_at + LOWER, zero)
@@ -147,8 +118,8 @@ def _assemble(own: Array, pattern: Any, network: Any) -> None:
             _subtract(own, forward, y)
             _subtract(own, backward, y)
             continue
-        _add(own, start.own_at + SHUNT_Y, _get(own, at + ADDED_FROM_Y))
-        _add(own, end.own_at + SHUNT_Y, _get(own, at + ADDED_TO_Y))
+        _add(own, start.own_at + ROW_SUM, _get(own, at + ADDED_FROM_Y))
+        _add(own, end.own_at + ROW_SUM, _get(own, at + ADDED_TO_Y))
         end_y, ratio = _get(own, at + END_Y), _get(own, at + INVERSE_TAP)
         if branch.start < free_count:
             squared = ratio[0] * ratio[0] + ratio[1] * ratio[1]
@@ -165,7 +136,6 @@ def _eliminate(own: Array, pattern: Any, network: Any) -> None:
     first = 0
     for y_row in range(free_count):
         at, last = nodes[y_row].own_at, first
-        _add(own, at + ROW_SUM, _get(own, at + SHUNT_Y))
         row_sum, current = _get(own, at + ROW_SUM), _get(own, at + NO_LOAD_V)
         re, im = row_sum
         while last < len(links) and links[last].node == y_row:
@@ -200,16 +170,16 @@ def _solve_no_load(own: Array, network: Any) -> None:
 
 
 @inlined
-def take_networks(own: Array, changing: Any, network: Any, held: Held, first: int, states: int) -> Lanes:
-    """For the block that starts at candidate `first`. Returns UNSUPPLIED in the lanes that cut off a bus."""
-    (pattern, chosen), (versions, reasons, _, _), is_new = changing, held, False
-    for lane in range(WIDTH):
-        plan = min((first + lane) // states, len(chosen) - 1)
-        if _take_branches(own, pattern, network[3], chosen[plan], versions[lane], lane):
-            reasons[lane] = SOLVED if _find_parents(own, pattern, network, held, lane) else UNSUPPLIED
-            is_new = True
-    if is_new:
-        _assemble(own, pattern, network)
-        _eliminate(own, pattern, network)
-        _solve_no_load(own, network)
-    return load(reasons, 0)
+def take_networks(own: Array, changing: Any, network: Any, plans: Array, first: int, states: int) -> bool:
+    """For the block that starts at candidate `first`. `plans` are those whose networks the lanes hold.
+
+    Returns whether any lane's network is another than before.
+    """
+    pattern, chosen = changing
+    if not _holds_other_networks(chosen, plans, first, states):
+        return False
+    _take_choices(own, pattern, chosen, plans)
+    _assemble(own, pattern, network)
+    _eliminate(own, pattern, network)
+    _solve_no_load(own, network)
+    return True

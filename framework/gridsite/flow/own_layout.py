@@ -13,25 +13,25 @@ from numpy.typing import NDArray
 from gridsite.flow import records
 from gridsite.flow.factors import Factors, branch_table, factorise
 from gridsite.flow.lanes import WIDTH
-from gridsite.model.arrays import Complexes, Floats, Ints
+from gridsite.model.arrays import Floats, Ints
 from gridsite.model.networks import Networks
 
 NONE = -1
+
+Places = dict[tuple[int, int], int]
 
 
 class Pattern(NamedTuple):
     """What own_factors.py reads. Branches are counted as in `Factors.branches`."""
 
     values: Floats  # [version, the numbers of a branch in `own`]
-    lengths_pu: Floats  # [version]: |z|, or infinity if it is open
-    taps: Complexes  # [version]
-    as_given: Ints  # [branch]: its version, unless a plan chooses another
-    column: Ints  # [branch]: its place in a row of `chosen`, or NONE
-    entries: Ints  # [branch, Y[start, end] or Y[end, start]]: places in `own`; NONE at a source
+    as_given: Ints  # [branch]: its version at the start
+    # A choice is one number of one changeable branch, that differs between its versions.
+    choices: Ints  # [choice, its column of `chosen` or its column of `values` or its place in `own`]
+    entries: Ints  # [branch, Y[start, end] or Y[end, start] or its path]: places in `own`; NONE at a source
     first_update: Ints  # [link, and one more]: where each link's rows of `updates` start
     updates: Ints  # [update, entry read or entry changed]: places in `own`
-    first_neighbour: Ints  # [row of Y, and one more]
-    neighbours: Ints  # [neighbour, its row of Y or the branch to it]
+    detours: Ints  # [detour, its two legs or the path that it may shorten]: places in `own`
 
 
 class OwnLayout(NamedTuple):
@@ -42,8 +42,8 @@ class OwnLayout(NamedTuple):
 
 def own_layout(networks: Networks, load_group: Ints | None) -> OwnLayout:
     versions, grid = networks.versions, networks.feeder.grid
-    closed = np.flatnonzero(networks.is_closed)
-    one_each = closed[np.unique(versions.branch_ids[closed], return_index=True)[1]]
+    usable = np.flatnonzero(networks.is_closed | np.isin(versions.branch_ids, networks.changeable))
+    one_each = usable[np.unique(versions.branch_ids[usable], return_index=True)[1]]
     factors = factorise(grid.with_branches(versions.rows(one_each)), load_group)
     nodes, links, branches = factors.nodes, factors.links, factors.branches
     end = 0
@@ -53,19 +53,23 @@ def own_layout(networks: Networks, load_group: Ints | None) -> OwnLayout:
     by_version = branch_table(versions, factors.y_row_of_bus)
     is_plain = (by_version["is_plain"] == 1) & ~networks.added_y_pu.any(axis=1)
     branches["is_plain"] = ~np.isin(branches["branch"], versions.branch_ids[~is_plain])
-    column = np.full(grid.branch_count, NONE)
-    column[networks.changeable] = np.arange(len(networks.changeable))
-    entry_at = _entries(links)
+    values = _values(networks, by_version)
+    entry_at, path_at = (
+        _entries(links, records.UPPER, records.LOWER),
+        _entries(links, records.PATH_LENGTH, records.PATH_LENGTH),
+    )
     ends = branches[["start", "end"]].tolist()
     pattern = Pattern(
-        _values(networks, by_version),
-        np.where(networks.is_closed, np.abs(versions.z_pu), np.inf),
-        versions.tap,
+        values,
         branches["branch"].copy(),
-        column[branches["branch"]],
-        np.array([[entry_at.get(pair, NONE), entry_at.get(pair[::-1], NONE)] for pair in ends]),
-        *_updates(links, entry_at),
-        *_neighbours(branches, len(nodes)),
+        _choices(networks, values, branches),
+        np.array(
+            [
+                [entry_at.get(pair, NONE), entry_at.get(pair[::-1], NONE), path_at.get(pair, NONE)]
+                for pair in ends
+            ]
+        ),
+        *_updates(links, entry_at, path_at),
     )
     return OwnLayout(factors, pattern, end // WIDTH)
 
@@ -76,29 +80,42 @@ def _values(networks: Networks, by_version: NDArray[Any]) -> Floats:
     y, end_y = by_version["y"] * is_closed, by_version["end_y"] * is_closed
     pairs = np.column_stack([y, end_y, by_version["inverse_tap"], networks.added_y_pu]).view(float)
     ratings = by_version["inverse_rating_squared"], by_version["inverse_from_rating_squared"]
-    return np.column_stack([pairs, by_version["y_squared"] * is_closed, *ratings])
+    length_pu = np.where(is_closed, np.abs(networks.versions.z_pu), np.inf)
+    return np.column_stack([pairs, by_version["y_squared"] * is_closed, *ratings, length_pu])
 
 
-def _entries(links: NDArray[Any]) -> dict[tuple[int, int], int]:
-    """The place in `own` of each entry off the diagonal, by its row and column."""
+def _choices(networks: Networks, values: Floats, branches: NDArray[Any]) -> Ints:
+    own_at = dict(branches[["branch", "own_at"]].tolist())
+    choices = [
+        (column, value, own_at[branch] + value * WIDTH)
+        for column, branch in enumerate(networks.changeable.tolist())
+        for value in np.flatnonzero(
+            (values[networks.versions_of(branch)] != values[branch]).any(axis=0)
+        ).tolist()
+    ]
+    return np.array(sorted(choices, key=lambda choice: choice[2]), dtype=np.int64).reshape(-1, 3)
+
+
+def _entries(links: NDArray[Any], above: int, below: int) -> Places:
+    """By row and column, the places of what is kept at these offsets above and below the diagonal."""
     rows = links[["node", "later", "own_at"]].tolist()
-    above = {(node, later): at + records.UPPER for node, later, at in rows}
-    return above | {(later, node): at + records.LOWER for node, later, at in rows}
+    places = {(node, later): at + above for node, later, at in rows}
+    return places | {(later, node): at + below for node, later, at in rows}
 
 
-def _updates(links: NDArray[Any], entry_at: dict[tuple[int, int], int]) -> tuple[Ints, Ints]:
-    """Eliminating row i takes L[j, i] Y[i, k] off Y[j, k], for every two of its later neighbours j and k."""
+def _updates(links: NDArray[Any], entry_at: Places, path_at: Places) -> tuple[Ints, Ints, Ints]:
+    """Eliminating row i takes L[j, i] Y[i, k] off Y[j, k], for every two of its later neighbours j and k.
+
+    It also makes the way through i a path from j to k.
+    """
     pairs, laters = links[["node", "later"]].tolist(), defaultdict(list)
     for node, later in pairs:
         laters[node].append(later)
-    by_link = [[(entry_at[i, k], entry_at[j, k]) for k in laters[i] if k != j] for i, j in pairs]
-    updates = np.array([update for each in by_link for update in each], dtype=np.int64).reshape(-1, 2)
-    return np.cumsum([0, *map(len, by_link)]), updates
-
-
-def _neighbours(branches: NDArray[Any], node_count: int) -> tuple[Ints, Ints]:
-    here = np.concatenate([branches["start"], branches["end"]])
-    there = np.concatenate([branches["end"], branches["start"]])
-    order = here.argsort(kind="stable")
-    firsts = here[order].searchsorted(np.arange(node_count + 1))
-    return firsts, np.column_stack([there[order], order % len(branches)])
+    triples = [(i, j, k) for i, j in pairs for k in laters[i] if k != j]
+    updates = [(entry_at[i, k], entry_at[j, k]) for i, j, k in triples]
+    detours = [(path_at[i, j], path_at[i, k], path_at[j, k]) for i, j, k in triples if j < k]
+    return (
+        np.cumsum([0, *(len(laters[i]) - 1 for i, _ in pairs)]),
+        np.array(updates, dtype=np.int64).reshape(-1, 2),
+        np.array(detours, dtype=np.int64).reshape(-1, 3),
+    )

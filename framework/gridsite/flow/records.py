@@ -64,10 +64,13 @@ BRANCH = np.dtype(
 
 # Offsets from `own_at`. A complex number takes two sets of lanes, its real part first.
 PAIR = 2 * WIDTH
-NO_LOAD_V, INVERSE_PIVOT, SHUNT_Y, PARENT_RATIO, PARENT, SENT_V, ROW_SUM, OWN_NODE = range(0, 8 * PAIR, PAIR)
-LOWER, UPPER, OWN_LINK = range(0, 3 * PAIR, PAIR)
+NO_LOAD_V, INVERSE_PIVOT, DISTANCE, OWN_NODE = 0, PAIR, 2 * PAIR, 2 * PAIR + WIDTH
+ROW_SUM = INVERSE_PIVOT  # until the row is eliminated
+LOWER, UPPER, PATH_LENGTH, OWN_LINK = 0, PAIR, 2 * PAIR, 2 * PAIR + WIDTH
 Y, END_Y, INVERSE_TAP, ADDED_FROM_Y, ADDED_TO_Y, Y_SQUARED = range(0, 6 * PAIR, PAIR)
-INVERSE_RATING_SQUARED, INVERSE_FROM_RATING_SQUARED, OWN_BRANCH = (Y_SQUARED + k * WIDTH for k in (1, 2, 3))
+INVERSE_RATING_SQUARED, INVERSE_FROM_RATING_SQUARED, LENGTH, OWN_BRANCH = (
+    Y_SQUARED + k * WIDTH for k in range(1, 5)
+)
 
 # Rows of the summary that a sweep writes for each candidate. FAILURE is one of the codes in failures.py.
 LOSS_KW, SOURCE_KW, V_MIN_PU, V_MAX_PU, SI_MIN, MAX_LOADING_PCT, UNBALANCE_PCT, FAILURE = range(8)

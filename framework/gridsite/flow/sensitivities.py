@@ -9,7 +9,7 @@ I = conj(S) / |V_b|, and to first order:
                         and curves by 2 Re(Z[a, b]) Re(conj(I_a) I_b)
 
 This is the linearised branch flow of Baran and Wu (1989), taken around the solved voltages. It leaves out
-that other loads draw more current as their voltage falls, so it is a few per cent low on a loaded feeder.
+that other loads and shunts draw another current as their voltage falls, so it errs by a few per cent.
 """
 
 import math

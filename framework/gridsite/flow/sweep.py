@@ -21,7 +21,9 @@ from gridsite.flow.block import (
 from gridsite.flow.compiled import compiled, inlined
 from gridsite.flow.failures import COLLAPSED, SOLVED, UNSETTLED
 from gridsite.flow.lanes import WIDTH, any_above, if_above, smaller, spread
-from gridsite.flow.own_factors import nothing_held, take_networks
+from gridsite.flow.own_factors import take_as_given, take_networks
+from gridsite.flow.own_layout import NONE
+from gridsite.flow.own_paths import find_distances
 
 # Every so many iterations, a candidate too slow to converge in time is given up, or it would delay its block.
 PACE_INTERVAL = 8
@@ -65,7 +67,7 @@ def solve_balanced(
     `general` is None for the power sweep. For the current sweep it has the links, the branches, and the
     details by bus and by branch, which may be empty, and whether to stop on the error foreseen.
     If each plan has its own network, `changing` has their pattern and the versions chosen, and `own` is a
-    work area of zeros for their factors. Otherwise both are None. Each of these forms is compiled by itself.
+    work area for their factors. Otherwise both are None. Each of these forms is compiled by itself.
     Outputs are padded to a multiple of WIDTH. The summary of a candidate that does not converge is NaN.
     """
     if not all_in_range(buses, len(nodes)):
@@ -75,14 +77,17 @@ def solve_balanced(
     if own is not None:
         if not all_in_range(changing[1], len(changing[0].values)):
             return False
-        network, held = (nodes, free_count, general[0], general[1]), nothing_held(len(nodes), len(general[1]))
+        network, plans = (nodes, free_count, general[0], general[1]), np.full(WIDTH, NONE)
+        take_as_given(own, changing[0], general[1])
+    supply = spread(SOLVED)
     for first in range(start, stop, WIDTH):
         set_demand(
             work, scales, (nodes, generation, y_row_of_bus), (buses, p_kw, q_kvar, state_scales), first
         )
-        reason = spread(SOLVED)
-        if own is not None:
-            reason = take_networks(own, changing, network, held, first, p_kw.shape[1])
+        if own is not None:  # noqa: SIM102 - numba drops this branch only if it stands alone
+            if take_networks(own, changing, network, plans, first, p_kw.shape[1]):
+                supply = find_distances(own, changing[0], network)
+        reason = supply
         if general is None:
             power_sweep.begin(block)
         else:

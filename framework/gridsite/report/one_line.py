@@ -21,7 +21,8 @@ MARGIN_PT, LEGEND_PT = 24.0, 22.0
 MAX_HEIGHT_PT, MAX_STEP_PT, ROW_PT = 500.0, 60.0, 40.0
 GRAIN_PT = 0.5  # finer detail cannot be seen, and would only swell the file
 MAX_DOTTED_BUSES = 400
-MOST_KEYS_IN_ROW, MOST_LARGE_TRANSFORMERS = 7, 12
+MOST_LETTERS_IN_ROW, LETTERS_OF_SYMBOL = 112, 7  # of the legend
+MOST_LARGE_TRANSFORMERS = 12
 RINGS = Path.make_compound_path(*(Path.circle((x, 0), 0.62) for x in (-0.38, 0.38)))
 # Kinds take them in turn.
 MARKERS = {"station": "s", "load": "h8", "generator": "^pv*<>", "compensator": "PXd"}
@@ -44,7 +45,8 @@ def one_line_diagram(run: SavedRun) -> Chart:
     taken = np.concatenate([line.get_xydata() for line in symbols]) * 72
     add_labels(figure, run, frame.places, colours, uprights(run, frame), taken)
     keyed = [*symbols, *keyed[::-1]]
-    add_legend(figure, keyed, -(-len(keyed) // 2) if len(keyed) > MOST_KEYS_IN_ROW else None)
+    letters = sum(len(str(line.get_label())) + LETTERS_OF_SYMBOL for line in keyed)
+    add_legend(figure, keyed, -(-len(keyed) // 2) if letters > MOST_LETTERS_IN_ROW else None)
     how = "at the file's coordinates" if frame.is_map else "as a schematic, not to scale"
     return Chart("one_line", f"The feeder, drawn {how}. Z1, Z2, … mark the zones.", figure)
 

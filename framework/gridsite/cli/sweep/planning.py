@@ -27,7 +27,7 @@ class PlannedJob:
 
 def plan_job(command: str, combination: Combination, attempt: str) -> PlannedJob:
     options, own = split_options(command, combination.options)
-    options["plan"] = own.plan
+    options |= own.recorded
     problem_hash = fault = None
     try:
         options = with_inherited(options, combination.overrides)
