@@ -108,8 +108,8 @@ class BalancedSolver:
             *_network(self._grid, factors),
         )
 
-        def solve_part(start: int, stop: int) -> bool:
-            return solve_balanced(*(work_area(lane_sets), *arguments, *batch, start, stop))
+        def solve_part(*share: Any) -> bool:
+            return solve_balanced(work_area(lane_sets), *arguments, *batch, *share)
 
         return solve_part
 
