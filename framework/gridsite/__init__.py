@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from gridsite.hooks import hookimpl
     from gridsite.model.changes import Alternative, Change
     from gridsite.model.device_kind import DeviceKind
-    from gridsite.model.elements import Branch, Bus, BusId, Generator, Load, Shunt, Source
+    from gridsite.model.elements import Branch, Bus, BusId, Generator, Load, Shunt, Source, TapChanger
     from gridsite.model.feeder import Feeder
     from gridsite.model.limit_kind import LimitKind
     from gridsite.model.plan import Device
@@ -48,6 +48,7 @@ __all__ = [
     "Result",
     "Shunt",
     "Source",
+    "TapChanger",
     "Zones",
     "compare_runs",
     "evaluate",
@@ -69,7 +70,7 @@ _NAMES_IN_MODULE = {
     "hooks": ("hookimpl",),
     "model.changes": ("Alternative", "Change"),
     "model.device_kind": ("DeviceKind",),
-    "model.elements": ("Branch", "Bus", "BusId", "Generator", "Load", "Shunt", "Source"),
+    "model.elements": ("Branch", "Bus", "BusId", "Generator", "Load", "Shunt", "Source", "TapChanger"),
     "model.feeder": ("Feeder",),
     "model.limit_kind": ("LimitKind",),
     "model.plan": ("Device",),

@@ -11,7 +11,7 @@ from gridsite.errors import InputError
 from gridsite.files.run_folder import FEEDER_FILE, MODEL_FILE, read_result
 from gridsite.flow.solver import solver_for
 from gridsite.host.parameters import plain
-from gridsite.model.elements import Branch, Bus, Generator, Load, Shunt, Source
+from gridsite.model.elements import Branch, Bus, Generator, Load, Shunt, Source, TapChanger
 from gridsite.model.feeder import Feeder
 from gridsite.tables.atomic import write_atomically
 from gridsite.tables.own_csv import read_csv
@@ -63,6 +63,8 @@ def _as_json(feeder: Feeder) -> str:
 
 def _from_json(content: dict[str, Any]) -> Feeder:
     def value(cell: Any) -> Any:
+        if isinstance(cell, dict):
+            return TapChanger(**cell)
         return tuple(cell) if isinstance(cell, list) else cell
 
     parts: dict[str, Any] = {

@@ -1,24 +1,27 @@
-"""The power flow of a balanced feeder, for batches of plans and states."""
+"""The power flow of a balanced feeder, for batches of plans and states, with its taps where they are told."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gridsite.flow.batches import in_whole_blocks, plans_and_states
+from gridsite.flow.batches import Request, in_whole_blocks, plans_and_states
 from gridsite.flow.block import work_area
 from gridsite.flow.factors import Factors, factorise
 from gridsite.flow.own_layout import own_layout
 from gridsite.flow.parallels import as_radial
-from gridsite.flow.records import SUMMARY_ROWS
+from gridsite.flow.records import NONE, SUMMARY_ROWS, TAP
 from gridsite.flow.results import Flows, Snapshot
 from gridsite.flow.sensitivities import Linearisation
 from gridsite.flow.sweep import solve_balanced
+from gridsite.flow.terms import term_table
 from gridsite.flow.threads import in_shares, thread_count
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.grid import Grid
 from gridsite.model.networks import Networks
+from gridsite.model.profiles import Term
 
 SEARCH_TOLERANCE_PU = 1e-8
 TIGHT_TOLERANCE_PU = 1e-12
@@ -27,32 +30,55 @@ MAX_TIGHT_ITERATIONS = 1000
 
 _SEARCH_ACCURACY = (SEARCH_TOLERANCE_PU, MAX_ITERATIONS)
 _TIGHT_ACCURACY = (TIGHT_TOLERANCE_PU, MAX_TIGHT_ITERATIONS)
-_UNSCALED = np.empty((0, 0))
+_NO_COLUMNS = np.empty((0, 0))
 _NO_BUS_DETAILS = np.empty((3, 0, 0))
 _NO_BRANCH_DETAILS = np.empty((0, 0))
+
+
+class Solved(NamedTuple):
+    """As a sweep writes them: flows last, and padded to whole blocks."""
+
+    summary: Floats
+    by_bus: Floats
+    by_branch: Floats
+
+
+class _Layout(NamedTuple):
+    """One way to solve the feeder."""
+
+    network: tuple[Any, ...]  # as `solve_balanced` takes it
+    links_and_branches: tuple[NDArray[Any], NDArray[Any]]
+    taps: NDArray[Any]
 
 
 class BalancedSolver:
     """A `Solver`. It factorises once, then solves any number of batches. Safe to share between threads."""
 
     def __init__(
-        self, networks: Networks, load_group: Ints | None = None, threads: int | None = None
+        self,
+        networks: Networks,
+        load_group: Ints | None = None,
+        terms: Sequence[Term] = (),
+        threads: int | None = None,
     ) -> None:
-        self.networks, self.feeder = networks, networks.feeder
+        self.networks, self.feeder, self.terms = networks, networks.feeder, tuple(terms)
         self.sensitivities = Linearisation(networks)
         self._grid = grid = self.feeder.grid
         self._threads = threads or thread_count()
-        self._bus_count = len(grid.kv)
+        self._bus_count, self._profile_count = (
+            len(grid.kv),
+            max((term.column + 1 for term in terms), default=0),
+        )
         self.load_group = np.zeros(self._bus_count, dtype=np.int64) if load_group is None else load_group
         factors = factorise(grid, load_group)
         self._scale_count = factors.scale_count
-        self._links_and_branches = (factors.links, factors.branches)
-        self._network = self._tree = _network(grid, factors)
-        radial = as_radial(grid)
-        self._is_radial = radial is not None
-        if radial is not None and radial is not grid:
-            self._tree = _network(radial, factorise(radial, load_group))
-        self._own = own_layout(networks, load_group) if networks.alternatives else None
+        self._shared = self._layout(factors)
+        radial, self._radial = as_radial(grid), None
+        if radial is not None and self._keeps_its_taps(radial):
+            self._radial = self._shared if radial is grid else self._layout(factorise(radial, load_group))
+        if networks.alternatives or self.feeder.regulating:
+            factors, self._pattern, self._own_lane_sets = own_layout(networks, load_group)
+            self._own = self._layout(factors)
 
     def solve(
         self,
@@ -61,67 +87,115 @@ class BalancedSolver:
         q_kvar: Floats,
         scales: Floats | None = None,
         *,
+        profiles: Floats | None = None,
         chosen: Ints | None = None,
         details: bool = False,
         tight: bool = False,
     ) -> Flows:
-        plans, states = plans_and_states(buses, p_kw, q_kvar, scales, self._scale_count)
-        scales = _UNSCALED if scales is None else scales
-        count = plans * states
-        padded = in_whole_blocks(count)
-        summary, by_bus, by_branch = np.empty((SUMMARY_ROWS, padded)), _NO_BUS_DETAILS, _NO_BRANCH_DETAILS
-        if details:
-            by_bus = np.empty((3, self._bus_count, padded))
-            by_branch = np.zeros((self._grid.branch_count, padded))
-        is_summary = not (details or tight)
-        outputs = (by_bus, by_branch, is_summary)
-        accuracy = _TIGHT_ACCURACY if tight else _SEARCH_ACCURACY
-        batch: tuple[Any, ...] = (*accuracy, buses, p_kw, q_kvar, scales, summary)
-        if chosen is not None:
-            solve_part = self._on_own_networks(chosen, plans, outputs, batch)
-        elif is_summary and self._is_radial:
-            solve_part = partial(solve_balanced, None, None, None, *self._tree, *batch)
-        else:
-            general = (*self._links_and_branches, *outputs)
-            solve_part = partial(solve_balanced, None, None, general, *self._network, *batch)
-        if not in_shares(solve_part, count, self._bus_count, self._threads):
-            raise IndexError(
-                f"bus positions must be from 0 to {self._bus_count - 1}, and versions must exist"
-            )
-        return Flows(self._grid, (plans, states), summary, by_bus, by_branch)
+        request = Request(buses, p_kw, q_kvar, scales, profiles, chosen, details, tight)
+        return Flows(self._grid, p_kw.shape[:2], *self.sweep(request))
 
     def base_case(self) -> Snapshot:
         nothing = np.empty((1, 1, 0))
         flows = self.solve(np.empty((1, 0), dtype=np.int64), nothing, nothing, details=True, tight=True)
         return flows.snapshot()
 
-    def _on_own_networks(
-        self, chosen: Ints, plans: int, outputs: tuple[Any, ...], batch: tuple[Any, ...]
-    ) -> Callable[[int, int], bool]:
-        if self._own is None or chosen.shape != (plans, len(self.networks.changeable)):
-            raise ValueError(f"chosen must be {(plans, len(self.networks.changeable))}, not {chosen.shape}")
-        factors, pattern, lane_sets = self._own
-        changing = (pattern, np.require(chosen, np.int64, ["C", "W"]))
+    def sweep(self, request: Request, flows: Ints | None = None, ratios: Floats | None = None) -> Solved:
+        """Every plan in every state, or only these `flows` with these tap `ratios` [flow, moving tap].
+
+        The summary then has a further row for the voltage that each of those taps controls.
+        """
+        buses, p_kw, q_kvar, scales, profiles, chosen, details, tight = request
+        plans, states = plans_and_states(buses, p_kw, q_kvar, scales, self._scale_count)
+        if profiles is not None and (len(profiles) != states or profiles.shape[1] < self._profile_count):
+            raise ValueError(f"profiles must be {(states, self._profile_count)}, not {profiles.shape}")
+        count, tap_count = (plans * states, 0) if ratios is None else ratios.shape
+        padded, by_bus, by_branch = in_whole_blocks(count), _NO_BUS_DETAILS, _NO_BRANCH_DETAILS
+        if details:
+            by_bus, by_branch = (
+                np.empty((3, self._bus_count, padded)),
+                np.zeros((self._grid.branch_count, padded)),
+            )
+        summary, is_summary = np.empty((SUMMARY_ROWS + tap_count, padded)), not (details or tight)
+
+        general = changing = None
+        if is_summary and chosen is None and self._radial:
+            layout = self._radial
+        else:
+            changing = self._changing(chosen, plans) if chosen is not None or tap_count else None
+            layout = self._own if changing else self._shared
+            general = (*layout.links_and_branches, by_bus, by_branch, is_summary)
         arguments: tuple[Any, ...] = (
-            changing,
-            (factors.links, factors.branches, *outputs),
-            *_network(self._grid, factors),
+            *((flows, ratios, layout.taps) if tap_count else None, changing, general),
+            *layout.network,
+            *(_TIGHT_ACCURACY if tight else _SEARCH_ACCURACY),
+            *(buses, p_kw, q_kvar, _NO_COLUMNS if scales is None else scales),
+            *(_NO_COLUMNS if profiles is None else profiles, summary),
         )
+        solve_share = partial(_solve_share, self._own_lane_sets if changing else 0, tap_count, arguments)
+        if not in_shares(solve_share, count, self._bus_count, self._threads):
+            raise IndexError(
+                f"bus positions must be from 0 to {self._bus_count - 1}, and versions must exist"
+            )
+        return Solved(summary, by_bus, by_branch)
 
-        def solve_part(*share: Any) -> bool:
-            return solve_balanced(work_area(lane_sets), *arguments, *batch, *share)
+    def _changing(self, chosen: Ints | None, plans: int) -> tuple[Any, Ints]:
+        as_given = self.networks.as_given
+        chosen = np.tile(as_given, (plans, 1)) if chosen is None else chosen
+        if chosen.shape != (plans, len(as_given)):
+            raise ValueError(f"chosen must be {(plans, len(as_given))}, not {chosen.shape}")
+        return self._pattern, np.require(chosen, np.int64, ["C", "W"])
 
-        return solve_part
+    def _layout(self, factors: Factors) -> _Layout:
+        grid, nodes, y_row_of_bus = self._grid, factors.nodes, factors.y_row_of_bus
+        terms, lane_sets, has_zip = term_table(self.feeder, self.terms, factors)
+        has_shunts = bool(grid.shunt_y_pu.any() or grid.end_y_pu.any())
+        sizes = (factors.free_count, factors.scale_count, lane_sets, has_zip, has_shunts)
+
+        taps = np.zeros(len(self.feeder.regulating), dtype=TAP)
+        row_of = {branch_id: row for row, branch_id in enumerate(factors.branches["branch"].tolist())}
+        column_of = {branch_id: column for column, branch_id in enumerate(self.networks.changeable.tolist())}
+        for index, (branch_id, changer) in enumerate(self.feeder.regulating.items()):
+            controlled = y_row_of_bus[self.networks.versions.to_bus[branch_id]]
+            taps[index] = (
+                controlled,
+                row_of.get(branch_id, NONE),
+                column_of.get(branch_id, NONE),
+                changer.at_to_bus,
+            )
+            if branch_id in row_of:
+                nodes["tap"][controlled] = index
+        network = (nodes, factors.generation, terms, y_row_of_bus, *sizes)
+        return _Layout(network, (factors.links, factors.branches), taps)
+
+    def _keeps_its_taps(self, radial: Grid) -> bool:
+        """Whether the power sweep can move them: each feeds its to bus, from the winding at the other end.
+
+        Transformers in parallel count as one there, so they must be sure to move together.
+        """
+        feeder, regulating = self.feeder, self.feeder.regulating
+        kept = radial.rows(np.isin(radial.branch_ids, [*regulating]))
+        feeds = radial.branch_ids[radial.tree.feeding_branch[kept.to_bus]] == kept.branch_ids
+        if (
+            not feeds.all()
+            or radial.is_source[kept.to_bus].any()
+            or any(each.at_to_bus for each in regulating.values())
+        ):
+            return False
+        kv, by_level = self._grid.kv, dict[tuple[float, float], list[int]]()
+        for branch_id, *ends in zip(
+            self._grid.branch_ids, self._grid.from_bus, self._grid.to_bus, strict=True
+        ):
+            if regulating and feeder.is_transformer(feeder.branches[branch_id]):
+                by_level.setdefault((min(kv[ends]), max(kv[ends])), []).append(branch_id)
+        merged = (ids for ids in by_level.values() if not np.isin(ids, radial.branch_ids).all())
+        return all(len({regulating.get(branch_id) for branch_id in ids}) == 1 for ids in merged)
 
 
-def _network(grid: Grid, factors: Factors) -> tuple[Any, ...]:
-    """As `solve_balanced` takes it."""
-    has_shunts = bool(grid.shunt_y_pu.any() or grid.end_y_pu.any())
-    layout = (
-        factors.nodes,
-        factors.generation,
-        factors.y_row_of_bus,
-        factors.free_count,
-        factors.scale_count,
+def _solve_share(own_lane_sets: int, tap_count: int, arguments: tuple[Any, ...], *share: Any) -> bool:
+    """Each thread has work areas of its own."""
+    own, ratios = (
+        (work_area(own_lane_sets) if own_lane_sets else None),
+        (work_area(tap_count) if tap_count else None),
     )
-    return (*layout, factors.has_zip, has_shunts)
+    return solve_balanced(own, ratios, *arguments, *share)

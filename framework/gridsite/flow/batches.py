@@ -1,7 +1,22 @@
 """The shape of what a solver is asked. The sweeps check no index, so this must hold before they run."""
 
+from typing import NamedTuple
+
 from gridsite.flow.lanes import WIDTH
 from gridsite.model.arrays import Floats, Ints
+
+
+class Request(NamedTuple):
+    """The arguments of `Solver.solve`."""
+
+    buses: Ints
+    p_kw: Floats
+    q_kvar: Floats
+    scales: Floats | None
+    profiles: Floats | None
+    chosen: Ints | None
+    details: bool
+    tight: bool
 
 
 def plans_and_states(

@@ -11,6 +11,7 @@ from gridsite.flow.records import (
     FAILURE,
     LOSS_KW,
     MAX_LOADING_PCT,
+    NONE,
     SI_MIN,
     SOURCE_KW,
     UNBALANCE_PCT,
@@ -27,6 +28,7 @@ Block = tuple[Array, Array, Array, int, bool, bool]  # work, scales, nodes, free
 # Each node has three pairs of lanes. The first is its constant-power demand; each sweep names the others.
 DEMAND, SECOND_PAIR, THIRD_PAIR = 0, 2 * WIDTH, 4 * WIDTH
 NODE_SIZE = 6 * WIDTH
+PLAN, STATE = range(2)
 
 
 @compiled
@@ -68,18 +70,35 @@ def source_scale(scales: Array) -> Lanes:
 
 
 @inlined
-def set_demand(work: Array, scales: Array, network: Any, batch: Any, first: int) -> None:
-    """Candidate k is plan k // states in state k % states."""
+def note_flows(lanes: Array, tapped: Any, first: int, count: int, states: int) -> None:
+    """Fill `lanes` [PLAN or STATE, lane]. Candidate k is plan k // states in state k % states, unless the
+    flows are listed. Lanes past the last candidate repeat it.
+    """
+    plan, state = (first, 0) if states == 1 else divmod(first, states)
+    for lane in range(WIDTH):
+        if tapped is not None:
+            listed = tapped[0][np.uint64(min(first + lane, count - 1))]
+            plan, state = divmod(listed, states)
+        lanes[PLAN, lane], lanes[STATE, lane] = plan, state
+        if first + lane + 1 < count:
+            plan, state = (plan, state + 1) if state + 1 < states else (plan + 1, 0)
+
+
+@inlined
+def _take_rows(by_lane: Array, by_state: Array, lanes: Array) -> None:
+    for lane in range(WIDTH):
+        row = by_state[np.uint64(lanes[STATE, lane])]
+        for column in range(len(row)):
+            by_lane[column * WIDTH + lane] = row[column]
+
+
+@inlined
+def set_demand(work: Array, scales: Array, network: Any, batch: Any, lanes: Array) -> None:
+    """That of the scaled feeder and of the devices."""
     nodes, generation, y_row_of_bus = network
     buses, p_kw, q_kvar, state_scales = batch
-    plans, states, devices = p_kw.shape
-    used = min(WIDTH, plans * states - first)
-    first_plan, first_state = (first, 0) if states == 1 else divmod(first, states)
-    for group in range(state_scales.shape[1]):
-        row = first_state
-        for lane in range(used):
-            scales[group * WIDTH + lane] = state_scales[row, group]
-            row = row + 1 if row + 1 < states else 0
+    if state_scales.shape[1]:
+        _take_rows(scales, state_scales, lanes)
     for y_row in range(len(nodes)):
         node = nodes[y_row]
         scale = load(scales, node.load_group * WIDTH)
@@ -89,14 +108,24 @@ def set_demand(work: Array, scales: Array, network: Any, batch: Any, first: int)
         (p, q), scale = get(work, given.node, DEMAND), load(scales, given.scale * WIDTH)
         put(work, given.node, DEMAND, p - scale * given.power.real, q - scale * given.power.imag)
     # Unsigned positions spare numba's check for negative ones.
-    plan, state = first_plan, first_state
-    for lane in range(used):
+    for lane in range(WIDTH):
+        plan, state = np.uint64(lanes[PLAN, lane]), np.uint64(lanes[STATE, lane])
         own_buses, own_p_kw, own_q_kvar = buses[plan], p_kw[plan, state], q_kvar[plan, state]
-        for device in range(devices):
+        for device in range(len(own_buses)):
             at = y_row_of_bus[np.uint64(own_buses[device])] * NODE_SIZE + DEMAND + lane
             work[np.uint64(at)] += own_p_kw[device] * (1 / BASE_KVA)
             work[np.uint64(at + WIDTH)] += own_q_kvar[device] * (1 / BASE_KVA)
-        plan, state = (plan, state + 1) if state + 1 < states else (plan + 1, 0)
+
+
+@inlined
+def add_profiles(work: Array, values: Array, terms: Array, profiles: Array, lanes: Array) -> None:
+    """`values` is room for each column of `profiles` [state, column] in lanes."""
+    _take_rows(values, profiles, lanes)
+    for index in range(len(terms)):
+        term = terms[index]
+        value = load(values, term.column * WIDTH)
+        store(work, term.at, load(work, term.at) + value * term.power.real)
+        store(work, term.at + WIDTH, load(work, term.at + WIDTH) + value * term.power.imag)
 
 
 @inlined
@@ -106,6 +135,10 @@ def demand(work: Array, y_row: int, node: Any, scales: Array, v_squared: Lanes, 
         scale, v = load(scales, node.load_group * WIDTH), root(v_squared)
         p = p + scale * (v * node.current_load.real + v_squared * node.impedance_load.real)
         q = q + scale * (v * node.current_load.imag + v_squared * node.impedance_load.imag)
+        at = node.zip_at
+        if at != NONE:
+            p = p + v * load(work, at) + v_squared * load(work, at + 2 * WIDTH)
+            q = q + v * load(work, at + WIDTH) + v_squared * load(work, at + 3 * WIDTH)
     return p, q
 
 

@@ -208,6 +208,13 @@ def _drawn_by_added_shunts(work: Array, own: Array, branches: Array) -> Lanes:
 
 
 @inlined
+def voltage(work: Array, y_row: int) -> Lanes:
+    """Its magnitude, once the block has been measured."""
+    re, im = get(work, y_row, VOLTAGE)
+    return root(re * re + im * im)
+
+
+@inlined
 def measure(block: Block, own: Any, general: Any, first: int) -> tuple[Lanes, ...]:
     _, branches, by_bus, by_branch, _ = general
     drawn, least, greatest, si = _measure_buses(block, own, branches, by_bus, first)

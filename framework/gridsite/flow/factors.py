@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridsite.errors import InputError
-from gridsite.flow.records import BRANCH, GENERATION, LINK, NODE
+from gridsite.flow.records import BRANCH, GENERATION, LINK, NODE, NONE
 from gridsite.model.arrays import Ints
 from gridsite.model.grid import BranchArrays, Grid
 
@@ -147,7 +147,7 @@ def _no_load_voltages(
 
 def _node_table(grid: Grid, bus_of_y_row: Ints, y_row_of_bus: Ints) -> NDArray[Any]:
     nodes = np.zeros(len(bus_of_y_row), dtype=NODE)
-    nodes["bus"] = bus_of_y_row
+    nodes["bus"], nodes["tap"], nodes["zip_at"] = bus_of_y_row, NONE, NONE
     nodes["load"], nodes["current_load"], nodes["impedance_load"] = grid.load_pu[:, bus_of_y_row]
     nodes["shunt_y"] = grid.shunt_y_pu[bus_of_y_row]
     nodes["parent"] = y_row_of_bus[grid.tree.parent[bus_of_y_row]]

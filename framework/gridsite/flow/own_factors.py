@@ -9,18 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from gridsite.flow.block import Array, Pair, times
+from gridsite.flow.block import Array, Lanes, Pair, times
 from gridsite.flow.compiled import inlined
 from gridsite.flow.lanes import WIDTH, load, spread, store
-from gridsite.flow.own_layout import NONE
 from gridsite.flow.records import (
     ADDED_FROM_Y,
     ADDED_TO_Y,
     END_Y,
+    INVERSE_FROM_RATING_SQUARED,
     INVERSE_PIVOT,
     INVERSE_TAP,
     LOWER,
     NO_LOAD_V,
+    NONE,
     ROW_SUM,
     UPPER,
     Y,
@@ -49,6 +50,11 @@ def _subtract(own: Array, at: int, value: Pair) -> None:
 
 
 @inlined
+def _scale(own: Array, at: int, factor: Lanes) -> None:
+    _set(own, at, (load(own, at) * factor, load(own, at + WIDTH) * factor))
+
+
+@inlined
 def _spread(value: complex) -> Pair:
     return spread(value.real), spread(value.imag)
 
@@ -66,19 +72,19 @@ def take_as_given(own: Array, pattern: Any, branches: Array) -> None:
 
 
 @inlined
-def _holds_other_networks(chosen: Array, plans: Array, first: int, states: int) -> bool:
-    """Notes each lane's plan for this block, and tells whether any lane's network changes with it."""
+def holds_other_networks(chosen: Array, held: Array, plans: Array) -> bool:
+    """Whether any lane's network changes, as the lanes go from the plans `held` to these `plans`."""
     is_new = False
     for lane in range(WIDTH):
-        before, plan = plans[lane], min((first + lane) // states, len(chosen) - 1)
-        plans[lane], is_new = plan, is_new or before == NONE
+        before, plan = held[lane], np.uint64(plans[lane])
+        held[lane], is_new = plan, is_new or before == NONE
         for column in range(0 if is_new or plan == before else chosen.shape[1]):
             is_new |= chosen[plan, column] != chosen[np.uint64(before), column]
     return is_new
 
 
 @inlined
-def _take_choices(own: Array, pattern: Any, chosen: Array, plans: Array) -> None:
+def take_choices(own: Array, pattern: Any, chosen: Array, plans: Array) -> None:
     for choice in range(len(pattern.choices)):
         column, value = np.uint64(pattern.choices[choice, 0]), np.uint64(pattern.choices[choice, 1])
         at = pattern.choices[choice, 2]
@@ -86,6 +92,25 @@ def _take_choices(own: Array, pattern: Any, chosen: Array, plans: Array) -> None
             own[np.uint64(at + lane)] = pattern.values[
                 np.uint64(chosen[np.uint64(plans[lane]), column]), value
             ]
+
+
+@inlined
+def take_taps(own: Array, changing: Any, branches: Array, taps: Array, ratios: Array, plans: Array) -> None:
+    """Each lane's ratio multiplies the voltage that its version of the transformer gives at no load."""
+    pattern, chosen = changing
+    for index in range(len(taps)):
+        tap, at = taps[index], branches[taps[index].branch].own_at
+        for lane in range(WIDTH):
+            version = pattern.as_given[tap.branch] if tap.column == NONE else chosen[plans[lane], tap.column]
+            for value in range(pattern.values.shape[1]):
+                own[at + value * WIDTH + lane] = pattern.values[version, value]
+        ratio = load(ratios, index * WIDTH)
+        _scale(own, at + INVERSE_TAP, ratio)
+        rating_at = at + INVERSE_FROM_RATING_SQUARED
+        store(own, rating_at, load(own, rating_at) * (ratio * ratio))
+        if tap.at_to_bus:  # the impedance is referred to that winding
+            _scale(own, at + Y, 1.0 / (ratio * ratio))
+            _scale(own, at + END_Y, 1.0 / (ratio * ratio))
 
 
 @inlined
@@ -170,16 +195,7 @@ def _solve_no_load(own: Array, network: Any) -> None:
 
 
 @inlined
-def take_networks(own: Array, changing: Any, network: Any, plans: Array, first: int, states: int) -> bool:
-    """For the block that starts at candidate `first`. `plans` are those whose networks the lanes hold.
-
-    Returns whether any lane's network is another than before.
-    """
-    pattern, chosen = changing
-    if not _holds_other_networks(chosen, plans, first, states):
-        return False
-    _take_choices(own, pattern, chosen, plans)
+def factorise_lanes(own: Array, pattern: Any, network: Any) -> None:
     _assemble(own, pattern, network)
     _eliminate(own, pattern, network)
     _solve_no_load(own, network)
-    return True

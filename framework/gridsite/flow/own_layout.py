@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 from gridsite.flow import records
 from gridsite.flow.factors import Factors, branch_table, factorise
 from gridsite.flow.lanes import WIDTH
+from gridsite.flow.records import NONE
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.networks import Networks
-
-NONE = -1
 
 Places = dict[tuple[int, int], int]
 
@@ -52,7 +51,8 @@ def own_layout(networks: Networks, load_group: Ints | None) -> OwnLayout:
 
     by_version = branch_table(versions, factors.y_row_of_bus)
     is_plain = (by_version["is_plain"] == 1) & ~networks.added_y_pu.any(axis=1)
-    branches["is_plain"] = ~np.isin(branches["branch"], versions.branch_ids[~is_plain])
+    not_plain = [*versions.branch_ids[~is_plain], *networks.feeder.regulating]
+    branches["is_plain"] = ~np.isin(branches["branch"], not_plain)
     values = _values(networks, by_version)
     entry_at, path_at = (
         _entries(links, records.UPPER, records.LOWER),

@@ -13,8 +13,7 @@ from gridsite.flow.block import SECOND_PAIR, THIRD_PAIR, Array, Lanes, Pair, get
 from gridsite.flow.compiled import inlined
 from gridsite.flow.failures import SOLVED, UNSUPPLIED
 from gridsite.flow.lanes import WIDTH, if_above, larger, load, smaller, spread, store
-from gridsite.flow.own_layout import NONE
-from gridsite.flow.records import DISTANCE, INVERSE_TAP, LENGTH, PATH_LENGTH
+from gridsite.flow.records import DISTANCE, INVERSE_TAP, LENGTH, NONE, PATH_LENGTH
 
 SENT_V, VOLTAGE = SECOND_PAIR, THIRD_PAIR  # in the work area, once the iteration has ended
 LONGEST_PU, ROUNDING = 1e300, 1e-13

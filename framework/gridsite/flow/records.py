@@ -8,6 +8,8 @@ import numpy as np
 
 from gridsite.flow.lanes import WIDTH
 
+NONE = -1
+
 NODE = np.dtype(
     [
         ("no_load_v", np.complex128),
@@ -28,12 +30,22 @@ NODE = np.dtype(
         ("no_load_v_squared", np.float64),
         ("end_y", np.complex128),
         ("all_shunts_y", np.complex128),  # its own, and the ends of all its branches
+        ("tap", np.int64),  # which of a flow's tap ratios its feeding branch has, or NONE
+        ("zip_at", np.int64),  # where the work area has what its terms draw besides constant power, or NONE
         ("own_at", np.int64),
     ]
 )
 
 # The existing generators of one kind at one node. `scale` is their column among a state's scales.
 GENERATION = np.dtype([("power", np.complex128), ("node", np.int64), ("scale", np.int64)])
+
+# Demand that follows a column of the profiles. `at` is the pair of lanes in the work area that it adds to.
+TERM = np.dtype([("power", np.complex128), ("at", np.int64), ("column", np.int64)])
+
+# A tap changer that moves. `branch` is its row among the branches, and `column` its place in `chosen`.
+TAP = np.dtype(
+    [("controlled", np.int64), ("branch", np.int64), ("column", np.int64), ("at_to_bus", np.int64)]
+)
 
 # An off-diagonal entry of the factors L and U, between a node and one eliminated later.
 LINK = np.dtype(

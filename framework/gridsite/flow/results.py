@@ -28,7 +28,7 @@ class Flows:
 
     __slots__ = ("_by_branch", "_by_bus", "grid", "shape", "summary")
 
-    has_phases = False
+    has_spread = False  # whether a bus has a lowest and a highest voltage, besides its plain one
 
     loss_kw: Floats = _summary_row(records.LOSS_KW)
     source_kw: Floats = _summary_row(records.SOURCE_KW)
@@ -72,12 +72,12 @@ class Flows:
 
     @property
     def v_low_pu(self) -> Floats:
-        """[plan, state, bus], on its lowest phase."""
+        """[plan, state, bus], on its lowest phase or with the taps at their lowest."""
         return self.v_pu
 
     @property
     def v_high_pu(self) -> Floats:
-        """[plan, state, bus], on its highest phase."""
+        """[plan, state, bus], on its highest phase or with the taps at their highest."""
         return self.v_pu
 
     @property

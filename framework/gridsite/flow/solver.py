@@ -4,18 +4,21 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from gridsite.flow.balanced import BalancedSolver
+from gridsite.flow.regulation import RegulatedSolver
 from gridsite.flow.results import Flows, Snapshot
 from gridsite.flow.sensitivities import Linearisation
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.changes import Alternative
 from gridsite.model.feeder import Feeder
 from gridsite.model.networks import Networks
+from gridsite.model.profiles import Term
 
 
 class Solver(Protocol):
     feeder: Feeder
     networks: Networks  # those that a plan may choose from
     load_group: Ints  # by bus
+    terms: tuple[Term, ...]
     sensitivities: Linearisation
 
     def solve(
@@ -25,6 +28,7 @@ class Solver(Protocol):
         q_kvar: Floats,
         scales: Floats | None = None,
         *,
+        profiles: Floats | None = None,
         chosen: Ints | None = None,
         details: bool = False,
         tight: bool = False,
@@ -35,6 +39,7 @@ class Solver(Protocol):
         [state, column]: a column for each load group, then for each of GENERATOR_KINDS, then one for the
         sources' voltage. Columns left off the end are 1. All are C-contiguous.
 
+        `profiles` [state, column] are what the `terms` follow; without them the terms draw nothing.
         `chosen` [plan, changeable branch] gives each plan its own one of the `networks`.
 
         On an unbalanced feeder a device is on every phase of its bus. For another wiring, add that wiring
@@ -50,6 +55,7 @@ def solver_for(
     load_group: Ints | None = None,
     threads: int | None = None,
     *,
+    terms: Sequence[Term] = (),
     alternatives: Sequence[Alternative] = (),
     for_many_states: bool = False,
 ) -> Solver:
@@ -62,6 +68,7 @@ def solver_for(
         assert not alternatives, "an unbalanced feeder has one network"
         from gridsite.flow.phases.solver import UnbalancedSolver
 
-        solver = UnbalancedSolver(feeder, load_group, threads)
+        solver = UnbalancedSolver(feeder, load_group, threads, terms)
         return solver.passing_jumps() if for_many_states else solver
-    return BalancedSolver(Networks(feeder, alternatives), load_group, threads)
+    kind = RegulatedSolver if feeder.is_regulated else BalancedSolver
+    return kind(Networks(feeder, alternatives), load_group, terms, threads)

@@ -1,29 +1,33 @@
 """The loop that both balanced sweeps run in: blocks of candidates, each iterated until all have settled.
 
 A candidate is frozen once it has converged, so its result is the same, bit for bit, in any batch.
+numba compiles one form for each way in which the optional arguments are None, and drops the code of those.
 """
 
 from typing import Any
 
 import numpy as np
 
-from gridsite.flow import current_sweep, power_sweep
+from gridsite.flow import current_sweep, own_factors, power_sweep
 from gridsite.flow.block import (
     NODE_SIZE,
+    PLAN,
     Array,
+    Block,
     Lanes,
     Pair,
+    add_profiles,
     all_in_range,
+    note_flows,
     set_demand,
     work_area,
     write_summary,
 )
 from gridsite.flow.compiled import compiled, inlined
 from gridsite.flow.failures import COLLAPSED, SOLVED, UNSETTLED
-from gridsite.flow.lanes import WIDTH, any_above, if_above, smaller, spread
-from gridsite.flow.own_factors import take_as_given, take_networks
-from gridsite.flow.own_layout import NONE
+from gridsite.flow.lanes import WIDTH, any_above, if_above, smaller, spread, store
 from gridsite.flow.own_paths import find_distances
+from gridsite.flow.records import NONE, SUMMARY_ROWS
 
 # Every so many iterations, a candidate too slow to converge in time is given up, or it would delay its block.
 PACE_INTERVAL = 8
@@ -40,16 +44,54 @@ def _check_pace(step: Lanes, earlier_step: Lanes, reason: Lanes, settled: float,
     return if_above(reason, SOLVED, 0.0, step), reason
 
 
+@inlined
+def _settle(block: Block, own: Any, ratios: Any, general: Any, reason: Lanes, accuracy: Any) -> Lanes:
+    """Iterates the candidates whose `reason` is still SOLVED, and returns the reasons."""
+    settled, max_iterations = accuracy
+    if general is None:
+        power_sweep.begin(block)
+    else:
+        current_sweep.begin(block, own)
+    step, earlier_step, change = if_above(reason, SOLVED, 0.0, np.inf), spread(np.inf), spread(0.0)
+    for iteration in range(1, max_iterations + 1):
+        if general is None:
+            step = power_sweep.iterate(block, ratios, step, settled)
+        else:
+            links, _, _, _, foresees_error = general
+            step, last_change = current_sweep.iterate(block, own, links, step, settled), change
+            change = step
+            # Each step shrinks by the same ratio, so the next one is the error that is left.
+            if foresees_error:
+                step = smaller(SAFETY * step * step * (1.0 / last_change), step)
+        if not any_above(step, settled):
+            break
+        if iteration % PACE_INTERVAL == 0:
+            step, reason = _check_pace(step, earlier_step, reason, settled, max_iterations)
+            earlier_step = step
+    return if_above(step, settled, UNSETTLED, reason)
+
+
+@inlined
+def _take_ratios(ratios: Array, by_flow: Array, first: int) -> None:
+    for lane in range(WIDTH):
+        for tap in range(by_flow.shape[1]):
+            ratios[tap * WIDTH + lane] = by_flow[min(first + lane, len(by_flow) - 1), tap]
+
+
 @compiled
 def solve_balanced(
     own: Any,
+    ratios: Any,
+    tapped: Any,
     changing: Any,
     general: Any,
     nodes: Array,
     generation: Array,
+    terms: Array,
     y_row_of_bus: Array,
     free_count: int,
     scale_count: int,
+    lane_sets: int,
     has_zip: bool,
     has_shunts: bool,
     tolerance_pu: float,
@@ -58,59 +100,74 @@ def solve_balanced(
     p_kw: Array,
     q_kvar: Array,
     state_scales: Array,
+    profiles: Array,
     summary: Array,
     start: int,
     stop: int,
 ) -> bool:
     """Solve candidates `start` to `stop`. False, with nothing solved, if a bus or a version is out of range.
 
-    `general` is None for the power sweep. For the current sweep it has the links, the branches, and the
-    details by bus and by branch, which may be empty, and whether to stop on the error foreseen.
+    `general` is None for the power sweep. For the current sweep it has the links, the branches, the details
+    by bus and by branch, which may be empty, and whether to stop on the error foreseen.
     If each plan has its own network, `changing` has their pattern and the versions chosen, and `own` is a
-    work area for their factors. Otherwise both are None. Each of these forms is compiled by itself.
+    work area for their factors.
+    If taps move, `tapped` has the list of flows to solve, each one's tap ratios, and the table of taps.
+    `ratios` is then a work area, and `summary` has a further row for the voltage that each tap controls.
     Outputs are padded to a multiple of WIDTH. The summary of a candidate that does not converge is NaN.
     """
     if not all_in_range(buses, len(nodes)):
         return False
-    work, scales = work_area(len(nodes) * NODE_SIZE // WIDTH), np.ones(scale_count * WIDTH)
-    block, settled = (work, scales, nodes, free_count, has_zip, has_shunts), tolerance_pu * tolerance_pu
-    if own is not None:
-        if not all_in_range(changing[1], len(changing[0].values)):
-            return False
-        network, plans = (nodes, free_count, general[0], general[1]), np.full(WIDTH, NONE)
-        take_as_given(own, changing[0], general[1])
+    area = work_area(lane_sets + scale_count + profiles.shape[1])
+    work, values = area[: lane_sets * WIDTH], area[(lane_sets + scale_count) * WIDTH :]
+    scales, lanes = (
+        area[lane_sets * WIDTH : (lane_sets + scale_count) * WIDTH],
+        np.empty((2, WIDTH), np.int64),
+    )
+    scales[:] = 1.0
+    block, accuracy = (
+        (work, scales, nodes, free_count, has_zip, has_shunts),
+        (tolerance_pu * tolerance_pu, max_iterations),
+    )
     supply = spread(SOLVED)
+    if own is not None:
+        pattern, chosen = changing
+        if not all_in_range(chosen, len(pattern.values)):
+            return False
+        network, held = (nodes, free_count, general[0], general[1]), np.full(WIDTH, NONE)
+        own_factors.take_as_given(own, pattern, general[1])
     for first in range(start, stop, WIDTH):
+        note_flows(lanes, tapped, first, stop, p_kw.shape[1])
         set_demand(
-            work, scales, (nodes, generation, y_row_of_bus), (buses, p_kw, q_kvar, state_scales), first
+            work, scales, (nodes, generation, y_row_of_bus), (buses, p_kw, q_kvar, state_scales), lanes
         )
-        if own is not None:  # noqa: SIM102 - numba drops this branch only if it stands alone
-            if take_networks(own, changing, network, plans, first, p_kw.shape[1]):
-                supply = find_distances(own, changing[0], network)
-        reason = supply
+        if len(terms):
+            work[len(nodes) * NODE_SIZE :] = 0.0
+            if profiles.shape[1]:
+                add_profiles(work, values, terms, profiles, lanes)
+        if tapped is not None:
+            _take_ratios(ratios, tapped[1], first)
+        if own is not None:
+            is_new = own_factors.holds_other_networks(chosen, held, lanes[PLAN])
+            if is_new:
+                own_factors.take_choices(own, pattern, chosen, lanes[PLAN])
+                supply = find_distances(own, pattern, network)
+            if tapped is not None:
+                own_factors.take_taps(own, changing, general[1], tapped[2], ratios, lanes[PLAN])
+            if is_new or tapped is not None:
+                own_factors.factorise_lanes(own, pattern, network)
+        reason = _settle(block, own, ratios, general, supply, accuracy)
         if general is None:
-            power_sweep.begin(block)
-        else:
-            current_sweep.begin(block, own)
-        step, earlier_step, change = if_above(reason, SOLVED, 0.0, np.inf), spread(np.inf), spread(0.0)
-        for iteration in range(1, max_iterations + 1):
-            if general is None:
-                step = power_sweep.iterate(block, step, settled)
-            else:
-                links, _, _, _, foresees_error = general
-                step, last_change = current_sweep.iterate(block, own, links, step, settled), change
-                change = step
-                # Each step shrinks by the same ratio, so the next one is the error that is left.
-                if foresees_error:
-                    step = smaller(SAFETY * step * step * (1.0 / last_change), step)
-            if not any_above(step, settled):
-                break
-            if iteration % PACE_INTERVAL == 0:
-                step, reason = _check_pace(step, earlier_step, reason, settled, max_iterations)
-                earlier_step = step
-        if general is None:
-            figures = power_sweep.measure(block)
+            figures = power_sweep.measure(block, ratios)
         else:
             figures = current_sweep.measure(block, own, general, first)
-        write_summary(summary, first, if_above(step, settled, UNSETTLED, reason), figures)
+        write_summary(summary, first, reason, figures)
+        if tapped is not None:
+            for tap in range(len(tapped[2])):
+                y_row = tapped[2][tap].controlled
+                v_pu = (
+                    power_sweep.voltage(work, y_row)
+                    if general is None
+                    else current_sweep.voltage(work, y_row)
+                )
+                store(summary, (SUMMARY_ROWS + tap) * summary.shape[1] + first, v_pu)
     return True

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Container, Iterator, Sequence, Sized
 from typing import TYPE_CHECKING
 
-from gridsite.model.elements import GENERATOR_KINDS, Branch, Generator, Load, Shunt, Source
+from gridsite.model.elements import GENERATOR_KINDS, Branch, Generator, Load, Shunt, Source, TapChanger
 
 if TYPE_CHECKING:
     from gridsite.model.feeder import Feeder
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 MAX_BUSES = 50_000
 MAX_BRANCHES = 2 * MAX_BUSES
 MAX_MAGNITUDE = 1e15
+MAX_TAP_STEPS = 200
 ZIP_SUM_TOLERANCE = 1e-6
 
 
@@ -80,6 +81,23 @@ def branch_faults(branch: Branch, known: Container[str]) -> Iterator[str]:
             yield f"the rating must be above 0, not {rating}"
     if branch.from_rating_kva is not None and branch.rating_kva is None:
         yield "from_rating_kva needs rating_kva"
+    if branch.tap_changer is not None:
+        yield from _tap_changer_faults(branch.tap_changer)
+
+
+def _tap_changer_faults(changer: TapChanger) -> Iterator[str]:
+    if not _are_numbers(changer.position, changer.lowest, changer.highest, changer.step_pct, changer.neutral):
+        yield "its tap changer's positions and step must be finite numbers"
+    elif not changer.lowest <= changer.position <= changer.highest <= changer.lowest + MAX_TAP_STEPS:
+        yield f"its tap position must be from its lowest to its highest, at most {MAX_TAP_STEPS} steps apart"
+    elif (
+        not 0
+        < max(abs((end - changer.neutral) * changer.step_pct) for end in (changer.lowest, changer.highest))
+        < 90
+    ):
+        yield "its tap changer must have a step, and cannot change the turns by 90 % or more"
+    if changer.regulates and not (changer.target_pu and changer.band_pu):
+        yield "a tap changer that regulates needs a target and a band"
 
 
 def _value_faults(element: Load | Generator | Shunt | Source) -> Iterator[str]:

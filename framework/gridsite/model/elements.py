@@ -1,6 +1,7 @@
 """The parts of a feeder, in engineering units. Powers are three-phase totals; kV is line to line."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 BusId = int | str
 """The user's own label. Ids are compared as text, so 7 and "7" are the same bus."""
@@ -23,6 +24,31 @@ class Bus:
     y: float | None = None
     name: str | None = field(default=None, compare=False)
     is_site: bool = True  # false where nothing can be connected, as inside a transformer
+
+
+@dataclass(frozen=True, slots=True)
+class TapChanger:
+    """At position p its winding has 1 + (p - neutral) × step_pct / 100 of its rated turns.
+
+    `position` is the one that the branch's own values are for. `target_pu` and `band_pu` are those of its
+    file's controller, if it has one. It moves only if it `regulates`, which the keys under `taps` decide,
+    and it then keeps the voltage of the branch's `to_bus` within half the band of the target.
+    """
+
+    position: int
+    lowest: int
+    highest: int
+    step_pct: float
+    neutral: float = 0.0
+    at_to_bus: bool = False  # which winding it is on
+    target_pu: float | None = None
+    band_pu: float | None = None
+    regulates: bool = False
+
+    def turns(self, position: Any) -> Any:
+        """At these positions, as a share of those at its own."""
+        step = self.step_pct / 100
+        return (1 + (position - self.neutral) * step) / (1 + (self.position - self.neutral) * step)
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,10 +82,27 @@ class Branch:
     phases: int = 3  # fewer only in the outline of an unbalanced feeder
     has_switch: bool | None = None  # None if the file does not say
     stub_at: BusId | None = None
+    tap_changer: TapChanger | None = None
 
     @property
     def label(self) -> str:
         return f"{self.from_bus}-{self.to_bus}"
+
+    def at_tap(self, position: int) -> "Branch":
+        """The same transformer with its tap changer at another position."""
+        assert self.tap_changer is not None
+        turns, changer = self.tap_changer.turns(position), replace(self.tap_changer, position=position)
+        if not changer.at_to_bus:
+            return replace(self, tap_ratio=self.tap_ratio * turns, tap_changer=changer)
+        return replace(
+            self,
+            r_ohm=self.r_ohm * turns**2,
+            x_ohm=self.x_ohm * turns**2,
+            g_us=self.g_us / turns**2,
+            b_us=self.b_us / turns**2,
+            tap_ratio=self.tap_ratio / turns,
+            tap_changer=changer,
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,8 +139,12 @@ class Shunt:
 
 @dataclass(frozen=True, slots=True)
 class Source:
-    """A bus held at a fixed voltage by the grid above."""
+    """A bus held at its voltage by the grid above.
+
+    With `band_pu`, a tap changer there keeps it only within half that band of `v_pu`.
+    """
 
     bus: BusId
     v_pu: float = 1.0
     angle_deg: float = 0.0
+    band_pu: float | None = field(default=None, metadata={"optional": True})

@@ -6,7 +6,7 @@ import hashlib
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import astuple, dataclass, field, fields
 from functools import cached_property
 
 import networkx as nx
@@ -14,13 +14,14 @@ import networkx as nx
 from gridsite.errors import InputError, listing, raise_faults
 from gridsite.model.checks import feeder_faults
 from gridsite.model.circuit import Circuit
-from gridsite.model.elements import Branch, Bus, BusId, Generator, Load, Shunt, Source
+from gridsite.model.elements import Branch, Bus, BusId, Generator, Load, Shunt, Source, TapChanger
 from gridsite.model.grid import BASE_KVA, Grid, per_unit_grid
+from gridsite.model.profiles import OwnSeries
 
 _ELEMENT_LISTS = ("buses", "branches", "sources", "loads", "generators", "shunts")
 _NOT_ELECTRICAL = (
     *("x", "y", "kind", "name", "length_km", "limit_pct"),
-    *("is_site", "phases", "has_switch", "stub_at"),
+    *("is_site", "phases", "has_switch", "stub_at", "tap_changer", "band_pu"),
 )
 
 
@@ -50,6 +51,7 @@ class Feeder:
     warnings: Sequence[str] = ()
     band_pu: tuple[float, float] | None = None  # the narrowest voltage limits that its file states
     circuit: Circuit | None = None
+    series: OwnSeries | None = field(default=None, compare=False)  # those in its file, read when asked for
 
     def __post_init__(self) -> None:
         for name in (*_ELEMENT_LISTS, "assumptions", "warnings"):
@@ -106,9 +108,21 @@ class Feeder:
             labels.append(branch.label if seen[ends] == 1 else f"{branch.label}#{seen[ends]}")
         return tuple(labels)
 
+    @cached_property
+    def regulating(self) -> dict[int, TapChanger]:
+        """The tap changers that move in every power flow, by the ids of their branches."""
+        changers = {
+            branch_id: each.tap_changer for branch_id, each in enumerate(self.branches) if each.closed
+        }
+        return {branch_id: each for branch_id, each in changers.items() if each and each.regulates}
+
+    @property
+    def is_regulated(self) -> bool:
+        return bool(self.regulating) or any(source.band_pu for source in self.sources)
+
     def is_transformer(self, branch: Branch) -> bool:
         from_kv, to_kv = (self.buses[self.index(end)].kv for end in (branch.from_bus, branch.to_bus))
-        return from_kv != to_kv or branch.tap_ratio != 1 or branch.shift_deg != 0
+        return from_kv != to_kv or branch.tap_ratio != 1 or branch.shift_deg != 0 or bool(branch.tap_changer)
 
     @cached_property
     def load_kw(self) -> float:
@@ -168,8 +182,12 @@ def supplied_buses(branches: Sequence[Branch], sources: Sequence[Source]) -> set
 
 
 def element_text(element: Bus | Branch | Source | Load | Generator | Shunt) -> str:
-    values = [getattr(element, field.name) for field in fields(element) if field.name not in _NOT_ELECTRICAL]
+    values = [getattr(element, each.name) for each in fields(element) if each.name not in _NOT_ELECTRICAL]
     if isinstance(element, Branch) and element.from_rating_kva is None:
         values.pop()  # as the first release hashed it
+    if isinstance(element, Branch) and element.tap_changer and element.tap_changer.regulates:
+        values += astuple(element.tap_changer)
+    if isinstance(element, Source) and element.band_pu:
+        values.append(element.band_pu)
     cells = (f"{value + 0.0:.12g}" if isinstance(value, float) else str(value) for value in values)
     return "|".join([type(element).__name__, *cells])

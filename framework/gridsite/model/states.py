@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.elements import GENERATOR_KINDS
+from gridsite.model.profiles import ProfileRows, all_rows, joined
 
 HOURS_A_YEAR = 8760
 PEAKING_FROM = 0.7  # of nominal load; below it a device with `output=peak` is off
@@ -33,13 +34,17 @@ class OperatingStates:
     outputs: Mapping[str, Floats]  # what a kind's `output` may name, with its share of rated output
     representative_count: int = 0
     representative_of: Ints | None = None  # by row of the table that they represent
+    profiles: ProfileRows | None = None  # what the solver's terms follow, besides the scaled feeder
 
     def __len__(self) -> int:
         return len(self.hours)
 
     def __getitem__(self, rows: Any) -> OperatingStates:
         outputs = {name: shares[rows] for name, shares in self.outputs.items()}
-        return OperatingStates(self.hours[rows], self.labels[rows], self.scales[rows], outputs)
+        profiles = self.profiles and self.profiles[rows]
+        return OperatingStates(
+            self.hours[rows], self.labels[rows], self.scales[rows], outputs, profiles=profiles
+        )
 
     def __add__(self, other: OperatingStates) -> OperatingStates:
         """The rows of both, with the outputs of the first."""
@@ -50,6 +55,7 @@ class OperatingStates:
             {name: np.concatenate([shares, other.outputs[name]]) for name, shares in self.outputs.items()},
             self.representative_count,
             self.representative_of,
+            joined(self.profiles, other.profiles, (len(self), len(other))),
         )
 
     @cached_property
@@ -59,15 +65,18 @@ class OperatingStates:
 
     @property
     def values(self) -> Floats:
-        """[state, the scales and then the outputs]. Every injection is linear in these."""
+        """[state, the scales and then the outputs]. Every injection is linear in these and the profiles."""
         return np.column_stack([self.scales, *self.outputs.values()])
 
-    def representatives(self, values: Floats, hours: Floats) -> OperatingStates:
+    def representatives(
+        self, values: Floats, hours: Floats, profiles: Floats | None = None
+    ) -> OperatingStates:
         """Made-up rows, from numbers laid out as in `values`."""
         scales, outputs = np.hsplit(values, [self.scales.shape[1]])
         labels = np.full(len(hours), "", dtype=object)
         named = dict(zip(self.outputs, outputs.T, strict=True))
-        return OperatingStates(hours, labels, np.ascontiguousarray(scales), named, len(hours))
+        own = None if profiles is None else all_rows(profiles)
+        return OperatingStates(hours, labels, np.ascontiguousarray(scales), named, len(hours), profiles=own)
 
     def with_outputs(self, names: Iterable[str]) -> OperatingStates:
         return dataclasses.replace(self, outputs={name: self.outputs[name] for name in sorted(set(names))})

@@ -13,6 +13,7 @@ from gridsite.host.parameters import suggestion
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.device_kind import DeviceKind
 from gridsite.model.feeder import Feeder
+from gridsite.model.profiles import Term
 from gridsite.model.states import LOADS, OperatingStates, outputs_by_demand, scales_of
 from gridsite.planning.keys import group_key
 from gridsite.series.notes import Notes
@@ -37,6 +38,7 @@ class GivenStates:
     states: OperatingStates
     extremes: OperatingStates
     demand: Floats  # in each of `states`, that of existing loads over their nominal; below 0 if they feed in
+    terms: tuple[Term, ...] = ()  # what follows the profiles of `states`
 
 
 def assemble_states(

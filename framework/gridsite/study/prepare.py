@@ -101,8 +101,10 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
     notes = Notes(assumptions, warnings)
     given = assemble_states(feeder, zones.members, settings.states, settings.day.load, settings.kinds, notes)
     is_long = len(given.states) > MOST_SHORT_ROWS
-    if given.load_group.any() or (feeder.circuit and is_long):
-        solver = solver_for(feeder, given.load_group, alternatives=alternatives, for_many_states=is_long)
+    if given.load_group.any() or given.terms or (feeder.circuit and is_long):
+        solver = solver_for(
+            feeder, given.load_group, terms=given.terms, alternatives=alternatives, for_many_states=is_long
+        )
     tariff = tariff_of(settings.prices, given.table.prices, len(given.states))
     case = PlanningCase(
         solver, base, space, given.states, limits, settings.objective, tariff, settings.limits.no_worse

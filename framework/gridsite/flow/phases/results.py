@@ -23,7 +23,7 @@ class PhaseFlows(Flows):
 
     __slots__ = ("_controls", "_outputs", "_y_rows")
 
-    has_phases = True
+    has_spread = True
 
     def __init__(
         self, grid: Grid, shape: tuple[int, int], outputs: Outputs, y_rows: Ints, controls: Records

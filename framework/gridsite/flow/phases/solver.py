@@ -1,6 +1,7 @@
 """The power flow of an unbalanced feeder, for batches of plans and states."""
 
 import copy
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from gridsite.model.arrays import Complexes, Floats, Ints
 from gridsite.model.circuit import HELD, WIRINGS
 from gridsite.model.feeder import Feeder
 from gridsite.model.networks import Networks
+from gridsite.model.profiles import Term
 
 AGREEMENT_PU = 1e-6  # with OpenDSS
 SEARCH_ACCURACY, TIGHT_ACCURACY = (1e-8, 100), (1e-10, 500)  # the tolerance, and iterations between controls
@@ -37,11 +39,17 @@ class Answer(NamedTuple):
 class UnbalancedSolver:
     """A `Solver`. In every flow the controls start from the base case, and move as they would in OpenDSS."""
 
-    def __init__(self, feeder: Feeder, load_group: Ints | None = None, threads: int | None = None) -> None:
+    def __init__(
+        self,
+        feeder: Feeder,
+        load_group: Ints | None = None,
+        threads: int | None = None,
+        terms: Sequence[Term] = (),
+    ) -> None:
         assert feeder.circuit is not None
         self.feeder, self.circuit, self._threads = feeder, feeder.circuit, threads or thread_count()
         self.load_group = np.zeros(len(feeder.buses), dtype=np.int64) if load_group is None else load_group
-        self.networks = Networks(feeder)
+        self.networks, self.terms = Networks(feeder), tuple(terms)
         self.sensitivities = Linearisation(self.networks)
         self._answers: dict[bytes, Answer] = {}
         for is_lean in (True, False):  # lean is quicker, but cannot hold a neutral that only loads define
@@ -57,11 +65,12 @@ class UnbalancedSolver:
         q_kvar: Floats,
         scales: Floats | None = None,
         *,
+        profiles: Floats | None = None,
         chosen: Ints | None = None,
         details: bool = False,
         tight: bool = False,
     ) -> PhaseFlows:
-        assert chosen is None, "an unbalanced feeder has one network"
+        assert chosen is None and profiles is None, "an unbalanced feeder has one network, and no profiles"
         plans, states = plans_and_states(buses, p_kw, q_kvar, scales, self._network.source_scale + 1)
         scales = np.empty((states, 0)) if scales is None else scales
         # One type of array for each argument, so that the sweep is compiled once.

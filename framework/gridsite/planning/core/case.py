@@ -104,7 +104,9 @@ class PlanningCase:
         given = self.as_given
         if not changes:
             return given
-        solver = solver_for(changed_feeder(given.feeder, changes), given.solver.load_group)
+        solver = solver_for(
+            changed_feeder(given.feeder, changes), given.solver.load_group, terms=given.solver.terms
+        )
         return given.solved_by(solver, tuple(changes))
 
     def solved_by(self, solver: Solver, changes: tuple[Alternative, ...] = ()) -> PlanningCase:
@@ -121,7 +123,8 @@ class PlanningCase:
     def parts(self, rows: Ints | None = None) -> Iterator[tuple[Ints, PlanningCase]]:
         """These rows, or all, in cases so small that one plan's details take little memory."""
         rows = np.arange(len(self.states)) if rows is None else rows
-        length = max(NUMBERS_AT_ONCE // len(self.feeder.buses), 16)
+        columns = self.states.profiles.values.shape[1] if self.states.profiles else 0
+        length = max(NUMBERS_AT_ONCE // max(len(self.feeder.buses), columns), 16)
         for start in range(0, len(rows), length):
             yield rows[start : start + length], self.within(self.states[rows[start : start + length]])
 

@@ -112,9 +112,14 @@ class Ledger:
         """What the feeder's own loads draw at nominal voltage, less its own generation."""
         grid, scales = self._case.feeder.grid, states.scales
         load_pu = np.bincount(self._case.solver.load_group, grid.load_pu.real.sum(axis=0))
-        return BASE_KVA * (
-            scales[:, LOADS] @ load_pu - scales[:, GENERATION] @ grid.generation_pu.real.sum(axis=1)
+        scaled_pu = scales[:, LOADS] @ load_pu - scales[:, GENERATION] @ grid.generation_pu.real.sum(axis=1)
+        if states.profiles is None:
+            return BASE_KVA * scaled_pu
+        terms, count = self._case.solver.terms, states.profiles.values.shape[1]
+        kw_by_column = np.bincount(
+            [term.column for term in terms], [term.power_kva.real for term in terms], count
         )
+        return BASE_KVA * scaled_pu + states.profiles.times(kw_by_column.astype(float))
 
 
 @once_for_each_case

@@ -14,7 +14,7 @@ from gridsite.model.arrays import Floats
 from gridsite.planning.core.case import PlanningCase, once_for_each_case
 from gridsite.planning.design.batch import Batch, Lineup
 
-MOST_POWERS_AT_ONCE = 2_000_000  # plans times states times devices
+MOST_POWERS_AT_ONCE = 2_000_000  # states times the devices of all plans, and the columns of profiles
 
 
 class Operation(NamedTuple):
@@ -44,15 +44,23 @@ def output_shares(case: PlanningCase, lineup: Lineup) -> Floats:
 def solve(case: PlanningCase, batch: Batch, *, details: bool = False, tight: bool = False) -> Flows:
     """Each plan, as it is operated, on its own network and in every state."""
     sites, scales = batch.sites(case.feeder), _scales(case)
+    profiles = None if case.states.profiles is None else _profiles(case)
     return case.solver.solve(
-        sites, *operate(case, batch), scales, chosen=batch.chosen, details=details, tight=tight
+        sites,
+        *operate(case, batch),
+        scales,
+        profiles=profiles,
+        chosen=batch.chosen,
+        details=details,
+        tight=tight,
     )
 
 
 def solve_in_parts(case: PlanningCase, batch: Batch, *, tight: bool) -> Flows:
     """The summaries alone, in memory that does not grow with the table times the devices."""
     shape = (len(batch.bus), len(case.states))
-    if shape[0] * shape[1] * batch.bus.shape[1] <= MOST_POWERS_AT_ONCE:
+    columns = case.states.profiles.values.shape[1] if case.states.profiles else 0
+    if shape[1] * (shape[0] * batch.bus.shape[1] + columns) <= MOST_POWERS_AT_ONCE:
         return solve(case, batch, tight=tight)
     summary = np.empty((SUMMARY_ROWS, *shape))
     for rows, part in case.parts():
@@ -65,6 +73,12 @@ def solve_in_parts(case: PlanningCase, batch: Batch, *, tight: bool) -> Flows:
 @once_for_each_case
 def _scales(case: PlanningCase) -> Floats | None:
     return None if (case.states.scales == 1).all() else np.ascontiguousarray(case.states.scales)
+
+
+@once_for_each_case
+def _profiles(case: PlanningCase) -> Floats:
+    assert case.states.profiles is not None
+    return case.states.profiles.dense()
 
 
 @once_for_each_case

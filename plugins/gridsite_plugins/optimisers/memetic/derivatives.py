@@ -289,7 +289,7 @@ def _fill_voltage_slopes(
 
 
 def _by_place(flows: Flows, v_pu: Floats, figure: int) -> Floats:
-    if flows.has_phases and figure in (V_MIN, V_MAX):
+    if flows.has_spread and figure in (V_MIN, V_MAX):
         return flows.v_low_pu if figure == V_MIN else flows.v_high_pu
     return flows.si if figure == SI_MIN else flows.loading_pct if figure == LOADING else v_pu
 

@@ -1,0 +1,146 @@
+"""A feeder's moving taps as arrays, and the flows that they give."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridsite.flow import records
+from gridsite.flow.balanced import Solved
+from gridsite.flow.batches import Request
+from gridsite.flow.results import Flows, Snapshot
+from gridsite.model.arrays import Complexes, Floats, Ints
+from gridsite.model.feeder import Feeder
+from gridsite.model.networks import Networks
+
+_LEAST_IS_WORST = np.array([records.V_MIN_PU, records.SI_MIN])
+_MOST_IS_WORST = np.array([records.V_MAX_PU, records.MAX_LOADING_PCT, records.FAILURE])
+
+
+class Taps:
+    """Arrays are by tap, as in `Feeder.regulating`. A step counts from the file's position, and raises the
+    voltage. `level` is the number of other moving taps between it and the sources.
+    """
+
+    def __init__(self, feeder: Feeder) -> None:
+        self.branch_ids, changers = (
+            np.array([*feeder.regulating], dtype=np.int64),
+            [*feeder.regulating.values()],
+        )
+
+        def each(name: str) -> Floats:
+            return np.array([getattr(changer, name) for changer in changers], dtype=float)
+
+        self._start, self.at_to_bus = each("position").astype(np.int64), each("at_to_bus") == 1
+        self._up = np.where(
+            self.at_to_bus == (each("step_pct") > 0), 1, -1
+        )  # the position's change for a step
+        self.fewest, self.most = np.sort(
+            (np.array([each("lowest"), each("highest")]) - self._start) * self._up, axis=0
+        )
+        self._turns_a_step = (
+            np.array([changer.turns(changer.position + 1) - 1 for changer in changers]) * self._up
+        )
+        self.low_pu, self.high_pu = (each("target_pu") + side * each("band_pu") / 2 for side in (-1, 1))
+
+        grid, above = feeder.grid, np.zeros(len(feeder.buses), dtype=np.int64)
+        is_moving = np.isin(grid.branch_ids, self.branch_ids)
+        for bus in grid.tree.order[~grid.is_source[grid.tree.order]].tolist():
+            above[bus] = above[grid.tree.parent[bus]] + is_moving[grid.tree.feeding_branch[bus]]
+        self.level = np.unique(above[grid.from_bus[is_moving]], return_inverse=True)[1]
+
+    def positions(self, steps: Ints) -> Ints:
+        return self._start + steps * self._up
+
+    def ratios(self, steps: Ints) -> Floats:
+        """The factors on the voltages that the transformers give at no load."""
+        turns = 1 + steps * self._turns_a_step
+        return np.ascontiguousarray(np.where(self.at_to_bus, turns, 1 / turns))
+
+    def step_pu(self, steps: Ints, v_pu: Floats) -> Floats:
+        """By how much one step would move these voltages at no load."""
+        return v_pu * np.abs(self._turns_a_step) / (1 + steps * self._turns_a_step)
+
+
+class RegulatedFlows(Flows):
+    """Its voltages are those at rest, and its limits' figures the worst at any position in the bands."""
+
+    __slots__ = ("_chosen", "_extremes_pu", "_networks", "_steps", "_taps")
+
+    has_spread = True
+
+    def __init__(
+        self, networks: Networks, taps: Taps, request: Request, at_rest: Solved, steps: Ints
+    ) -> None:
+        summary, by_bus, by_branch = (
+            at_rest.summary[: records.SUMMARY_ROWS],
+            at_rest.by_bus,
+            at_rest.by_branch,
+        )
+        super().__init__(
+            networks.feeder.grid, request.p_kw.shape[:2], summary.copy(), by_bus.copy(), by_branch.copy()
+        )
+        self._networks, self._taps, self._chosen = networks, taps, request.chosen
+        self._steps = np.array([steps, steps, steps])  # at rest, the fewest and the most
+        self._extremes_pu = np.array([np.hypot(by_bus[0], by_bus[1])] * 2)
+
+    def take_worst(self, flows: Ints, other: Solved, steps: Ints) -> None:
+        """From these flows with their taps or their sources elsewhere in their bands."""
+        if not len(flows):
+            return
+        for rows, worse in ((_LEAST_IS_WORST, np.minimum), (_MOST_IS_WORST, np.maximum)):
+            self.summary[np.ix_(rows, flows)] = worse(self.summary[np.ix_(rows, flows)], other.summary[rows])
+        self.summary[: records.FAILURE, flows[np.isnan(other.summary[records.LOSS_KW])]] = np.nan
+        self._steps[1, flows] = np.minimum(self._steps[1, flows], steps)
+        self._steps[2, flows] = np.maximum(self._steps[2, flows], steps)
+        if self.has_details:
+            v_pu, (low_pu, high_pu) = np.hypot(other.by_bus[0], other.by_bus[1]), self._extremes_pu
+            for kept, values, worse in (
+                (low_pu, v_pu, np.minimum),
+                (high_pu, v_pu, np.maximum),
+                (self._by_bus[2], other.by_bus[2], np.minimum),
+                (self._by_branch, other.by_branch, np.maximum),
+            ):
+                kept[:, flows] = worse(kept[:, flows], values)
+
+    @property
+    def v_low_pu(self) -> Floats:
+        return self._by_flow(self._extremes_pu[0])
+
+    @property
+    def v_high_pu(self) -> Floats:
+        return self._by_flow(self._extremes_pu[1])
+
+    @property
+    def tap_positions(self) -> Ints:
+        """[at rest or of lowest voltage or of highest voltage, plan, state, tap]"""
+        return self._taps.positions(self._steps).reshape(3, *self.shape, -1)
+
+    @property
+    def arriving_pu(self) -> Complexes:
+        networks, ids, voltage = self._networks, self._taps.branch_ids, self.voltage_pu
+        versions = networks.by_id(networks.as_given[None] if self._chosen is None else self._chosen)[:, None]
+        own, ratios = (
+            networks.versions.rows(versions),
+            self._taps.ratios(self._steps[0]).reshape(*self.shape, -1),
+        )
+        start, end = voltage[:, :, own.from_bus[0, 0]] / own.tap, voltage[:, :, own.to_bus[0, 0]]
+        start[:, :, ids] *= ratios
+        current = (start - end) / own.z_pu * networks.is_closed[versions]
+        current[:, :, ids] /= np.where(self._taps.at_to_bus, ratios**2, 1)
+        return end * current.conj()
+
+    def snapshot(self, plan: int = 0, state: int = 0) -> "RegulatedSnapshot":
+        feeder = self._networks.feeder
+        positions = dict(zip(feeder.regulating, self.tap_positions[0, plan, state].tolist(), strict=True))
+        branches = [
+            each.at_tap(positions[k]) if k in positions else each for k, each in enumerate(feeder.branches)
+        ]
+        at_rest = dataclasses.replace(feeder, branches=branches)
+        solved = dataclasses.replace(super().snapshot(plan, state), grid=at_rest.grid)
+        return RegulatedSnapshot(**vars(solved), feeder=at_rest)
+
+
+@dataclass(frozen=True, eq=False)
+class RegulatedSnapshot(Snapshot):
+    feeder: Feeder  # with its taps where they rest
