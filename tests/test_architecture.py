@@ -56,6 +56,7 @@ INTERNALS = {
         "model.elements.CONSTANT_POWER",
         "model.elements.ZipShares",
         "model.loops",
+        "model.profiles",
         "opendss.reader.read_opendss",
         "tables",
     },

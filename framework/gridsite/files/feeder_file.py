@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from gridsite.errors import InputError
-from gridsite.files.run_folder import FEEDER_FILE, MODEL_FILE, read_result
+from gridsite.files.profiles_file import SavedSeries
+from gridsite.files.run_folder import FEEDER_FILE, MODEL_FILE, PROFILES_FILE, read_result
 from gridsite.flow.solver import solver_for
 from gridsite.host.parameters import plain
 from gridsite.model.elements import Branch, Bus, Generator, Load, Shunt, Source, TapChanger
@@ -28,8 +29,9 @@ _PLAIN = ("name", "station_kw", "dg_kva", "assumptions", "warnings", "band_pu")
 _OF_CIRCUIT = ("additions", "time_limit_s")
 
 
-def write_feeder(folder: Path, feeder: Feeder) -> None:
-    write_atomically(folder / FEEDER_FILE, _as_json(feeder))
+def write_feeder(folder: Path, feeder: Feeder, *, with_series: bool = False) -> None:
+    """`with_series` says that the folder's profiles are the feeder's own series."""
+    write_atomically(folder / FEEDER_FILE, _as_json(feeder, with_series))
     if feeder.circuit:
         write_atomically(folder / MODEL_FILE, "".join(f"{command}\n" for command in feeder.circuit.commands))
 
@@ -40,7 +42,10 @@ def read_feeder(folder: Path) -> Feeder:
         if not path.exists():
             return _from_tables(folder, result)
         content = json.loads(path.read_bytes())
-        return _with_circuit(folder, content) if "additions" in content else _from_json(content)
+        feeder = _with_circuit(folder, content) if "additions" in content else _from_json(content)
+        if "series" not in content:
+            return feeder
+        return dataclasses.replace(feeder, series=SavedSeries(folder / PROFILES_FILE, str(content["series"])))
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError, csv.Error) as error:
         raise InputError(
             f"{folder}: its feeder is not as gridsite wrote it ({type(error).__name__}: {error}). "
@@ -48,7 +53,7 @@ def read_feeder(folder: Path) -> Feeder:
         ) from None
 
 
-def _as_json(feeder: Feeder) -> str:
+def _as_json(feeder: Feeder, with_series: bool) -> str:
     """Each part as columns."""
     parts = {
         name: {
@@ -58,6 +63,8 @@ def _as_json(feeder: Feeder) -> str:
         for name, kind in _PARTS.items()
     }
     model = {name: getattr(feeder.circuit, name) for name in _OF_CIRCUIT} if feeder.circuit else {}
+    if with_series and feeder.series:
+        model["series"] = feeder.series.title
     return json.dumps({name: getattr(feeder, name) for name in _PLAIN} | parts | model, default=plain) + "\n"
 
 

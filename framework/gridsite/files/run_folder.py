@@ -17,7 +17,7 @@ from gridsite.tables.atomic import write_atomically
 FORMAT_VERSION = 1
 CONFIG_HEADER = "# gridsite: the resolved configuration of this run\n"
 FEEDER_FILE, STATES_FILE, MODEL_FILE = "run_feeder.json", "run_states.csv", "run_model.dss"
-CHANGES_FILE = "changes.csv"
+CHANGES_FILE, PROFILES_FILE = "changes.csv", "run_profiles.npz"
 
 LOG_FILE = "gridsite.log"  # grows while the job runs, so it is never cleared
 ROOM_BYTES = 256_000  # about what a small run folder takes
@@ -41,6 +41,7 @@ RUN_FILES = (
     "branches.csv",
     FEEDER_FILE,
     STATES_FILE,
+    PROFILES_FILE,
     MODEL_FILE,
     "phases.csv",
     "state_results.csv",

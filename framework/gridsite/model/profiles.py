@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -37,6 +38,7 @@ class Profiles:
     terms: tuple[Term, ...]
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    state_columns: Mapping[str, Floats] = field(default_factory=dict)  # the file's own wind, pv or source_pu
 
 
 class OwnSeries(Protocol):

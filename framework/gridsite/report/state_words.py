@@ -17,7 +17,7 @@ def has_states(result: Document) -> bool:
 
 
 def has_hours(result: Document) -> bool:
-    return has_states(result) and result["states"]["name"] in ("year", "file")
+    return has_states(result) and result["states"]["name"] in ("year", "file", "network")
 
 
 def states_in_words(result: Document) -> str:
@@ -25,6 +25,7 @@ def states_in_words(result: Document) -> str:
     states = result["states"]
     rows = states["count"] - _added_rows(states)
     tables = {"year": f"the {rows:,} hours of the year", "file": f"the table's {counted(rows, 'state')}"}
+    tables["network"] = f"the {counted(rows, 'step')} of the network's own series"
     added = ["a weekday"] * states.get("weekday", False) + ["the two extremes"] * states["extremes"]
     return series_of([tables.get(states["name"], "the peak"), *added], "and")
 

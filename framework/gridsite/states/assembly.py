@@ -13,11 +13,12 @@ from gridsite.host.parameters import suggestion
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.device_kind import DeviceKind
 from gridsite.model.feeder import Feeder
-from gridsite.model.profiles import Term
+from gridsite.model.profiles import Term, all_rows
 from gridsite.model.states import LOADS, OperatingStates, outputs_by_demand, scales_of
 from gridsite.planning.keys import group_key
 from gridsite.series.notes import Notes
 from gridsite.series.settings import LOAD_CLASSES
+from gridsite.states.own_series import note_unused_series, own_series_table, with_built_in_outputs
 from gridsite.states.settings import StateSettings
 from gridsite.states.table import (
     USUAL_OUTPUTS,
@@ -49,13 +50,13 @@ def assemble_states(
     kinds: Mapping[str, DeviceKind],
     notes: Notes,
 ) -> GivenStates:
-    table = _table(settings, kinds, notes)
+    table = _table(feeder, settings, kinds, notes)
     followed, load_group = _load_columns(table, feeder, zones, classes, notes)
     if "station" not in table.columns and any(
         kind.output == "station" for kind in kinds.values() if kind.count
     ):
         notes.assumptions.append(f"{table.title} has no column station, so stations draw their full power.")
-    if settings.has_hours and feeder.generators:
+    if settings.has_hours and feeder.generators and not table.has_own_generation:
         _explain_existing(table, feeder, settings, notes)
     cases, weekday = extremes_table(settings, kinds), None
     if settings.weekday:
@@ -78,12 +79,20 @@ def assemble_states(
         )
     states = states + weekday if weekday else states
     states = states + extremes if settings.has_extremes else states
-    return GivenStates(
-        table, load_group, states, extremes, _demand(states.scales[:, LOADS], feeder, load_group)
-    )
+    demand = _demand(states.scales[:, LOADS], feeder, load_group)
+    if table.profiles is None:
+        return GivenStates(table, load_group, states, extremes, demand)
+    demand = np.concatenate([table.columns["load"], demand[len(table.hours) :]])
+    return GivenStates(table, load_group, states, extremes, demand, table.profiles.terms)
 
 
-def _table(settings: StateSettings, kinds: Mapping[str, DeviceKind], notes: Notes) -> StateTable:
+def _table(
+    feeder: Feeder, settings: StateSettings, kinds: Mapping[str, DeviceKind], notes: Notes
+) -> StateTable:
+    if settings.name == "network":
+        followed = {kind.output for kind in kinds.values() if kind.count != 0}
+        return with_built_in_outputs(own_series_table(feeder, followed, notes), followed, notes)
+    note_unused_series(feeder, notes)
     if settings.path is not None:
         from gridsite.states.file import read_states
 
@@ -150,4 +159,8 @@ def _states(
     )
     outputs = {"station": ones, **columns, **outputs_by_demand(_demand(load, feeder, load_group))}
     outputs.pop("source_pu", None)
-    return OperatingStates(table.hours, table.labels, scales_of(load, generation, source), outputs)
+    if table.profiles is None:
+        return OperatingStates(table.hours, table.labels, scales_of(load, generation, source), outputs)
+    scales = scales_of(np.zeros(load.shape), 0.0 if table.has_own_generation else generation, source)
+    rows = all_rows(table.profiles.values)
+    return OperatingStates(table.hours, table.labels, scales, outputs, profiles=rows)

@@ -27,14 +27,13 @@ from gridsite.series.shares import (
 from gridsite.series.timeline import ELAPSED, Timeline
 from gridsite.series.units import AMOUNTS
 from gridsite.states.settings import MAX_SHARE, StateSettings
-from gridsite.states.table import StateTable
+from gridsite.states.table import LEAST_ROWS_OF_A_RECORD, StateTable
 from gridsite.tables.cells import shown
 from gridsite.tables.columns import Column
 from gridsite.tables.table import Table
 from gridsite.tables.times import EPOCH
 
 MAX_ROWS = 500_000
-LEAST_ROWS_OF_A_RECORD = 24  # a measured record has gaps, but each of a few chosen states matters
 SOURCE_RANGE_PU = (0.5, 1.5)
 
 _SHARES = {

@@ -6,7 +6,7 @@ from typing import Literal
 
 from gridsite.series.settings import TimedFile
 
-NAMES = ("peak", "extremes", "year", "file")
+NAMES = ("peak", "extremes", "year", "file", "network")
 MAX_SHARE = 10.0
 
 
@@ -37,7 +37,7 @@ class FeedInCase(LoadCase):
 
 @dataclass(frozen=True)
 class StateSettings(TimedFile):
-    name: Literal["peak", "extremes", "year", "file"] = "peak"
+    name: Literal["peak", "extremes", "year", "file", "network"] = "peak"
     path: str | None = None
     extremes: bool = False  # adds the two cases to any table
     weekday: bool = False  # adds each hour of a weekday, on which the classes of load peak at different times
@@ -57,7 +57,7 @@ class StateSettings(TimedFile):
 
     @property
     def has_hours(self) -> bool:
-        return self.name in ("year", "file")
+        return self.name in ("year", "file", "network")
 
     @property
     def is_peak_alone(self) -> bool:

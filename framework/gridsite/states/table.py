@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 
 from gridsite.model.arrays import Floats
 from gridsite.model.device_kind import DeviceKind
+from gridsite.model.profiles import Profiles
 from gridsite.series.bundled import shipped_shapes, shipped_year
 from gridsite.series.settings import LOAD_CLASSES, MOST_USUAL_PU
 from gridsite.states.settings import StateSettings
 
 WEEKDAY_ROWS = 2 * 24
+LEAST_ROWS_OF_A_RECORD = 24  # fewer are chosen states, each of which matters whatever its date
 USUAL_OUTPUTS = ("constant", "load", "peak", "station", "wind", "pv")
 
 
@@ -25,6 +27,8 @@ class StateTable:
     hours: Floats
     columns: Mapping[str, Floats]
     prices: Mapping[str, Floats] = field(default_factory=dict)  # by the key that each takes the place of
+    profiles: Profiles | None = None  # in these rows, its terms take the place of the feeder's loads
+    has_own_generation: bool = False  # they take the place of its generators and storage too
 
     def as_columns(self) -> dict[str, Any]:
         """What `states=file` reads back as this table."""

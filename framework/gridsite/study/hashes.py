@@ -3,18 +3,25 @@
 import dataclasses
 import hashlib
 import json
+from collections.abc import Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from gridsite import __version__
 from gridsite.host.parameters import plain
 from gridsite.model.device_kind import COST_KEYS, role_of
 from gridsite.model.feeder import element_text
+from gridsite.model.profiles import ProfileRows, Term
+from gridsite.model.states import OperatingStates
 from gridsite.model.zones import Zones
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.tariff import ROW_PRICES
 from gridsite.planning.design.space import Pool
 from gridsite.planning.settings import PriceSettings, StationSettings
 from gridsite.study.settings import Settings
+
+COLUMNS_AT_ONCE = 128
 
 
 class Hashes(NamedTuple):
@@ -65,7 +72,34 @@ def _states(case: PlanningCase) -> Any:
     outputs = {pool.kind: case.space.kinds[pool.kind].output for pool in case.space.pools}
     groups = sorted(zip(map(str, case.feeder.bus_ids), case.solver.load_group.tolist(), strict=True))
     existing = sorted((str(each.bus), each.kind, each.p_kw) for each in case.feeder.generators)
-    return case.states_in_use.digest(), outputs, groups, existing
+    scaled = _digest(case.states_in_use), outputs, groups, existing
+    if case.states.profiles is None:
+        return scaled
+    return *scaled, _terms(case.solver.terms, case.states.profiles)
+
+
+def _digest(states: OperatingStates) -> str:
+    """Each state counts together with the row of the profiles that it follows."""
+    if states.profiles is None:
+        return states.digest()
+    rows = states.profiles.rows.astype(float)
+    return dataclasses.replace(states, outputs={**states.outputs, "profile row": rows}).digest()
+
+
+def _terms(terms: Sequence[Term], profiles: ProfileRows) -> list[str]:
+    """Each term with a digest of its column, so that the order of a file's columns does not matter."""
+    digests = [
+        hashlib.sha256(column).hexdigest()
+        for start in range(0, profiles.values.shape[1], COLUMNS_AT_ONCE)
+        for column in np.ascontiguousarray(profiles.values[:, start : start + COLUMNS_AT_ONCE].copy().T)
+    ]
+
+    def described(term: Term) -> str:
+        numbers = (term.power_kva.real, term.power_kva.imag, *term.zip_p, *term.zip_q)
+        cells = (f"{number + 0.0:.12g}" for number in numbers)
+        return "|".join([str(term.bus), term.element, digests[term.column], *cells])
+
+    return sorted(map(described, terms))
 
 
 def _has_example_prices(settings: Settings, case: PlanningCase) -> bool:
@@ -91,7 +125,7 @@ def _prices(case: PlanningCase) -> Any:
         pool.kind: [getattr(case.space.kinds[pool.kind], key) for key in COST_KEYS]
         for pool in case.space.pools
     }
-    return priced.digest(), costs, tariff.keys.currency, tariff.keys.discount_rate, tariff.keys.co2_per_t
+    return _digest(priced), costs, tariff.keys.currency, tariff.keys.discount_rate, tariff.keys.co2_per_t
 
 
 def _space(settings: Settings, case: PlanningCase) -> list[Any]:

@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridsite.files.feeder_file import write_feeder
-from gridsite.files.run_folder import CHANGES_FILE, STATES_FILE, begin_run_folder, finish_run_folder
+from gridsite.files.profiles_file import write_profiles
+from gridsite.files.run_folder import (
+    CHANGES_FILE,
+    PROFILES_FILE,
+    STATES_FILE,
+    begin_run_folder,
+    finish_run_folder,
+)
 from gridsite.flow.results import Snapshot
 from gridsite.model.changes import Change
 from gridsite.planning.core.case import PlanningCase
@@ -30,7 +37,10 @@ def write_run_folder(result: Result, folder: Path, extra_options: Mapping[str, A
     begin_run_folder(folder, {**study.settings.as_options(), **(extra_options or {})})
     for name, columns in tables_of(result).items():
         write_csv(folder / name, columns)
-    write_feeder(folder, study.given_feeder)
+    table = study.given_states.table
+    write_feeder(folder, study.given_feeder, with_series=table.has_own_generation)
+    if table.profiles is not None:
+        write_profiles(folder / PROFILES_FILE, table.profiles)
     if study.settings.export:
         from gridsite.export.formats import export_plan
 

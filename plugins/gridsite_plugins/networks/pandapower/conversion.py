@@ -11,6 +11,7 @@ from gridsite.model.checks import MAX_BUSES
 from gridsite_plugins.networks.pandapower.branches import BRANCH_TABLES, Branches
 from gridsite_plugins.networks.pandapower.injections import INJECTION_TABLES, NetInjections
 from gridsite_plugins.networks.pandapower.net import ElementFault, Net, Row
+from gridsite_plugins.networks.pandapower.profiles import net_series
 from gridsite_plugins.networks.pandapower.stubs import with_stub_loss
 
 _KINDS = {
@@ -55,6 +56,7 @@ def feeder_from_tables(net: Net, name: str, where: object) -> Feeder:
         ],
         warnings=net.warnings,
         band_pu=_band_pu(net, {source.bus for source in injections.sources}),
+        series=net_series(net, injections.origins, str(where)),
     )
     return with_stub_loss(feeder, stubs)
 

@@ -22,6 +22,7 @@ class NetInjections:
         self.loads: list[Load] = []
         self.generators: list[Generator] = []
         self.shunts: list[Shunt] = []
+        self.origins: list[tuple[Row, Load | Generator]] = []  # each load and generator, with its row
         self._net = net
         self._sources: dict[int, Source] = {}
         self._left_out: list[str] = []
@@ -35,7 +36,10 @@ class NetInjections:
     def _read(self, row: Row) -> None:
         if row.in_service and (bus := self._net.bus(row)) in self._net.live:
             add: Callable[[Row, int], None] = getattr(self, f"_{row.table}")
+            loads, generators = len(self.loads), len(self.generators)
             add(row, bus)
+            self.origins += [(row, each) for each in self.loads[loads:]]
+            self.origins += [(row, each) for each in self.generators[generators:]]
             self._used.add(row.table)
         else:
             self._left_out.append(f"{row.table} {row.index}")

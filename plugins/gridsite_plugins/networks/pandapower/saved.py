@@ -53,6 +53,21 @@ def net_from_object(net: Any) -> Net:
     return Net(tables, settings)
 
 
+def profile_columns(table: Any, place: str) -> dict[str, Any]:
+    """One table of a net's `profiles`, a data frame or as it is saved, as its columns by name."""
+    if hasattr(table, "columns"):
+        return {str(name): column.to_numpy() for name, column in table.items()}
+    try:
+        saved = table["_object"]
+        content = _parse(saved, place) if isinstance(saved, str) else saved
+        if table.get("orient", "split") != "split":
+            return {name: list(column.values()) for name, column in content.items()}
+        columns = zip(*content["data"], strict=True) if content["data"] else [()] * len(content["columns"])
+        return dict(zip(map(str, content["columns"]), columns, strict=True))
+    except (TypeError, LookupError, ValueError, AttributeError):
+        raise InputError(f"{place}: not laid out as pandapower.to_json saves a table") from None
+
+
 def _is_input(name: str) -> bool:
     return not name.startswith(("res_", "_")) and name != "line_geodata"
 
