@@ -80,7 +80,8 @@ def read_profiles(path: Path) -> Profiles:
 
 def _term(saved: dict[str, Any]) -> Term:
     shares = {name: tuple(map(float, saved[name])) for name in ("zip_p", "zip_q")}
-    return Term(**saved | shares | {"power_kva": complex(*saved["power_kva"])})
+    fields: dict[str, Any] = saved | shares | {"power_kva": complex(*saved["power_kva"])}
+    return Term(**fields)
 
 
 def _check(profiles: Profiles) -> None:
