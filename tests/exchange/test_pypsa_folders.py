@@ -140,6 +140,30 @@ def test_thousands_of_loads_with_any_names_take_their_series(tmp_path):
     assert inspected(tmp_path, EDISGO | tables).feeder.load_kw == pytest.approx(500)
 
 
+@pytest.mark.parametrize(("delimiter", "mark", "encoding"), [(",", ".", "utf-8"), (";", ",", "utf-16")])
+def test_wide_series_are_followed_however_they_are_saved(delimiter, mark, encoding, tmp_path):
+    names = [f"Load_residential_of_the_low_voltage_grid_{number}" for number in range(2500)]
+    rows = [["", *names], ["0", *[f"0{mark}0001"] * 2500], ["1", "", *[f"0{mark}0002"] * 2499]]
+    (tmp_path / "loads-p_set.csv").write_text("\r\n".join(map(delimiter.join, rows)), encoding)
+    inspected(tmp_path, EDISGO | {"loads": "name,bus\n" + "".join(f"{name},tee\n" for name in names)})
+    study = gridsite.inspect(network=tmp_path, states="network").study
+    assert study.given_states.demand * study.case.feeder.load_kw == pytest.approx([250, 499.8])
+    assert list(study.case.states.labels) == ["snapshot 0", "snapshot 1"]
+
+
+@pytest.mark.parametrize(
+    ("snapshots", "message"),
+    [
+        (",snapshot\n0,a\n", "snapshots.csv: 1 snapshots, but each series has 2"),
+        ("name,weightings\na,1\nb,-1\n", "line 3, column weightings: a weighting cannot be negative"),
+    ],
+)
+def test_snapshots_that_do_not_fit_the_series_are_refused(snapshots, message, tmp_path):
+    inspected(tmp_path, EDISGO | {"loads-p_set": ",farm\n0,0.2\n1,0.8\n", "snapshots": snapshots})
+    with pytest.raises(gridsite.InputError, match=message):
+        gridsite.inspect(network=tmp_path, states="network")
+
+
 def test_a_folder_that_a_spreadsheet_has_saved_again_is_the_same(tmp_path):
     again = {name: text.replace(",", ";").replace(".", ",") for name, text in EDISGO.items()}
     assert inspected(tmp_path / "a", again).base.loss_kw == inspected(tmp_path / "b", EDISGO).base.loss_kw

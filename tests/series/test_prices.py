@@ -60,6 +60,20 @@ def test_prices_in_the_place_that_is_advised_give_the_cost(tmp_path):
     assert cost["base_bought_per_year"] == pytest.approx(PRICE.mean() * cost["base_bought_mwh"])
 
 
+@pytest.mark.parametrize("form", DOWNLOADS)
+def test_a_download_that_is_refused_gives_its_prices_where_the_advice_says(form, tmp_path):
+    path = write(tmp_path, *DOWNLOADS[form])
+    with pytest.raises(InputError, match=r"states\.join=\[FILE\]"):
+        gridsite.inspect(states=path)
+    load = write(tmp_path, "time,load", SHAPE, name="load.csv")
+    states = {"name": "file", "path": load, "join": [path]}
+    if form == "areas":
+        with pytest.raises(InputError, match=r"several columns of prices: 'Deutschland.*'Belgien"):
+            gridsite.inspect(states=states)
+    else:
+        np.testing.assert_allclose(gridsite.inspect(states=states).study.case.tariff.import_per_mwh, PRICE)
+
+
 @pytest.mark.parametrize("name", ["price", "import_price", "export"])
 def test_prices_of_a_kwh_with_no_unit_get_a_warning_whose_advice_converts_them(name, tmp_path):
     path, notes, then = write(tmp_path, f"time,load,{name}", SHAPE, PRICE / 1e3), Notes(), Notes()

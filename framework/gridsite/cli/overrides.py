@@ -6,7 +6,7 @@ import re
 from gridsite.host.plugin_files import plugin_paths
 
 _OVERRIDE = re.compile(r"(\+{0,2})([\w.]+)=(.+)", re.DOTALL)
-_PATH_KEY = re.compile(r"(.*[._])?path|plan|changes")
+_PATH_KEY = re.compile(r"(.*[._])?path|plan|changes|states\.(loads|join)")
 _NEVER_SWEPT = re.compile(r"plugin|hydra\.(run|sweep)\.dir|tracking\.(uri|experiment)")
 _SWEEP_SYNTAX = re.compile(r"(choice|range|sort|shuffle|str)\(.*\)|.*,['\"].*|.*\$\{.*", re.DOTALL)
 
@@ -61,6 +61,8 @@ def _paths_quoted(argument: str, sweep: bool) -> str:
         return f"{prefix}plugin=[{','.join(quoted(literal(path)) for path in paths)}]"
     if value[0] in "'\"" or value == "null":
         return argument
+    if key == "states.join" and value[0] == "[" and not _exists(value):
+        return f"{prefix}{key}={_lists_quoted(value)}"
     is_path = bool(_PATH_KEY.fullmatch(key))
     if _exists(value) and (is_path or key == "plugin" or re.search(r"\.[A-Za-z]+$", value)):
         value = quoted(literal(value))
@@ -69,6 +71,17 @@ def _paths_quoted(argument: str, sweep: bool) -> str:
     elif is_path and not _SWEEP_SYNTAX.fullmatch(value):
         value = ",".join(path if path == "null" else quoted(path) for path in value.split(","))
     return f"{prefix}{key}={value}"
+
+
+def _lists_quoted(value: str) -> str:
+    """A list of paths, or a sweep over several lists. One that has quotes already is left as it is."""
+    if re.search(r"[\[,] *['\"]", value) or not value.endswith("]"):
+        return value
+    lists = (
+        [each] if _exists(each) else [path.strip() for path in each.split(",") if path.strip()]
+        for each in value[1:-1].split("],[")
+    )
+    return ",".join(f"[{','.join(quoted(literal(path)) for path in paths)}]" for paths in lists)
 
 
 def _exists(path: str) -> bool:

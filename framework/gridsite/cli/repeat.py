@@ -29,7 +29,9 @@ def with_run_config(flags: Flags) -> Flags:
                 chosen += [f"{group}={saved[group]['name']}"] if group in saved else []
             elif group == "states":
                 saved[group] = {
-                    key: value for key, value in saved.get(group, {}).items() if key not in ("name", "path")
+                    key: value
+                    for key, value in saved.get(group, {}).items()
+                    if key not in ("name", "path", "loads", "join")
                 }
             else:
                 del saved[group]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridsite.day.classes import RESIDENTIAL, Members, bus_classes, with_zip_loads
-from gridsite.day.existing import describe_existing, existing_profiles
+from gridsite.day.existing import describe_existing, existing_profiles, with_idle_storage
 from gridsite.day.fleet import NORMAL_DRAWS, UNIFORM_DRAWS, Fleet, Visits, make_fleet, pick
 from gridsite.day.profiles import load_days, output_days, weather_days
 from gridsite.day.settings import DaySettings, OutputSettings
@@ -180,7 +180,9 @@ def make_scenario(
 
 def _with_day_loads(case: PlanningCase, bus_class: Ints, settings: DaySettings, notes: Notes) -> PlanningCase:
     def solver_of(feeder: Feeder, notes: Notes) -> Solver:
-        with_zip = with_zip_loads(feeder, bus_class, settings.load, notes)
+        with_zip = with_zip_loads(
+            with_idle_storage(feeder, notes.assumptions), bus_class, settings.load, notes
+        )
         return solver_for(with_zip, bus_class, threads=1, for_many_states=True)
 
     as_given = dataclasses.replace(case.as_given, solver=solver_of(case.as_given.feeder, notes))

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from gridsite.errors import InputError
-from gridsite.files.profiles_file import SavedSeries
 from gridsite.files.run_folder import FEEDER_FILE, MODEL_FILE, PROFILES_FILE, read_result
 from gridsite.flow.solver import solver_for
 from gridsite.host.parameters import plain
 from gridsite.model.elements import Branch, Bus, Generator, Load, Shunt, Source, TapChanger
 from gridsite.model.feeder import Feeder
+from gridsite.series.profiles_file import SavedSeries
 from gridsite.tables.atomic import write_atomically
 from gridsite.tables.own_csv import read_csv
 

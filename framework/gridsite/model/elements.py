@@ -126,6 +126,7 @@ class Generator:
     q_kvar: float = 0.0
     kind: str = "unknown"
     name: str | None = field(default=None, compare=False)
+    is_storage: bool = False  # it cannot keep this power up, so it is idle over a day or a year
 
 
 @dataclass(frozen=True, slots=True)

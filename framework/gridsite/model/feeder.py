@@ -21,7 +21,7 @@ from gridsite.model.profiles import OwnSeries
 _ELEMENT_LISTS = ("buses", "branches", "sources", "loads", "generators", "shunts")
 _NOT_ELECTRICAL = (
     *("x", "y", "kind", "name", "length_km", "limit_pct"),
-    *("is_site", "phases", "has_switch", "stub_at", "tap_changer", "band_pu"),
+    *("is_site", "phases", "has_switch", "stub_at", "tap_changer", "band_pu", "is_storage"),
 )
 
 

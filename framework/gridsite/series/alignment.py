@@ -20,11 +20,14 @@ from gridsite.tables.moments import minutes_of_labels
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+DAY_MIN = 24 * 60
+
 
 class Rows(NamedTuple):
     title: str
     labels: NDArray[Any]
     hours: Floats
+    clock_h: Floats | None = None  # when each row starts, if the rows are one day without a date
 
 
 class Alignment(NamedTuple):
@@ -40,6 +43,8 @@ def align(given: Rows, wanted: Rows) -> Alignment:
     if np.array_equal(given.labels, wanted.labels):
         return Alignment(None)
     given_min, wanted_min = minutes_of_labels(given.labels), minutes_of_labels(wanted.labels)
+    if given.clock_h is not None and (wanted_min is not None or wanted.clock_h is not None):
+        return _by_clock(given, wanted, wanted_min)
     if given_min is None or wanted_min is None:
         return _row_by_row(given, wanted, given if given_min is None else wanted)
     record = _Record(given_min)
@@ -65,6 +70,23 @@ def align(given: Rows, wanted: Rows) -> Alignment:
     return Alignment(record.weights(starts_min, lengths_min), tuple(remarks))
 
 
+def _by_clock(given: Rows, wanted: Rows, wanted_min: Ints | None) -> Alignment:
+    """The day comes again and again, so its last value holds past midnight."""
+    clock_min = _as_minutes(given.clock_h) % DAY_MIN
+    starts_min = _as_minutes(wanted.clock_h) if wanted_min is None else wanted_min
+    three_days = _Record(np.concatenate([clock_min + day * DAY_MIN for day in (-1, 0, 1)]))
+    weights = three_days.weights(
+        starts_min % DAY_MIN, _lengths_min(starts_min, wanted.hours).clip(max=DAY_MIN)
+    )
+    count = len(clock_min)
+    folded = weights[:, :count] + weights[:, count : 2 * count] + weights[:, 2 * count :]
+    return Alignment(folded, ("it has no dates, so it is taken for every day.",))
+
+
+def _as_minutes(hours: Any) -> Ints:
+    return np.rint(60 * hours).astype(np.int64)
+
+
 def _row_by_row(given: Rows, wanted: Rows, undated: Rows) -> Alignment:
     if len(given.labels) != len(wanted.labels):
         raise InputError(
@@ -79,7 +101,7 @@ def _lengths_min(starts_min: Ints, hours: Floats) -> Ints:
     """A row's hours may be a weight, so it ends at the next row at the latest. One of 0 hours is a moment."""
     distinct, group = np.unique(starts_min, return_inverse=True)
     steps_min = np.append(np.diff(distinct), usual_step_s(60 * distinct) // 60)
-    shared_min = np.rint(60 * np.bincount(group, hours)).astype(np.int64)
+    shared_min = _as_minutes(np.bincount(group, hours))
     return np.minimum(steps_min, shared_min).clip(min=1)[group]
 
 

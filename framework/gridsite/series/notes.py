@@ -3,8 +3,7 @@
 from dataclasses import dataclass, field
 
 WHERE_PRICES_GO = (
-    "Prices by the hour go in a table of states (states=file), in a column headed price (EUR/MWh) beside "
-    "its column load."
+    "Prices by the hour are joined to a table of states by time, as in states=year states.join=[FILE]."
 )
 
 

@@ -4,16 +4,17 @@ from pathlib import Path
 
 import numpy as np
 
-from gridsite.errors import InputError
+from gridsite.errors import InputError, listing
 from gridsite.model.arrays import Floats
 from gridsite.series.advice import option_for
-from gridsite.series.columns import is_price
+from gridsite.series.columns import is_price, stated_unit
 from gridsite.series.notes import Notes
 from gridsite.series.reader import read_series
 from gridsite.series.series import Series
 from gridsite.series.settings import TimedFile
 from gridsite.series.stamps import is_dated
-from gridsite.tables.columns import Column
+from gridsite.tables.cells import shown
+from gridsite.tables.columns import Column, Meaning, heading_words
 
 MOST_PRICE = 1e12
 MOST_PRICE_PER_KWH = 2.0  # a column that never passes it is hardly for each MWh
@@ -24,10 +25,11 @@ _PER_MWH = {
     for per in ("/", "_per_")
     for energy, factor in (("mwh", 1.0), ("kwh", 1e3))
 } | dict.fromkeys(("ct/kwh", "c/kwh", "cent/kwh", "cents/kwh", "p/kwh"), 10.0)
+_PRICE = Column("price", "spot_price energy_price day_ahead_price", _PER_MWH, required=False)
 PRICES = (
     Column("import_per_mwh", "import import_price buy_price purchase_price", _PER_MWH, required=False),
     Column("export_per_mwh", "export export_price sell_price feed_in_tariff", _PER_MWH, required=False),
-    Column("price", "spot_price energy_price day_ahead_price", _PER_MWH, required=False),
+    _PRICE,
     Column(
         "grid_co2_t_per_mwh", "grid_co2 co2 carbon_intensity", {"t/mwh": 1.0, "g/kwh": 1e-3}, required=False
     ),
@@ -42,6 +44,24 @@ def prices_per_mwh(series: Series, key: str) -> Floats:
             f"price of a MWh. If it is that of a kWh, give {option_for(series, key, 'per_kwh')}."
         )
     return prices
+
+
+def take_price(series: Series) -> None:
+    """A download heads its prices as it likes. The only column of prices is taken, in any currency."""
+    table = series.table
+    found = [each for each in table.free_positions() if is_price(table, each) and table.holds_numbers(each)]
+    if len(found) > 1:
+        option = table.own_headings.option({"price": table.heading(found[0])})
+        raise series.error(
+            f"it has several columns of prices: {listing([shown(table.heading(each)) for each in found])}. "
+            f"Keep one, or, if this is the job's only file of states, name one as in {option}"
+        )
+    for position in found:
+        unit = stated_unit(table, position, _PER_MWH)
+        if unit is None and "kwh" in heading_words(table.headings[position]).split():
+            unit = "/kwh"
+        table.assign(position, Meaning(_PRICE, unit))
+        series.assume(f"column {table.heading(position)} is taken as price.")
 
 
 def is_series_of_prices(path: Path) -> bool:

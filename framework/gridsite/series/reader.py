@@ -23,12 +23,12 @@ from gridsite.series.stamps import TIME_COLUMNS, find_times
 from gridsite.series.units import AMOUNTS
 from gridsite.tables.columns import Column, Given, Headings, Meaning, Vocabulary
 from gridsite.tables.reader import checked_headings, read_any_table
-from gridsite.tables.sheet import MAX_ROWS
+from gridsite.tables.sheet import MAX_ROWS, Sheet
 from gridsite.tables.times import is_clock
 
 
 def read_series(
-    path: str | None,
+    path: str | Sheet | None,
     columns: Sequence[Column],
     group: str,
     file: TimedFile,
@@ -52,14 +52,20 @@ def read_records(path: str, columns: Sequence[Column], group: str, file: TimedFi
 
 
 def _open(
-    path: str | None, columns: Sequence[Column], group: str, file: TimedFile, notes: Notes, max_rows: int
+    path: str | Sheet | None,
+    columns: Sequence[Column],
+    group: str,
+    file: TimedFile,
+    notes: Notes,
+    max_rows: int,
 ) -> tuple[Series, list[Meaning]]:
     """The series, and the columns that the user gives as *, which are still to be added up."""
     headings = Headings(f"{group}.headings", file.headings)
     named = {name: given for name, given in (file.headings or {}).items() if given != ALL_OTHERS}
     vocabulary = Vocabulary(columns, 2, Headings(headings.key, named))
     sums = _sums(vocabulary, headings)
-    table = read_any_table(Path(path or "").expanduser(), vocabulary, max_rows)
+    source = path if isinstance(path, Sheet) else Path(path or "").expanduser()
+    table = read_any_table(source, vocabulary, max_rows)
     table = checked_headings(with_numbered_header(table, vocabulary), vocabulary)
     table.own_headings = headings
     told = frozenset(vocabulary.meaning_of_name(name).column.name for name in file.headings or ())

@@ -1,15 +1,16 @@
 """A table over time once it is open: its times, its columns as numbers, and what to tell the user of it."""
 
+import copy
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from gridsite.errors import InputError, listing
-from gridsite.model.arrays import Bools, Floats
+from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.series.columns import (
     description,
     is_price,
@@ -23,8 +24,8 @@ from gridsite.tables.cells import shown
 from gridsite.tables.columns import Column, Meaning
 from gridsite.tables.display import counted
 from gridsite.tables.table import Key, Table
+from gridsite.tables.wide import MISSING
 
-MISSING = ("nan", "na", "n/a", "#n/a", "n/e", "null", "none", "nat", "-")
 MOST_LEFT_OUT = 0.2  # of the rows
 
 
@@ -106,6 +107,14 @@ class Series:
         self.warn(f"left out {counted(count, 'row')} {what}, first on {first}.")
         table.rows = list(itertools.compress(table.rows, ~is_out))
         return True
+
+    def with_rows(self, rows: Ints) -> "Series":
+        """Only these rows, in this order. What was said of the times is not said again."""
+        table = copy.copy(self.table)
+        table.rows = [self.table.rows[row] for row in rows]
+        series = replace(self, table=table)
+        vars(series)["timeline"] = self.timeline and self.timeline.of_rows(rows)
+        return series
 
     def take_only_column(self, column: Column) -> None:
         """If nothing is named as `column`, the only other column of numbers is taken for it."""

@@ -109,7 +109,7 @@ def _question_per_unit(series: Series, key: str, values: Floats, most: float) ->
     """Numbers with no unit are taken as per unit, though a feeder's load in MW looks much the same."""
     title, highest = series.title(key), np.nanmax(values, initial=0)
     if highest > most:
-        option = option_for(series, key, "kwh" if _is_monotone(values) else "kw")
+        option = option_for(series, key, "kwh" if is_monotone(values) else "kw")
         raise series.error(
             f"{title} reaches {highest:g}, too much for per unit; put the unit in the heading, as in "
             f"{key} (kW), or give {option}"
@@ -140,7 +140,7 @@ def _note_net_load(series: Series, key: str, values: Floats) -> None:
 
 def _without_register(series: Series, key: str, values: Floats) -> Floats:
     """Energy that only rises is a meter's reading, and each row gets what is added until the next."""
-    if not (_is_monotone(values) and series.timeline):
+    if not (is_monotone(values) and series.timeline):
         return values
     # The file's own order counts, since a repeated or mistyped time would be sorted out of its place.
     in_time = slice(None, None, 1 if series.timeline.written_h[-1] >= series.timeline.written_h[0] else -1)
@@ -157,7 +157,7 @@ def _without_register(series: Series, key: str, values: Floats) -> Floats:
     return steps[kept[np.searchsorted(kept, np.arange(len(values))).clip(max=len(kept) - 1)]][in_time]
 
 
-def _is_monotone(values: Floats) -> bool:
+def is_monotone(values: Floats) -> bool:
     steps = np.diff(values[~np.isnan(values)])
     is_one_way = bool((steps >= 0).all() or (steps <= 0).all())
     return len(values) >= LEAST_READINGS and is_one_way and 4 * int(np.count_nonzero(steps)) > len(values)

@@ -49,6 +49,10 @@ class Timeline:
         counts = np.unique(self.instants_s, return_counts=True)[1]
         return are_many(int((counts > 1).sum()), len(counts))
 
+    def of_rows(self, rows: Ints) -> "Timeline":
+        by_row = (self.written_h[rows], self.offsets_h[rows], self.shifts_h[rows])
+        return Timeline(*by_row, self.has_dates, self.part)
+
     def durations_h(self, table: Table, notes: Notes) -> Floats:
         """A row lasts until the next. The last, and one before a long gap, lasts the usual step."""
         instants_s = -self.instants_s if self.part == "end" else self.instants_s
@@ -63,7 +67,8 @@ class Timeline:
             said = f"{table.where}: rows with the same time share its interval, first on {first}."
             if self.has_many_repeats:
                 notes.warnings.append(
-                    f"{said} They are not added up. If they are of several meters, give each meter a column."
+                    f"{said} They are not added up. If they are of several meters, give each meter a column, "
+                    "or give the file as states.loads."
                 )
             else:
                 notes.assumptions.append(said)

@@ -18,15 +18,13 @@ from gridsite.model.states import LOADS, OperatingStates, outputs_by_demand, sca
 from gridsite.planning.keys import group_key
 from gridsite.series.notes import Notes
 from gridsite.series.settings import LOAD_CLASSES
-from gridsite.states.own_series import note_unused_series, own_series_table, with_built_in_outputs
 from gridsite.states.settings import StateSettings
+from gridsite.states.sources import given_table
 from gridsite.states.table import (
     USUAL_OUTPUTS,
     StateTable,
     extremes_table,
-    peak_table,
     weekday_table,
-    year_table,
 )
 
 
@@ -50,7 +48,7 @@ def assemble_states(
     kinds: Mapping[str, DeviceKind],
     notes: Notes,
 ) -> GivenStates:
-    table = _table(feeder, settings, kinds, notes)
+    table = given_table(feeder, settings, kinds, notes)
     followed, load_group = _load_columns(table, feeder, zones, classes, notes)
     if "station" not in table.columns and any(
         kind.output == "station" for kind in kinds.values() if kind.count
@@ -84,27 +82,6 @@ def assemble_states(
         return GivenStates(table, load_group, states, extremes, demand)
     demand = np.concatenate([table.columns["load"], demand[len(table.hours) :]])
     return GivenStates(table, load_group, states, extremes, demand, table.profiles.terms)
-
-
-def _table(
-    feeder: Feeder, settings: StateSettings, kinds: Mapping[str, DeviceKind], notes: Notes
-) -> StateTable:
-    if settings.name == "network":
-        followed = {kind.output for kind in kinds.values() if kind.count != 0}
-        return with_built_in_outputs(own_series_table(feeder, followed, notes), followed, notes)
-    note_unused_series(feeder, notes)
-    if settings.path is not None:
-        from gridsite.states.file import read_states
-
-        own = sorted({kind.output for kind in kinds.values()} - set(USUAL_OUTPUTS))
-        return read_states(settings, own, notes)
-    if settings.name != "year":
-        return peak_table()
-    notes.assumptions.append(
-        "The year is SimBench's, for Germany in 2016. Loads reach nominal in its peak hour. "
-        "Give your own with states=file."
-    )
-    return year_table()
 
 
 def _load_columns(

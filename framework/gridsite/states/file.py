@@ -12,10 +12,10 @@ from gridsite.planning.core.tariff import ROW_PRICES
 from gridsite.planning.settings import MOST_CO2_T_PER_MWH
 from gridsite.series.advice import advice_on_column
 from gridsite.series.notes import Notes
-from gridsite.series.prices import PRICES, prices_per_mwh
+from gridsite.series.prices import PRICES, prices_per_mwh, take_price
 from gridsite.series.reader import read_series
 from gridsite.series.series import Series
-from gridsite.series.settings import LOAD_CLASSES
+from gridsite.series.settings import LOAD_CLASSES, TimedFile
 from gridsite.series.shares import (
     IRRADIANCE,
     LOAD_HINTS,
@@ -30,6 +30,7 @@ from gridsite.states.settings import MAX_SHARE, StateSettings
 from gridsite.states.table import LEAST_ROWS_OF_A_RECORD, StateTable
 from gridsite.tables.cells import shown
 from gridsite.tables.columns import Column
+from gridsite.tables.moments import labels_of_minutes
 from gridsite.tables.table import Table
 from gridsite.tables.times import EPOCH
 
@@ -54,16 +55,43 @@ _OTHERS = (
 
 def read_states(settings: StateSettings, own_columns: Collection[str], notes: Notes) -> StateTable:
     """`own_columns` are those that some device's `output` names."""
+    assert settings.path is not None
+    series, shares = _open(settings.path, settings, own_columns, notes)
+    if settings.loads is None:
+        _require_load(series, shares["load"])
+    return _state_table(series, shares)
+
+
+def read_joined(path: str, file: TimedFile, own_columns: Collection[str], notes: Notes) -> StateTable:
+    """A file for `states.join`, which may have any of the columns of a table of states."""
+    series, shares = _open(path, file, own_columns, notes)
+    table = series.table
+    if not any(column.name in table for column in PRICES):
+        take_price(series)
+    if not any(
+        name in table for name in (*shares, "irradiance", "source_pu", *(each.name for each in PRICES))
+    ):
+        raise series.error(
+            f"there is nothing to join among {series.headings or 'its columns'}. Head a column price "
+            "(EUR/MWh), station, wind or pv."
+        )
+    return _state_table(series, shares)
+
+
+def _open(
+    path: str, file: TimedFile, own_columns: Collection[str], notes: Notes
+) -> tuple[Series, dict[str, Column]]:
+    """The file, and the columns of shares that were looked for in it."""
     aliases = {name: "" for name in own_columns if name not in _SHARES} | _SHARES
     shares = {
         name: Column(name, words, AMOUNTS, False, _HINTS.get(name, ())) for name, words in aliases.items()
     }
     wanted = (*shares.values(), *_OTHERS, *PRICES, IRRADIANCE)
-    series = read_series(
-        settings.path, wanted, "states", settings, notes, needs_times=False, max_rows=MAX_ROWS
-    )
-    table = series.table
-    _require_load(series, shares["load"])
+    return read_series(path, wanted, "states", file, notes, needs_times=False, max_rows=MAX_ROWS), shares
+
+
+def _state_table(series: Series, shares: Collection[str]) -> StateTable:
+    table, notes = series.table, series.notes
     among = range(table.rows[0].number, table.rows[-1].number + 1)
     table.faults += [
         f"{table.sheet.place(row)}: {shown(row.wording)} is not a state"
@@ -72,8 +100,8 @@ def read_states(settings: StateSettings, own_columns: Collection[str], notes: No
     ]
     if around := [shown(row.wording) for row in table.skipped if row.number not in among]:
         series.assume(f"not read as states: {listing(around, 3)}.")
-    given = [name for name in aliases if name in table]
-    if "time" in table and "hours" not in table and len(table) >= LEAST_ROWS_OF_A_RECORD:
+    given = [name for name in shares if name in table]
+    if given and "time" in table and "hours" not in table and len(table) >= LEAST_ROWS_OF_A_RECORD:
         series.leave_out(series.lacks_value(given), "without a value")
     columns = {name: _complete(series, name, shares_in(series, name, MAX_SHARE)) for name in given}
     if "irradiance" in table and "pv" not in table:
@@ -87,13 +115,18 @@ def read_states(settings: StateSettings, own_columns: Collection[str], notes: No
         raise series.error("every row has 0 hours, so no state has any weight in the loss")
     if timeline and "hours" not in table and _is_in_time(timeline):
         hours = timeline.durations_h(table, notes)
-    starts_h = None
-    if timeline and timeline.has_dates:
-        starts_h = timeline.local_h - (0 if "hours" in table else hours * ELAPSED[timeline.part])
+    starts_h = clock_h = None
+    if timeline:
+        times_h = timeline.local_h - (0 if "hours" in table else hours * ELAPSED[timeline.part])
+        if timeline.has_dates:
+            starts_h = times_h
+        elif np.ptp(times_h) < 24 and _is_in_time(timeline):
+            is_counted_from_1 = timeline.part is None and times_h.max() == 24  # so they are ends
+            clock_h = times_h - hours if is_counted_from_1 else times_h
     notes.warnings += table.unread_warnings(
         "A device follows one if its output names it, as in dg.output=NAME."
     )
-    return StateTable(table.where, _labels(table, starts_h), hours, columns, prices)
+    return StateTable(table.where, row_labels(table, starts_h), hours, columns, prices, clock_h=clock_h)
 
 
 def _require_load(series: Series, load: Column) -> None:
@@ -135,10 +168,10 @@ def _prices(series: Series) -> dict[str, Floats]:
     return prices
 
 
-def _labels(table: Table, moments_h: Floats | None) -> NDArray[Any]:
+def row_labels(table: Table, moments_h: Floats | None) -> NDArray[Any]:
     if moments_h is not None:
         moments = np.datetime64(EPOCH, "m") + np.rint(moments_h * 60).astype("timedelta64[m]")
-        return np.array([text.replace("T", " ") for text in np.datetime_as_string(moments).tolist()], object)
+        return labels_of_minutes(moments.astype(np.int64))
     keys = ["name"] if "name" in table else [key for key in ("date", "time") if key in table]
     parts = [
         [f"{'' if key == 'name' else table.heading(key)} {cell}".strip() for cell in table.texts(key, "")]

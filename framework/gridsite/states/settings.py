@@ -1,6 +1,7 @@
 """The `states.*` config keys."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -39,6 +40,10 @@ class FeedInCase(LoadCase):
 class StateSettings(TimedFile):
     name: Literal["peak", "extremes", "year", "file", "network"] = "peak"
     path: str | None = None
+    loads: str | None = None  # a table of meters' readings, by load or by bus
+    join: str | Sequence[str] | None = (
+        None  # files of prices, charging or weather, joined to the rows by time
+    )
     extremes: bool = False  # adds the two cases to any table
     weekday: bool = False  # adds each hour of a weekday, on which the classes of load peak at different times
     generation: Literal["pv", "wind", "constant"] = "pv"  # for existing generators of unknown kind
@@ -50,6 +55,24 @@ class StateSettings(TimedFile):
             raise ValueError("states=file needs states.path, a table with a row for each state")
         if self.name != "file" and self.path is not None:
             raise ValueError(f"path goes with states=file, not with states={self.name}")
+        if self.joined and not self.has_hours:
+            raise ValueError(
+                "join needs rows to join to; add states=year, states=network, states=file or states.loads"
+            )
+
+    @property
+    def joined(self) -> Sequence[str]:
+        return [self.join] if isinstance(self.join, str) else self.join or ()
+
+    @property
+    def has_rows_of_meters(self) -> bool:
+        """With no other table, the meters' times are the rows."""
+        return self.loads is not None and self.name in ("peak", "extremes")
+
+    @property
+    def table_name(self) -> str:
+        """For results, in which a table of meters counts as a file."""
+        return "file" if self.has_rows_of_meters else self.name
 
     @property
     def has_extremes(self) -> bool:
@@ -57,8 +80,8 @@ class StateSettings(TimedFile):
 
     @property
     def has_hours(self) -> bool:
-        return self.name in ("year", "file", "network")
+        return self.name in ("year", "file", "network") or self.loads is not None
 
     @property
     def is_peak_alone(self) -> bool:
-        return self.name == "peak" and not (self.extremes or self.weekday)
+        return self.name == "peak" and not (self.extremes or self.weekday or self.has_hours)

@@ -17,6 +17,7 @@ from gridsite.states.settings import StateSettings
 
 WEEKDAY_ROWS = 2 * 24
 LEAST_ROWS_OF_A_RECORD = 24  # fewer are chosen states, each of which matters whatever its date
+LOAD_COLUMNS = ("load", *LOAD_CLASSES)
 USUAL_OUTPUTS = ("constant", "load", "peak", "station", "wind", "pv")
 
 
@@ -29,12 +30,14 @@ class StateTable:
     prices: Mapping[str, Floats] = field(default_factory=dict)  # by the key that each takes the place of
     profiles: Profiles | None = None  # in these rows, its terms take the place of the feeder's loads
     has_own_generation: bool = False  # they take the place of its generators and storage too
+    clock_h: Floats | None = None  # when each row starts, if the rows are one day without a date
 
     def as_columns(self) -> dict[str, Any]:
-        """What `states=file` reads back as this table."""
+        """What `states=file` reads back as this table. Loads that follow profiles are kept with those."""
         shares = {  # with no unit, a high share would be doubted as one in MW
             f"{name}_pu" if name != "source_pu" and column.max() > MOST_USUAL_PU else name: column
             for name, column in self.columns.items()
+            if self.profiles is None or name != "load"
         }
         return {"name": self.labels, "hours": self.hours, **shares, **self.prices}
 

@@ -56,7 +56,7 @@ def document(result: Result) -> dict[str, Any]:
             "devices": _kinds(case.space, result.plan),
         },
         "states": {
-            "name": settings.states.name,
+            "name": settings.states.table_name,
             "extremes": settings.states.has_extremes,
             "weekday": settings.states.weekday,
         }

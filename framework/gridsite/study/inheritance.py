@@ -8,7 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from gridsite.errors import InputError
-from gridsite.files.run_folder import FEEDER_FILE, STATES_FILE, read_config, read_result, run_folder_of
+from gridsite.files.run_folder import (
+    FEEDER_FILE,
+    PROFILES_FILE,
+    STATES_FILE,
+    read_config,
+    read_result,
+    run_folder_of,
+)
 from gridsite.host.choice import choose
 from gridsite.host.parameters import defaults, merged
 from gridsite.host.registry import METHOD_OF_KIND, registry
@@ -36,7 +43,10 @@ def with_run_options(given: Mapping[str, Any], plan: object) -> dict[str, Any]:
     if "states" in given:
         given = {**given, "states": states_option(given["states"])}
         if isinstance(given["states"], Mapping) and "name" in given["states"]:
-            taken["states"] |= {"path": None, "extremes": False, "weekday": False}
+            taken["states"] |= dict.fromkeys(("path", "loads", "join")) | {
+                "extremes": False,
+                "weekday": False,
+            }
     options = overlaid(taken, given)
     known = registry(plugins).entries["device"]
     if unknown := [name for name in taken["add"] if name not in known and name not in given.get("add", {})]:
@@ -76,10 +86,9 @@ def _run_options(
     options["day"] = {"load": {"default": load["default"], **classes}}
     options["prices"].pop("path", None)  # its values are all here, and the file may be gone
     states = options["states"]
-    if states.get("path"):
-        states |= {"path": str(folder / STATES_FILE), **defaults(TimedFile)}  # that copy is in our own form
-    if states.get("name", "peak") != "peak" or states.get("extremes") or states.get("weekday"):
+    if states.get("name", "peak") != "peak" or any(map(states.get, ("extremes", "weekday", "loads"))):
         options["day"]["dg"] = {"output": "own"}
+    states |= _copies_of_states(folder, states)
     if "Python object" not in result["provenance"]["plugins"]["objective"]:
         with suppress(InputError):  # its plugin may be gone, and the plan can be checked without it
             choose("objective", config["objective"], plugins)
@@ -87,6 +96,18 @@ def _run_options(
     if not (folder / FEEDER_FILE).exists():
         _complete_first_release(options, config, result, plugins)
     return options
+
+
+def _copies_of_states(folder: Path, states: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that name the folder's own copies. Its table has the joined columns in it already."""
+    copies: dict[str, Any] = {}
+    if states.get("path"):
+        copies |= {"path": str(folder / STATES_FILE), "join": None}
+    elif states.get("join"):
+        copies["join"] = [str(folder / STATES_FILE)]
+    if states.get("loads"):  # with states=network, the meters have become part of the feeder's own series
+        copies["loads"] = None if states["name"] == "network" else str(folder / PROFILES_FILE)
+    return copies | defaults(TimedFile) if copies else {}  # the copies are in our own form
 
 
 def _complete_first_release(

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gridsite.day.existing import with_idle_storage
 from gridsite.errors import InputError, PluginError, listing
 from gridsite.flow.headroom import first_failure
 from gridsite.flow.results import Snapshot
@@ -60,6 +61,8 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
     given_feeder = load_feeder(settings.network)
     feeder = with_ratings(given_feeder, settings.limits)
     assumptions, warnings = list(feeder.assumptions), list(feeder.warnings)
+    if settings.states.has_hours:
+        feeder = with_idle_storage(feeder, assumptions)
     if drawing := [each.bus for each in feeder.generators if each.p_kw < 0 and each.kind != "firm"]:
         warnings.append(
             f"Generation is negative at bus {listing(drawing)}, and acts as load. If it is meant to feed in, "

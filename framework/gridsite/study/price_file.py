@@ -39,7 +39,7 @@ def file_prices(options: Mapping[str, Any]) -> dict[str, Any]:
             raise
     raise InputError(
         f"{path}: it is a series, but prices.path takes a YAML file of fixed prices and costs. "
-        f"{WHERE_PRICES_GO} Copy them there, and leave prices.path out."
+        f"{WHERE_PRICES_GO} Then leave prices.path out."
     )
 
 

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridsite.files.feeder_file import write_feeder
-from gridsite.files.profiles_file import write_profiles
 from gridsite.files.run_folder import (
     CHANGES_FILE,
     PROFILES_FILE,
@@ -24,6 +23,7 @@ from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.evaluation import base_case
 from gridsite.planning.findings.over_states import BY_STATE, outside_limits, worst_by_place
 from gridsite.planning.keys import size_unit
+from gridsite.series.profiles_file import write_profiles
 from gridsite.tables.own_csv import write_csv
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ def tables_of(result: Result) -> dict[str, Mapping[str, Any]]:
 
 def _add_states(result: Result, tables: dict[str, Mapping[str, Any]]) -> None:
     study, case = result.study, result.study.case
-    if study.settings.states.path is not None:
+    if study.settings.states.path is not None or study.settings.states.joined:
         tables[STATES_FILE] = study.given_states.table.as_columns()
     by_state = {"name": case.states.labels, "hours": case.states.hours, "load": study.given_states.demand}
     by_bus, by_branch = dict(tables["buses.csv"]), dict(tables["branches.csv"])

@@ -73,13 +73,14 @@ def read_table(
     return checked_headings(_only(path, [table for table in tables if len(table)] or tables[:1]), vocabulary)
 
 
-def read_any_table(path: Path, vocabulary: Vocabulary, max_rows: int = MAX_ROWS) -> Table:
+def read_any_table(source: Path | Sheet, vocabulary: Vocabulary, max_rows: int = MAX_ROWS) -> Table:
     """The table whose header the vocabulary knows, or else the file's one table, even without a header.
 
     Ask for columns by position, or by name for those that it turns out to have. Without a header, every
     heading is "". A table of one row beside a longer one describes it, as does one of none.
     """
-    sheets = read_sheets(path, max_rows)
+    sheets = [source] if isinstance(source, Sheet) else read_sheets(source, max_rows)
+    path = Path(source.where) if isinstance(source, Sheet) else source
     tables = [table for sheet in sheets for table in find_tables(sheet, [vocabulary]) if len(table)]
     tables = [table for table in tables if len(table) > 1] or tables
     if len(tables) != 1 or tables[0].faults:

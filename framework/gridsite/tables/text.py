@@ -23,6 +23,15 @@ _UTF8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]")
 
 def read_bytes(path: Path) -> bytes:
     """The whole file. A missing, unreadable or oversized one raises InputError."""
+    refuse_oversize(path, file_size(path))
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def file_size(path: Path) -> int:
+    """In bytes. Anything but an ordinary file raises InputError."""
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder, not a file")
@@ -30,8 +39,7 @@ def read_bytes(path: Path) -> bytes:
             raise InputError(f"{path}: no such file" + ("" if path.is_absolute() else f" in {Path.cwd()}"))
         if not path.is_file():
             raise InputError(f"{path}: not an ordinary file; save the data to one first")
-        refuse_oversize(path, path.stat().st_size)
-        return path.read_bytes()
+        return path.stat().st_size
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
 

@@ -10,6 +10,7 @@ _WORDS = {
         wasser wasserkraft biomass biomasse biogas waste landfill sewage diesel gas ocgt ccgt oil coal lignite
         nuclear fuel geothermal geothermie battery storage""",
 }
+_STORAGE = {"battery", "storage"}
 
 
 def generator_kind(*texts: str) -> str:
@@ -19,3 +20,12 @@ def generator_kind(*texts: str) -> str:
         if len(kinds := [kind for kind, known in _WORDS.items() if words & {*known.split()}]) == 1:
             return kinds[0]
     return "unknown"
+
+
+def is_storage(*texts: str) -> bool:
+    """Whether the text that gives a generator its kind names a store, and no source of energy."""
+    for text in texts:
+        if generator_kind(text) != "unknown":
+            words = set(re.findall(r"[a-z]+", text.lower()))
+            return words & {*_WORDS["firm"].split()} <= _STORAGE and not words.isdisjoint(_STORAGE)
+    return False

@@ -42,7 +42,11 @@ def first_release_key(command: str, options: Mapping[str, Any], study: Study, pl
 
 
 def _key(command: str, options: Mapping[str, Any], study: Study, plan: Plan | None, files: list[str]) -> str:
-    files = files + [each.kind for each in study.case.feeder.generators if command == "day"]
+    files = files + [
+        "storage" if each.is_storage else each.kind
+        for each in study.case.feeder.generators
+        if command == "day"
+    ]
     given = plan if plan is None or plan.changes else plan.devices  # the devices alone, as released
     content = json.dumps(plain([command, options, study.hashes.run_hash, given, files]), sort_keys=True)
     return hashlib.sha256(content.encode()).hexdigest()[:24]

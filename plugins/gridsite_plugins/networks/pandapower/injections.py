@@ -6,7 +6,7 @@ from collections.abc import Callable
 from gridsite import Generator, Load, Shunt, Source
 from gridsite.errors import listing
 from gridsite.model.elements import CONSTANT_POWER, ZipShares
-from gridsite_plugins.networks.generator_kinds import generator_kind
+from gridsite_plugins.networks.generator_kinds import generator_kind, is_storage
 from gridsite_plugins.networks.pandapower.net import ElementFault, Net, Row
 
 INJECTION_TABLES = (
@@ -53,7 +53,9 @@ class NetInjections:
                 "Set sgen.scaling to 1 to plan for their feed-in."
             )
         if "storage" in self._used:
-            self._net.assumptions.append("Storage stays at its saved power; charging is negative generation.")
+            self._net.assumptions.append(
+                "In the nominal state storage is at its saved power; charging is negative generation."
+            )
         if self._used & {"asymmetric_load", "asymmetric_sgen"}:
             self._net.warnings.append(
                 "Asymmetric loads and generators are spread evenly over the phases, as in runpp. "
@@ -116,7 +118,9 @@ class NetInjections:
                     max(power, row.number(f"min_{column}", power)), row.number(f"max_{column}", math.inf)
                 )
             powers.append(1000 * power * row.number("scaling", 1.0))
-        self.generators.append(Generator(bus, powers[0], powers[1], _kind(row), row.name))
+        self.generators.append(
+            Generator(bus, powers[0], powers[1], _kind(row), row.name, is_storage(row.text("type")))
+        )
         if row.number("p_mw") and not row.number("scaling", 1.0):
             self._idle.append(f"sgen {row.index}")
 
@@ -125,7 +129,7 @@ class NetInjections:
 
     def _storage(self, row: Row, bus: int) -> None:
         p_kw, q_kvar = _scaled_power(row)
-        self.generators.append(Generator(bus, -p_kw, -q_kvar, "firm"))
+        self.generators.append(Generator(bus, -p_kw, -q_kvar, "firm", is_storage=True))
 
     def _shunt(self, row: Row, bus: int) -> None:
         kv, steps = self._net.kv[bus], row.number("step", 1.0)

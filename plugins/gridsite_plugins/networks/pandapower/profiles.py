@@ -53,10 +53,14 @@ class NetSeries:
         return Profiles(labels, hours, values, tuple(terms), tuple(assumptions), (), self._weather(columns))
 
     def _without_profile(self) -> list[str]:
-        unnamed = [row for row, _ in self.origins if not _profile(row)]
+        unnamed = [
+            (row, isinstance(each, Generator) and each.is_storage)
+            for row, each in self.origins
+            if not _profile(row)
+        ]
         sentences = {
-            "These name no profile, and keep their power": [r.label for r in unnamed if r.table != "storage"],
-            "These name no profile, and are idle": [r.label for r in unnamed if r.table == "storage"],
+            "These name no profile, and keep their power": [row.label for row, idle in unnamed if not idle],
+            "These name no profile, and are idle": [row.label for row, idle in unnamed if idle],
         }
         return [f"{sentence}: {listing(named, 5)}." for sentence, named in sentences.items() if named]
 
@@ -94,10 +98,10 @@ def _terms(row: Row, element: Load | Generator, columns: "_Columns") -> list[Ter
             Term(element.bus, power_kva, column, "load", element.zip_p, element.zip_q)
             for power_kva, column in ((complex(element.p_kw), p_column), (1j * element.q_kvar, q_column))
         ]
-    if row.table == "storage" and not _profile(row):
+    if element.is_storage and not _profile(row):
         return []
     return [
-        Term(element.bus, -power_kva, column, "storage" if row.table == "storage" else "generator")
+        Term(element.bus, -power_kva, column, "storage" if element.is_storage else "generator")
         for power_kva, column in (
             (complex(element.p_kw), columns.position(row, "")),
             (1j * element.q_kvar, _CONSTANT),

@@ -9,6 +9,7 @@ from gridsite.tables.table import Table
 from gridsite_plugins.networks.pypsa import injections
 from gridsite_plugins.networks.pypsa.branches import lines, transformers
 from gridsite_plugins.networks.pypsa.folder import EXPORT_ADVICE, NAME, Folder, numbers, pypsa_folder
+from gridsite_plugins.networks.pypsa.profiles import FolderSeries
 from gridsite_plugins.networks.pypsa.snapshot import Snapshot
 from gridsite_plugins.networks.pypsa.sources import supply
 
@@ -35,17 +36,19 @@ def read_pypsa(path: Path) -> Feeder:
         folder.assumptions.append(
             "Switches stand as the lines are connected: open where one ends at a virtual bus."
         )
+    sources = [Source(bus, voltages_pu.get(bus, 1.0)) for bus in held]
     return Feeder(
         path.resolve().name,
         buses,
         branches,
-        [Source(bus, voltages_pu.get(bus, 1.0)) for bus in held],
+        sources,
         loads,
         generators,
         shunts,
         assumptions=folder.assumptions,
         warnings=folder.warnings,
         band_pu=band_pu,
+        series=FolderSeries(folder, snapshot, slack_rows, sources) if len(snapshot.table) > 1 else None,
     )
 
 

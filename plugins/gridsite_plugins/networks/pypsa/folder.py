@@ -63,8 +63,7 @@ class Folder:
         """
         if name not in self._tables:
             table = self._tables[name] = read_csv(self.path / f"{name}.csv")
-            is_series = "-" in name
-            if not is_series and name not in _BRANCHES and not all(active := table.flags("active", True)):
+            if name not in _BRANCHES and not all(active := table.flags("active", True)):
                 self.assumptions.append(
                     f"{name}.csv: {active.count(False):,} are not active, and are left out."
                 )
@@ -89,7 +88,7 @@ def read_csv(path: Path) -> Table:
 
 
 def _sheet(path: Path) -> Sheet:
-    """PyPSA writes plain CSV, in which a name may hold # or %, and a series has a column for each load."""
+    """PyPSA writes plain CSV, in which a name may hold # or %."""
     text = decode(read_bytes(path), path)
     if not re.match(r'[^;\t\n"]*,[^;\t\n]*(\n|$)', text):  # a spreadsheet has saved it in a form of its own
         return read_sheets(path)[0]

@@ -9,7 +9,7 @@ from gridsite.model.checks import ZIP_SUM_TOLERANCE
 from gridsite.model.elements import CONSTANT_POWER, ZipShares
 from gridsite.tables.cells import as_text, shown
 from gridsite.tables.table import Table
-from gridsite_plugins.networks.generator_kinds import generator_kind
+from gridsite_plugins.networks.generator_kinds import generator_kind, is_storage
 from gridsite_plugins.networks.tabular.branches import closed_rows
 from gridsite_plugins.networks.tabular.contents import Contents, Role
 from gridsite_plugins.networks.tabular.units import Units
@@ -95,7 +95,13 @@ def _add(
             found.loads.append(Load(buses[i], p_kw[i], q_kvar[i], zip_p[i], zip_q[i]))
         if p_gen[i] or q_gen[i]:
             found.generators.append(
-                Generator(buses[i], p_gen[i], q_gen[i], generator_kind(types[i], *titles))
+                Generator(
+                    buses[i],
+                    p_gen[i],
+                    q_gen[i],
+                    generator_kind(types[i], *titles),
+                    is_storage=is_storage(types[i], *titles),
+                )
             )
         if shunt_p[i] or shunt_q[i] or capacitor[i]:
             found.shunts.append(Shunt(buses[i], shunt_p[i], -shunt_q[i] - abs(capacitor[i])))
