@@ -63,6 +63,14 @@ def test_new_devices_follow_the_nets_own_wind_and_the_built_in_year():
     )
 
 
+def test_in_a_few_snapshots_new_pv_follows_the_generators_even_at_night():
+    net = profiled_net(steps=4, start="1970-01-01 00:00")
+    outputs = inspected(net).study.case.states.outputs
+    output_kw = 2250 * net.profiles["renewables"].WP4 + 400 * net.profiles["powerplants"].BM1
+    assert outputs["pv"] == pytest.approx(output_kw / output_kw.max())
+    assert list(outputs["station"]) == [1.0] * 4
+
+
 def test_a_change_of_the_clock_leaves_every_step_a_quarter_hour(net):
     clocks = ["01:30", "01:45", "03:00", "03:15", "03:30", "03:45", "03:00", "03:15"]
     for table in net.profiles.values():
@@ -114,6 +122,7 @@ def test_damaged_profiles_are_refused_only_by_a_job_that_follows_them(net, table
         inspected(net)
 
 
+@pytest.mark.slow
 def test_a_run_folder_is_enough_once_the_net_is_gone(net, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 

@@ -1,6 +1,6 @@
 """Reads a table of meters' readings: a column for each meter, or a row for each meter and time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridsite.model.arrays import Ints
-from gridsite.series.columns import stated_unit
+from gridsite.series.columns import find_columns, stated_unit
 from gridsite.series.meters import ALL_OTHERS
 from gridsite.series.notes import Notes
 from gridsite.series.reader import read_series
@@ -57,7 +57,7 @@ def read_readings(path: str, file: TimedFile, notes: Notes) -> Readings:
     file = TimedFile(headings=named, time_zone=file.time_zone, utc=file.utc, stamps=file.stamps)
     if wide := _as_wide(Path(path).expanduser()):
         return _from_wide(wide, file, unit, notes)
-    series = read_series(path, [METER, LOAD], "states", file, notes)
+    series = read_series(path, [METER, replace(LOAD, hints=())], "states", file, notes)
     if _is_long(series):
         return _from_long(series, unit)
     table = series.table
@@ -137,6 +137,7 @@ def _is_long(series: Series) -> bool:
 
 def _from_long(series: Series, unit: str | None) -> Readings:
     table = series.table
+    find_columns(table, [LOAD])
     series.take_only_column(LOAD)
     if LOAD.name not in table or (timeline := series.timeline) is None:
         raise series.error(

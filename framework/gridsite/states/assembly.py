@@ -53,7 +53,10 @@ def assemble_states(
     if "station" not in table.columns and any(
         kind.output == "station" for kind in kinds.values() if kind.count
     ):
-        notes.assumptions.append(f"{table.title} has no column station, so stations draw their full power.")
+        lacking = f"{table.title} has no column station"
+        if table.has_own_generation:
+            lacking = f"No series of charging is joined to {table.title}"
+        notes.assumptions.append(f"{lacking}, so stations draw their full power.")
     if settings.has_hours and feeder.generators and not table.has_own_generation:
         _explain_existing(table, feeder, settings, notes)
     cases, weekday = extremes_table(settings, kinds), None
@@ -70,6 +73,7 @@ def assemble_states(
             raise InputError(
                 f"unknown {group_key(name)}.output {kind.output}: {table.title} has no such column. "
                 f"{suggestion(kind.output, states.outputs)}"
+                + (" states.join=[FILE] adds columns." if table.profiles else "")
             )
     if len({source.v_pu for source in feeder.sources}) > 1 and "source_pu" in table.columns:
         notes.assumptions.append(

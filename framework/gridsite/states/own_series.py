@@ -58,15 +58,21 @@ def profile_table(title: str, profiles: Profiles, feeder: Feeder) -> StateTable:
 
 def load_shares(profiles: Profiles, feeder: Feeder) -> Floats:
     """In each row, the demand of all existing loads over their nominal demand."""
+    return _demand_kw(profiles, "load") / feeder.gross_load_kw
+
+
+def _demand_kw(profiles: Profiles, role: str) -> Floats:
     kw_by_column = np.zeros(profiles.values.shape[1])
     for term in profiles.terms:
-        if term.role == "load":
+        if term.role == role:
             kw_by_column[term.column] += term.power_kva.real
-    return all_rows(profiles.values).times(kw_by_column) / feeder.gross_load_kw
+    return all_rows(profiles.values).times(kw_by_column)
 
 
 def with_built_in_outputs(table: StateTable, followed: Collection[str], notes: Notes) -> StateTable:
     """Adds the charging, wind and PV that it lacks from the built-in year, if its rows have times."""
+    if table.has_own_generation and len(table.hours) < LEAST_ROWS_OF_A_RECORD:
+        table = _with_weather_of_generators(table, followed, notes)
     if (labels := _dated_labels(table)) is None:
         return table
     # A few snapshots are worst cases. Their clock times say nothing of when vehicles charge.
@@ -81,6 +87,22 @@ def with_built_in_outputs(table: StateTable, followed: Collection[str], notes: N
         )
     added = {name: alignment.applied(year.columns[name]) for name in lacking}
     return dataclasses.replace(table, columns={**table.columns, **added})
+
+
+def _with_weather_of_generators(table: StateTable, followed: Collection[str], notes: Notes) -> StateTable:
+    """A feed-in case may be dated at night, and new PV must not be dark in it."""
+    assert table.profiles is not None
+    output_kw = -_demand_kw(table.profiles, "generator")
+    if output_kw.max() <= max(output_kw.min(), 0):
+        return table
+    lacking = [name for name in _SOURCES if name not in table.columns]
+    if used := [name for name in lacking if name in followed]:
+        notes.assumptions.append(
+            f"The output of {series_of(used, 'and')} follows the sum of all existing generators, as a share "
+            "of its highest value."
+        )
+    shares = dict.fromkeys(lacking, (output_kw / output_kw.max()).clip(min=0))
+    return dataclasses.replace(table, columns={**table.columns, **shares})
 
 
 def _dated_labels(table: StateTable) -> NDArray[Any] | None:
