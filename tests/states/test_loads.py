@@ -111,6 +111,12 @@ def test_every_form_gives_the_same_states(form, monkeypatch):
     assert list(result.study.case.states.labels) == list(TIMES.strftime("%Y-%m-%d %H:%M"))
 
 
+def test_a_row_for_each_meter_and_time_is_not_held_to_the_rows_of_a_wide_table(monkeypatch):
+    monkeypatch.setattr(readings, "LEAST_WIDE_BYTES", 0)
+    monkeypatch.setattr(wide, "MAX_LINES", 10)
+    assert load_kw(inspected(as_long(KW))) == pytest.approx(with_pump(KW.sum(axis=1)))
+
+
 def test_one_unit_serves_all_columns():
     assert load_kw(inspected(KW / 4, headings={"load_kwh": "*"})) == pytest.approx(with_pump(KW.sum(axis=1)))
 
@@ -168,7 +174,9 @@ def test_bad_readings_are_refused_by_place(table, message, least_wide_bytes, mon
 
 
 def test_a_table_past_the_limit_is_refused_before_its_numbers_are_read():
-    Path("meters.csv").write_text(",".join(["time", *map(str, range(6000))]) + "\nx" * 35_136 + "\n")
+    Path("meters.csv").write_text(
+        ",".join(["time", *map(str, range(6000))]) + f"\n2016-01-01{',1' * 6000}" * 20 + "\nx" * 35_116 + "\n"
+    )
     with pytest.raises(
         InputError, match=f"6,001 columns of 35,137 rows are over the limit of {wide.MAX_VALUES:,}"
     ):

@@ -72,6 +72,7 @@ def read_readings(path: str, file: TimedFile, notes: Notes) -> Readings:
     for column, position in enumerate(positions):
         values[:, column] = series.part_numbers(position)
     table.check()
+    # The heading of the times has no unit of power, so this finds only that in a column of units.
     unit = unit or (stated_unit(table, table.position("time"), AMOUNTS) if "time" in table else None)
     return Readings(series, [table.headings[each] for each in positions], unit, values)
 
@@ -98,6 +99,7 @@ def _may_be_reading(cell: str) -> bool:
 
 def _from_wide(wide: WideFile, file: TimedFile, unit: str | None, notes: Notes) -> Readings:
     """The few columns that are not meters go to the tolerant reader, which knows the forms of times."""
+    wide.check_size()
     vocabulary = Vocabulary(TIME_COLUMNS, headings=Headings("states.headings", file.headings))
     if any(isinstance(given, int) for given in vocabulary.told):
         texts = list(range(max(given for given in vocabulary.told if isinstance(given, int))))

@@ -45,7 +45,7 @@ def refuse_too_many_values(where: object, rows: int, columns: int, most: int = M
 
 
 class WideFile:
-    """Opening it reads the headings and counts the lines, so one that is too large is refused at once."""
+    """Opening it reads the headings and counts the lines, so that its size is known before any number."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -59,9 +59,11 @@ class WideFile:
         self.header_line = lines[0][0]
         self.headings = [as_text(cell) for cell in self._cells(*lines[0])]
         self.sample = [self._cells(*line) for line in lines[1:]]  # the first rows
+
+    def check_size(self) -> None:
         if self.most_rows > MAX_LINES:
-            raise InputError(f"{path}: over the limit of {MAX_LINES:,} rows")
-        refuse_too_many_values(path, self.most_rows, len(self.headings))
+            raise InputError(f"{self.path}: over the limit of {MAX_LINES:,} rows")
+        refuse_too_many_values(self.path, self.most_rows, len(self.headings))
 
     def read(self, positions: Sequence[int], into: NDArray[Any], texts: Sequence[int]) -> list[Row]:
         """Fills the first rows of `into` with the columns at `positions`, and NaN where a value is missing.

@@ -91,6 +91,7 @@ class Snapshot:
         """Returns the rows of the first file."""
         positions = {}
         for (kind, attribute), file in files.items():
+            file.check_size()
             known = set(self._folder.table(kind).texts(NAME, ""))
             positions[kind, attribute] = [
                 position for position, name in enumerate(file.headings) if position != NAME and name in known
