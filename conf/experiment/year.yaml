@@ -6,6 +6,8 @@ defaults:
   - override /states: year
   - override /objective: cost
 
+taps:
+  regulate: file
 states:
   extremes: true
   weekday: true

@@ -9,6 +9,7 @@ import gridsite
 from gridsite.certificates.region import whole_region
 from gridsite.certificates.relaxation import Relaxation
 from gridsite.certificates.stages import stages
+from gridsite.planning.core.evaluation import evaluate
 from gridsite.planning.problems.budget import BudgetedProblem
 from gridsite.planning.problems.problem import PlanningProblem
 from support.replay import random_table, write_table
@@ -53,7 +54,7 @@ def test_no_stage_of_a_long_table_is_above_a_plan_that_only_just_holds(seed, tmp
     options = tiny_options(feeder, states=write_table(tmp_path / "s.csv", table), **DEVICES)
     loose = case_of(options | {"limits": {"rating_a": 1000}})
     point = rng.uniform(0.1, 0.9, (1, loose.space.variable_count))
-    known = loose.evaluate(loose.space.decode(point), tight=True).outcome()
+    known = evaluate(loose, loose.space.decode(point), tight=True).outcome()
     limits = {"v_min_pu": known.v_min_pu[0] - 1e-7, "v_max_pu": known.v_max_pu[0] + 1e-7, "dg_share": None}
     case = case_of(options | {"limits": limits | {"rating_a": 10.00001 * known.max_loading_pct[0]}})
     batch, whole = case.space.decode(point), whole_region(case)

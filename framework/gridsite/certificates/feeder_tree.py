@@ -155,11 +155,14 @@ def lay_out(case: PlanningCase) -> list[FeederTree]:
     generation = grid.generation_pu[:, order]
     group = case.solver.load_group[order]
     most_power = most_scales[LOADS][group] * np.abs(loads[0]) + most_scales[GENERATION] @ np.abs(generation)
+    profiled, most_profiled = _profiled_power(case)
+    most_power += most_profiled[order]
     trees = []
     for state, (least_v, most_v, most_pct) in enumerate(_allowed(case)):
         scales, is_mean = states.scales[state], state < states.representative_count
         power, current, admittance = loads * scales[LOADS][group]
         power -= scales[GENERATION] @ generation
+        power += profiled[state, order]
         source_v = scales[SOURCE] * np.abs(grid.source_v_pu[order, None])
         v2 = np.where(is_source[:, None], source_v, np.column_stack([least_v, most_v])[order]) ** 2
         trees.append(
@@ -194,6 +197,23 @@ def lay_out(case: PlanningCase) -> list[FeederTree]:
     return trees
 
 
+def _profiled_power(case: PlanningCase) -> tuple[Complexes, Floats]:
+    """What follows profiles: its demand [state, bus], and the most of it at each bus in the whole table."""
+    feeder, terms, own, whole = (
+        case.feeder,
+        case.solver.terms,
+        case.states.profiles,
+        case.whole.states.profiles,
+    )
+    if own is None or whole is None:
+        return np.zeros((len(case.states), len(feeder.buses)), dtype=complex), np.zeros(len(feeder.buses))
+    places = [term.column for term in terms], [feeder.index(term.bus) for term in terms]
+    powers_pu = np.array([term.power_kva for term in terms], dtype=complex) / BASE_KVA
+    by_column = sparse.csr_matrix((powers_pu, places), shape=(own.values.shape[1], len(feeder.buses)))
+    most = np.maximum(whole.values.max(axis=0), -whole.values.min(axis=0))
+    return own.dense() @ by_column, most @ abs(by_column)
+
+
 def _allowed(case: PlanningCase) -> Iterator[list[Floats]]:
     """For each state, the bound of each limit at each place. A mean has the loosest of any row."""
     limits, grid = case.limits.of_network, case.feeder.grid
@@ -202,15 +222,19 @@ def _allowed(case: PlanningCase) -> Iterator[list[Floats]]:
     )
     names = ("lowest_v_pu", "highest_v_pu", "highest_loading_pct")
     for state in range(len(case.states)):
-        added = [np.zeros(len(grid.kv)), np.zeros(len(grid.kv)), np.zeros(grid.branch_count)]
-        if case.no_worse:
-            added = [
-                limit.relaxation(loosest[name])
-                if state < case.states.representative_count
-                else relaxations(case)[limit.name][state]
-                for limit, name in zip(limits, names, strict=True)
-            ]
-        lowest, highest, loading = (limit.bound - own for limit, own in zip(limits, added, strict=True))
+        is_mean, bounds = state < case.states.representative_count, []
+        for limit, name, count in zip(
+            limits, names, (len(grid.kv), len(grid.kv), grid.branch_count), strict=True
+        ):
+            added = np.zeros(count) + limit.shift(case.states.labels[[state]])[0]
+            if case.no_worse:
+                added += (
+                    limit.relaxation(loosest[name] + added)
+                    if is_mean
+                    else relaxations(case)[limit.name][state]
+                )
+            bounds.append(limit.bound - added)
+        lowest, highest, loading = bounds
         yield [lowest, highest, loading[grid.branch_ids]]
 
 

@@ -55,7 +55,9 @@ def reason_to_decline(case: PlanningCase, known_value: float = math.inf) -> str 
             "in some state export earns more than import costs, so the cost is not convex. "
             "Lower prices.export_per_mwh, or give the states a column price"
         )
-    if case.limits.v_min.bound < LOWEST_V_MIN_PU and not _loss_holds_voltage_up(case, known_value):
+    floor = case.limits.v_min
+    floor_pu = floor.own_bounds.by_place.min() if floor.own_bounds else floor.bound
+    if floor_pu < LOWEST_V_MIN_PU and not _loss_holds_voltage_up(case, known_value):
         return (
             "the proof needs a limit on every current, and takes it from the lowest voltage allowed. "
             f"Set limits.v_min_pu to {LOWEST_V_MIN_PU:g} or more"

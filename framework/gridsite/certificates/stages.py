@@ -21,7 +21,7 @@ from gridsite.planning.design.batch import Batch
 from gridsite.planning.findings.limit_checks import holds
 from gridsite.planning.findings.tightest import network_limits
 from gridsite.planning.problems.budget import BudgetedProblem
-from gridsite.planning.problems.reduction import Cloud, outer_rows
+from gridsite.planning.problems.reduction import Cloud, critical_rows, searched_states
 
 CLUSTERS = (4, 12, 32, 80, 200)
 MOST_NODES = 400_000  # buses times states
@@ -43,8 +43,7 @@ def stages(problem: BudgetedProblem, known: Batch | None) -> Iterator[Stage]:
     if not whole.is_long:
         yield Stage(whole, 0.0, bill_by_row(whole) if figure == COST else None)
         return
-    states = whole.states_in_use
-    outer, made = outer_rows(states), 0
+    states, outer, made = searched_states(whole), critical_rows(whole), 0
     for count in CLUSTERS:
         if made and count * len(whole.feeder.buses) > MOST_NODES:
             return
@@ -70,7 +69,7 @@ def stages(problem: BudgetedProblem, known: Batch | None) -> Iterator[Stage]:
 def _stage(
     guide: Evaluation, cloud: Cloud, labels: Ints, slopes: CostSlopes | None, binding: OperatingStates
 ) -> Stage:
-    whole, states = guide.case, guide.case.states_in_use
+    whole, states = guide.case, searched_states(guide.case)
     if slopes:
         labels = np.unique(4 * labels + slopes.side[cloud.rows], return_inverse=True)[1]
     means, bill = _means(states, cloud, labels), slopes.bill(cloud.rows, labels) if slopes else None
@@ -86,7 +85,7 @@ def _means(states: OperatingStates, cloud: Cloud, labels: Ints) -> OperatingStat
     """The equations have the square of the source's voltage, so that is what is averaged."""
     values, source = cloud.means(cloud.values, labels), states.scales.shape[1] + SOURCE
     values[:, [source]] = np.sqrt(cloud.means(cloud.values[:, [source]] ** 2, labels))
-    return states.representatives(values, cloud.hours_of(labels))
+    return states.representatives(values, cloud.hours_of(labels), cloud.mean_profiles(states, labels))
 
 
 def _by_state(
@@ -105,7 +104,7 @@ def _metric(whole: PlanningCase, cloud: Cloud, plan: Batch, states: OperatingSta
         return None
     steps = STEP * np.vstack([np.zeros(count), np.eye(count)])
     points = np.array([first + second for first, second in itertools.product(steps, repeat=2)])
-    probes = states.representatives(cloud.mean + points @ cloud.axes, np.ones(len(points)))
+    probes = cloud.states_at(states, points, np.ones(len(points)))
     loss_kw = _by_state(whole, probes, plan, states, "loss_kw").reshape(count + 1, count + 1)
     curvature = loss_kw[1:, 1:] - loss_kw[1:, :1] - loss_kw[:1, 1:] + loss_kw[0, 0]
     if not np.trace(curvature) > 0 or np.isnan(curvature).any():

@@ -10,6 +10,7 @@ from typing import Any
 
 from gridsite.certificates.bill import COST, bounded_figure
 from gridsite.model.device_kind import COST_KEYS, DeviceKind
+from gridsite.model.elements import CONSTANT_POWER
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.keys import group_key
 
@@ -36,6 +37,10 @@ def unsupported(case: PlanningCase) -> Iterator[str]:
         keys = _set_besides(case.space.kinds[name], DeviceKind, DEVICE_KEYS)
         others += [f"{group_key(name)}.{key}" for key in keys]
     others += _set_besides(case, PlanningCase, CASE_FIELDS)
+    if case.feeder.is_regulated:
+        others.append("tap changers that regulate (taps.regulate)")
+    if any({term.zip_p, term.zip_q} != {CONSTANT_POWER} for term in case.solver.terms):
+        others.append("profiles for loads that depend on voltage")
     if case.space.changes:
         others.append("a choice of networks")
     if bounded_figure(case) == COST and any(change.investment for change in case.changes):

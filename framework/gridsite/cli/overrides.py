@@ -19,7 +19,12 @@ def prepared(arguments: list[str], sweep: bool = False) -> list[str]:
     # These groups are already in the defaults list, where Hydra's usual `+` would be refused.
     lines = (re.sub(r"^\+(?=(experiment|cluster)=)", "", argument) for argument in arguments)
     # Without `++`, Hydra would refuse to add a name to headings that are set already.
-    return [_paths_quoted(re.sub(r"^(?=[\w.]*headings=\{)", "++", line), sweep) for line in lines]
+    return [
+        _paths_quoted(
+            re.sub(r"^(?=([\w.]*headings|limits\.(by_kv|by_bus|loading_pct_in))=\{)", "++", line), sweep
+        )
+        for line in lines
+    ]
 
 
 def plugins_in(arguments: list[str]) -> list[str] | None:

@@ -27,6 +27,7 @@ from gridsite.report.state_words import (
     states_in_words,
     yearly_rows,
 )
+from gridsite.report.tap_words import tap_sentences
 from gridsite.tables.display import counted, in_state, number
 
 Document = dict[str, Any]
@@ -60,6 +61,9 @@ def print_result(out: Console, result: Document) -> None:
             say(out, f"\n{title.capitalize()}", style)
             for note in result[title]:
                 say(out, f"- {note}")
+    if result["command"] not in ("run", "evaluate"):  # their verdicts say it
+        for sentence in tap_sentences(result):
+            say(out, sentence)
     if "day" in result:
         from gridsite.cli.day_summary import print_day
 
@@ -211,7 +215,7 @@ def _print_verdict(out: Console, result: Document) -> None:
     for check in result["limits"]:
         if check["status"] == "broken":
             say(out, f"- {check['advice']}")
-    for sentence in (*verdict_sentences(result), *switching_caveat(result)):
+    for sentence in (*verdict_sentences(result), *tap_sentences(result), *switching_caveat(result)):
         say(out, sentence)
     if certificate := result.get("certificate"):
         say(out, certificate["statement"])

@@ -2,15 +2,16 @@
 
 A tap starts from its position in the file, and moves in whole steps until the voltage that it controls is in
 its band, or to its stop. Loss and voltages are those of that first resting place. But where it really rests
-depends on the hour before. So it is also pushed as far up and as far down as its band allows, and the lowest
-and highest voltages, the loading and the stability index are the worst of all these.
+depends on the hour before. So it is also put at every other position in its band, and at each of those the
+taps behind it do the same. The lowest and highest voltages, the loading and the stability index are the
+worst of all these. Taps that are side by side move at the same time, and in the same direction.
 
 A tap that steps right over its band rests on either side. A regulated source is at its target, and at both
 ends of its band. Steps are counted from the file's position, and a positive one raises the voltage.
 """
 
-import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,13 +22,13 @@ from gridsite.flow.failures import CONTROLS_HUNT
 from gridsite.flow.regulated_flows import RegulatedFlows, Taps
 from gridsite.flow.results import Snapshot
 from gridsite.model.arrays import Bools, Floats, Ints
+from gridsite.model.checks import MAX_TAP_STEPS
 from gridsite.model.elements import GENERATOR_KINDS
 from gridsite.model.networks import Networks
 from gridsite.model.profiles import Term
 from gridsite.model.states import SOURCE
 
 MAX_ROUNDS = 60
-MOST_LEVELS = 3  # of tap changers behind one another that are pushed in every combination of directions
 # A step moves the voltage by its own share, and by a little more under load. These bound that.
 LEAST_GAIN, MOST_GAIN = 0.9, 1.2
 
@@ -41,11 +42,8 @@ class RegulatedSolver:
         self._fixed = fixed = BalancedSolver(networks, load_group, terms, threads)
         self.feeder, self.networks, self.terms = fixed.feeder, networks, fixed.terms
         self.load_group, self.sensitivities = fixed.load_group, fixed.sensitivities
-        self._taps = taps = Taps(self.feeder)
+        self._taps = Taps(self.feeder)
         self._source_swing = max((source.band_pu or 0) / 2 / source.v_pu for source in self.feeder.sources)
-        levels = min(taps.level.max(initial=-1) + 1, MOST_LEVELS)
-        by_level = np.array([*itertools.product((1, -1), repeat=levels)], dtype=np.int64)
-        self._pushes = by_level[:, taps.level.clip(max=levels - 1)] if levels else ()
 
     def solve(
         self,
@@ -62,11 +60,11 @@ class RegulatedSolver:
         request = Request(buses, p_kw, q_kvar, scales, profiles, chosen, details, tight)
         flows = None
         for each in (request, *self._at_the_sources_band(request)):
-            resting = _Regulation(self._fixed, self._taps, each)
-            flows = flows or RegulatedFlows(self.networks, self._taps, request, resting.solved, resting.steps)
-            flows.take_worst(np.arange(len(resting.steps)), resting.solved, resting.steps)
-            for directions in self._pushes:
-                flows.take_worst(*resting.pushed(directions))
+            regulation = _Regulation(self._fixed, self._taps, each)
+            first = regulation.first_rest()
+            flows = flows or RegulatedFlows(self.networks, self._taps, request, first.solved, first.steps)
+            for rest in (first, *regulation.other_rests(first)):
+                flows.take_worst(*rest)
         assert flows is not None
         return flows
 
@@ -85,64 +83,94 @@ class RegulatedSolver:
         return [request._replace(scales=each) for each in scales]
 
 
+class _Rest(NamedTuple):
+    """Some flows of a request, solved with their taps at these steps [flow, tap]."""
+
+    flows: Ints
+    solved: Solved
+    steps: Ints
+
+    def of(self, rows: Ints) -> "_Rest":
+        """A copy of some of them."""
+        solved = Solved(*(each[..., rows] if each.size else each for each in self.solved))
+        return _Rest(self.flows[rows], solved, self.steps[rows])
+
+
 class _Regulation:
-    """All flows of a request, with their taps at rest. Arrays are [flow, tap]."""
+    """Finds where the taps rest in the flows of one request. Arrays are [flow, tap]."""
 
     def __init__(self, solver: BalancedSolver, taps: Taps, request: Request) -> None:
         self._solver, self._taps, self._request = solver, taps, request
-        flows = np.arange(request.p_kw.shape[0] * request.p_kw.shape[1])
-        self.steps = np.zeros((len(flows), len(taps.level)), dtype=np.int64)
+        self._count = count = request.p_kw.shape[0] * request.p_kw.shape[1]
         # Each flow's own bands, which are widened where a tap steps over its band.
-        self._low_pu, self._high_pu = (np.tile(end, (len(flows), 1)) for end in (taps.low_pu, taps.high_pu))
-        self.solved = self._swept(flows, self.steps)
-        self._settle(flows, self.steps, self.solved, np.zeros(self.steps.shape, dtype=np.int64))
+        self._low_pu, self._high_pu = (np.tile(end, (count, 1)) for end in (taps.low_pu, taps.high_pu))
 
-    def pushed(self, directions: Ints) -> tuple[Ints, Solved, Ints]:
-        """The flows in which some tap can rest farther in its direction, their results, and their steps."""
-        flows = np.flatnonzero(
-            self._may_go(self.steps, _controlled_pu(self.solved), directions, slice(None)).any(axis=1)
-        )
-        steps, solved = (
-            self.steps[flows],
-            Solved(*(each[..., flows] if each.size else each for each in self.solved)),
-        )
-        for level in np.unique(self._taps.level) if len(flows) else ():
-            push = np.tile(np.where(self._taps.level == level, directions, 0), (len(flows), 1))
-            self._settle(flows, steps, solved, push)
-        return flows, solved, steps
+    def first_rest(self) -> _Rest:
+        flows, steps = np.arange(self._count), np.zeros(self._low_pu.shape, dtype=np.int64)
+        return self._settled(_Rest(flows, self._swept(flows, steps), steps))
 
-    def _settle(self, flows: Ints, steps: Ints, solved: Solved, push: Ints) -> None:
-        """Move the taps of these flows, in place, until each is in its band and cannot be pushed on."""
+    def other_rests(self, rest: _Rest, level: int = 0) -> Iterator[_Rest]:
+        """Those that differ from this one in the taps of this level, or of the levels behind it."""
+        if level > self._taps.level.max(initial=-1):
+            return
+        yield from self.other_rests(rest, level + 1)
+        for direction in (1, -1):
+            further, push = rest, direction * (self._taps.level == level)
+            for _ in range(MAX_TAP_STEPS):
+                if not len((further := self._pushed(further, push)).flows):
+                    break
+                yield further
+                yield from self.other_rests(further, level + 1)
+
+    def _pushed(self, rest: _Rest, push: Ints) -> _Rest:
+        """The flows in which some tap can rest one step farther in its direction."""
+        moves = push * self._may_go(rest.steps, _controlled_pu(rest.solved), push, rest.flows)
+        rows = np.flatnonzero(moves.any(axis=1))
+        if not len(rows):
+            return rest.of(rows)
+        flows, before = rest.flows[rows], rest.steps[rows]
+        steps = before + moves[rows]
+        pushed = self._settled(_Rest(flows, self._swept(flows, steps), steps))
+        return pushed.of(np.flatnonzero(((pushed.steps - before) * push > 0).any(axis=1)))
+
+    def _settled(self, rest: _Rest) -> _Rest:
+        """Moves its taps, in place, until each is in its band or at its stop."""
+        flows, solved, steps = rest
         rows, last_move, last_pu = np.arange(len(flows)), np.zeros_like(steps), np.zeros(steps.shape)
         for _ in range(MAX_ROUNDS):
-            own, v_pu = flows[rows], _controlled_pu(solved)[rows]
-            move = self._toward_the_band(steps[rows], v_pu, own)
-            turns_back = move * last_move[rows] < 0
-            is_pushed = push[rows] != 0
-            if (steps_over := turns_back & ~is_pushed & (np.abs(last_move[rows]) == 1)).any():
-                self._widen(own, steps_over, v_pu, last_pu[rows])
+            v_pu = _controlled_pu(solved)[rows]
+            move = self._toward_the_band(steps[rows], v_pu, flows[rows])
+            if (steps_over := (move * last_move[rows] < 0) & (np.abs(last_move[rows]) == 1)).any():
+                self._widen(flows[rows], steps_over, v_pu, last_pu[rows])
                 move[steps_over] = 0
-            push[rows] *= ~turns_back
-            move += (move == 0) * push[rows] * self._may_go(steps[rows], v_pu, push[rows], own)
             last_move[rows], last_pu[rows] = move, v_pu
             if not len(rows := rows[move.any(axis=1)]):
-                return
+                return rest
             steps[rows] += last_move[rows]
             for whole, part in zip(solved, self._swept(flows[rows], steps[rows]), strict=True):
                 if whole.size:
                     whole[..., rows] = part
-        solved.summary[: records.FAILURE, rows] = np.nan
+        solved.summary[:, rows] = np.nan
         solved.summary[records.FAILURE, rows] = CONTROLS_HUNT
+        return rest
 
     def _toward_the_band(self, steps: Ints, v_pu: Floats, flows: Ints) -> Ints:
         """As many steps as are sure not to pass the first position in the band. None where a flow failed."""
         short_pu = np.nan_to_num(v_pu.clip(self._low_pu[flows], self._high_pu[flows]) - v_pu)
+        # A tap waits for those ahead of it, as its longer delay would make it do.
+        is_moving = np.where(
+            short_pu > 0, steps < self._taps.most, (short_pu < 0) & (steps > self._taps.fewest)
+        )
+        first_level = np.where(is_moving, self._taps.level, MAX_ROUNDS).min(
+            axis=1, keepdims=True, initial=MAX_ROUNDS
+        )
+        short_pu *= self._taps.level == first_level
         count = np.ceil(np.abs(short_pu) / (MOST_GAIN * np.fmax(self._taps.step_pu(steps, v_pu), 1e-9)))
         return (steps + np.sign(short_pu) * count).clip(self._taps.fewest, self._taps.most).astype(
             np.int64
         ) - steps
 
-    def _may_go(self, steps: Ints, v_pu: Floats, directions: Ints, flows: Ints | slice) -> Bools:
+    def _may_go(self, steps: Ints, v_pu: Floats, directions: Ints, flows: Ints) -> Bools:
         """Whether one more step in its direction could still be in the band."""
         next_pu = v_pu + directions * LEAST_GAIN * self._taps.step_pu(steps, v_pu)
         has_room = (self._taps.fewest <= steps + directions) & (steps + directions <= self._taps.most)

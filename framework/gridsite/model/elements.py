@@ -24,6 +24,7 @@ class Bus:
     y: float | None = None
     name: str | None = field(default=None, compare=False)
     is_site: bool = True  # false where nothing can be connected, as inside a transformer
+    band_pu: tuple[float, float] | None = None  # the limits that its file states; 0 and 2 are none
 
 
 @dataclass(frozen=True, slots=True)

@@ -58,6 +58,12 @@ class Feeder:
             object.__setattr__(self, name, tuple(getattr(self, name)))
         raise_faults(self.name, list(feeder_faults(self)))
         self._leave_out_unsupplied()
+        sources = {str(source.bus) for source in self.sources}
+        bands = [bus.band_pu for bus in self.buses if bus.band_pu and str(bus.id) not in sources]
+        if bands and self.band_pu is None:
+            object.__setattr__(
+                self, "band_pu", (max(least for least, _ in bands), min(most for _, most in bands))
+            )
         if len(self.buses) == len(self.sources):
             raise InputError(" ".join([f"{self.name}: no closed branch leaves a source.", *self.warnings]))
 

@@ -47,11 +47,11 @@ def voltage_band_pu(feeder: Feeder, limits: LimitSettings) -> tuple[float, float
     """A side that the file leaves open keeps the user's limit."""
     least, most = feeder.band_pu if limits.from_file and feeder.band_pu else (0.0, NO_CEILING_PU)
     band = least or limits.v_min_pu, most if most < NO_CEILING_PU else limits.v_max_pu
-    if band[0] >= band[1]:
-        raise InputError(
-            f"{feeder.name}: the limits in its file leave no band: {band[0]:g} to {band[1]:g} pu"
-        )
-    return band
+    if band[0] < band[1]:
+        return band
+    if any(bus.band_pu for bus in feeder.buses):  # each has its own, and they need not overlap
+        return limits.v_min_pu, limits.v_max_pu
+    raise InputError(f"{feeder.name}: the limits in its file leave no band: {band[0]:g} to {band[1]:g} pu")
 
 
 def note_file_limits(
@@ -71,7 +71,7 @@ def note_file_limits(
     said = f"The feeder's file limits {' and '.join(stated)}."
     if limits.from_file:
         assumptions.append(
-            f"{said} These apply, and loading is a share of the limit."
+            f"{said} These apply, each bus with its own band, and loading is a share of the limit."
             if stated
             else "limits.from_file changes nothing: the file states no limits."
         )

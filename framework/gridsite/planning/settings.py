@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from gridsite.model.branch_names import BranchName
 from gridsite.model.device_kind import (
     Count,
     DeviceKind,
@@ -97,15 +98,41 @@ class LimitSettings:
     no_worse: bool = False
     from_file: bool = False  # the feeder's file gives the voltage band and the share of each rating
     unbalance_pct: float | None = None  # negative over positive sequence voltage, on an unbalanced feeder
+    by_kv: Mapping[str, tuple[float, float]] | None = None  # the voltage band at each nominal voltage
+    by_bus: Mapping[str, tuple[float, float]] | None = None
+    loading_pct_in: Mapping[str, float] | None = None  # a lower cap on loading, by the name of a state
+    loading_from_kv: float = 0.0  # such a cap is for the branches with both ends at this voltage or above
     of_plugins: Mapping[str, float] = field(default_factory=dict)  # as options, each is a key beside these
 
     def __post_init__(self) -> None:
         check_range(self, "v_min_pu", "v_max_pu")
         check_positive(self, "rating_a", "unbalance_pct")
+        for key in ("by_kv", "by_bus"):
+            for place, (least, most) in (getattr(self, key) or {}).items():
+                if not 0 <= least < most <= 2:
+                    raise ValueError(f"{key}.{place} must be a band in per unit, such as [0.9,1.1]")
+        for state, cap in (self.loading_pct_in or {}).items():
+            if not 1 < cap <= 100:
+                raise ValueError(f"loading_pct_in.{state} is a percentage up to 100, such as 50, not {cap:g}")
         if self.v_max_pu > 2:
             raise ValueError(f"v_max_pu is per unit, such as 1.05, not {self.v_max_pu:g}")
         if self.dg_share is not None and not 0 <= self.dg_share <= 10:
             raise ValueError(f"dg_share is a fraction from 0 to 10, such as 0.6, not {self.dg_share:g}")
+
+
+@dataclass(frozen=True)
+class TapSettings:
+    regulate: Literal["none", "file", "all", "source"] | Sequence[BranchName] = "none"
+    target_pu: float | None = None
+    band_pu: float | None = None  # from its lower to its upper end
+
+    def __post_init__(self) -> None:
+        if self.target_pu is not None and not 0.5 <= self.target_pu <= 1.5:
+            raise ValueError(f"target_pu must be from 0.5 to 1.5, not {self.target_pu:g}")
+        if self.band_pu is not None and not 0 < self.band_pu <= 0.2:
+            raise ValueError(f"band_pu must be above 0 and at most 0.2, such as 0.02, not {self.band_pu:g}")
+        if self.regulate == "none" and (self.target_pu or self.band_pu):
+            raise ValueError("target_pu and band_pu need taps.regulate, which is none")
 
 
 @dataclass(frozen=True)

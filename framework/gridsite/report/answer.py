@@ -19,6 +19,7 @@ from gridsite.report.state_words import (
     states_in_words,
     yearly_rows,
 )
+from gridsite.report.tap_words import tap_sentences
 from gridsite.report.zone_colours import zone_colours
 from gridsite.tables.display import MISSING, TextTable, counted, in_state, number
 
@@ -50,6 +51,7 @@ def plan_verdict(result: Document) -> Verdict:
         *(front_sentences(result) if result.get("front") else ()),
         *excused(result),
         *verdict_sentences(result),
+        *tap_sentences(result),
         *switching_caveat(result),
         *at_the_extremes(result),
         *(check["advice"] for check in result["limits"] if check["status"] == "broken"),
@@ -98,23 +100,16 @@ def plan_verdict(result: Document) -> Verdict:
 
 
 def base_verdict(run: SavedRun) -> Verdict:
-    base, limits = run.result["base"], run.limits
-    is_fed = run.buses.numbers("source") == 0
-    low_pu, high_pu = (run.worst(run.buses, "base_", "v_pu", end)[is_fed] for end in ("lowest", "highest"))
+    base, limits, (below, above) = run.result["base"], run.limits, run.outside_band("base_")
     overloaded = limits.loading.excess(run.worst(run.branches, "base_", "loading_pct", "highest")) > 0
+    own = run.result["problem"].get("own_bounds", ())
+    floor, ceiling = (
+        "the limit there" if each.name in own else f"{each.bound:g} pu"
+        for each in (limits.v_min, limits.v_max)
+    )
     breaches = (
-        (
-            int((limits.v_min.excess(low_pu) > 0).sum()),
-            "bus is",
-            "buses are",
-            f"below {limits.v_min.bound:g} pu",
-        ),
-        (
-            int((limits.v_max.excess(high_pu) > 0).sum()),
-            "bus is",
-            "buses are",
-            f"above {limits.v_max.bound:g} pu",
-        ),
+        (int(below.sum()), "bus is", "buses are", f"below {floor}"),
+        (int(above.sum()), "bus is", "buses are", f"above {ceiling}"),
         (int(overloaded.sum()), "branch is", "branches are", "overloaded"),
     )
     details = [f"{counted(count, one, many)} {how}." for count, one, many, how in breaches if count]
@@ -122,7 +117,8 @@ def base_verdict(run: SavedRun) -> Verdict:
         f"As it stands the feeder loses {_loss(base)}{' on average' * has_hours(run.result)}, and its lowest "
         "voltage is {:.4f} pu at {}.".format(*lowest_voltage(run.result, "base_"))
     )
-    return Verdict("warn" if details else "good", headline, details or ["It is within its limits."])
+    said = [*(details or ["It is within its limits."]), *tap_sentences(run.result)]
+    return Verdict("warn" if details else "good", headline, said)
 
 
 def plan_blocks(run: SavedRun) -> list[Block]:

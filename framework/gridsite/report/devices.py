@@ -58,6 +58,7 @@ def limits_in_words(problem: Document) -> list[str]:
         for each in problem.get("plugin_limits", ())
     ]
     return [
+        *(["some places or states have bounds of their own"] if problem.get("own_bounds") else []),
         cap,
         *unbalance,
         *of_plugins,

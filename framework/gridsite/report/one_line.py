@@ -194,9 +194,7 @@ def _outside_band(run: SavedRun) -> Ints:
     prefix = "" if "plan" in run.result else "base_"
     if prefix not in run.prefixes:
         return np.array([], dtype=np.int64)
-    low_pu, high_pu = (run.worst(run.buses, prefix, "v_pu", end) for end in ("lowest", "highest"))
-    is_outside = (run.limits.v_min.excess(low_pu) > 0) | (run.limits.v_max.excess(high_pu) > 0)
-    return np.flatnonzero(is_outside & (np.array(run.parent) >= 0))
+    return np.flatnonzero(np.logical_or(*run.outside_band(prefix)))
 
 
 def thinned(rows: Ints, places: Floats) -> Ints:

@@ -12,6 +12,7 @@ from gridsite.model.arrays import Floats
 from gridsite.report.canvas import BLUE, FONT_PT, GREY, LETTER_EM, LIMIT_LINE, Chart, short
 from gridsite.report.plot import Plot, Ticks, padded_range
 from gridsite.report.saved_run import Columns, SavedRun
+from gridsite.tables.display import series_of
 
 MAX_POINTS = 150  # with more, the values are sorted instead
 MAX_TICKS = 12
@@ -21,6 +22,8 @@ STYLES: dict[str, dict[str, Any]] = {
     "base_": {"color": GREY, "linewidth": 0.9, "markerfacecolor": "white"},
     "": {"color": BLUE},
 }
+
+MOST_LIMIT_LINES = 6
 
 
 class Items(NamedTuple):
@@ -34,11 +37,14 @@ class Items(NamedTuple):
 
 
 def voltage_profile(run: SavedRun, end: str = "lowest") -> Chart:
-    low_pu, high_pu = limits = run.result["problem"]["v_pu"]
+    limits = np.unique(np.array(run.band_pu)[:, run.buses.numbers("source") == 0]).tolist()
     values = _worst(run, run.buses, "v_pu", end)
     what = f"Each bus's {end} voltage in any state" if run.has_worst else "Voltage"
     what += ", on any phase" * bool(run.phases)
-    caption = f"{what}, with its limits of {low_pu:g} and {high_pu:g} pu."
+    if len(limits) > MOST_LIMIT_LINES:
+        caption, limits = f"{what}. Each bus has its own limits, which buses.csv gives.", []
+    else:
+        caption = f"{what}, with its limits of {series_of([f'{each:g}' for each in limits], 'and')} pu."
     name = "voltage" if end == "lowest" else "highest_voltage"
     return _profile(name, caption, "Voltage (pu)", _buses(run), values, limits)
 

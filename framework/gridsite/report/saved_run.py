@@ -11,7 +11,7 @@ import numpy as np
 
 from gridsite.errors import InputError
 from gridsite.files.run_folder import read_config, read_result, with_nulls
-from gridsite.model.arrays import Floats, Ints
+from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.planning.core.limits import Limits, make_limits
 from gridsite.report.layout import Chain, chains_of
 from gridsite.tables.own_csv import as_read_back, read_csv
@@ -66,6 +66,26 @@ class SavedRun:
         """Bus rows, as [branch, 2]; -1 where an open branch leads to a bus without supply."""
         sides = (self.branches["from_bus"], self.branches["to_bus"])
         return np.array([[self.row_of_bus.get(bus, -1) for bus in side] for side in sides]).T
+
+    @cached_property
+    def band_pu(self) -> tuple[Floats, Floats]:
+        """The least and the most voltage that each bus may have."""
+        least, most = (
+            self.buses.numbers(column)
+            if column in self.buses
+            else np.full(len(self.buses["bus"]), limit.bound)
+            for column, limit in (
+                ("v_min_limit_pu", self.limits.v_min),
+                ("v_max_limit_pu", self.limits.v_max),
+            )
+        )
+        return least, most
+
+    def outside_band(self, prefix: str) -> tuple[Bools, Bools]:
+        """The buses that are too low in some state, and those that are too high. Sources are exempt."""
+        low_pu, high_pu = (self.worst(self.buses, prefix, "v_pu", end) for end in ("lowest", "highest"))
+        is_fed = self.buses.numbers("source") == 0
+        return is_fed & (low_pu < self.band_pu[0]), is_fed & (high_pu > self.band_pu[1])
 
     def worst(self, table: Columns, prefix: str, name: str, end: str = "lowest") -> Floats:
         """A column over all states, if the run has several, and over all phases."""

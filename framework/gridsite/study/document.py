@@ -22,6 +22,7 @@ from gridsite.planning.core.scoring import scores
 from gridsite.planning.design.space import DesignSpace
 from gridsite.planning.findings.cost_parts import cost_and_emissions
 from gridsite.planning.findings.over_states import at_the_extremes, states_summary
+from gridsite.planning.findings.tap_positions import tap_records
 from gridsite.study.plugin_keys import change_options
 
 if TYPE_CHECKING:
@@ -78,10 +79,12 @@ def document(result: Result) -> dict[str, Any]:
                 assessment.verified.case, study.given_states.extremes, result.plan
             )
     parts["problem"] |= {
+        "own_bounds": [limit.name for limit in case.limits.in_force if limit.own_bounds],
         "change": change_options(settings.change),
         "plugin_limits": [
             {key: getattr(limit, key) for key in ("name", "title", "unit", "is_floor", "bound")}
-            for limit in case.limits.from_details
+            for limit in case.limits.in_force
+            if not limit.figure
         ],
     }
     if case.feeder.circuit:
@@ -89,6 +92,8 @@ def document(result: Result) -> dict[str, Any]:
 
         parts["opendss"] = opendss_part(case, assessment.verified if assessment else None)
         parts["problem"]["unbalance_pct"] = settings.limits.unbalance_pct
+    if taps := tap_records(assessment.verified if assessment else base_case(case)):
+        parts["taps"] = taps
     if case.is_front:
         _add_front(result, parts)
     if study.has_costs:

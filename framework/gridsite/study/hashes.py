@@ -33,7 +33,7 @@ def hashes_of(settings: Settings, case: PlanningCase, zones: Zones) -> Hashes:
             settings.limits.unbalance_pct,
             {pool.kind: case.space.kinds[pool.kind].phases for pool in case.space.pools},
         ]
-    further = [*_alternatives(case), *_plugin_limits(case)]
+    further = [*_alternatives(case), *_detailed_limits(case)]
     constraints = _hash(case.feeder.content_hash, *_space(settings, case), limits, *total, *states, *further)
     prices = [] if _has_example_prices(settings, case) else [_prices(case)]
     may_read_prices = case.weighs_accounts or not all(objective.ranks_by for objective in case.objectives)
@@ -57,8 +57,19 @@ def _alternatives(case: PlanningCase) -> list[Any]:
     return [sorted(offered)] if offered else []
 
 
-def _plugin_limits(case: PlanningCase) -> list[Any]:
-    return [(limit.name, limit.choice.origin, limit.bound) for limit in case.limits.from_details]
+def _detailed_limits(case: PlanningCase) -> list[Any]:
+    """Those of plugins, and those with bounds of their own, whatever the order of the file's rows."""
+    described: list[Any] = []
+    for limit in case.limits.from_details:
+        if (own := limit.own_bounds) is None:
+            described.append((limit.name, limit.choice.origin, limit.bound))
+            continue
+        places = [limit.place_name(case.feeder, position) for position in range(len(own.by_place))]
+        by_state = {"": own.by_place, **own.in_states}
+        described.append(
+            {name: sorted(zip(places, bounds.tolist(), strict=True)) for name, bounds in by_state.items()}
+        )
+    return described
 
 
 def _states(case: PlanningCase) -> Any:

@@ -17,7 +17,7 @@ from gridsite.study.plugin_keys import plugin_defaults
 from gridsite.study.prepare import load_feeder
 from gridsite.study.settings import network_option, states_option
 
-GROUPS = ("siting", "station", "dg", "add", "change", "limits", "states", "prices", "stress")
+GROUPS = ("siting", "station", "dg", "add", "change", "taps", "limits", "states", "prices", "stress")
 
 
 def with_run_options(given: Mapping[str, Any], plan: object) -> dict[str, Any]:

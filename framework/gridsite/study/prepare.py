@@ -24,7 +24,9 @@ from gridsite.planning.design.candidates import candidate_mask
 from gridsite.planning.design.change_space import ChangeSpace
 from gridsite.planning.design.offers import allowed_alternatives
 from gridsite.planning.design.pools import Ground, design_space
+from gridsite.planning.own_bounds import own_bounds
 from gridsite.planning.ratings import note_file_limits, voltage_band_pu, with_ratings
+from gridsite.planning.taps import with_regulation
 from gridsite.progress import Progress, no_progress
 from gridsite.series.notes import Notes
 from gridsite.states.assembly import GivenStates, assemble_states
@@ -42,7 +44,7 @@ class Study:
     zones: Zones
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
-    given_feeder: Feeder  # before the user's ratings
+    given_feeder: Feeder  # before the user's ratings and taps
     given_states: GivenStates
 
     @property
@@ -60,6 +62,7 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
     given_feeder = load_feeder(settings.network)
     feeder = with_ratings(given_feeder, settings.limits)
     assumptions, warnings = list(feeder.assumptions), list(feeder.warnings)
+    feeder = with_regulation(feeder, settings.taps, assumptions, warnings)
     if drawing := [each.bus for each in feeder.generators if each.p_kw < 0 and each.kind != "firm"]:
         warnings.append(
             f"Generation is negative at bus {listing(drawing)}, and acts as load. If it is meant to feed in, "
@@ -95,7 +98,6 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
         assumptions.append("No branch has a rating, so loading is not limited. Set one with limits.rating_a.")
     band = voltage_band_pu(feeder, settings.limits)
     note_file_limits(given_feeder, settings.limits, assumptions, warnings)
-    limits = make_limits(_bounds(settings, band), settings.plugin)
 
     progress("States", 0.0, settings.states.name)
     notes = Notes(assumptions, warnings)
@@ -105,6 +107,8 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
         solver = solver_for(
             feeder, given.load_group, terms=given.terms, alternatives=alternatives, for_many_states=is_long
         )
+    own = own_bounds(feeder, settings.limits, band, given.states.labels)
+    limits = make_limits(_bounds(settings, band), settings.plugin, own)
     tariff = tariff_of(settings.prices, given.table.prices, len(given.states))
     case = PlanningCase(
         solver, base, space, given.states, limits, settings.objective, tariff, settings.limits.no_worse

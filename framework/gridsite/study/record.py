@@ -11,11 +11,13 @@ import numpy as np
 
 from gridsite.files.feeder_file import write_feeder
 from gridsite.files.run_folder import CHANGES_FILE, STATES_FILE, begin_run_folder, finish_run_folder
+from gridsite.flow.regulated_flows import RegulatedSnapshot
 from gridsite.flow.results import Snapshot
 from gridsite.model.changes import Change
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.evaluation import base_case
 from gridsite.planning.findings.over_states import BY_STATE, outside_limits, worst_by_place
+from gridsite.planning.findings.tap_positions import positions_by_state
 from gridsite.planning.keys import size_unit
 from gridsite.tables.own_csv import write_csv
 
@@ -35,7 +37,11 @@ def write_run_folder(result: Result, folder: Path, extra_options: Mapping[str, A
         from gridsite.export.formats import export_plan
 
         case, devices = _planned_case(result), result.assessment.operated if result.assessment else ()
-        export_plan(case.feeder, devices, case.space.kinds, folder / "export", study.settings.export)
+        snapshot = result.assessment.snapshot if result.assessment else case.base
+        feeder = (
+            snapshot.feeder if isinstance(snapshot, RegulatedSnapshot) and snapshot.converged else case.feeder
+        )
+        export_plan(feeder, devices, case.space.kinds, folder / "export", study.settings.export)
     finish_run_folder(folder, result.to_dict())
 
 
@@ -69,7 +75,7 @@ def tables_of(result: Result) -> dict[str, Mapping[str, Any]]:
         from gridsite.study.phase_record import phase_table
 
         tables["phases.csv"] = phase_table(feeder, states)
-    if feeder.circuit or not result.study.settings.states.is_peak_alone:
+    if feeder.circuit or feeder.is_regulated or not result.study.settings.states.is_peak_alone:
         _add_states(result, tables)
     if curve := sorted(result.study.zones.modularity_by_count.items()):
         tables["modularity.csv"] = {
@@ -102,6 +108,9 @@ def _add_states(result: Result, tables: dict[str, Mapping[str, Any]]) -> None:
         grid = each.case.feeder.grid
         if not (is_rated := grid.by_id(np.isfinite(grid.rating_pu))).any():
             by_state[f"{prefix}max_loading_pct"] = np.full(len(case.states), np.nan)
+        if moving := each.case.feeder.regulating:
+            at_rest, labels = positions_by_state(each)[0].T, case.feeder.branch_labels
+            by_state |= {f"{prefix}tap {labels[k]}": own for k, own in zip(moving, at_rest, strict=True)}
         if each.flows.converged.all():
             worst = worst_by_place(each)
             by_branch[f"{prefix}highest_loading_pct"] = np.where(
@@ -127,6 +136,9 @@ def _bus_columns(result: Result, states: Mapping[str, Snapshot]) -> dict[str, An
         "load_kw": load_kva.real,
         "load_kvar": load_kva.imag,
     }
+    for limit in (case.limits.v_min, case.limits.v_max):
+        if limit.own_bounds:
+            columns[f"{limit.name}_limit_pu"] = limit.own_bounds.by_place
     if result.changes:
         parents = _planned_case(result).feeder.grid.tree.parent
         columns["planned_fed_from"] = [buses[parent].id if parent >= 0 else None for parent in parents]

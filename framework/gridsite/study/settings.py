@@ -23,6 +23,7 @@ from gridsite.planning.settings import (
     SitingSettings,
     StationSettings,
     StressSettings,
+    TapSettings,
 )
 from gridsite.series.settings import TimedFile
 from gridsite.states.settings import StateSettings
@@ -39,12 +40,21 @@ from gridsite.study.plugin_keys import (
 DEFAULT_PLUGINS = {"network": "ieee33", "partitioner": "ecs", "optimiser": "memetic", "objective": "weighted"}
 
 # The keys that the first release did not have, besides all those of these groups.
-ADDED_GROUPS = ("add", "change", "states", "prices")
+ADDED_GROUPS = ("add", "change", "taps", "states", "prices")
 ADDED_KEYS = {
     "station": ("count", "step_kw", "total_kw", "output", "candidates", "phases", *STATION_COST_KEYS),
     "dg": ("count", "step_kva", "absorb", "output", "candidates", "phases", *COST_KEYS),
-    "limits": ("no_worse", "from_file", "unbalance_pct"),
+    "limits": (
+        "no_worse",
+        "from_file",
+        "unbalance_pct",
+        "by_kv",
+        "by_bus",
+        "loading_pct_in",
+        "loading_from_kv",
+    ),
 }
+BUNDLED_NETWORKS = ("ieee33", "ieee33bw", "ieee69", "ieee118")  # all their keys are added ones
 # In whichever group.
 FILE_KEYS = (
     *TimedFile.__dataclass_fields__,
@@ -76,6 +86,7 @@ class Settings:
     dg: DgSettings = field(default_factory=DgSettings)
     add: Mapping[str, DeviceKind] = field(default_factory=dict)
     change: Mapping[str, ChangeSettings] = field(default_factory=dict)
+    taps: TapSettings = field(default_factory=TapSettings)
     limits: LimitSettings = field(default_factory=LimitSettings)
     states: StateSettings = field(default_factory=StateSettings)
     prices: PriceSettings = field(default_factory=PriceSettings)
@@ -144,6 +155,8 @@ def without_unset_additions(options: Mapping[str, Any]) -> dict[str, Any]:
             kept[group] = {
                 key: value for key, value in given.items() if key not in keys or value != usual[group][key]
             }
+    if isinstance(network := kept.get("network"), dict) and network.get("name") in BUNDLED_NETWORKS:
+        kept["network"] = {key: value for key, value in network.items() if value}
     return {
         key: value
         for key, value in _without_idle_file_keys(kept).items()

@@ -77,6 +77,7 @@ class Evaluation:
         inside = np.inf if limit.is_floor else -np.inf
         if limit.figure:
             values = getattr(self._flows_in_full, limit.choice.plugin.detail)
+            values = values + limit.shift(self.case.states.labels) if limit.own_bounds else values
         else:
             values = self._asked(limit).reshape(*self.flows.shape, -1)
             values = np.where(np.isnan(values) & self.flows.converged[:, :, None], inside, values)
@@ -84,7 +85,7 @@ class Evaluation:
 
     def worst_by_state(self, limit: Limit) -> Floats:
         """[plan, state] for a limit of the network; NaN where the flow failed."""
-        return self.by_state(limit.figure) if limit.figure else self._from_details[limit.name]
+        return self._from_details[limit.name] if limit.needs_details else self.by_state(limit.figure)
 
     def judged_by_place(self, limit: Limit) -> Floats:
         values = self.by_place(limit)
@@ -156,7 +157,7 @@ class Evaluation:
 
     @cached_property
     def _from_details(self) -> dict[str, Floats]:
-        limits = [limit for limit in self.case.limits.of_network if not limit.figure]
+        limits = [limit for limit in self.case.limits.of_network if limit.needs_details]
         parts = [[limit.worst(part.by_place(limit)) for limit in limits] for part in self.in_parts()]
         by_state = np.where(self.flows.converged, np.concatenate(parts, axis=2), np.nan)
         return {limit.name: values for limit, values in zip(limits, by_state, strict=True)}

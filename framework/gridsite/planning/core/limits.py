@@ -1,10 +1,11 @@
 """The limits that are in force. Search, verdict, stress, day and bound all read them from here."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridsite.errors import PluginError
 from gridsite.host.choice import Choice
@@ -17,9 +18,27 @@ UNCHANGED = 1e-6  # in units of violation: a place that changes by less is no wo
 FULL_LOADING_PCT = 100.0
 
 
+@dataclass(frozen=True, eq=False)
+class OwnBounds:
+    """A bound for each place, and other ones in the states that have these names."""
+
+    by_place: Floats
+    in_states: Mapping[str, Floats] = field(default_factory=dict)
+
+    def at(self, labels: NDArray[Any]) -> Floats:
+        """[state, place], or one row for all states."""
+        if not self.in_states:
+            return self.by_place[None]
+        return np.array([self.in_states.get(label, self.by_place) for label in labels.tolist()])
+
+
 @dataclass(frozen=True)
 class Limit:
-    """A kind of limit with its bound. `figure` is empty unless every evaluation has that figure."""
+    """A kind of limit with its bound. `figure` is empty unless every evaluation has that figure.
+
+    Where places have `own_bounds`, each value is shifted by the difference between the two bounds. All
+    else then holds the shifted values against the one `bound`.
+    """
 
     choice: Choice
     name: str
@@ -33,10 +52,20 @@ class Limit:
     scale: float
     margin: float
     slack: float
+    own_bounds: OwnBounds | None = None
 
     @property
     def kind(self) -> LimitKind:
         return self.choice.plugin
+
+    @property
+    def needs_details(self) -> bool:
+        """Whether it cannot be judged from a flow's summary."""
+        return not self.figure or self.own_bounds is not None
+
+    def shift(self, labels: NDArray[Any]) -> Floats:
+        """What to add to values [state, place] in the states with these labels."""
+        return self.bound - self.own_bounds.at(labels) if self.own_bounds else np.zeros((1, 1))
 
     def excess(self, values: Any) -> Any:
         """Above 0 where the limit is broken."""
@@ -64,7 +93,7 @@ class Limits:
         self.of_network = tuple(limit for limit in limits if limit.per != "plan")
         self.of_plan = tuple(limit for limit in limits if limit.per == "plan")
         self.in_force = (*self.of_network, *self.of_plan)
-        self.from_details = tuple(limit for limit in self.in_force if not limit.figure)
+        self.from_details = tuple(limit for limit in self.in_force if limit.needs_details)
         self._by_name = {limit.name: limit for limit in limits}
         self.v_min, self.v_max, self.loading = (self._by_name[name] for name in ("v_min", "v_max", "loading"))
 
@@ -72,7 +101,9 @@ class Limits:
         return self._by_name.get(name)
 
 
-def make_limits(bounds: Mapping[str, float | None], plugins: Any = None) -> Limits:
+def make_limits(
+    bounds: Mapping[str, float | None], plugins: Any = None, own_bounds: Mapping[str, OwnBounds] | None = None
+) -> Limits:
     """`bounds` are by the limits' names. One that is missing or None is not in force, except loading."""
     bounds, limits = {"loading": FULL_LOADING_PCT, **bounds}, []
     for name, entry in registry(plugins).entries["limit"].items():
@@ -82,9 +113,9 @@ def make_limits(bounds: Mapping[str, float | None], plugins: Any = None) -> Limi
         kind = choice.plugin
         key, figure = (kind.key, kind.figure) if isinstance(kind, SolvedLimit) else (f"limits.{name}", "")
         with choice.blamed():
-            tolerances = kind.tolerances(bound)
-        if not tolerances.scale > 0:
-            raise PluginError(f"{choice}: its scale must be above 0, not {tolerances.scale}")
-        words = (kind.title or name, kind.unit)
-        limits.append(Limit(choice, name, *words, kind.per, kind.is_floor, key, figure, bound, *tolerances))
+            scale, margin, slack = kind.tolerances(bound)
+        if not scale > 0:
+            raise PluginError(f"{choice}: its scale must be above 0, not {scale}")
+        what = (choice, name, kind.title or name, kind.unit, kind.per, kind.is_floor, key, figure)
+        limits.append(Limit(*what, bound, scale, margin, slack, (own_bounds or {}).get(name)))
     return Limits(*limits)

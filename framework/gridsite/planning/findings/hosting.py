@@ -19,7 +19,7 @@ from gridsite.planning.core.case import NUMBERS_AT_ONCE, PlanningCase
 from gridsite.planning.core.evaluation import Evaluation, evaluate
 from gridsite.planning.core.limits import UNCHANGED
 from gridsite.planning.design.batch import Batch
-from gridsite.planning.problems.reduction import outer_rows
+from gridsite.planning.problems.reduction import critical_rows, outer_rows
 from gridsite.progress import Progress
 
 FIRST_SWING_PU = 0.03  # a probe starts at about this change of voltage, and doubles
@@ -162,7 +162,9 @@ def _capacities_kw(
     if not case.is_long:
         return kw, rows, ()
     watched = np.union1d(
-        outer_rows(case.states.with_outputs(kind.output for kind in verified.batch.lineup.kinds)),
+        critical_rows(case)
+        if case.states.profiles
+        else outer_rows(case.states.with_outputs(verified.batch.lineup.outputs)),
         probes.excesses.argsort(kind="stable")[:, -TIGHTEST_ROWS:],
     )
     affordable = int(WHOLE_TABLE_WORK / (len(all_rows) * len(case.feeder.buses)))

@@ -14,10 +14,11 @@ class Tightest(NamedTuple):
     when: str
     place: str
     value: float
-    bound: float  # the limit's own, unless `no_worse` relaxes it there
+    bound: float  # the place's own, unless `no_worse` relaxes it there
     is_broken: bool
     without_plan: float  # the value at the same place in the same state
     flow: Evaluation  # of that state alone, with details
+    shift: float  # what `Limit.shift` adds there; not 0 where the place has a bound of its own
 
 
 def network_limits(verified: Evaluation) -> list[Limit]:
@@ -36,14 +37,16 @@ def tightest(verified: Evaluation, limit: Limit, *, judged: bool = True) -> Tigh
     values = flow.by_place(limit)[0, 0]
     held = flow.judged_by_place(limit)[0, 0] if judged else values
     position = int(np.argmax(limit.excess(held)))
+    shift = float(np.broadcast_to(limit.shift(flow.case.states.labels)[0], values.shape)[position])
     return Tightest(
         state,
         position,
         str(case.states.labels[state]),
         limit.place_name(case.feeder, position),
-        float(values[position]),
-        float(limit.bound + (values[position] - held[position])),
+        float(values[position] - shift),
+        float(limit.bound - shift + (values[position] - held[position])),
         bool(excess[state] > 0),
-        float(base_case(flow.case).by_place(limit)[0, 0, position]),
+        float(base_case(flow.case).by_place(limit)[0, 0, position] - shift),
         flow,
+        shift,
     )

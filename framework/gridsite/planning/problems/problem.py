@@ -51,12 +51,12 @@ class PlanningProblem(Problem):
             )
         self.case = case
         limits = case.limits.in_force
-        # A limit without a figure of its own gets a row after them; see `_judged_figures`.
+        # A limit that needs details gets a row after the figures; see `_judged_figures`.
         later_rows = itertools.count(len(FIGURES))
         self._limits = np.array(
             [
                 (
-                    FIGURES.index(each.figure) if each.figure else next(later_rows),
+                    next(later_rows) if each.needs_details else FIGURES.index(each.figure),
                     each.bound,
                     -each.scale if each.is_floor else each.scale,
                     each.margin - each.slack,
@@ -139,12 +139,12 @@ class PlanningProblem(Problem):
 
 
 def _judged_figures(evaluation: Evaluation) -> Floats:
-    """[figure, plan] as the limits judge them, and then a row for each limit that has no figure."""
+    """[figure, plan] as the limits judge them, and then a row for each limit that needs details."""
     case, figures = evaluation.case, evaluation.figures
     if case.no_worse:
         figures = figures.copy()
         for limit in case.limits.of_network:
-            if limit.figure:
+            if not limit.needs_details:
                 figures[FIGURES.index(limit.figure)] = evaluation.judged(limit)
     if case.limits.from_details:
         figures = np.vstack([figures, *map(evaluation.judged, case.limits.from_details)])

@@ -5,12 +5,17 @@ import dataclasses
 import numpy as np
 
 from gridsite.model.arrays import Floats, Ints
+from gridsite.model.profiles import NO_ROW
 from gridsite.model.states import OperatingStates
+from gridsite.planning.core.case import PlanningCase, once_for_each_case
+from gridsite.planning.core.evaluation import base_case, evaluate
 
 LEAST_CENTRES, CENTRES_PER_AXIS = 8, 2
 FLAT = 1e-10  # of the greatest variance: a table has no extent along an axis with less
 LLOYD_ROUNDS = 8
 DIRECTIONS, ROWS_AT_ONCE = 1024, 4096
+PROFILE_AXES, SAMPLED_ROWS = 3, 512
+ROWS_BY_PLACE = 48  # for each limit
 
 
 class Cloud:
@@ -47,6 +52,27 @@ class Cloud:
             labels = np.unique(vq(points, self.means(points, labels))[0], return_inverse=True)[1]
         return labels
 
+    def states_at(self, states: OperatingStates, points: Floats, hours: Floats) -> OperatingStates:
+        """Made-up rows. Their profiles are those of the table, regressed on the points."""
+        weights = self.hours / self.hours.sum() * (1 + points @ self.points.T) if states.profiles else None
+        return states.representatives(self.mean + points @ self.axes, hours, self._profiles(states, weights))
+
+    def mean_profiles(self, states: OperatingStates, labels: Ints) -> Floats | None:
+        """[cluster, column], if the table has profiles."""
+        if states.profiles is None:
+            return None
+        hours = self.hours_of(labels)
+        return self._profiles(
+            states, (labels == np.arange(len(hours))[:, None]) * self.hours / hours[:, None]
+        )
+
+    def _profiles(self, states: OperatingStates, weights: Floats | None) -> Floats | None:
+        return (
+            None
+            if weights is None or states.profiles is None
+            else states.profiles[self.rows].weighted(weights)
+        )
+
     def hours_of(self, labels: Ints) -> Floats:
         return np.bincount(labels, self.hours).astype(float)
 
@@ -55,6 +81,52 @@ class Cloud:
         hours = self.hours_of(labels)
         sums = [np.bincount(labels, self.hours * column) for column in columns.T]
         return np.reshape(sums, (-1, len(hours))).T / hours[:, None]
+
+
+@once_for_each_case
+def searched_states(case: PlanningCase) -> OperatingStates:
+    """The table as clusters see it. Any number of profiles count as their few principal components.
+
+    Those are further outputs, which nothing follows. They hold what the profiles have in common, weighed
+    by the power that follows each. The rest adds a loss that hardly depends on the plan.
+    """
+    states = case.states_in_use
+    if states.profiles is None:
+        return states
+    terms, count = case.solver.terms, states.profiles.values.shape[1]
+    kva = np.bincount([term.column for term in terms], [abs(term.power_kva) for term in terms], count)
+    with_profiles = np.flatnonzero(states.profiles.rows != NO_ROW)
+    sample = np.random.default_rng(0).permutation(with_profiles)[:SAMPLED_ROWS]
+    sampled_kva = states.profiles[sample].dense() * kva
+    axes = np.linalg.svd(sampled_kva - sampled_kva.mean(axis=0), full_matrices=False)[2][:PROFILE_AXES]
+    components = states.profiles.times((axes * kva).T / np.linalg.norm(kva))
+    named = {f"<profiles {number}>": column for number, column in enumerate(components.T)}
+    return dataclasses.replace(states, outputs={**states.outputs, **named})
+
+
+@once_for_each_case
+def critical_rows(case: PlanningCase) -> Ints:
+    """Where profiles differ from load to load, a place may be at its worst in a row that is no outer one.
+
+    So these are the outer rows, and the base case's worst rows for the places nearest to each limit.
+    """
+    rows = outer_rows(searched_states(case))
+    if case.states.profiles is None:
+        return rows
+    worst: dict[str, tuple[Floats, Ints]] = {}
+    for own_rows, part in case.parts():
+        solved = evaluate(part, base_case(case).batch, details=True)
+        for limit in case.limits.of_network:
+            excess = limit.excess(solved.by_place(limit)[0])
+            here, (most, row) = excess.max(axis=0), worst.get(limit.name, (-np.inf, 0))
+            worst[limit.name] = (
+                np.fmax(here, most),
+                np.where(here > most, own_rows[excess.argmax(axis=0)], row),
+            )
+    by_limit = (
+        list(dict.fromkeys(row[np.argsort(-most)].tolist()))[:ROWS_BY_PLACE] for most, row in worst.values()
+    )
+    return np.union1d(rows, np.concatenate([*by_limit]))
 
 
 def stretched_centres(states: OperatingStates) -> OperatingStates:
@@ -71,7 +143,7 @@ def stretched_centres(states: OperatingStates) -> OperatingStates:
     representative_of = np.zeros(len(states), dtype=np.int64)
     representative_of[cloud.rows] = labels
     return dataclasses.replace(
-        states.representatives(cloud.mean + stretched @ cloud.axes, hours),
+        cloud.states_at(states, stretched, hours),
         representative_of=representative_of,
     )
 

@@ -11,7 +11,7 @@ from gridsite.planning.core.figures import FIGURES
 from gridsite.planning.core.scoring import scores
 from gridsite.planning.problems.pareto import is_unbeaten
 from gridsite.planning.problems.problem import PlanningProblem, Trials
-from gridsite.planning.problems.reduction import outer_rows, stretched_centres
+from gridsite.planning.problems.reduction import critical_rows, searched_states, stretched_centres
 
 TIGHTEST_ROWS = 32  # for each limit, of the last plan that was solved in the whole table
 FULL_CHECKS_SHARE = 2.0  # they may take this many times the power flows of the search
@@ -33,8 +33,8 @@ class ScreenedProblem(PlanningProblem):
 
     def __init__(self, whole: PlanningCase) -> None:
         self._whole = whole
-        self._states = whole.states_in_use
-        self._centres, self._outer = stretched_centres(self._states), outer_rows(self._states)
+        self._states = searched_states(whole)
+        self._centres, self._outer = stretched_centres(self._states), critical_rows(whole)
         self.rows = sorted({base_case(whole).worst_state(name) for name in WORSE_WHEN_HIGHER})
         self._watch(self._outer)
         self._best: tuple[Floats, tuple[float, float]] | None = None

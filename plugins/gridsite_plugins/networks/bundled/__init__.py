@@ -6,40 +6,44 @@ from pathlib import Path
 
 from gridsite import Branch, Bus, Feeder, Load, Source, hookimpl
 from gridsite.tables.own_csv import read_csv
+from gridsite_plugins.networks.switching import switched
+from gridsite_plugins.networks.tabular.options import SwitchingOptions
 
 DATA = Path(__file__).parent / "data"
 
 
 @dataclass(frozen=True)
-class Ieee33:
+class Ieee33(SwitchingOptions):
     """33 buses, 12.66 kV (Kashem et al. 2000), every line rated 500 A."""
 
     def load(self) -> Feeder:
-        return _read("ieee33", math.sqrt(3) * 12.66 * 500, station_kw=(250, 500), dg_kva=(100, 1000))
+        return switched(
+            _read("ieee33", math.sqrt(3) * 12.66 * 500, station_kw=(250, 500), dg_kva=(100, 1000)), self
+        )
 
 
 @dataclass(frozen=True)
-class Ieee118:
+class Ieee118(SwitchingOptions):
     """118 buses, 11 kV (Zhang, Fu and Zhang 2007), every line rated 26 MVA."""
 
     def load(self) -> Feeder:
-        return _read("ieee118", 26_000, station_kw=(200, 2000), dg_kva=(100, 4000))
+        return switched(_read("ieee118", 26_000, station_kw=(200, 2000), dg_kva=(100, 4000)), self)
 
 
 @dataclass(frozen=True)
-class Ieee33BaranWu:
+class Ieee33BaranWu(SwitchingOptions):
     """33 buses, 12.66 kV (Baran and Wu 1989), no ratings."""
 
     def load(self) -> Feeder:
-        return _read("ieee33bw")
+        return switched(_read("ieee33bw"), self)
 
 
 @dataclass(frozen=True)
-class Ieee69:
+class Ieee69(SwitchingOptions):
     """69 buses, 12.66 kV (Baran and Wu 1989), no ratings."""
 
     def load(self) -> Feeder:
-        return _read("ieee69")
+        return switched(_read("ieee69"), self)
 
 
 @hookimpl

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -58,17 +58,12 @@ def feeder_from_case(variables: Variables, path: Path, kv: float | None) -> Feed
         and matrix.any()
     ]
     warnings = [f"Not part of a MATPOWER power flow, and not used: {listing(unused)}."] * bool(unused)
-    return case.feeder(path.stem, kv, warnings=warnings, band_pu=_band_pu(fields))
+    return case.feeder(path.stem, kv, warnings=warnings)
 
 
-def _band_pu(fields: Variables) -> tuple[float, float] | None:
-    bus = np.asarray(fields["bus"])
-    if bus.shape[1] < BUS["VMIN"]:
-        return None
-    floors, ceilings = bus[bus[:, BUS["BUS_TYPE"] - 1] < BUS_TYPES["REF"]][
-        :, [BUS["VMIN"] - 1, BUS["VMAX"] - 1]
-    ].T
-    band = float(floors[floors < 2].max(initial=0)), float(ceilings[ceilings > 0].min(initial=2))
+def _band_pu(bus: Mapping[str, float]) -> tuple[float, float] | None:
+    least, most = bus.get("VMIN", 0.0), bus.get("VMAX", 0.0)
+    band = float(least if 0 < least < 2 else 0), float(most if 0 < most < 2 else 2)
     return None if band == (0, 2) else band
 
 
@@ -170,7 +165,9 @@ class _Case:
         held = {source.bus for source in sources}
         return Feeder(
             name=name,
-            buses=[Bus(int(bus["BUS_I"]), kv[int(bus["BUS_I"])]) for bus in self._buses],
+            buses=[
+                Bus(int(bus["BUS_I"]), kv[int(bus["BUS_I"])], band_pu=_band_pu(bus)) for bus in self._buses
+            ],
             branches=[self._branch(row, g, kv) for row, g in zip(self._branches, self._g_pu, strict=True)],
             sources=sources,
             loads=[

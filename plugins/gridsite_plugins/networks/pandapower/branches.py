@@ -8,6 +8,7 @@ from gridsite import Branch, Bus, Shunt
 from gridsite.errors import listing
 from gridsite.model.changes import open_end_shunt
 from gridsite_plugins.networks.pandapower.net import ElementFault, Net, Row
+from gridsite_plugins.networks.pandapower.tap_changers import controller_targets, tap_changer
 from gridsite_plugins.networks.pandapower.transformers import transformer, windings
 
 BRANCH_TABLES = ("switch", "line", "trafo", "trafo3w", "impedance")
@@ -27,9 +28,10 @@ class Branches:
         self._switched_ends: dict[tuple[str, str], set[int]] = defaultdict(set)  # open or closed
         self._marks_switches = bool(net.rows("switch"))
         self.stubs: dict[str, Shunt] = {}
+        self._targets, self.other_controllers = controller_targets(net)
         net.each("switch", self._note_open_end)
         net.each("line", lambda row: self._add(row, self._line(row)))
-        net.each("trafo", lambda row: self._add(row, transformer(net, row)))
+        net.each("trafo", self._add_transformer)
         net.each("trafo3w", self._add_windings)
         net.each("impedance", lambda row: self._add(row, self._impedance(row)))
         net.each("switch", self._add_coupler)
@@ -48,6 +50,16 @@ class Branches:
             self._switched_ends[key].add(row.whole("bus"))
             if not row.flag("closed", default=True):
                 self._open_ends[key].add(row.whole("bus"))
+
+    def _add_transformer(self, row: Row) -> None:
+        target = self._targets.get(str(row.index))
+        changer = tap_changer(row, target)
+        if changer is None and (target or row.flag("autoTap")):
+            self._net.warnings.append(
+                f"{row.label}: its tap stays as saved, although it has a controller. Only a tap changer of "
+                "the type Ratio, with whole positions and no angle, can regulate."
+            )
+        self._add(row, replace(transformer(self._net, row), tap_changer=changer))
 
     def _add_windings(self, row: Row) -> None:
         net, key = self._net, (row.table, str(row.index))

@@ -38,8 +38,11 @@ def feeder_from_tables(net: Net, name: str, where: object) -> Feeder:
     raise_faults(where, net.faults)
     if not injections.sources:
         raise InputError(f"{where}: there is no source: no ext_grid is in service")
-    if net.rows("controller"):
-        net.warnings.append("Controllers are not run, as in runpp: taps and set points stay as saved.")
+    if branches.other_controllers:
+        net.warnings.append(
+            "Controllers are not run, as in runpp, unless they move the tap of a two-winding transformer for "
+            f"its low side: {listing([row.label for row in branches.other_controllers])}."
+        )
     stubs = list(branches.stubs.values())
     feeder = Feeder(
         name=name,
@@ -54,7 +57,6 @@ def feeder_from_tables(net: Net, name: str, where: object) -> Feeder:
             *net.assumptions,
         ],
         warnings=net.warnings,
-        band_pu=_band_pu(net, {source.bus for source in injections.sources}),
     )
     return with_stub_loss(feeder, stubs)
 
@@ -70,7 +72,15 @@ def _buses(net: Net) -> list[Bus]:
         net.kv[bus] = row.positive("vn_kv")
         if row.in_service:
             net.live.add(bus)
-            buses.append(Bus(bus, net.kv[bus], *_place(row.cells.get("geo"), places.get(str(bus))), row.name))
+            buses.append(
+                Bus(
+                    bus,
+                    net.kv[bus],
+                    *_place(row.cells.get("geo"), places.get(str(bus))),
+                    row.name,
+                    band_pu=_own_band_pu(row),
+                )
+            )
 
     net.each("bus", read)
     if dead := [bus for bus in net.kv if bus not in net.live]:
@@ -78,17 +88,12 @@ def _buses(net: Net) -> list[Bus]:
     return sorted(buses, key=lambda bus: int(bus.id))
 
 
-def _band_pu(net: Net, sources: set[Any]) -> tuple[float, float] | None:
-    def stated(column: str) -> list[float]:
-        cells = (
-            row.cells.get(column)
-            for row in net.rows("bus")
-            if row.index in net.live and row.index not in sources
-        )
-        return [cell for cell in cells if isinstance(cell, int | float) and 0 < cell < 2]
-
-    floors, ceilings = stated("min_vm_pu"), stated("max_vm_pu")
-    return (max(floors, default=0.0), min(ceilings, default=2.0)) if floors or ceilings else None
+def _own_band_pu(row: Row) -> tuple[float, float] | None:
+    least, most = (
+        cell if isinstance(cell := row.cells.get(column), int | float) and 0 < cell < 2 else unlimited
+        for column, unlimited in (("min_vm_pu", 0.0), ("max_vm_pu", 2.0))
+    )
+    return (least, most) if least or most < 2 else None
 
 
 def _place(geo: Any, old_style: Any) -> tuple[float | None, float | None]:

@@ -29,14 +29,14 @@ def net_from_json(text: str, path: Path) -> Net:
     tables, settings = {}, {}
     for name, item in content.items():
         if not (isinstance(item, dict) and item.get("_class") in ("DataFrame", "GeoDataFrame")):
-            settings[name] = _plain(item)
+            settings[name] = plain_value(item)
         elif _is_input(name):
             tables[name] = _saved_table(name, item, f"{path}: table {name}")
     for name in ("bus", "line", "trafo", "switch", "load", "sgen", "gen", "storage", "shunt", "ext_grid"):
         if name in settings:
             raise InputError(f"{path}: {name} is not a table as pandapower 2 or later saves it")
     if isinstance(options := settings.get("user_pf_options"), dict):
-        settings["user_pf_options"] = {name: _plain(value) for name, value in options.items()}
+        settings["user_pf_options"] = {name: plain_value(value) for name, value in options.items()}
     return Net(tables, settings)
 
 
@@ -66,7 +66,7 @@ def _parse(text: str, place: str) -> Any:
         raise InputError(f"{place}: the JSON is nested too deeply, or holds too long a number") from None
 
 
-def _plain(item: Any) -> Any:
+def plain_value(item: Any) -> Any:
     """A numpy scalar is saved with a signature round it."""
     if not (isinstance(item, dict) and item.get("_module") == "numpy"):
         return item

@@ -1,10 +1,10 @@
 """From a PyPSA folder to a feeder."""
 
 import math
-from collections.abc import Container
+from dataclasses import replace
 from pathlib import Path
 
-from gridsite import Bus, BusId, Feeder, InputError, Source
+from gridsite import Bus, Feeder, InputError, Source
 from gridsite.tables.table import Table
 from gridsite_plugins.networks.pypsa import injections
 from gridsite_plugins.networks.pypsa.branches import lines, transformers
@@ -29,7 +29,7 @@ def read_pypsa(path: Path) -> Feeder:
     voltages_pu = dict(zip(kv, snapshot.values("buses", "v_mag_pu_set", 1.0), strict=False))
     generators = [*injections.generators(folder, snapshot, slack_rows), *injections.storage(folder, snapshot)]
     loads, shunts = [*injections.loads(folder, snapshot)], [*injections.shunts(folder, kv)]
-    band_pu = _band_pu(folder.table("buses"), held)
+    bands_pu = _bands_pu(folder.table("buses"))
     folder.check()
     if len(folder.table("switches")):
         folder.assumptions.append(
@@ -37,7 +37,7 @@ def read_pypsa(path: Path) -> Feeder:
         )
     return Feeder(
         path.resolve().name,
-        buses,
+        [replace(bus, band_pu=band) for bus, band in zip(buses, bands_pu, strict=True)],
         branches,
         [Source(bus, voltages_pu.get(bus, 1.0)) for bus in held],
         loads,
@@ -45,7 +45,6 @@ def read_pypsa(path: Path) -> Feeder:
         shunts,
         assumptions=folder.assumptions,
         warnings=folder.warnings,
-        band_pu=band_pu,
     )
 
 
@@ -79,14 +78,9 @@ def _refuse_controlled_flows(folder: Folder) -> None:
             )
 
 
-def _band_pu(buses: Table, held: Container[BusId]) -> tuple[float, float] | None:
-    """The narrowest band of any bus but a source."""
+def _bands_pu(buses: Table) -> list[tuple[float, float] | None]:
     floors, ceilings = (
-        [
-            v_pu
-            for bus, v_pu in zip(buses.ids(NAME), numbers(buses, column), strict=True)
-            if 0 < v_pu < 2 and bus not in held
-        ]
-        for column in ("v_mag_pu_min", "v_mag_pu_max")
+        [v_pu if 0 < v_pu < 2 else unlimited for v_pu in numbers(buses, column)]
+        for column, unlimited in (("v_mag_pu_min", 0.0), ("v_mag_pu_max", 2.0))
     )
-    return (max(floors, default=0.0), min(ceilings, default=2.0)) if floors or ceilings else None
+    return [None if band == (0, 2) else band for band in zip(floors, ceilings, strict=True)]

@@ -296,10 +296,11 @@ def _by_place(flows: Flows, v_pu: Floats, figure: int) -> Floats:
 
 def _judged(measured: Evaluation, v_pu: Floats, figure: int) -> Floats:
     values, case = _by_place(measured.flows, v_pu, figure), measured.case
-    if not case.no_worse or figure == SI_MIN:
+    if not (case.no_worse or case.limits.from_details) or figure == SI_MIN:
         return values
     limit = next(limit for limit in case.limits.of_network if limit.figure == FIGURES[figure])
-    return values + relaxations(case)[limit.name]
+    values = values + limit.shift(case.states.labels) if limit.own_bounds else values
+    return values + relaxations(case)[limit.name] if case.no_worse else values
 
 
 def _worst(values: Floats, stretches: int) -> Ints:

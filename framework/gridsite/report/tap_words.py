@@ -1,0 +1,38 @@
+"""What a verdict says of the tap changers of a balanced feeder."""
+
+from typing import Any
+
+from gridsite.errors import listing
+
+Document = dict[str, Any]
+
+
+def tap_sentences(result: Document) -> list[str]:
+    taps, sentences = result.get("taps", ()), []
+    if held := [_title(tap) for tap in taps if not tap["regulates"]]:
+        sentences.append(
+            f"The file has a tap controller for {listing(held, 4)}, and this job holds that tap fixed. "
+            "taps.regulate=file lets it move."
+        )
+    if moving := [tap for tap in taps if tap["regulates"]]:
+        sentences.append(
+            f"Tap changers regulate: {listing([*map(_regulation, moving)], 4)}. "
+            "Limits are checked at every position in the band."
+        )
+    sentences += [
+        f"The source at bus {source['bus']} is regulated. Limits are checked at {source['v_pu']:g} ± "
+        f"{source['band_pu'] / 2:.3g} pu."
+        for source in result["feeder"]["sources"]
+        if source.get("band_pu")
+    ]
+    return sentences
+
+
+def _regulation(tap: Document) -> str:
+    used = f"positions {tap['least_position']} to {tap['most_position']}"
+    stop = ", reaching its stop" if tap["reaches_stop"] else ""
+    return f"{_title(tap)} at {tap['target_pu']:g} ± {tap['band_pu'] / 2:.3g} pu ({used}{stop})"
+
+
+def _title(tap: Document) -> str:
+    return f"transformer {tap['name'] or tap['branch']}"
