@@ -79,8 +79,9 @@ def compute(
         )
     if command != "run":
         return Result(command, study)
+    input_folder = Path.cwd() if search_folder else None
     with contextlib.chdir(search_folder) if search_folder else contextlib.nullcontext():
-        return jobs.run_study(study, progress)
+        return jobs.run_study(study, progress, input_folder)
 
 
 def job_value(result: Mapping[str, Any]) -> float | None:

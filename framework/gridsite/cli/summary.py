@@ -17,6 +17,7 @@ from gridsite.report.devices import (
     size_range,
 )
 from gridsite.report.front_words import front_sentences, front_table, objective_rows
+from gridsite.report.no_plan_words import no_plan_sentences
 from gridsite.report.phase_words import unbalance_rows, verdict_sentences
 from gridsite.report.state_words import (
     at_the_extremes,
@@ -205,7 +206,10 @@ def _print_verdict(out: Console, result: Document) -> None:
         for line in (*excused(result), *at_the_extremes(result)):
             say(out, line, "yellow" if is_unsafe or excused(result) else "")
     elif "search" in result:
-        say(out, "No feasible plan was found. The plan above is the least violating one.", "bold red")
+        say(out, "No feasible plan was found.", "bold red")
+        for sentence in no_plan_sentences(result):
+            say(out, sentence, "bold")
+        say(out, "The plan above is the least violating one.")
     else:
         say(out, "This plan is not feasible.", "bold red")
     for check in result["limits"]:

@@ -124,7 +124,8 @@ def _run(folder: Path, name: str, result: Document) -> Run:
     config = read_config(folder)
     options = flattened(config["optimiser"])
     parameters = tuple(sorted((key, option_text(value)) for key, value in options.items() if key != "name"))
-    feasible = metrics["feasible"] and metrics["objective"] is not None
+    # An adjusted plan is the host's work: the optimiser itself found no feasible one.
+    feasible = metrics["feasible"] and metrics["objective"] is not None and not search.get("adjusted")
     fronts = _fronts(folder, result) if "front" in result else None
     curve = read_csv(folder / "convergence.csv")
     steps = [

@@ -8,6 +8,7 @@ from gridsite.report.cost_words import cost_sentence
 from gridsite.report.devices import plan_in_words, plan_table
 from gridsite.report.document import Block, Cell, Tone, Verdict
 from gridsite.report.front_words import front_sentences, objective_rows
+from gridsite.report.no_plan_words import no_plan_sentences
 from gridsite.report.phase_words import unbalance_rows, verdict_sentences
 from gridsite.report.saved_run import Document, SavedRun
 from gridsite.report.state_words import (
@@ -44,7 +45,10 @@ def checked_in(result: Document) -> str:
 def plan_verdict(result: Document) -> Verdict:
     base, metrics = result["base"], result["metrics"]
     what = "; ".join(filter(None, [plan_in_words(result), changes_in_words(result)]))
+    if "search" in result and not metrics["feasible"]:
+        what = f"The plan shown is the least violating one: {what[:1].lower()}{what[1:]}"
     details = [
+        *no_plan_sentences(result),
         f"{what}, checked {checked_in(result)}.",
         *filter(None, [cost_sentence(result)]),
         *(front_sentences(result) if result.get("front") else ()),
@@ -85,7 +89,7 @@ def plan_verdict(result: Document) -> Verdict:
             f"{100 * abs(change):.1f} %, from {_loss(base)} to {_loss(metrics)}."
         )
     elif "search" in result:
-        headline = "No feasible plan was found. The plan shown is the least violating one."
+        headline = "No feasible plan was found."
     elif metrics["loss_kw"] is None:
         headline = "This plan is not feasible: its power flow does not converge."
     else:
@@ -93,7 +97,10 @@ def plan_verdict(result: Document) -> Verdict:
     if result["status"] == "interrupted":
         tone, headline = "warn" if metrics["feasible"] else "bad", f"Interrupted. {headline}"
         stopped_search = result.get("search", {}).get("interrupted")
-        details.insert(0, f"The {'plan' if stopped_search else 'bound'} is the best found before the stop.")
+        if stopped_search or result.get("certificate", {}).get("interrupted"):
+            details.insert(
+                0, f"The {'plan' if stopped_search else 'bound'} is the best found before the stop."
+            )
     return Verdict(tone, headline, details)
 
 

@@ -32,7 +32,8 @@ RECORDED_PACKAGES = ("numpy", "scipy", "numba", "pymoo", "clarabel")
 
 def document(result: Result) -> dict[str, Any]:
     study, case, settings = result.study, result.study.case, result.study.settings
-    interrupted = any(getattr(part, "interrupted", False) for part in (result.search, result.certificate))
+    stages = (result.search, result.certificate, result.no_plan)
+    interrupted = any(getattr(stage, "interrupted", False) for stage in stages)
     parts: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "command": result.command,
@@ -96,6 +97,7 @@ def document(result: Result) -> dict[str, Any]:
     day = result.day
     optional = {
         "search": result.search,
+        "no_plan": result.no_plan,
         "certificate": result.certificate,
         "day": day and day.cases,
         "hosting": result.hosting,

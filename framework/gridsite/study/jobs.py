@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gridsite.day.settings import MAX_VEHICLES
@@ -73,7 +74,8 @@ def optimiser(name: str, **parameters: Any) -> Algorithm:
     return choose("optimiser", {"name": name, **parameters}).plugin.algorithm()
 
 
-def run_study(study: Study, progress: Progress = no_progress) -> Result:
+def run_study(study: Study, progress: Progress = no_progress, input_folder: Path | None = None) -> Result:
+    """`input_folder` is where the study's relative paths start, if that is no longer the working folder."""
     from gridsite.search.runner import search
 
     settings = study.settings
@@ -88,6 +90,12 @@ def run_study(study: Study, progress: Progress = no_progress) -> Result:
         warning = (
             f"{budget:,} evaluations are few for {variables} variables, so the plan may be far from the "
             f"best. Set budget.evaluations={enough} or more, or place fewer devices."
+        )
+        study = _warned(study, warning)
+    if found.search.adjusted:
+        warning = (
+            "The search found no feasible plan, and its best was worse than a simple variant of it. The plan "
+            "shown has that plan's buses, with other sizes. A comparison counts this run as infeasible."
         )
         study = _warned(study, warning)
     result = _assessed("run", study, found.plan)
@@ -111,7 +119,13 @@ def run_study(study: Study, progress: Progress = no_progress) -> Result:
         certificate=found.certificate,
         found_front=found.front,
     )
-    return result if found.certificate or found.search.interrupted else _certified(result, progress)
+    if not (found.certificate or found.search.interrupted):
+        result = _certified(result, progress)
+    if result.metrics and not result.metrics.feasible:
+        from gridsite.study.no_plan import why_no_plan
+
+        return dataclasses.replace(result, no_plan=why_no_plan(result, found.plan, progress, input_folder))
+    return result
 
 
 def evaluate_study(
@@ -177,7 +191,7 @@ def _study(options: dict[str, Any], plan: DevicesOrFile | None = None) -> Study:
 
 
 def _assessed(command: str, study: Study, plan: Plan) -> Result:
-    assessment = assess(study.case, plan, study.settings.stress.station_growth_pct)
+    assessment = assess(study.case, plan, study.settings.stress.station_growth_pct, advises=command != "run")
     return Result(
         command, study, plan.devices, assessment, changes=described(study.case.feeder, plan.changes)
     )

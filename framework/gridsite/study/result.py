@@ -24,14 +24,15 @@ if TYPE_CHECKING:
     from gridsite.planning.findings.hosting import BusHosting
     from gridsite.search.front import Front, FrontPlan
     from gridsite.search.runner import Search
+    from gridsite.study.no_plan import NoPlan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """Public: `to_dict`, `tables`, `save`, and these, which have the fields of the same parts of result.json:
 
-    `base`, `zones`, `plan`, `changes`, `metrics`, `search`, `certificate`, `front` and `hosting`.
-    `plan` is the devices. A part that does not apply is None.
+    `base`, `zones`, `plan`, `changes`, `metrics`, `search`, `certificate`, `front`, `hosting` and
+    `no_plan`. `plan` is the devices. A part that does not apply is None.
     """
 
     command: str
@@ -45,6 +46,7 @@ class Result:
     hosting: Sequence[BusHosting] | None = None
     found_front: Front | None = None
     changes: tuple[Change, ...] = ()
+    no_plan: NoPlan | None = None
 
     def __repr__(self) -> str:
         return f"Result({self.command} on {self.study.case.feeder.name}: {self.metrics or self.base})"

@@ -1,7 +1,7 @@
 """What would ease a broken limit. Each piece of advice has been tried on the plan with a power flow."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,15 +11,17 @@ from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.evaluation import Evaluation, evaluate
 from gridsite.planning.core.limits import Limit
 from gridsite.planning.design.batch import Batch
-from gridsite.planning.findings.tightest import Tightest
+from gridsite.planning.findings.tightest import Tightest, network_limits, tightest
 from gridsite.planning.keys import group_key, size_key
-from gridsite.tables.display import series_of
+from gridsite.tables.display import in_state, series_of
 
 RESIZING = {"min": 0.5, "max": 1.5}  # by the bound that would have to move
 NOTABLE_SHARE = 0.1  # of a breach, which resizing must take away
 MENDING_SHARE = 0.5  # the same, for one further device
 PROBE_SHARES = 0.25 ** np.arange(7)  # of the feeder's load
 PROBED_BUSES = 4
+PROBED_NETWORKS = 64
+NUDGES = (0.01, 0.05, 0.25)  # of the sizes of one kind
 NEGLIGIBLE_SHARE = 1e-6  # of a branch's impedance: so little of a bus's current is none
 
 
@@ -39,14 +41,8 @@ def resizing_advice(solved: Evaluation, limit: Limit, position: int = 0) -> str:
 def device_advice(at: Tightest, limit: Limit) -> str:
     """The kinds of which one more, at a candidate bus, takes away most of the breach at that place."""
     case = at.flow.case
-    helpful = {
-        name: found for name, kind in _injecting(case) if (found := helpful_bus(at, limit, name, kind))
-    }
-    if not helpful:
-        is_beyond_reach = limit.per == "branch" and not any(
-            len(nearest_hosts(at, limit, _hosts(case, name, kind))) for name, kind in _injecting(case)
-        )
-        if is_beyond_reach:
+    if not (helpful := helpful_kinds(at, limit)):
+        if limit.per == "branch" and not has_candidate_behind(case, [at.position])[0]:
             return "No candidate bus lies behind this branch, so no device can relieve it."
         return "No single further device, at the candidate buses nearest to it, would mend it."
     kinds = case.space.kinds
@@ -58,6 +54,62 @@ def device_advice(at: Tightest, limit: Limit) -> str:
         keys.append(f"{key}.output=constant")
     how = f"try {' '.join(keys)}" if keys else f"raise {key}.count or {size_key(name, 'max')}"
     return f"A {series_of(titles, 'or')} near bus {case.feeder.bus_ids[bus]} would help: {how}."
+
+
+def helpful_kinds(at: Tightest, limit: Limit) -> dict[str, tuple[int, bool]]:
+    """By name, whether or not they are asked for, with what `helpful_bus` says of each."""
+    kinds = _injecting(at.flow.case)
+    return {name: found for name, kind in kinds if (found := helpful_bus(at, limit, name, kind))}
+
+
+def changes_help(at: Tightest, limit: Limit) -> bool:
+    """Whether one of some networks that the case allows takes away most of the breach at that place."""
+    case = at.flow.case
+    if not (changes := case.space.changes):
+        return False
+    reach = np.linspace(0, 1, PROBED_NETWORKS)[:, None]  # from the network as given to any at all
+    offsets = np.random.default_rng(0).uniform(-0.5, 0.5, (PROBED_NETWORKS, changes.variable_count))
+    copies = at.flow.batch.of(np.zeros(PROBED_NETWORKS, dtype=np.int64))
+    probed = _solved(case, copies._replace(chosen=changes.decode(0.5 + reach * offsets)))
+    before, after = _excess_at(at.flow, limit, at.position)[0], _excess_at(probed, limit, at.position)
+    return bool((after < (1 - MENDING_SHARE) * before).any())
+
+
+def has_candidate_behind(case: PlanningCase, branches: Sequence[int]) -> list[bool]:
+    """For each branch, whether the current of a device that injects could pass it."""
+    by_kind = [_hosts(case, name, kind) for name, kind in _injecting(case)]
+    hosts = np.unique(np.concatenate([np.empty(0, dtype=np.int64), *by_kind]))
+    return [len(_hosts_behind(case, hosts, branch)) > 0 for branch in branches]
+
+
+def holding_back(verified: Evaluation, total: Limit) -> str:
+    """Names the limits of the network that break first when devices are resized towards a broken total."""
+    names, limits = verified.batch.lineup.names, network_limits(verified)
+    tightest_places = [tightest(verified, limit) for limit in limits]
+    intact = [(limit, at) for limit, at in zip(limits, tightest_places, strict=True) if not at.is_broken]
+    if not (intact and len(names)):
+        return ""
+    is_of_kind = names == np.unique(names)[:, None]
+    for share in NUDGES:
+        nudged = verified.batch.scaled(1 + share * np.vstack([is_of_kind, -1.0 * is_of_kind]))
+        binding = []
+        for limit, at in intact:
+            solved = _solved(at.flow.case, nudged)
+            eases = total.excess(solved.judged(total)) < total.excess(at.flow.judged(total)) - total.slack
+            if (eases & (_excess_at(solved, limit, at.position) > 0)).any():
+                when = in_state(at.when) if len(verified.case.states) > 1 else ""
+                amount = f"{at.value:.5g} {limit.unit}"
+                binding.append(f"{limit.title.lower()}, {amount} ({place_in_words(at, limit)}){when}")
+        if binding:
+            return f"It is held back by {', and by '.join(binding)}."
+    return ""
+
+
+def place_in_words(at: Tightest, limit: Limit) -> str:
+    """Calls a transformer by that name."""
+    feeder = at.flow.case.feeder
+    is_transformer = limit.per == "branch" and feeder.is_transformer(feeder.branches[at.position])
+    return f"{at.place}, a transformer" if is_transformer else at.place
 
 
 def helpful_bus(at: Tightest, limit: Limit, name: str, kind: DeviceKind) -> tuple[int, bool] | None:
@@ -85,18 +137,21 @@ def helpful_bus(at: Tightest, limit: Limit, name: str, kind: DeviceKind) -> tupl
 
 def nearest_hosts(at: Tightest, limit: Limit, hosts: Ints) -> Ints:
     """The few whose power does most at the place. For a branch, none whose current does not pass it."""
-    service = at.flow.case.solver.sensitivities
-    network = service.network()
+    network = at.flow.case.solver.sensitivities.network()
     if limit.per == "branch":
-        start, end = (
-            network.paths.shared(hosts, np.full(len(hosts), bus)) for bus in service.ends[at.position]
-        )
-        hosts = hosts[np.abs(end - start) > NEGLIGIBLE_SHARE * abs(network.z_pu[at.position])]
+        hosts = _hosts_behind(at.flow.case, hosts, at.position)
         effect = -np.abs(network.paths.shared(hosts, hosts))
     else:
         shared = network.paths.shared(hosts, np.full(len(hosts), at.position))
         effect = np.abs(shared) - 1e-3 * np.abs(network.paths.shared(hosts, hosts))  # then the nearest
     return hosts[np.argsort(-effect, kind="stable")[:PROBED_BUSES]]
+
+
+def _hosts_behind(case: PlanningCase, hosts: Ints, branch: int) -> Ints:
+    service = case.solver.sensitivities
+    network = service.network()
+    start, end = (network.paths.shared(hosts, np.full(len(hosts), bus)) for bus in service.ends[branch])
+    return hosts[np.abs(end - start) > NEGLIGIBLE_SHARE * abs(network.z_pu[branch])]
 
 
 def _injecting(case: PlanningCase) -> Iterator[tuple[str, DeviceKind]]:

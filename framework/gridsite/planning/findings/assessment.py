@@ -62,7 +62,7 @@ def base_figures(case: PlanningCase) -> BaseCase:
     return BaseCase(**vars(_condition(base_case(case))), load_kw=case.feeder.load_kw)
 
 
-def assess(case: PlanningCase, plan: Plan, station_growth_pct: float) -> Assessment:
+def assess(case: PlanningCase, plan: Plan, station_growth_pct: float, *, advises: bool = True) -> Assessment:
     verified = verify(case, plan)
     outcome, stressed = verified.outcome(), stress(verified, station_growth_pct)
     objective = math.nan if case.is_front else float(score(case, outcome)[0])
@@ -75,9 +75,8 @@ def assess(case: PlanningCase, plan: Plan, station_growth_pct: float) -> Assessm
         hosting_capacity_pct=stressed.hosting.growth_pct if stressed.hosting else None,
     )
     rules = (sizes_at_bounds(case, plan.devices), departures(case, plan))
-    return Assessment(
-        verified, *_at_nominal(verified, plan), metrics, check_limits(verified), *rules, stressed
-    )
+    checks = check_limits(verified, advises=advises)
+    return Assessment(verified, *_at_nominal(verified, plan), metrics, checks, *rules, stressed)
 
 
 def _at_nominal(verified: Evaluation, plan: Plan) -> tuple[Snapshot, Devices]:

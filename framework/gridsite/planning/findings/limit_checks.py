@@ -9,7 +9,7 @@ import numpy as np
 from gridsite.model.limit_kind import Breach
 from gridsite.planning.core.evaluation import Evaluation, evaluate
 from gridsite.planning.core.limits import Limit
-from gridsite.planning.findings.advice import device_advice, resizing_advice
+from gridsite.planning.findings.advice import device_advice, holding_back, resizing_advice
 from gridsite.planning.findings.tightest import Tightest, network_limits, tightest
 from gridsite.tables.display import in_state
 
@@ -32,19 +32,29 @@ class LimitCheck:
     when: str = ""  # the state, if there are several
 
 
-def check_limits(verified: Evaluation) -> list[LimitCheck]:
-    """Of one plan."""
+def check_limits(verified: Evaluation, *, advises: bool = True) -> list[LimitCheck]:
+    """How one plan stands against each limit.
+
+    Without `advises`, a broken limit is only described. A search asks for that, since what eases one limit
+    of one plan may leave the whole problem as infeasible as before.
+    """
     case = verified.case
     if not verified.flows.converged.all():
         return [_failed_flow(verified)]
     return [
-        *(_check_network(verified, limit) for limit in network_limits(verified)),
-        *(_check_total(verified, limit) for limit in case.limits.of_plan),
+        *(_check_network(verified, limit, advises) for limit in network_limits(verified)),
+        *(_check_total(verified, limit, advises) for limit in case.limits.of_plan),
     ]
 
 
 def holds(verified: Evaluation) -> bool:
-    return all(limit.excess(verified.judged(limit)[0]) <= 0 for limit in verified.case.limits.in_force)
+    return not broken_limits(verified)
+
+
+def broken_limits(verified: Evaluation) -> list[Limit]:
+    """A flow that failed breaks every limit of the network."""
+    limits = verified.case.limits.in_force
+    return [limit for limit in limits if not limit.excess(verified.judged(limit)[0]) <= 0]
 
 
 def _failed_flow(verified: Evaluation) -> LimitCheck:
@@ -62,14 +72,17 @@ def _failed_flow(verified: Evaluation) -> LimitCheck:
     return LimitCheck("convergence", "Power flow converges", None, None, "", "feeder", "broken", advice, when)
 
 
-def _check_network(verified: Evaluation, limit: Limit) -> LimitCheck:
+def _check_network(verified: Evaluation, limit: Limit, advises: bool) -> LimitCheck:
     at, sentences = tightest(verified, limit), []
     when = _when(verified, at.when)
     if at.is_broken:
-        branch = verified.case.feeder.branches[at.position] if limit.per == "branch" else None
         sentences = [
             _breach(limit, at.value, at.bound, f"({at.place}){in_state(when)}"),
-            _without_plan(at, limit),
+            _without_plan(at, limit, advises),
+        ]
+    if at.is_broken and advises:
+        branch = verified.case.feeder.branches[at.position] if limit.per == "branch" else None
+        sentences += [
             _remedy(limit, Breach(limit.key, at.value, at.bound, at.place, branch)),
             resizing_advice(at.flow, limit, at.position),
             device_advice(at, limit),
@@ -78,11 +91,12 @@ def _check_network(verified: Evaluation, limit: Limit) -> LimitCheck:
     return LimitCheck(limit.name, limit.title, at.value, at.bound, limit.unit, at.place, status, advice, when)
 
 
-def _check_total(verified: Evaluation, limit: Limit) -> LimitCheck:
+def _check_total(verified: Evaluation, limit: Limit, advises: bool) -> LimitCheck:
     value, sentences = float(verified.judged(limit)[0]), []
     if is_broken := not limit.excess(value) <= 0:
-        sentences = [
-            _breach(limit, value, limit.bound, "(feeder)"),
+        sentences = [_breach(limit, value, limit.bound, "(feeder)"), holding_back(verified, limit)]
+    if is_broken and advises:
+        sentences += [
             _remedy(limit, Breach(limit.key, value, limit.bound, "feeder")),
             resizing_advice(verified, limit),
         ]
@@ -108,13 +122,13 @@ def _breach(limit: Limit, value: float, bound: float, where: str) -> str:
     return f"{limit.title} is {value:.5g} {limit.unit} {where}, {gap:.3g} {limit.unit} past its limit."
 
 
-def _without_plan(at: Tightest, limit: Limit) -> str:
+def _without_plan(at: Tightest, limit: Limit, advises: bool) -> str:
     if not math.isfinite(at.without_plan):
         return ""
     opening = f"Without any plan it is {at.without_plan:.5g} {limit.unit} ({at.place})"
     if limit.excess(at.without_plan) <= 0:
         return f"{opening}, within the limit."
     is_no_worse = limit.excess(at.value + limit.relaxation(np.array(at.without_plan))) <= 0
-    if is_no_worse and not at.flow.case.no_worse:
+    if advises and is_no_worse and not at.flow.case.no_worse:
         return f"{opening}, so the feeder already fails there, and limits.no_worse=true would accept it."
     return f"{opening}, so the feeder already fails there."
