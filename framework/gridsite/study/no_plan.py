@@ -107,7 +107,7 @@ class _Check:
         return None
 
     def _candidates(self, found: _Attempt, failures: list[BaseFailure]) -> Iterator[tuple[Option, _Attempt]]:
-        """Each with the attempt that suggests it. Wider limits are the surest, so two tries are kept for them."""
+        """Each with the attempt that suggests it. Two tries are kept for wider limits, the surest."""
         for candidate in self._modest_candidates(found, failures):
             yield candidate
             if len(self.failed) >= MOST_TRIES - 2:
