@@ -95,13 +95,14 @@ def test_a_plan_that_diverges_is_reported_as_such(tmp_path):
     assert (result.save(tmp_path, report=False) / "result.json").is_file()
 
 
-def test_an_infeasible_search_says_where_by_how_much_and_its_advice_works():
+def test_an_infeasible_search_says_where_and_by_how_much_and_advice_on_its_plan_works():
     options = {"optimiser": "de", "dg": {"max_kva": 120}, "budget": {"evaluations": 3000}}
     result = gridsite.run(**options)
     (broken,) = (check for check in result.to_dict()["limits"] if check["status"] == "broken")
     assert (broken["name"], broken["place"]) == ("v_min", f"bus {result.metrics.v_min_bus}")
     assert f"{0.95 - result.metrics.v_min_pu:.3g} pu past its limit" in broken["advice"]
-    relaxed = float(broken["advice"].split("limits.v_min_pu=")[1].split(". ")[0])
+    advice = gridsite.evaluate(result.plan).assessment.checks[0].advice
+    relaxed = float(advice.split("limits.v_min_pu=")[1].split(". ")[0])
     assert gridsite.evaluate(result.plan, limits={"v_min_pu": relaxed}).metrics.feasible
 
 

@@ -123,7 +123,7 @@ def test_names_stay_text(tmp_path):
 
 def test_an_infeasible_unrated_run(tmp_path):
     text = words(gridsite.run(network="ieee69", limits={"v_min_pu": 0.9999}, **QUICK).save(tmp_path))
-    assert "No feasible plan was found" in text[:300] and "limits.v_min_pu=" in text
+    assert "No feasible plan was found" in text[:300] and "To get a plan, add limits.no_worse=true" in text
     assert "no branch has a rating Not checked" in text
     assert "Branch flow (kVA)" in texts_in(tmp_path, "loading")
     assert "Voltage past a limit" in texts_in(tmp_path, "one_line")

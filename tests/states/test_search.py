@@ -101,7 +101,8 @@ def test_no_worse_excuses_only_what_fails_without_the_plan(rows, tmp_path):
     options |= {"station": {"count": 1, "candidates": [18]}, "dg": {"count": 1, "output": "constant"}}
     strict = gridsite.run(**options)
     assert not strict.metrics.feasible
-    assert "limits.no_worse=true" in strict.assessment.checks[0].advice
+    assert strict.no_plan.option == ["limits.no_worse=true"]
+    assert "limits.no_worse=true" in gridsite.evaluate(strict.plan, **options).assessment.checks[0].advice
     result = gridsite.run(**options, limits={"no_worse": True})
     follows = {"station": "station", "dg": "constant"}
     before, after = (replay(bundled("ieee33"), plan, columns, follows)[1] for plan in ((), result.plan))
@@ -125,8 +126,10 @@ def test_when_no_plan_holds_it_says_when_where_and_what_would_help(tmp_path, cap
     check = json.loads((tmp_path / "result.json").read_text())["limits"][0]
     assert f"({check['place']}) at {check['when']}, {0.95 - check['value']:.3g} pu past its limit" in out
     assert "the feeder already fails there" in out
+    assert "To get a plan, add add.fuel_cell.count=per_zone (checked" in out and "capacitor" not in out
+    advice = gridsite.evaluate(tmp_path).assessment.checks[0].advice
     assert re.search(
-        r"A capacitor, fuel cell or STATCOM near bus \d+ would help: try add.capacitor.count", out
+        r"A capacitor, fuel cell or STATCOM near bus \d+ would help: try add.capacitor.count", advice
     )
     assert main([*words, "add.fuel_cell.count=per_zone", f"hydra.run.dir={tmp_path}"]) == 0
 

@@ -50,7 +50,7 @@ def _reach(failure: Document) -> str:
         sentences.append(
             "An allowed change to the network can relieve it."
             if failure["changes_help"]
-            else "Of the allowed changes to the network, none that was tried relieves it."
+            else "No single allowed change to the network that was tried relieves it."
         )
     if out_of_reach > failure["is_out_of_reach"]:
         sentences.append(f"No candidate bus lies behind {out_of_reach:,} of the failing branches.")

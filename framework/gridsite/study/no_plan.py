@@ -130,7 +130,7 @@ class _Check:
             if not (change.branches or feeder.circuit):
                 yield {change_key(name, change): True}, found
         for start in filter(None, [found, self._attempt_with(NO_WORSE)]):
-            for suggest in (smaller_stations, larger_devices, further_kinds):
+            for suggest in (larger_devices, smaller_stations, further_kinds):
                 yield from ((start.option | option, start) for option in suggest(start.verified))
             if start is found:  # one wider limit is simpler than two keys
                 yield from ((each, found) for each in wider_limits(found.verified) if _count(each) == 1)

@@ -1,6 +1,7 @@
 """What would ease a broken limit. Each piece of advice has been tried on the plan with a power flow."""
 
 import dataclasses
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -11,6 +12,8 @@ from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.evaluation import Evaluation, evaluate
 from gridsite.planning.core.limits import Limit
 from gridsite.planning.design.batch import Batch
+from gridsite.planning.design.change_space import KEY_VARIABLE, ChangeSpace
+from gridsite.planning.design.encoding import NONE
 from gridsite.planning.findings.tightest import Tightest, network_limits, tightest
 from gridsite.planning.keys import group_key, size_key
 from gridsite.tables.display import in_state, series_of
@@ -20,7 +23,8 @@ NOTABLE_SHARE = 0.1  # of a breach, which resizing must take away
 MENDING_SHARE = 0.5  # the same, for one further device
 PROBE_SHARES = 0.25 ** np.arange(7)  # of the feeder's load
 PROBED_BUSES = 4
-PROBED_NETWORKS = 64
+PROBED_NETWORKS = 512
+READY_KEY = 0.4  # with every key here, a tie stays open until a closed branch gets the key 1
 NUDGES = (0.01, 0.05, 0.25)  # of the sizes of one kind
 NEGLIGIBLE_SHARE = 1e-6  # of a branch's impedance: so little of a bus's current is none
 
@@ -62,15 +66,16 @@ def helpful_kinds(at: Tightest, limit: Limit) -> dict[str, tuple[int, bool]]:
     return {name: found for name, kind in kinds if (found := helpful_bus(at, limit, name, kind))}
 
 
-def changes_help(at: Tightest, limit: Limit) -> bool:
-    """Whether one of some networks that the case allows takes away most of the breach at that place."""
-    case = at.flow.case
-    if not (changes := case.space.changes):
-        return False
-    reach = np.linspace(0, 1, PROBED_NETWORKS)[:, None]  # from the network as given to any at all
-    offsets = np.random.default_rng(0).uniform(-0.5, 0.5, (PROBED_NETWORKS, changes.variable_count))
-    copies = at.flow.batch.of(np.zeros(PROBED_NETWORKS, dtype=np.int64))
-    probed = _solved(case, copies._replace(chosen=changes.decode(0.5 + reach * offsets)))
+def changes_help(at: Tightest, limit: Limit, changes: ChangeSpace) -> bool:
+    """Whether one change, or one exchange of a branch for a tie, takes away most of the breach there."""
+    as_given = changes.encode(changes.networks.as_given[None])[0]
+    keys = changes.table[changes.table[:, KEY_VARIABLE] != NONE, KEY_VARIABLE]
+    as_given[keys] = READY_KEY
+    points = np.vstack([np.where(np.eye(len(as_given), dtype=bool), end, as_given) for end in (0.0, 1.0)])
+    chosen = np.unique(changes.decode(points), axis=0)
+    chosen = chosen[:: math.ceil(len(chosen) / PROBED_NETWORKS)]
+    copies = at.flow.batch.of(np.zeros(len(chosen), dtype=np.int64))
+    probed = _solved(at.flow.case, copies._replace(chosen=chosen))
     before, after = _excess_at(at.flow, limit, at.position)[0], _excess_at(probed, limit, at.position)
     return bool((after < (1 - MENDING_SHARE) * before).any())
 

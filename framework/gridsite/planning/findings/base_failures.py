@@ -93,7 +93,7 @@ def _failure(base: Evaluation, verified: Evaluation, limit: Limit) -> BaseFailur
         at.position in out_of_reach,
         bool(is_mended),
         devices,
-        changes_help(at, limit) if case.space.changes else None,
+        changes_help(at, limit, case.space.changes) if case.space.changes else None,
     )
 
 
