@@ -150,10 +150,7 @@ def test_if_nothing_gives_a_plan_it_says_what_was_tried(command, monkeypatch):
     words = [*FIXED_STATION.split(), "station.candidates=[shed]", "siting.candidates=[b1]"]
     code, verdict, result = command(street(shed_kva=15), *words, "limits.ratings_kva={a1-a2:40}")
     assert (code, result["no_plan"]["option"]) == (3, None) and "To get a plan" not in verdict
-    assert (
-        "None of these options gave a plan in a search of about 500 evaluations: limits.no_worse=true"
-        in verdict
-    )
+    assert "These options gave no plan in a search of about 500 evaluations: limits.no_worse=true" in verdict
 
 
 def test_the_check_changes_nothing_else_and_ctrl_c_in_it_keeps_the_result(monkeypatch):

@@ -97,7 +97,7 @@ def plan_verdict(result: Document) -> Verdict:
     if result["status"] == "interrupted":
         tone, headline = "warn" if metrics["feasible"] else "bad", f"Interrupted. {headline}"
         stopped_search = result.get("search", {}).get("interrupted")
-        if stopped_search or result.get("certificate", {}).get("interrupted"):
+        if stopped_search or "no_plan" not in result:  # which speaks for itself
             details.insert(
                 0, f"The {'plan' if stopped_search else 'bound'} is the best found before the stop."
             )

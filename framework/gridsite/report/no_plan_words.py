@@ -36,7 +36,9 @@ def _failure(failure: Document) -> str:
 def _reach(failure: Document) -> str:
     out_of_reach = failure["places_out_of_reach"]
     if failure["is_mended"]:
-        sentences = ["The plan shown mends it at that place and time."]
+        sentences = ["The plan shown mends it at that place" + (" and time." if failure["when"] else ".")]
+    elif out_of_reach == failure["places"] > 1:
+        sentences = ["No candidate bus lies behind any of them, so no device can relieve them."]
     elif failure["is_out_of_reach"]:
         sentences = ["No candidate bus lies behind this branch, so no device can relieve it."]
     elif devices := failure["devices"]:
@@ -52,7 +54,7 @@ def _reach(failure: Document) -> str:
             if failure["changes_help"]
             else "No single allowed change to the network that was tried relieves it."
         )
-    if out_of_reach > failure["is_out_of_reach"]:
+    if int(failure["is_out_of_reach"]) < out_of_reach < failure["places"]:
         sentences.append(f"No candidate bus lies behind {out_of_reach:,} of the failing branches.")
     return " ".join(sentences)
 
@@ -70,6 +72,6 @@ def _way_out(no_plan: Document) -> str:
     if not tried:
         return "No option that would give a plan suggests itself, so none was tried."
     return (
-        f"None of these options gave a plan in a search of about {no_plan['evaluations_per_try']:,} "
+        f"These options gave no plan in a search of about {no_plan['evaluations_per_try']:,} "
         f"evaluations: {tried}. Other options and longer searches were not tried."
     )
