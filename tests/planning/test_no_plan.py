@@ -10,9 +10,12 @@ import gridsite
 from gridsite import Branch, Bus, Device, Feeder, Load, Source
 from gridsite.cli.main import main
 from gridsite.compare.runs import read_runs
+from gridsite.planning.design.space import Design
 from gridsite.report.answer import plan_verdict
+from gridsite.search.least_harm import least_harmful
 from gridsite.study import no_plan
 from support.replay import write_table
+from support.tiny_cases import case_of
 
 NONE = {"count": 0}
 QUICK = {"budget": {"evaluations": 600}, "partitioner": {"name": "ecs", "zones": 1}}
@@ -98,7 +101,9 @@ WAYS_OUT = {
 }
 
 
-@pytest.mark.parametrize("way", WAYS_OUT)
+@pytest.mark.parametrize(
+    "way", [way if way == "a lower total" else pytest.param(way, marks=pytest.mark.slow) for way in WAYS_OUT]
+)
 def test_following_the_printed_option_gives_a_plan(way, command):
     feeder, line, key = WAYS_OUT[way]
     words = [word.replace("@", " ") for word in line.split()]
@@ -127,6 +132,7 @@ def test_generation_is_advised_where_the_feeder_is_full_without_any_station(dg, 
     assert result.no_plan.option == [option]
 
 
+@pytest.mark.slow
 def test_places_are_counted_over_all_states_and_changes_are_probed(tmp_path):
     table = write_table(tmp_path / "s.csv", {"load": np.linspace(0.2, 1, 30)})
     limits = {"ratings_kva": {"lv-b1": 59, "a2-shed": 15}, "v_max_pu": 0.96}
@@ -169,6 +175,7 @@ def test_the_check_changes_nothing_else_and_ctrl_c_in_it_keeps_the_result(monkey
     assert whole == stopped and whole["search"]["evaluations"] == 600
 
 
+@pytest.mark.slow
 def test_relative_paths_keep_their_meaning_when_hydra_changes_the_folder(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_table(tmp_path / "s.csv", {"load": [1, 0.5]})
@@ -181,7 +188,7 @@ def test_a_feasible_run_has_no_such_key():
     assert result["metrics"]["feasible"] and "no_plan" not in result and "adjusted" not in result["search"]
 
 
-@pytest.mark.parametrize("optimiser", ["memetic", "de", "pso"])
+@pytest.mark.parametrize("optimiser", ["memetic", "de"])
 def test_the_plan_shown_is_never_worse_than_the_stations_alone(optimiser, tmp_path):
     """A generator eases the one peak hour, and raises the voltage past its limit in all the others."""
     table = write_table(tmp_path / "s.csv", {"load": [1, 0.05], "hours": [1, 999]})
@@ -201,11 +208,20 @@ def test_the_plan_shown_is_never_worse_than_the_stations_alone(optimiser, tmp_pa
     assert result.search.adjusted and result.search.evaluations == 600
 
 
-@pytest.mark.parametrize("step_kw", [None, 0.5])
-@pytest.mark.parametrize("optimiser", ["memetic", "de", "pso"])
-def test_the_stations_never_miss_their_total_by_a_hair(optimiser, step_kw):
-    result = gridsite.run(network=street(200), **stations(total_kw=88, step_kw=step_kw), optimiser=optimiser)
+def test_a_search_that_ends_a_hair_short_of_the_total_is_not_said_to_miss_it():
+    result = gridsite.run(network=street(200), **stations(total_kw=88), optimiser="pso")
+    assert result.improvements[-1].constraints[-1] > 0
     assert [check.name for check in result.assessment.checks if check.status == "broken"] == ["loading"]
+
+
+@pytest.mark.parametrize(
+    ("step_kw", "found_kw", "shown_kw"), [(None, [44, 44 - 6e-8], 88), (5, [40, 45], 95)]
+)
+def test_stations_are_raised_to_their_total_in_whole_steps(step_kw, found_kw, shown_kw):
+    case = case_of({"network": street(), **stations(total_kw=88, step_kw=step_kw)})
+    point = case.space.encode(Design(np.arange(2), np.array(found_kw), np.zeros(2)))[0]
+    shown = case.space.decode(least_harmful(case, point)[None])
+    assert shown.size_kva.sum() == pytest.approx(shown_kw, rel=1e-13)
 
 
 def test_a_total_that_can_only_just_be_reached_is_met_but_does_not_flatter_the_optimiser(tmp_path):

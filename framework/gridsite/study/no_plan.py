@@ -163,7 +163,7 @@ class _Check:
         if not (option and self._better_search and self._can_repeat_search):
             return False
         study = self._prepared(option)
-        found = study and _searched(study, self.evaluations * PATIENCE)
+        found = _searched(study, self.evaluations * PATIENCE) if study else None
         return found is not None and holds(found[1])
 
     def _prepared(self, option: Option) -> Study | None:
