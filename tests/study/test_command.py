@@ -52,7 +52,7 @@ def test_run_prints_the_answer_and_its_plan_evaluates_to_the_same(capsys):
 def test_no_feasible_plan_exits_3_and_still_writes_the_plan(capsys):
     assert main(["run", "dg.max_kva=120", "budget.evaluations=1000", *QUIET]) == 3
     assert (result()["metrics"]["feasible"], len(result()["plan"])) == (False, 14)
-    assert "limits.v_min_pu=" in capsys.readouterr().out
+    assert "To get a plan, add dg.max_kva=480" in capsys.readouterr().out
 
 
 def test_inspect_echoes_the_feeder(capsys):
