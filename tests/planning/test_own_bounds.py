@@ -130,3 +130,13 @@ def test_the_command_line_takes_them_and_the_report_draws_them(tmp_path):
 def test_wrong_bounds_are_refused(limits, cause):
     with pytest.raises(InputError, match=cause):
         gridsite.inspect(network=TOWN, limits=limits)
+
+
+def test_a_run_without_a_plan_names_the_places_own_bound():
+    limits = BY_LEVEL | {"by_bus": {3: [0.97, 1.1]}}
+    devices = {"station": {"count": 1, "min_kw": 5, "max_kw": 10}, "dg": {"count": 0}}
+    result = gridsite.run(network=TOWN, limits=limits, budget={"evaluations": 500}, **devices)
+    no_plan = result.to_dict()["no_plan"]
+    assert [(each["place"], each["limit"]) for each in no_plan["base_failures"]] == [
+        ("bus 3", pytest.approx(0.97))
+    ]

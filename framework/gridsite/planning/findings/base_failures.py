@@ -83,7 +83,7 @@ def _failure(base: Evaluation, verified: Evaluation, limit: Limit) -> BaseFailur
         limit.name,
         limit.title,
         at.value,
-        limit.bound,
+        limit.bound - at.shift,
         limit.unit,
         place_in_words(at, limit),
         at.when if len(case.states) > 1 else "",

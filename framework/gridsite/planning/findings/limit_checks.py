@@ -15,6 +15,10 @@ from gridsite.tables.display import in_state
 
 BINDING_SHARE = 1e-3  # of the limit
 SMALLER_SHARES = np.array([0.5, 0.2, 0.1, 0.01, 0.001])
+OWN_BOUND = {
+    "bus": "This bus has a band of its own, from limits.by_bus, limits.by_kv or limits.from_file.",
+    "branch": "This limit comes from limits.loading_pct_in.",
+}
 
 Status = Literal["met", "binds", "broken"]
 
@@ -82,8 +86,9 @@ def _check_network(verified: Evaluation, limit: Limit, advises: bool) -> LimitCh
         ]
     if at.is_broken and advises:
         branch = verified.case.feeder.branches[at.position] if limit.per == "branch" else None
+        breach = Breach(limit.key, at.value, at.bound, at.place, branch)
         sentences += [
-            _remedy(limit, Breach(limit.key, at.value, at.bound, at.place, branch)),
+            OWN_BOUND[limit.per] if at.shift else _remedy(limit, breach),
             resizing_advice(at.flow, limit, at.position),
             device_advice(at, limit),
         ]
@@ -126,9 +131,9 @@ def _without_plan(at: Tightest, limit: Limit, advises: bool) -> str:
     if not math.isfinite(at.without_plan):
         return ""
     opening = f"Without any plan it is {at.without_plan:.5g} {limit.unit} ({at.place})"
-    if limit.excess(at.without_plan) <= 0:
+    if limit.excess(without_plan := at.without_plan + at.shift) <= 0:
         return f"{opening}, within the limit."
-    is_no_worse = limit.excess(at.value + limit.relaxation(np.array(at.without_plan))) <= 0
+    is_no_worse = limit.excess(at.value + at.shift + limit.relaxation(np.array(without_plan))) <= 0
     if advises and is_no_worse and not at.flow.case.no_worse:
         return f"{opening}, so the feeder already fails there, and limits.no_worse=true would accept it."
     return f"{opening}, so the feeder already fails there."
