@@ -68,7 +68,7 @@ def test_any_point_keeps_every_rule_and_is_scored_as_another_solver_scores_it(se
             assert keys["count"] == "per_zone" or sum(d.kind == device.kind for d in plan) <= keys["count"]
         loss_kw = pgm_loss_kw(pgm_solve(options["network"], plan))
         assert objective == pytest.approx(loss_kw / problem.case.base.loss_kw, rel=1e-6)
-        assert departures(problem.case, plan) == []
+        assert departures(problem.case, problem.whole_plan(point)) == []
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from gridsite.host.choice import Choice
 from gridsite.model.branch_names import BranchName
 from gridsite.model.device_kind import (
     Count,
@@ -86,6 +87,14 @@ class DgSettings(DeviceKind):
     life_years: float = 25.0
     running_per_mwh: float = 105.9  # gas, at an efficiency of 40.5 %
     co2_t_per_mwh: float = 0.489
+
+
+@dataclass(frozen=True)
+class ChangeSettings:
+    """One key under `change`: a kind of change, and where it is allowed."""
+
+    kind: Choice
+    branches: bool | Sequence[BranchName] = False  # true is every branch that the kind suits
 
 
 @dataclass(frozen=True)

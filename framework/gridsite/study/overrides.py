@@ -7,9 +7,8 @@ from typing import Any
 
 from gridsite.host.choice import choose
 from gridsite.host.parameters import plain
-from gridsite.planning.design.offers import ChangeSettings
 from gridsite.planning.findings.ways_out import Option
-from gridsite.planning.settings import LimitSettings
+from gridsite.planning.settings import ChangeSettings, LimitSettings
 from gridsite.study.plugin_keys import OWN_LIMIT_KEYS
 from gridsite.study.settings import Settings
 

@@ -11,8 +11,7 @@ from gridsite.host.registry import Registry, registry
 from gridsite.model.device_kind import DeviceKind
 from gridsite.model.limit_kind import SolvedLimit
 from gridsite.model.plan import NAME
-from gridsite.planning.design.offers import ChangeSettings
-from gridsite.planning.settings import LimitSettings
+from gridsite.planning.settings import ChangeSettings, LimitSettings
 
 OWN_LIMIT_KEYS = tuple(key for key in defaults(LimitSettings) if key != "of_plugins")
 

@@ -14,9 +14,9 @@ from gridsite.host.parameters import build, defaults, plain
 from gridsite.host.registry import METHOD_OF_KIND, registry
 from gridsite.model.device_kind import COST_KEYS, DeviceKind
 from gridsite.model.feeder import Feeder
-from gridsite.planning.design.offers import ChangeSettings
 from gridsite.planning.settings import (
     STATION_COST_KEYS,
+    ChangeSettings,
     DgSettings,
     LimitSettings,
     PriceSettings,

@@ -2,24 +2,16 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 
 from gridsite.errors import InputError, PluginError
 from gridsite.host.choice import Choice
-from gridsite.model.branch_names import BranchName, branches_named
+from gridsite.model.branch_names import branches_named
 from gridsite.model.changes import Alternative
 from gridsite.model.checks import branch_faults
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import NAME
 from gridsite.planning.design.change_space import usable_alternatives
-
-
-@dataclass(frozen=True)
-class ChangeSettings:
-    """One key under `change`: a kind of change, and where it is allowed."""
-
-    kind: Choice
-    branches: bool | Sequence[BranchName] = False  # true is every branch that the kind suits
+from gridsite.planning.settings import ChangeSettings
 
 
 def allowed_alternatives(
