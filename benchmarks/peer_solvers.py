@@ -8,6 +8,7 @@ import dataclasses
 import warnings
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from power_grid_model import CalculationMethod, PowerGridModel
@@ -30,6 +31,12 @@ def power_grid_model(feeder: Feeder, batch: Batch) -> dict[str, Solve]:
 
 
 def pgm_on_demand(feeder: Feeder, demand_kva: Complexes) -> dict[str, Solve]:
+    data, p_w, q_var = pgm_input_on_demand(feeder, demand_kva)
+    model = PowerGridModel(data)
+    return {method.name: partial(pgm_voltages, model, method, p_w, q_var) for method in PGM_METHODS}
+
+
+def pgm_input_on_demand(feeder: Feeder, demand_kva: Complexes) -> tuple[dict[str, Any], Floats, Floats]:
     """`demand_kva` is [flow, bus], and takes the place of the feeder's loads and generators."""
     loaded, demand_kva = _where_loaded(demand_kva)
     loads = [Load(feeder.bus_ids[bus], 1.0) for bus in loaded]
@@ -39,12 +46,13 @@ def pgm_on_demand(feeder: Feeder, demand_kva: Complexes) -> dict[str, Solve]:
         else each
         for each in feeder.branches
     ]
-    model, _ = pgm_model(dataclasses.replace(feeder, branches=branches, loads=loads, generators=()))
-    p_w, q_var = demand_kva.real * 1e3, demand_kva.imag * 1e3
-    return {method.name: partial(pgm_voltages, model, method, p_w, q_var) for method in PGM_METHODS}
+    _, data = pgm_model(dataclasses.replace(feeder, branches=branches, loads=loads, generators=()))
+    return data, demand_kva.real * 1e3, demand_kva.imag * 1e3
 
 
-def pgm_voltages(model: PowerGridModel, method: CalculationMethod, p_w: Floats, q_var: Floats) -> Floats:
+def pgm_voltages(
+    model: PowerGridModel, method: CalculationMethod, p_w: Floats, q_var: Floats, **options: Any
+) -> Floats:
     """The powers are [flow, load]."""
     return model.calculate_power_flow(
         update_data={"sym_load": {"p_specified": p_w, "q_specified": q_var}},
@@ -53,6 +61,7 @@ def pgm_voltages(model: PowerGridModel, method: CalculationMethod, p_w: Floats, 
         max_iterations=MAX_ITERATIONS,
         output_component_types={"node": ["u_pu"]},
         threading=-1,
+        **options,
     )["node"]["u_pu"]
 
 

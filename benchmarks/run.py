@@ -23,7 +23,7 @@ OF_MAIN_PAGE = (
     "costs_and_fronts",
     "unbalanced",
 )
-PAGES = {"benchmarks.md": OF_MAIN_PAGE, "benchmarks-network.md": ("switching",)}
+PAGES = {"benchmarks.md": OF_MAIN_PAGE, "benchmarks-network.md": ("switching", "running", "in_order")}
 BENCHMARKS = [name for names in PAGES.values() for name in names]
 PACKAGES = (
     "numpy",

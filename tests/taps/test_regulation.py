@@ -230,3 +230,13 @@ def test_a_regulated_source_is_judged_at_both_ends_of_its_band(regulate):
 def test_wrong_keys_are_refused(taps, cause):
     with pytest.raises(InputError, match=cause):
         gridsite.inspect(taps=taps)
+
+
+def test_a_run_without_a_plan_offers_a_target_that_gives_one():
+    devices = {"station": {"count": 1, "min_kw": 50, "max_kw": 100}, "dg": {"count": 0}}
+    options = {"network": substation(), "budget": {"evaluations": 500}, **devices}
+    result = gridsite.run(**options, taps=FILE | {"target_pu": 1.06})
+    (option,) = result.to_dict()["no_plan"]["option"]
+    key, target_pu = option.split("=")
+    assert key == "taps.target_pu" and not result.metrics.feasible
+    assert gridsite.run(**options, taps=FILE | {"target_pu": float(target_pu)}).metrics.feasible

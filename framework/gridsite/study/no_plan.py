@@ -22,6 +22,7 @@ from gridsite.planning.findings.ways_out import (
     Option,
     further_kinds,
     larger_devices,
+    other_tap_target,
     smaller_stations,
     wider_limits,
 )
@@ -124,6 +125,7 @@ class _Check:
         is_hopeless = self._is_proven or (is_out_of_reach and not settings.limits.no_worse)
         if self._better_search and not is_hopeless:
             yield {}, found
+        yield from ((option, found) for option in other_tap_target(self._study.case))
         if failures and not settings.limits.no_worse:
             yield NO_WORSE, found
         for name, change in settings.change.items():

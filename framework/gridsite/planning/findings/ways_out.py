@@ -11,7 +11,8 @@ import numpy as np
 
 from gridsite.model.arrays import Floats
 from gridsite.model.device_kind import PER_ZONE, role_of
-from gridsite.planning.core.evaluation import Evaluation, evaluate
+from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.evaluation import Evaluation, base_case, evaluate
 from gridsite.planning.core.limits import Limit
 from gridsite.planning.design.batch import STATION
 from gridsite.planning.findings.advice import helpful_kinds
@@ -26,6 +27,20 @@ STATION_SHARES = 0.93 ** np.arange(64)  # down to a hundredth
 SPARE_SHARE = 0.02  # of a total or a rating, so that a search need not find this very plan again
 MOST_KINDS = 2
 SIZE_GROWTH = 4
+
+
+def other_tap_target(case: PlanningCase) -> Iterator[Option]:
+    """The target that leaves the base case as much room above as below, if it fails in voltage."""
+    feeder, base, limits = case.feeder, base_case(case), (case.limits.v_min, case.limits.v_max)
+    changers = (feeder.branches[each].tap_changer for each in feeder.regulating)
+    targets_pu = {each.target_pu for each in changers if each and each.target_pu}
+    targets_pu |= {source.v_pu for source in feeder.sources if source.band_pu}
+    too_low_pu, too_high_pu = (
+        limit.scale * limit.excess(base.worst_by_state(limit)).max() for limit in limits
+    )
+    if targets_pu and max(too_low_pu, too_high_pu) > 0:
+        target_pu = np.mean([*targets_pu]) + (too_low_pu - too_high_pu) / 2
+        yield {"taps.target_pu": round(float(target_pu), 3)}
 
 
 def smaller_stations(verified: Evaluation) -> Iterator[Option]:

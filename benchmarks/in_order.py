@@ -1,0 +1,88 @@
+"""Plans for SimBench grids, confirmed by pandapower: each quarter hour in order, with tap controllers."""
+
+import copy
+import json
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+import simbench
+from pandapower.control import DiscreteTapControl
+
+import gridsite
+from benchmarks.common import options_of
+from support.replay import FOLLOWS
+
+STATIONS_KW = {"MV-rural--0": 3000, "MV-semiurb--1": 3000, "MV-urban--2": 3000, "MV-comm--1": 2000}
+WORDS = "experiment=year states=network"
+ONLY_POWERS_CHANGE = {"bus_pq": True, "trafo": False, "gen": False}
+
+
+def measure() -> dict[str, Any]:
+    return {"words": WORDS, "grids": [confirmed(code, kw) for code, kw in STATIONS_KW.items()]}
+
+
+def confirmed(code: str, stations_kw: float) -> dict[str, Any]:
+    net = simbench.get_simbench_net(f"1-{code}-sw")
+    result = gridsite.run(**options_of(f"{WORDS} station.total_kw={stations_kw}") | {"network": net})
+    theirs = _in_order(copy.deepcopy(net), result)
+    ours = result.tables()["state_results"][: len(theirs)]
+    v_min_pu, v_max_pu, loading_pct = theirs.T
+    past_ours_pu = np.maximum(ours["v_min_pu"] - v_min_pu, v_max_pu - ours["v_max_pu"])
+    return {
+        "grid": code,
+        "stations_kw": stations_kw,
+        "feasible": result.metrics.feasible,
+        "steps": len(theirs),
+        "steps_outside": int(((v_min_pu < 0.95) | (v_max_pu > 1.05) | (loading_pct > 100)).sum()),
+        "band_pu": [v_min_pu.min(), v_max_pu.max()],
+        "loading_pct": loading_pct.max(),
+        "past_ours_pu": max(past_ours_pu.max(), 0),
+    }
+
+
+def _in_order(net: Any, result: Any) -> Any:
+    """[step, lowest or highest voltage or loading]. Each step starts from the taps of the last."""
+    powers = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
+    powers = {key: table.to_numpy() for key, table in powers.items() if table.size}
+    steps, columns = len(powers["load", "p_mw"]), result.study.case.states.columns
+    for device in result.plan:
+        follows = FOLLOWS.get(device.kind, "load")
+        shares = np.ones(steps) if follows == "constant" else columns[follows][:steps]
+        table, create = ("load", pp.create_load) if device.kind == "station" else ("sgen", pp.create_sgen)
+        for column, rated in (("p_mw", device.p_kw), ("q_mvar", device.q_kvar)):
+            before = powers.get((table, column), np.tile(net[table][column], (steps, 1)))
+            powers[table, column] = np.column_stack([before, rated / 1000 * shares])
+        create(net, device.bus, 0.0)
+    controllers, is_fed = _tap_controllers(net), ~net.bus.index.isin(net.ext_grid.bus)
+    options = {"tolerance_mva": 1e-9, "lightsim2grid": False}
+    pp.runpp(net, **options)
+    found = np.empty((steps, 3))
+    for step in range(steps):
+        for (table, column), values in powers.items():
+            net[table][column] = values[step]
+        pp.runpp(net, recycle=ONLY_POWERS_CHANGE, **options)
+        if not all(each.is_converged(net) for each in controllers):
+            pp.runpp(net, run_control=True, **options)
+        v_pu = net.res_bus["vm_pu"].to_numpy()[is_fed]
+        loading_pct = [
+            np.nanmax(net[name]["loading_percent"].to_numpy()) for name in ("res_line", "res_trafo")
+        ]
+        found[step] = np.nanmin(v_pu), np.nanmax(v_pu), max(loading_pct)
+    return found
+
+
+def _tap_controllers(net: Any) -> list[DiscreteTapControl]:
+    """SimBench gives a target, and no band. It is taken as one step and 0.002 pu wide."""
+    controllers = []
+    for index, row in net.trafo[net.trafo["autoTap"].fillna(0) > 0].iterrows():
+        net.trafo.loc[index, "tap_changer_type"] = "Ratio"
+        half_pu = (abs(row["tap_step_percent"]) / 100 + 0.002) / 2
+        controllers.append(
+            DiscreteTapControl(net, index, row["autoTapSetp"] - half_pu, row["autoTapSetp"] + half_pu)
+        )
+    return controllers
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(), indent=1))
