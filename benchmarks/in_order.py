@@ -13,8 +13,13 @@ import gridsite
 from benchmarks.common import options_of
 from support.replay import FOLLOWS
 
-STATIONS_KW = {"MV-rural--0": 3000, "MV-semiurb--1": 3000, "MV-urban--2": 3000, "MV-comm--1": 2000}
-WORDS = "experiment=year states=network"
+# Enough charging for a limit to bind in the year itself.
+STATIONS_KW = {"MV-rural--0": 12_000, "MV-comm--0": 12_000, "MV-semiurb--1": 12_000, "MV-rural--2": 6000}
+TARGET_PU = 1.0
+WORDS = (
+    "experiment=year states=network states.extremes=false states.weekday=false "
+    f"taps.regulate=all taps.target_pu={TARGET_PU}"
+)
 ONLY_POWERS_CHANGE = {"bus_pq": True, "trafo": False, "gen": False}
 
 
@@ -73,14 +78,12 @@ def _in_order(net: Any, result: Any) -> Any:
 
 
 def _tap_controllers(net: Any) -> list[DiscreteTapControl]:
-    """SimBench gives a target, and no band. It is taken as one step and 0.002 pu wide."""
+    """Each band is one step and 0.002 pu wide."""
     controllers = []
-    for index, row in net.trafo[net.trafo["autoTap"].fillna(0) > 0].iterrows():
+    for index, row in net.trafo.iterrows():
         net.trafo.loc[index, "tap_changer_type"] = "Ratio"
         half_pu = (abs(row["tap_step_percent"]) / 100 + 0.002) / 2
-        controllers.append(
-            DiscreteTapControl(net, index, row["autoTapSetp"] - half_pu, row["autoTapSetp"] + half_pu)
-        )
+        controllers.append(DiscreteTapControl(net, index, TARGET_PU - half_pu, TARGET_PU + half_pu))
     return controllers
 
 
