@@ -6,44 +6,7 @@ import pytest
 import gridsite
 from gridsite.flow.solver import solver_for
 from gridsite.opendss.reader import read_opendss
-from support.dss_models import TINY, Plain, our_volts, random_model, saved
-
-HOURS = 6
-
-
-def shaped_model(seed, mode):
-    """A random model in which loads, generators and the source follow shapes of every sort."""
-    rng = np.random.default_rng(seed)
-
-    def values(low, high, count=HOURS):
-        return "[" + " ".join(f"{value:.3f}" for value in rng.uniform(low, high, count)) + "]"
-
-    lines = [
-        random_model(seed, "earthed", controls=False),
-        f"New LoadShape.plain npts={HOURS} interval=1 mult={values(0.2, 1.3)}",
-        f"New LoadShape.with_q npts={HOURS} interval=1 mult={values(0.2, 1.3)} qmult={values(0, 1)}",
-        f"New LoadShape.actual npts={HOURS} interval=1 mult={values(20, 200)} useactual=yes",
-        f"New LoadShape.actual_q npts={HOURS} mult={values(20, 200)} qmult={values(5, 50)} useactual=yes",
-        f"New LoadShape.short npts=2 interval=1 mult={values(0.2, 1.3, 2)}",
-        f"New LoadShape.uneven npts=3 interval=0 hour=[1 2 {HOURS}] mult={values(0.2, 1.3, 3)}",
-        f"New LoadShape.sun npts={HOURS} interval=1 mult={values(0.3, 1)}",
-        f"New LoadShape.grid npts={HOURS} interval=1 mult={values(0.98, 1.02)}",
-        f"New TShape.warmth npts={HOURS} interval=1 temp={values(10, 60)}",
-        "New XYCurve.derating npts=2 xarray=[0 100] yarray=[1.1 0.7]",
-        f"Edit PVSystem.roof {mode}=sun t{mode}=warmth p-tcurve=derating",
-        f"Edit Generator.engine {mode}={rng.choice(['plain', 'with_q', 'actual'])}",
-        f"~ model={rng.choice([1, 2])} status={rng.choice(['variable', 'variable', 'fixed'])}",
-        f"Set loadmult={rng.choice([1, 0.7])} genmult={rng.choice([1, 0.6])} year={rng.choice([0, 1, 4])}",
-    ]
-    if seed % 2:
-        lines.append(f"Edit Vsource.source {mode}=grid")
-    for name in (f"{kind}{bus}" for kind in ("three", "one", "between") for bus in range(1, 9)):
-        shape = rng.choice(["plain", "with_q", "actual", "actual_q", "short", "uneven", ""])
-        status = rng.choice(["variable", "fixed", "exempt"], p=[0.8, 0.1, 0.1])
-        lines.append(
-            f"Edit Load.{name} status={status}" + (f" {rng.choice([mode, 'daily'])}={shape}" if shape else "")
-        )
-    return "\n".join(lines) + "\n"
+from support.dss_models import HOURS, TINY, Plain, our_volts, random_model, saved, shaped_model
 
 
 def at_hour(master, mode, hour):

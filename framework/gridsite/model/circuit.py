@@ -8,7 +8,7 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from gridsite.model.arrays import Bools, Complexes, Floats, Ints
 
 Records = NDArray[Any]
+Role = Literal["load", "generator", "storage"]
 
 EARTH, LEVEL = -1, -2  # LEVEL is at the sources' voltage, as a share of their own
 NONE = -1
@@ -124,12 +125,27 @@ class Scaled(NamedTuple):
     values: Mapping[str, float]
 
 
+class Injector(NamedTuple):
+    """A load, generator, PV system or store, whose power a profile may set."""
+
+    role: Role
+    bus: int
+    power_kva: complex  # its demand at nominal
+    p_follows: int
+    q_follows: int
+    terminals: range  # its places among the circuit's
+    per_kw: Records  # the terminals with which it would draw 1 kW
+    keeps_terminals: bool  # those are the same but for their size
+    values: Mapping[str, str]  # the properties that OpenDSS needs, besides a power, to give it that power
+
+
 @dataclass(frozen=True, eq=False)
 class Circuit:
     commands: Sequence[str]  # they make OpenDSS rebuild it, with its controls settled
     additions: Sequence[str]  # the end of those, which the user's own script lacks
     time_limit_s: float  # for each job of the engine
     scaled: Sequence[Scaled]
+    injectors: Mapping[str, Injector]
     sources: Mapping[str, float]  # each one's pu
     elements: Sequence[str]  # those that have rows
     given_base_a: Floats  # for each of their currents

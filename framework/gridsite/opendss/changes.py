@@ -6,22 +6,26 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from gridsite.model.arrays import Floats, Ints
-from gridsite.model.circuit import BY_LOAD, EARTH, FIXED, LIVE_PU, Circuit
-from gridsite.model.elements import GENERATOR_KINDS
+from gridsite.model.circuit import BY_LOAD, EARTH, FIXED, LIVE_PU, Circuit, Injector, Scaled
+from gridsite.model.states import GENERATION
 from gridsite.opendss.words import as_word
 
 # By default OpenDSS turns a constant power into an impedance outside 0.95 to 1.05 pu.
 _CONSTANT_POWER = "model=1 status=fixed vminpu=0.01 vmaxpu=10"
 PREFIX = "gridsite_"
+# What `state_commands` needs to know of an element, to give it the power of a profile.
+KEPT_PROPERTIES = {
+    "generator": ("maxkvar", "minkvar"),
+    "pvsystem": ("pmpp",),
+    "storage": ("phases", "bus1", "kv", "conn", "model", "vminpu", "vmaxpu", "balanced"),
+}
 
 
 def device_commands(
     circuit: Circuit, kinds: Sequence[str], sites: Ints, p_kw: Floats, q_kvar: Floats, draws: Sequence[bool]
 ) -> Iterator[str]:
     """Powers are demand. What draws is a load, and anything else a generator."""
-    prefix, counts = PREFIX, Counter[str]()
-    while any(prefix in command.lower() for command in circuit.commands):  # the model has an earlier plan
-        prefix += "_"
+    prefix, counts = _unused_prefix(circuit), Counter[str]()
     for kind, site, p, q, is_load in zip(
         kinds, sites.tolist(), p_kw.tolist(), q_kvar.tolist(), draws, strict=True
     ):
@@ -36,25 +40,70 @@ def device_commands(
             yield f"New {name} {connection} {power} {_CONSTANT_POWER}" + " vlowpu=0" * is_load
 
 
-def state_commands(circuit: Circuit, load_group: Ints, scales: Floats) -> Iterator[str]:
-    """`scales` is one whole row, as a solver takes it."""
-    generation = scales[-len(GENERATOR_KINDS) - 1 : -1]
+def state_commands(
+    circuit: Circuit, load_group: Ints, scales: Floats, drawn_kva: Mapping[str, complex] | None = None
+) -> Iterator[str]:
+    """`scales` is one whole row, as a solver takes it. A state that follows profiles has `drawn_kva` too."""
+    if drawn_kva is None:
+        yield from _scaled_elements(circuit, load_group, scales)
+    else:
+        yield from _profiled_elements(circuit, load_group, scales, drawn_kva)
+    for name, pu in circuit.sources.items() if scales[-1] != 1 else ():
+        yield _edit(name, {"pu": pu * scales[-1]})
+
+
+def _scaled_elements(circuit: Circuit, load_group: Ints, scales: Floats) -> Iterator[str]:
     for element in circuit.scaled:
-        of_p, of_q = (
-            scales[load_group[element.bus]]
-            if follows == BY_LOAD
-            else 1.0
-            if follows == FIXED
-            else generation[follows]
-            for follows in (element.p_follows, element.q_follows)
-        )
+        of_p, of_q = _scales_of(element, load_group, scales, fixed=1.0)
         if not of_p == of_q == 1:
             yield _edit(
                 element.name,
                 {key: value * (of_q if key == "kvar" else of_p) for key, value in element.values.items()},
             )
-    for name, pu in circuit.sources.items() if scales[-1] != 1 else ():
-        yield _edit(name, {"pu": pu * scales[-1]})
+
+
+def _profiled_elements(
+    circuit: Circuit, load_group: Ints, scales: Floats, drawn_kva: Mapping[str, complex]
+) -> Iterator[str]:
+    """Each element gets its power outright, past the multipliers, curves and dispatch that went into it."""
+    prefix = _unused_prefix(circuit)
+    yield f"new xycurve.{prefix}flat npts=2 xarray=[0 1] yarray=[1 1]"
+    yield "batchedit storagecontroller..* enabled=no"
+    for name, injector in circuit.injectors.items():
+        of_p, of_q = _scales_of(injector, load_group, scales, fixed=0.0)
+        kva = complex(of_p * injector.power_kva.real, of_q * injector.power_kva.imag) + drawn_kva.get(name, 0)
+        kind, _, own_name = name.partition(".")
+        given = {"kw": -kva.real, "kvar": -kva.imag}
+        kept = " ".join(f"{key}={as_word(value)}" for key, value in injector.values.items())
+        if kind == "load":
+            yield f"{_edit(name, {'kw': kva.real, 'kvar': kva.imag})} status=fixed"
+        elif kind == "generator":  # an edit of its power moves its limits too
+            yield f"{_edit(name, given)} {kept} status=fixed forceon=yes"
+        elif kind == "pvsystem":
+            irradiance = given["kw"] / (float(injector.values["pmpp"]) or 1.0)
+            edit = _edit(name, {"irradiance": irradiance, "kvar": given["kvar"], "%cutin": 0, "%cutout": 0})
+            yield f"{edit} effcurve={prefix}flat p-tcurve={prefix}flat"
+        else:  # a store's power depends on its charge and losses, so a generator takes its place
+            generator = f"generator.{prefix}store_{own_name}"
+            yield f"disable {as_word(name)}"
+            yield f"new {as_word(generator)} {kept} status=fixed"
+            yield _edit(generator, given)
+
+
+def _scales_of(element: Scaled | Injector, load_group: Ints, scales: Floats, fixed: float) -> list[float]:
+    """Of its P and of its Q. `fixed` is the scale of what follows no column."""
+    by_follows = dict(enumerate(scales[GENERATION])) | {
+        BY_LOAD: scales[load_group[element.bus]],
+        FIXED: fixed,
+    }
+    return [by_follows[element.p_follows], by_follows[element.q_follows]]
+
+
+def _unused_prefix(circuit: Circuit) -> str:
+    prefix = PREFIX
+    while any(prefix in command.lower() for command in circuit.commands):  # the model has an earlier plan
+        prefix += "_"
+    return prefix
 
 
 def control_commands(circuit: Circuit, positions: Floats) -> Iterator[str]:

@@ -10,10 +10,11 @@ from contextlib import suppress
 
 from gridsite.errors import InputError
 from gridsite.opendss.jobs import read_model, solve_model
+from gridsite.opendss.powers_over_time import powers_over_time
 
 MAX_MEMORY_BYTES = 4 << 30
 GRACE_S = 5  # the parent stops a late job first, unless it has itself been killed
-JOBS = {"read": read_model, "solve": solve_model}
+JOBS = {"read": read_model, "solve": solve_model, "series": powers_over_time}
 
 
 def main() -> None:

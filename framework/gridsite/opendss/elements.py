@@ -9,9 +9,9 @@ from gridsite.opendss.words import as_word
 _GENERATION = "kv conn model vminpu vmaxpu balanced"
 _PROPERTIES = {
     "load": "kv kw kvar conn model status vminpu vmaxpu vlowpu cvrwatts cvrvars zipv rneut xneut",
-    "generator": f"{_GENERATION} kw kvar",
+    "generator": f"{_GENERATION} kw kvar maxkvar minkvar",
     "pvsystem": f"{_GENERATION} limitcurrent pmpp irradiance",
-    "storage": f"{_GENERATION} limitcurrent",
+    "storage": f"{_GENERATION} limitcurrent bus1 phases",
     "vsource": "pu basekv",
     "line": "linecode geometry spacing",
     "capacitor": "kv conn numsteps states",

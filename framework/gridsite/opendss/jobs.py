@@ -13,7 +13,7 @@ from gridsite.opendss.moment import Moment, power_edits, storage_commands
 from gridsite.opendss.root import Root
 from gridsite.opendss.rules import SHAPE_DATA
 from gridsite.opendss.script import read_script
-from gridsite.opendss.shapes import peak_of_shapes, unfollowed_shapes
+from gridsite.opendss.shapes import mode_of_series, peak_of_shapes, shapes_of, unfollowed_shapes
 from gridsite.opendss.solved import EngineSolution, SolvedModel
 
 TOLERANCES_PU = (1e-10, 1e-9, 1e-8, 1e-7, 1e-6)  # rounding keeps some models from the first
@@ -37,7 +37,11 @@ def read_model(master: Path, root: Path, at_peak: bool) -> SolvedModel:
     additions = storage_commands(engine) if script.skipped["set mode"] else []
     if script.growth:
         additions += power_edits(engine, Moment(whole, place), place)
-    peak, turned_down = peak_of_shapes(engine), []
+    shapes = shapes_of(engine)
+    # The engine makes a load's first daily shape its yearly one too, and keeps that if the daily one changes.
+    names_yearly = any(word.name == "yearly" for each in commands for word in each.words)
+    peak, turned_down = peak_of_shapes(engine, shapes, names_yearly), []
+    series_mode = mode_of_series(engine, shapes, names_yearly)
     if at_peak:
         if peak is None:
             raise InputError(f"{master}: network.snapshot=peak needs loads with a yearly or daily shape")
@@ -64,6 +68,8 @@ def read_model(master: Path, root: Path, at_peak: bool) -> SolvedModel:
         skipped=+script.skipped,
         warnings=warnings,
         peak=peak,
+        series_mode=series_mode,
+        shaped_commands=whole if series_mode else [],
         turned_down=turned_down,
         fault=fault,
     )

@@ -18,7 +18,7 @@ Settings = dict[str, dict[str, float]]
 
 SAME_VALUE = 1e-10  # relative; the engine's answers are rounded a little
 NOTABLE_SHARE = 0.01
-_GENERATORS_OF_OWN_Q = (3, 4, 5)  # the models whose kvar follows no multiplier
+GENERATORS_OF_OWN_Q = (3, 4, 5)  # the models whose kvar follows no multiplier
 _SOURCE_SIZE = {"vsource": "pu", "isource": "amps"}
 
 
@@ -35,10 +35,10 @@ class Moment:
         engine.run_all(
             [*commands, "set controlmode=off", "set maxiterations=2", "set miniterations=2"], place
         )
-        self._go_to("snapshot", 0.0)
+        go_to(engine, "snapshot", 0.0)
         in_snapshot, output_kw = self._strengths(), self._outputs_kw()
-        self._go_to(mode, hour)
-        self.settings: Settings = dict(self._loads()) | dict(self._generators())
+        go_to(engine, mode, hour)
+        self.settings: Settings = dict(load_settings(engine)) | dict(self._generators())
         for name, strength in self._strengths().items():
             key = _SOURCE_SIZE.get(name.partition(".")[0], "irradiance")
             share = strength / in_snapshot[name] if in_snapshot[name] else 1.0
@@ -47,34 +47,12 @@ class Moment:
             name for name, kw in self._outputs_kw().items() if kw < output_kw[name] * (1 - NOTABLE_SHARE)
         ]
 
-    def _go_to(self, mode: str, hour: float) -> None:
-        """Elements take their settings whether or not the flow converges."""
-        self._engine.run(f"set mode={mode}")
-        self._engine.dss.Solution.DblHour(hour)
-        # A load's class is only a label, but an edit makes the engine work out its admittance again.
-        self._engine.run("batchedit load..* class=1")
-        self._engine.solve_now()
-
-    def _loads(self) -> Iterator[tuple[str, dict[str, float]]]:
-        """A load's admittance is its power of the moment at its rated voltage."""
-        dss = self._engine.dss
-        for load in dss.Loads:
-            phases, is_delta = load.Phases(), load.IsDelta()
-            y = as_complex(dss.CktElement.YPrim())[1 if is_delta else dss.CktElement.NumConductors() - 1]
-            kv = load.kV() / (math.sqrt(3) if phases in (2, 3) and not is_delta else 1)
-            kva = -1000 * phases * kv**2 * y.conjugate()
-            has_own_q = load.Model() in (laws.FIXED_Q, laws.FIXED_REACTANCE)
-            values = {"kw": kva.real, "kvar": load.kvar() if has_own_q else kva.imag}
-            if load.Model() == laws.EXPONENTIAL:  # a CVR curve moves these
-                values |= {"cvrwatts": load.CVRwatts(), "cvrvars": load.CVRvars()}
-            yield f"load.{load.Name()}", values
-
     def _generators(self) -> Iterator[tuple[str, dict[str, float]]]:
         engine = self._engine
         for generator in engine.dss.Generators:
             stated = engine.properties("kvar", "maxkvar", "minkvar")
             values = {"kw": generator.kW(), "kvar": generator.kvar(), "dispvalue": 0.0}
-            if generator.Model() in _GENERATORS_OF_OWN_Q:  # an edit of kw would move its limits too
+            if generator.Model() in GENERATORS_OF_OWN_Q:  # an edit of kw would move its limits too
                 values |= {name: float(value) for name, value in stated.items()}
             yield f"generator.{generator.Name()}", values
 
@@ -98,6 +76,30 @@ class Moment:
                 y = as_complex(active.YPrim()).reshape(len(volts), -1).T
                 strengths[name] = float(np.abs(y @ volts - amps).max())
         return strengths
+
+
+def go_to(engine: Engine, mode: str, hour: float) -> None:
+    """Elements take their settings whether or not the flow converges."""
+    engine.run(f"set mode={mode}")
+    engine.dss.Solution.DblHour(hour)
+    # A load's class is only a label, but an edit makes the engine work out its admittance again.
+    engine.run("batchedit load..* class=1")
+    engine.solve_now()
+
+
+def load_settings(engine: Engine) -> Iterator[tuple[str, dict[str, float]]]:
+    """A load's admittance is its power of the moment at its rated voltage."""
+    dss = engine.dss
+    for load in dss.Loads:
+        phases, is_delta = load.Phases(), load.IsDelta()
+        y = as_complex(dss.CktElement.YPrim())[1 if is_delta else dss.CktElement.NumConductors() - 1]
+        kv = load.kV() / (math.sqrt(3) if phases in (2, 3) and not is_delta else 1)
+        kva = -1000 * phases * kv**2 * y.conjugate()
+        has_own_q = load.Model() in (laws.FIXED_Q, laws.FIXED_REACTANCE)
+        values = {"kw": kva.real, "kvar": load.kvar() if has_own_q else kva.imag}
+        if load.Model() == laws.EXPONENTIAL:  # a CVR curve moves these
+            values |= {"cvrwatts": load.CVRwatts(), "cvrvars": load.CVRvars()}
+        yield f"load.{load.Name()}", values
 
 
 def power_edits(engine: Engine, moment: Moment, place: str) -> list[str]:

@@ -20,6 +20,7 @@ from gridsite.opendss.process import TIME_LIMIT_S, ask
 from gridsite.opendss.rated_voltages import misfit_warnings
 from gridsite.opendss.root import widening
 from gridsite.opendss.rows import Rows
+from gridsite.opendss.series import ShapeSeries
 from gridsite.opendss.solved import SolvedModel
 from gridsite.opendss.terminals import Terminals
 
@@ -80,6 +81,7 @@ def _feeder(nodes: Nodes, master: Path, at_peak: bool, time_limit_s: float) -> F
         additions=model.additions,
         time_limit_s=time_limit_s,
         scaled=terminals.scaled,
+        injectors=terminals.injectors,
         sources={each.name: each.number("pu") for each in nodes.sources},
         elements=[*rows.given_at],
         given_base_a=np.array(rows.given_base_a),
@@ -103,7 +105,7 @@ def _feeder(nodes: Nodes, master: Path, at_peak: bool, time_limit_s: float) -> F
         pairs=gauges.pairs,
     )
     parts = (outline.buses(gauges.unjudged), branches, outline.sources, terminals.loads, terminals.generators)
-    feeder = Feeder(model.name, *parts, circuit=circuit)
+    feeder = Feeder(model.name, *parts, circuit=circuit, series=_series(model, outline, circuit, master))
     solver = UnbalancedSolver(feeder)
     while len(restless := solver.restless_controls()):  # the engine has settled them, so we misread these
         for index in restless:
@@ -115,6 +117,14 @@ def _feeder(nodes: Nodes, master: Path, at_peak: bool, time_limit_s: float) -> F
     base = solver.base_case()
     warnings += [*_differences(solver, base, master), *_peak_warning(model, at_peak)]
     return dataclasses.replace(feeder, assumptions=[*assumptions, *_shunt_loss(base)], warnings=warnings)
+
+
+def _series(model: SolvedModel, outline: Outline, circuit: Circuit, master: Path) -> ShapeSeries | None:
+    if not model.series_mode:
+        return None
+    buses = [*outline.position]
+    places = {name: (buses[each.bus], each.role) for name, each in circuit.injectors.items()}
+    return ShapeSeries(str(master), model.series_mode, circuit.time_limit_s, model.shaped_commands, places)
 
 
 def _differences(solver: UnbalancedSolver, base: PhaseSnapshot, master: Path) -> Iterator[str]:

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from gridsite.model.arrays import Complexes, Ints
+from gridsite.model.arrays import Complexes, Floats, Ints
 
 
 class Winding(NamedTuple):
@@ -66,8 +66,20 @@ class SolvedModel:
     skipped: Counter[str]
     warnings: list[str]
     peak: Peak | None
+    series_mode: str  # the engine's mode that follows its shapes; empty if nothing varies
+    shaped_commands: list[str]  # they build it with the data of those shapes
     turned_down: list[str]  # the generators and PV systems that give less at the chosen peak
     fault: str  # why the engine finds no solution; the voltages are then those with loads as impedances
+
+
+class ShapedPowers(NamedTuple):
+    """What a model's shapes make of its loads, generators, PV systems and stores."""
+
+    hours: Floats  # the engine's time at each step
+    values: Floats  # [step, column]
+    demands_kva: dict[tuple[str, int], complex]  # by element and column, at a value of 1
+    assumptions: list[str]
+    warnings: list[str]
 
 
 class EngineSolution(NamedTuple):

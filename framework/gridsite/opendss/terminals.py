@@ -8,10 +8,11 @@ import numpy as np
 from gridsite.errors import listing
 from gridsite.flow.phases.laws import law_factors
 from gridsite.model.arrays import Complexes, Floats, Ints
-from gridsite.model.circuit import BY_CONTROL, BY_LOAD, EARTH, FIXED, TERMINAL, Records, Scaled
+from gridsite.model.circuit import BY_CONTROL, BY_LOAD, EARTH, FIXED, TERMINAL, Injector, Records, Scaled
 from gridsite.model.elements import GENERATOR_KINDS, Generator, Load
 from gridsite.model.grid import BASE_KVA
 from gridsite.opendss import laws
+from gridsite.opendss.changes import KEPT_PROPERTIES
 from gridsite.opendss.nodes import Nodes, phase_pairs
 from gridsite.opendss.outline import Outline
 from gridsite.opendss.solved import Element
@@ -20,6 +21,7 @@ SAME_CURRENT = 1e-5  # of the element's largest
 DEAD_PU = 0.01
 IDLE_KW = 1e-3
 _KIND_OF_GENERATION = {"generator": "unknown", "pvsystem": "pv", "storage": "firm"}
+_CONSTANT_POWER = laws.generator_law(DEAD_PU, laws.NEVER)
 
 
 class Terminals:
@@ -30,6 +32,7 @@ class Terminals:
         self.loads, self.generators, self.scaled = list[Load](), list[Generator](), list[Scaled]()
         self._held, self._unscaled, self._unsupplied = list[str](), list[str](), dict[str, float]()
         self._idle: list[str] = []
+        self.injectors: dict[str, Injector] = {}
         active = [each for each in nodes.model.elements.values() if each.y.size and not each.is_passive]
         for each in active:
             if each.kind == "load":
@@ -54,9 +57,11 @@ class Terminals:
             "except in the states that OpenDSS checks": self._held,
             "As in OpenDSS, these loads have status fixed or exempt, and follow no state": self._unscaled,
             "These give no power in the model's snapshot and are rated at that, so they feed in nothing in "
-            "any state. To plan for their feed-in, give them an irradiance or kW": idle,
+            "any state, unless states=network follows their shapes. To plan for their feed-in, give them an "
+            "irradiance or kW": idle,
             "These give less at the peak than in the model's snapshot and are rated at that, so no state has "
-            "their full feed-in. To plan for it, leave out network.snapshot=peak": turned_down,
+            "their full feed-in, unless states=network follows their shapes. To plan for it, leave out "
+            "network.snapshot=peak": turned_down,
             f"Loads without supply are left out, with {lost_kw:g} kW": [*self._unsupplied],
         }
         return [f"{sentence}: {listing(names)}." for sentence, names in sentences.items() if names]
@@ -92,10 +97,14 @@ class Terminals:
             [*map(float, re.findall(r"[^\[\]\s,]+", load.values["zipv"])), *[0.0] * 7],
         )
         y = np.full(len(pairs), complex(p_kw, -q_kvar) / BASE_KVA / load.phases * factor**2)
-        if self._draws_as_found(load, pairs, y, factor, law):
+        first, is_modelled = len(self._rows), self._draws_as_found(load, pairs, y, factor, law)
+        if is_modelled:
             self._add(pairs, y, factor, law, (p_follows, q_follows))
         else:
             self._hold(load, (p_follows, q_follows))
+        self._add_injector(
+            load, complex(p_kw, q_kvar), law if is_modelled else None, (p_follows, q_follows), first
+        )
         self.loads.append(Load(bus, p_kw, q_kvar, name=load.name))
         if is_variable:
             self.scaled.append(
@@ -112,6 +121,7 @@ class Terminals:
         drawn = complex(nodes.v[element.nodes.ravel()] @ nodes.currents_pu(element).conj())
         kind = _KIND_OF_GENERATION.get(element.kind, "firm")
         follows = (FIXED if kind == "firm" else GENERATOR_KINDS.index(kind),) * 2
+        first = len(self._rows)
         if (law := _generation_law(element)) is not None:
             pairs, factor = self._wiring(element)
             v_pu = np.abs(self._across(pairs)) * factor
@@ -122,7 +132,10 @@ class Terminals:
             drawn = rated * len(pairs)
         else:
             self._hold(element, follows)
+            law = None
         kva = -drawn * BASE_KVA
+        if element.kind in _KIND_OF_GENERATION:
+            self._add_injector(element, -kva, law, follows, first)
         self.generators.append(Generator(bus, kva.real, kva.imag, kind, element.name))
         is_source_of_kvar = (
             element.kind == "generator" and element.number("kvar") and not element.number("kw")
@@ -135,6 +148,25 @@ class Terminals:
         elif element.kind == "pvsystem":  # its limit scales the power, whatever its efficiency and rating
             values = {"%pmpp": 100 * kva.real / (element.number("pmpp") or 1.0), "kvar": kva.imag}
             self.scaled.append(Scaled(element.name, self._position[bus], *follows, values))
+
+    def _add_injector(
+        self, element: Element, power_kva: complex, law: laws.Law | None, follows: tuple[int, int], first: int
+    ) -> None:
+        """Its terminals are those from `first` on. With no law, its phases share a constant power evenly."""
+        pairs, factor = self._wiring(element)
+        live = pairs[np.abs(self._across(pairs)) > DEAD_PU].tolist()
+        number = self._laws.setdefault(law or _CONSTANT_POWER, len(self._laws))
+        y_per_kw, own = factor**2 / BASE_KVA / element.phases, range(first, len(self._rows))
+        self.injectors[element.name] = Injector(
+            "load" if element.kind == "load" else "storage" if element.kind == "storage" else "generator",
+            self._position[self._nodes.buses_of(element)[0]],
+            power_kva,
+            *follows,
+            own,
+            np.array([(y_per_kw, factor, *pair, number, *follows) for pair in live], dtype=TERMINAL),
+            law is not None and len(own) == len(live) == len(pairs),
+            {name: element.values[name] for name in KEPT_PROPERTIES.get(element.kind, ())},
+        )
 
     def _wiring(self, element: Element) -> tuple[Ints, float]:
         """Its pairs of nodes, and its own per-unit voltage for one of the bus's."""
@@ -168,7 +200,7 @@ class Terminals:
         pairs = np.column_stack([own, np.full(len(own), own[-1] if returns else EARTH)])
         kept = np.abs(across := self._across(pairs)) > DEAD_PU
         y = currents[kept] * across[kept].conj()
-        self._add(pairs[kept], y, 1.0, laws.generator_law(DEAD_PU, laws.NEVER), follows)
+        self._add(pairs[kept], y, 1.0, _CONSTANT_POWER, follows)
         self._held.append(element.name)
 
     def _add(self, pairs: Ints, y: Complexes, factor: float, law: laws.Law, follows: tuple[int, int]) -> None:

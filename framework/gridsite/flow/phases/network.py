@@ -14,6 +14,7 @@ from scipy.sparse.linalg import splu
 
 from gridsite.errors import InputError
 from gridsite.flow.phases.laws import law_factors
+from gridsite.flow.phases.terms import Demands, column_count, summed, with_terminals_for
 from gridsite.model import circuit as parts
 from gridsite.model.arrays import Bools, Complexes, Floats, Ints
 from gridsite.model.circuit import BY_CONTROL, BY_LOAD, FIXED, NONE, Circuit, Records
@@ -52,6 +53,9 @@ class Network(NamedTuple):
     core_start: int
     node_count: int
     source_scale: int  # the column of the scales that follows all others; then come 1 and each control
+    profile_count: int  # `terms.summed` has the scales that come after those
+    scale_count: int
+    summands: Records
     inverse_pivots: Complexes
     lower_starts: Ints
     lower: Records  # negated, and by column
@@ -71,14 +75,17 @@ class Network(NamedTuple):
     passes_jumps: bool = False
 
 
-def network_of(feeder: Feeder, load_group: Ints, *, is_lean: bool) -> tuple[Network, Ints]:
+def network_of(feeder: Feeder, load_group: Ints, demands: Demands, *, is_lean: bool) -> tuple[Network, Ints]:
     """And each point's row of Y. A lean matrix has only the linear part of each load."""
     circuit = feeder.circuit
     assert circuit is not None
     count, source_scale = len(circuit.node_names), int(load_group.max()) + 1 + len(GENERATOR_KINDS)
-    terminals = _terminals(circuit, load_group, source_scale, is_lean)
+    given, places = with_terminals_for(circuit, demands)
+    terminals = _terminals(circuit, given, load_group, source_scale, is_lean)
+    first_free_scale = source_scale + 2 + len(circuit.controls)
+    terminals, summands, scale_count = summed(circuit, demands, terminals, places, first_free_scale)
     matrix = _with_terminals(circuit.admittance, terminals)
-    is_core = _must_be_core(circuit)
+    is_core = _must_be_core(circuit, terminals)
     order, core_start = _order(matrix, circuit.node_bus, is_core)
     try:
         factors = splu(
@@ -120,6 +127,9 @@ def network_of(feeder: Feeder, load_group: Ints, *, is_lean: bool) -> tuple[Netw
         core_start,
         count,
         source_scale,
+        column_count(demands),
+        scale_count,
+        summands,
         1 / pivots,
         lower.indptr.astype(np.int64),
         lower_links,
@@ -147,12 +157,15 @@ def _links(values: Complexes, y_rows: Any, starts: Any = None) -> Records:
     return links
 
 
-def _terminals(circuit: Circuit, load_group: Ints, source_scale: int, is_lean: bool) -> Records:
-    given, v = circuit.terminals, circuit.base_v
+def _terminals(
+    circuit: Circuit, given: Records, load_group: Ints, source_scale: int, is_lean: bool
+) -> Records:
+    v = circuit.base_v
     terminals = np.zeros(len(given), dtype=TERMINAL)
     for name in ("y", "plus", "minus", "law"):
         terminals[name] = given[name]
-    terminals["factor_squared"], terminals["weight"] = given["factor"] ** 2, np.abs(given["y"]) ** -2.0
+    terminals["factor_squared"] = given["factor"] ** 2
+    terminals["weight"] = np.where(given["y"], np.abs(given["y"]), 1.0) ** -2.0
     terminals["start"] = v[given["plus"]] - v[given["minus"]]
     groups = load_group[circuit.node_bus[np.maximum(given["plus"], given["minus"])]]
     for part in "pq":
@@ -183,12 +196,12 @@ def _with_terminals(admittance: Any, terminals: Records) -> sparse.csr_array:
     return sparse.csr_array(matrix + sparse.diags_array(LEAK_PU * (np.abs(matrix.diagonal()) < LEAK_PU)))
 
 
-def _must_be_core(circuit: Circuit) -> Bools:
+def _must_be_core(circuit: Circuit, terminals: Records) -> Bools:
     """By node: those that inject, and those that a tap or a control reads."""
     is_core = np.zeros(len(circuit.node_names) + len(circuit.taps) + 2, dtype=bool)
     read = circuit.rows[circuit.rows["span"] == len(circuit.branch_kva) + parts.PROBES]
     ranges = [circuit.entries[first:last] for first, last in read[["first", "last"]].tolist()]
-    for records in (circuit.terminals, circuit.probes, *ranges):
+    for records in (terminals, circuit.probes, *ranges):
         is_core[records["plus"]] = is_core[records["minus"]] = True
     is_core[circuit.taps["node"]] = is_core[circuit.taps["common"]] = True
     return is_core[: len(circuit.node_names)] | (circuit.source_current != 0)

@@ -12,6 +12,7 @@ from gridsite.flow.phases import measure
 from gridsite.flow.phases.network import network_of
 from gridsite.flow.phases.results import PhaseFlows, PhaseSnapshot, with_taps_inverted
 from gridsite.flow.phases.sweep import Outputs, solve_unbalanced
+from gridsite.flow.phases.terms import demands_of
 from gridsite.flow.records import SUMMARY_ROWS
 from gridsite.flow.sensitivities import Linearisation
 from gridsite.flow.threads import in_shares, thread_count
@@ -25,6 +26,7 @@ AGREEMENT_PU = 1e-6  # with OpenDSS
 SEARCH_ACCURACY, TIGHT_ACCURACY = (1e-8, 100), (1e-10, 500)  # the tolerance, and iterations between controls
 
 _NOT_GIVEN = np.empty(0, dtype=complex)
+_NO_PROFILES = np.empty((0, 0))
 _NO_SITES = np.empty((1, 0), dtype=np.int64)
 
 
@@ -50,10 +52,11 @@ class UnbalancedSolver:
         self.feeder, self.circuit, self._threads = feeder, feeder.circuit, threads or thread_count()
         self.load_group = np.zeros(len(feeder.buses), dtype=np.int64) if load_group is None else load_group
         self.networks, self.terms = Networks(feeder), tuple(terms)
+        self.demands = demands_of(feeder, terms)
         self.sensitivities = Linearisation(self.networks)
         self._answers: dict[bytes, Answer] = {}
         for is_lean in (True, False):  # lean is quicker, but cannot hold a neutral that only loads define
-            self._network, self._y_rows = network_of(feeder, self.load_group, is_lean=is_lean)
+            self._network, self._y_rows = network_of(feeder, self.load_group, self.demands, is_lean=is_lean)
             nothing, loads = np.empty((1, 2, 0)), np.outer([0.9, 1.0], np.ones(self.load_group.max() + 1))
             if self.with_controls_held().solve(_NO_SITES, nothing, nothing, loads).converged.all():
                 break
@@ -70,12 +73,16 @@ class UnbalancedSolver:
         details: bool = False,
         tight: bool = False,
     ) -> PhaseFlows:
-        assert chosen is None and profiles is None, "an unbalanced feeder has one network, and no profiles"
+        assert chosen is None, "an unbalanced feeder has one network"
         plans, states = plans_and_states(buses, p_kw, q_kvar, scales, self._network.source_scale + 1)
         scales = np.empty((states, 0)) if scales is None else scales
+        columns = self._network.profile_count
+        if profiles is not None and (len(profiles) != states or profiles.shape[1] < columns):
+            raise ValueError(f"profiles must be {(states, columns)}, not {profiles.shape}")
+        values = _NO_PROFILES if profiles is None else profiles
         # One type of array for each argument, so that the sweep is compiled once.
         batch: list[Any] = [
-            np.require(each, requirements=["C", "W"]) for each in (buses, p_kw, q_kvar, scales)
+            np.require(each, requirements=["C", "W"]) for each in (buses, p_kw, q_kvar, scales, values)
         ]
         outputs = self._outputs(plans * states, details, details and tight)
         accuracy = TIGHT_ACCURACY if tight else SEARCH_ACCURACY
@@ -83,7 +90,8 @@ class UnbalancedSolver:
         if not in_shares(sweep, plans * states, 4 * self._network.node_count, self._threads):
             raise IndexError(f"sites must be from 0 to {WIRINGS * len(self.feeder.buses) - 1}")
         for plan, state in np.ndindex(plans, states) if tight and self._answers else ():
-            key = self.key(buses[plan], p_kw[plan, state], q_kvar[plan, state], scales[state])
+            own = None if profiles is None else profiles[state]
+            key = self.key(buses[plan], p_kw[plan, state], q_kvar[plan, state], scales[state], own)
             if answer := self._answers.get(key):
                 for whole, one in zip(outputs, self._measured(answer), strict=True):
                     if whole.size:
@@ -115,10 +123,13 @@ class UnbalancedSolver:
         worst = differences.argmax()
         return float(differences[worst]), int(circuit.node_bus[max(plus[worst], minus[worst])])
 
-    def key(self, sites: Ints, p_kw: Floats, q_kvar: Floats, scales: Floats) -> bytes:
+    def key(
+        self, sites: Ints, p_kw: Floats, q_kvar: Floats, scales: Floats, profiles: Floats | None = None
+    ) -> bytes:
         """What tells one flow from another."""
         unscaled = np.ones(self._network.source_scale + 1 - len(scales))
-        return (np.concatenate([sites, p_kw, q_kvar, scales, unscaled]) + 0.0).tobytes()
+        followed = profiles if profiles is not None and profiles.any() else np.empty(0)
+        return (np.concatenate([sites, p_kw, q_kvar, scales, unscaled, followed]) + 0.0).tobytes()
 
     def deferring_to(self, answers: dict[bytes, Answer]) -> "UnbalancedSolver":
         """A solver whose tight solution of each of these flows is OpenDSS's."""
@@ -161,8 +172,7 @@ class UnbalancedSolver:
         v[self._y_rows[: len(answer.node_v)]] = answer.node_v
         v[self._network.taps["behind"]] = v[self._network.taps["node"]]
         given, nothing = np.concatenate([v, answer.currents]), np.empty((1, 1, 0))
-        solve_unbalanced(
-            self._network, outputs, given, *TIGHT_ACCURACY, _NO_SITES, nothing, nothing, nothing[0], 0, 1
-        )
+        batch = (_NO_SITES, nothing, nothing, nothing[0], _NO_PROFILES)
+        solve_unbalanced(self._network, outputs, given, *TIGHT_ACCURACY, *batch, 0, 1)
         outputs.settings[:] = with_taps_inverted(self.circuit.controls, answer.positions)[:, None]
         return outputs

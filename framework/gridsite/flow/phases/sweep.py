@@ -84,6 +84,25 @@ def _take_block(network: Any, work: Any, batch: Any, first: int) -> None:
 
 
 @inlined
+def _take_profiles(network: Any, scales: Array, profiles: Array, first: int, count: int) -> None:
+    """Works out the scales of the terminals that follow profiles. Without `profiles`, those are 0."""
+    unprofiled, zero = network.source_scale + 2 + len(network.controls), spread(0.0)
+    for column in range(unprofiled + 1, network.scale_count):
+        store(scales, column * WIDTH, zero)
+    for lane in range(WIDTH if len(profiles) else 0):
+        values, follows = profiles[min(first + lane, count - 1) % len(profiles)], False
+        for column in range(network.profile_count):
+            scales[(unprofiled + 1 + column) * WIDTH + lane] = values[column]
+        for column in range(len(values)):
+            follows |= values[column] != 0
+        scales[unprofiled * WIDTH + lane] = 0.0 if follows else 1.0
+    for index in range(len(network.summands)):
+        summand = network.summands[index]
+        total = load(scales, summand.target * WIDTH) + load(scales, summand.source * WIDTH) * summand.weight
+        store(scales, summand.target * WIDTH, total)
+
+
+@inlined
 def _inject(network: Any, work: Any, outer_count: int) -> None:
     v, zero = work.v, spread(0.0)
     for index in range(outer_count):
@@ -224,6 +243,7 @@ def solve_unbalanced(
     p_kw: Array,
     q_kvar: Array,
     state_scales: Array,
+    profiles: Array,
     start: int,
     stop: int,
 ) -> bool:
@@ -243,10 +263,10 @@ def solve_unbalanced(
         work_area(6 * devices),
         work_area(2 * devices),
         np.empty((devices, WIDTH), dtype=np.int64),
-        np.ones((network.source_scale + 2 + control_count) * WIDTH),
+        np.ones(network.scale_count * WIDTH),
         np.zeros((2, y_rows), dtype=np.int32),
     )
-    settings = work.scales[(network.source_scale + 2) * WIDTH :].reshape(control_count, WIDTH)
+    settings = work.scales.reshape(-1, WIDTH)[network.source_scale + 2 :][:control_count]
     has_opened, state = np.empty((control_count, WIDTH), dtype=np.bool_), np.empty((EARLIER_STEP + 1, WIDTH))
     control = (settings, has_opened, np.empty((control_count, 3)))
     for first in range(start, stop, WIDTH):
@@ -260,6 +280,8 @@ def solve_unbalanced(
             set_at(work.v, y_row, spread(given[y_row].real), spread(given[y_row].imag))
         if not len(given):
             _take_block(network, work, (sites, p_kw, q_kvar, state_scales), first)
+            if network.profile_count:
+                _take_profiles(network, work.scales, profiles, first, len(p_kw) * p_kw.shape[1])
             outer_count, is_first, open_count = find_outer(network, work), True, WIDTH
             while open_count:
                 _draw(network, work, settings, state, is_first)

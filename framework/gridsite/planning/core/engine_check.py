@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridsite.flow.phases.solver import AGREEMENT_PU, Answer, UnbalancedSolver
+from gridsite.flow.phases.terms import drawn_kva
 from gridsite.opendss.changes import control_commands, device_commands, state_commands
 from gridsite.opendss.process import ask
 from gridsite.opendss.solved import EngineSolution
@@ -55,17 +56,21 @@ def _check(
     case, batch, circuit = solved.case, solved.batch, solver.circuit
     operation, scales = solved.operation, case.states.scales[row]
     devices = batch.sites(case.feeder)[0], operation.p_kw[0, row], operation.q_kvar[0, row]
+    profiles = case.states.profiles[[row]].dense() if case.states.profiles else None
+    values = profiles[0] if profiles is not None and profiles.any() else None
+    drawn = None if values is None else drawn_kva(solver.demands, values)
     commands = [
         *circuit.commands,
-        *state_commands(circuit, solver.load_group, scales),
+        *state_commands(circuit, solver.load_group, scales, drawn),
         *device_commands(circuit, batch.lineup.names.tolist(), *devices, (batch.lineup.sign > 0).tolist()),
     ]
-    name, when, key = case.feeder.name, str(case.states.labels[row]), solver.key(*devices, scales)
+    name, when, key = case.feeder.name, str(case.states.labels[row]), solver.key(*devices, scales, values)
     ours = solver.solve(
         devices[0][None],
         devices[1][None, None],
         devices[2][None, None],
         scales[None],
+        profiles=profiles,
         details=True,
         tight=True,
     )
