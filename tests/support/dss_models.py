@@ -122,7 +122,7 @@ def random_model(seed, style, *, controls=True, models=(1, 2, 3, 4, 5, 6, 7, 8))
     return "\n".join([*lines, f"Set VoltageBases=[33 {kv} 0.208]", "CalcVoltageBases", ""])
 
 
-def shaped_model(seed, mode, *, controls=False, shapes_source=True):
+def shaped_model(seed, mode, *, controls=False):
     """A random model in which loads, generators and the source follow shapes of every sort."""
     rng = np.random.default_rng(seed)
 
@@ -146,7 +146,7 @@ def shaped_model(seed, mode, *, controls=False, shapes_source=True):
         f"~ model={rng.choice([1, 2])} status={rng.choice(['variable', 'variable', 'fixed'])}",
         f"Set loadmult={rng.choice([1, 0.7])} genmult={rng.choice([1, 0.6])} year={rng.choice([0, 1, 4])}",
     ]
-    if seed % 2 and shapes_source:
+    if seed % 2:
         lines.append(f"Edit Vsource.source {mode}=grid")
     for name in (f"{kind}{bus}" for kind in ("three", "one", "between") for bus in range(1, 9)):
         shape = rng.choice(["plain", "with_q", "actual", "actual_q", "short", "uneven", ""])

@@ -1,11 +1,14 @@
 """A model's own shapes, against the engine as it runs the same files through time."""
 
+import json
 import pickle
 
 import numpy as np
 import pytest
 
+import gridsite
 from gridsite.errors import InputError
+from gridsite.flow.phases.solver import Answer
 from gridsite.flow.phases.terms import drawn_kva
 from gridsite.flow.solver import solver_for
 from gridsite.model.profiles import Profiles, Term
@@ -22,7 +25,8 @@ STORE = "New Storage.s bus1=c kv=11 kwrated=200 kwhrated=300 %stored=60 pf=0.95"
 def followed(feeder, profiles, scale=0.0):
     """Our flows in every row, with no plan."""
     count = len(profiles.hours)
-    nothing, scales = np.empty((1, count, 0)), scales_of(np.full((count, 1), scale), scale)
+    source = profiles.state_columns.get("source_pu", feeder.sources[0].v_pu) / feeder.sources[0].v_pu
+    nothing, scales = np.empty((1, count, 0)), scales_of(np.full((count, 1), scale), scale, source)
     return solver_for(feeder, terms=profiles.terms).solve(
         np.empty((1, 0), dtype=np.int64),
         nothing,
@@ -38,8 +42,7 @@ def difference_pu(feeder, node_v, plain):
     return np.abs(plain.across_loads_pu(our_volts(feeder, node_v)) - plain.across_loads_pu()).max()
 
 
-def assert_follows_the_engine(master, mode, *commands, **options):
-    feeder = read_opendss(master, **options)
+def assert_follows_the_engine(feeder, master, mode, *commands):
     profiles = feeder.series.read()
     flows, plain = followed(feeder, profiles), Plain(master)
     for command in (*commands, f"set mode={mode} number=1"):
@@ -52,18 +55,18 @@ def assert_follows_the_engine(master, mode, *commands, **options):
 
 
 @pytest.mark.parametrize("mode", ["daily", "yearly"])
-@pytest.mark.parametrize("seeds", [[1, 2], pytest.param(range(3, 40), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [[1], pytest.param(range(2, 40), marks=pytest.mark.slow)])
 def test_every_hour_is_the_engines_whatever_the_snapshot(tmp_path, mode, seeds):
     for seed in seeds:
-        master = saved(tmp_path, shaped_model(seed, mode, shapes_source=False))
-        profiles = assert_follows_the_engine(master, mode, at_peak=seed % 2 == 0)
+        master = saved(tmp_path, shaped_model(seed, mode))
+        profiles = assert_follows_the_engine(read_opendss(master, at_peak=seed % 3 == 1), master, mode)
         assert profiles.hours.tolist() == [1] * HOURS
 
 
 @pytest.mark.parametrize("seeds", [[4], pytest.param(range(5, 25), marks=pytest.mark.slow)])
 def test_in_every_hour_the_controls_move_as_the_engines_do_from_the_base_case(tmp_path, seeds):
     for seed in seeds:
-        master = saved(tmp_path, shaped_model(seed, "yearly", controls=True, shapes_source=False))
+        master = saved(tmp_path, shaped_model(seed, "yearly", controls=True))
         feeder = read_opendss(master)
         flows, taps = followed(feeder, feeder.series.read()), set()
         for row in range(HOURS):
@@ -95,7 +98,8 @@ AWKWARD = {
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_elements_follow_the_engine_and_its_check_gives_them_the_same_power(tmp_path, name):
     master = saved(tmp_path, f"{TINY}{DAY}{AWKWARD[name]}\n")
-    profiles, feeder = assert_follows_the_engine(master, "daily"), read_opendss(master)
+    feeder = read_opendss(master)
+    profiles = assert_follows_the_engine(feeder, master, "daily")
     flows, solver = followed(feeder, profiles), solver_for(feeder, terms=profiles.terms)
     for row, values in enumerate(profiles.values):
         scales = scales_of(np.zeros((1, 1)), 0.0)[0]
@@ -103,9 +107,17 @@ def test_awkward_elements_follow_the_engine_and_its_check_gives_them_the_same_po
         assert difference_pu(feeder, flows.node_v[0, row], Plain(master, *edits)) < 1e-6, row
 
 
+def test_pv_that_is_dark_at_the_peak_still_feeds_in_at_noon(tmp_path):
+    pv = "New LoadShape.noon 4 1 [0 0 1 0]\nNew PVSystem.p bus1=c kv=11 pmpp=900 kva=900 daily=noon\n"
+    master = saved(tmp_path, TINY + DAY + pv)
+    feeder = read_opendss(master, at_peak=True)
+    assert feeder.generators[0].p_kw == 0
+    assert followed(feeder, assert_follows_the_engine(feeder, master, "daily")).source_kw[0, 2] < -400
+
+
 def test_a_store_with_no_shape_is_idle(tmp_path):
     master = saved(tmp_path, f"{TINY}{DAY}{STORE} state=discharging\n")
-    profiles = assert_follows_the_engine(master, "daily", "edit storage.s state=idling")
+    profiles = assert_follows_the_engine(read_opendss(master), master, "daily", "edit storage.s state=idling")
     assert profiles.assumptions == ("Storage with no shape or controller is idle: storage.s.",)
 
 
@@ -118,6 +130,7 @@ def test_elements_share_columns_and_rows_are_named_by_the_engines_time(tmp_path)
     assert profiles.values.shape == (4, 2) and len(profiles.terms) == 4
     assert profiles.labels.tolist() == ["hour 0:30", "hour 1", "hour 1:30", "hour 2"]
     assert profiles.hours.tolist() == [0.5] * 4
+    assert profiles.state_columns["pv"] == pytest.approx([0, 1, 0.6, 0])  # the last is below the cut-out
 
 
 @pytest.mark.parametrize(
@@ -130,7 +143,7 @@ def test_a_model_in_which_nothing_varies_has_no_series(tmp_path, lines):
 @pytest.mark.parametrize(
     ("lines", "words"),
     [
-        ("Vsource.source.daily=day", "a source's shape, so these stay as in the base case: vsource.source."),
+        ("New Vsource.other bus1=c basekv=11 daily=day", "stay as in the base case: vsource.other."),
         (
             "New Generator.g bus1=c kv=11 kw=50 duty=day",
             "no daily shape, so as there their power is constant",
@@ -185,3 +198,37 @@ def test_a_term_for_a_bus_is_shared_by_its_loads(tmp_path):
 def test_a_term_for_nothing_in_the_model_is_refused(tmp_path, term, words):
     with pytest.raises(InputError, match=words):
         solver_for(read_opendss(saved(tmp_path, TINY)), terms=[term])
+
+
+def test_a_plan_is_judged_in_the_models_own_hours_and_the_engine_confirms_each(tmp_path):
+    master = saved(tmp_path, shaped_model(1, "yearly", controls=True))
+    plan = saved(tmp_path, "kind,bus,p_kw\nstation,b6,300\n", "plan.csv")
+    result = gridsite.evaluate(plan, network={"name": "file", "path": master}, states="network")
+    result.save(tmp_path / "run", report=False)
+    checked = json.loads((tmp_path / "run" / "result.json").read_text())["opendss"]["checked_states"]
+    assert [(state["when"], state["agrees"]) for state in checked] == [
+        (f"hour {hour + 1}", True) for hour in range(HOURS)
+    ]
+    station = "new load.new bus1=b6 kv=12.47 kw=300 kvar=0 status=fixed vminpu=0.1 vmaxpu=3"
+    losses_kw = [
+        Plain(master, station, "set mode=yearly stepsize=1h number=1", f"set hour={row}").loss_kw
+        for row in range(HOURS)
+    ]
+    assert result.metrics.loss_kw == pytest.approx(np.mean(losses_kw), rel=1e-6)
+
+
+def test_the_engines_answer_replaces_only_the_row_that_it_is_for(tmp_path):
+    feeder = read_opendss(saved(tmp_path, TINY + DAY))
+    profiles, circuit = feeder.series.read(), feeder.circuit
+    solver, sites, nothing = (
+        solver_for(feeder, terms=profiles.terms),
+        np.empty((1, 0), dtype=int),
+        np.empty((1, 4, 0)),
+    )
+    scales = scales_of(np.zeros((4, 1)), 0.0)
+    key = solver.key(sites[0], nothing[0, 0], nothing[0, 0], scales[2], profiles.values[2])
+    unsolved = Answer(np.nan * circuit.engine_v, np.full(len(circuit.given_base_a), np.nan + 0j), np.empty(0))
+    flows = solver.deferring_to({key: unsolved}).solve(
+        sites, nothing, nothing, scales, profiles=profiles.values, tight=True
+    )
+    assert flows.converged[0].tolist() == [True, True, False, True]

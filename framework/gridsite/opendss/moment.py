@@ -68,14 +68,19 @@ class Moment:
         }
 
     def _strengths(self) -> dict[str, float]:
-        """What drives each PV system and source: its panels' power, or its current into a short circuit."""
-        engine, active, strengths = self._engine, self._engine.dss.CktElement, self._panels_kw()
-        for kind in _SOURCE_SIZE:
-            for name in engine.each(kind):
-                volts, amps = as_complex(active.Voltages()), as_complex(active.Currents())
-                y = as_complex(active.YPrim()).reshape(len(volts), -1).T
-                strengths[name] = float(np.abs(y @ volts - amps).max())
-        return strengths
+        """What drives each PV system and source."""
+        return self._panels_kw() | source_strengths(self._engine)
+
+
+def source_strengths(engine: Engine) -> dict[str, float]:
+    """Each source's current into a short circuit."""
+    active, strengths = engine.dss.CktElement, {}
+    for kind in _SOURCE_SIZE:
+        for name in engine.each(kind):
+            volts, amps = as_complex(active.Voltages()), as_complex(active.Currents())
+            y = as_complex(active.YPrim()).reshape(len(volts), -1).T
+            strengths[name] = float(np.abs(y @ volts - amps).max())
+    return strengths
 
 
 def go_to(engine: Engine, mode: str, hour: float) -> None:

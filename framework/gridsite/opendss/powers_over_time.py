@@ -1,29 +1,26 @@
 """Asks the engine what each load, generator, PV system and store draws at each step of the model's shapes.
 
 A load is linear in its shape, so the engine is asked only what three made-up values of every shape do to it.
-Curves, limits and stored energy make the others anything but linear, so the engine takes them through time.
+So is a source's voltage. `dispatch` has the other elements.
 """
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 
 import numpy as np
 
 from gridsite.errors import InputError, listing
-from gridsite.model.arrays import Complexes, Floats
+from gridsite.model.arrays import Floats
+from gridsite.opendss.dispatch import NO_FLOW, Dispatch
 from gridsite.opendss.engine import Engine
-from gridsite.opendss.moment import GENERATORS_OF_OWN_Q, go_to, load_settings
+from gridsite.opendss.moment import go_to, load_settings, source_strengths
 from gridsite.opendss.shapes import Shape, followed_shapes, moments, shapes_of, without_shape_for
 from gridsite.opendss.solved import ShapedPowers
-from gridsite.opendss.words import as_word
 
 MAX_STEPS = 600_000  # more than the minutes of a year
 MAX_NUMBERS = 100_000_000  # steps times columns, which the engine's process must hold twice
 SAME_DIGITS = 11  # columns that agree to this many are one
-HOLDS_VOLTAGE = 3  # a generator's model
-DISPATCHERS = ("storagecontroller", "gendispatcher", "invcontrol", "expcontrol")
-NO_FLOW = ("set controlmode=off", "set maxiterations=1", "set miniterations=1")
+SAME_SHARE = 1e-9
 
 
 class _Columns:
@@ -49,28 +46,34 @@ class _Columns:
 def powers_over_time(place: str, commands: Sequence[str], mode: str) -> ShapedPowers:
     """`mode` is the engine's: yearly or daily."""
     engine = Engine()
-    engine.run_all(commands, place)
+    engine.run_all([*commands, *NO_FLOW], place)
     shapes, followed = shapes_of(engine), followed_shapes(engine, mode)
     used = {name: shapes[name] for name in followed.values() if name in shapes}
     hours, columns = _steps_h(place, used), _Columns(place)
-    warnings, assumptions = [*_unfollowed(engine, mode)], list[str]()
     has_generation = any(any(engine.each(kind)) for kind in ("generator", "pvsystem", "storage"))
-    demands = [*_load_demands(engine, mode, followed, used, hours, columns)]
+    source_pu = _source_pu(engine, mode, followed, used, hours)
+    warnings, assumptions = [*_unfollowed(engine, mode, source_pu is not None)], list[str]()
+    demands, pv_share = [*_load_demands(engine, mode, followed, used, hours, columns)], None
     if has_generation:
         engine = Engine()
         engine.run_all(commands, place)
-        run = _Run(engine, mode, followed, place)
-        for name, kva in zip(run.names, run.demands_kva(hours), strict=True):
+        run = Dispatch(engine, mode, followed, place)
+        _check_size(place, len(hours), len(run.names))
+        by_name = dict(zip(run.names, run.demands_kva(hours), strict=True))
+        for name, kva in by_name.items():
             for unit, series in ((1, kva.real), (1j, kva.imag)):
                 column, size = columns.add(series)
                 demands.append((name, column, unit * size))
+        panels = [name for name in by_name if name.startswith("pvsystem.") and name in followed]
+        if rated_kw := sum(float(engine.query(name, "pmpp")) for name in panels):
+            pv_share = (-sum(by_name[name].real for name in panels) / np.float64(rated_kw)).clip(0, 1)
         warnings, assumptions = warnings + run.warnings, run.assumptions
     merged: dict[tuple[str, int], complex] = {}
     for name, column, power_kva in demands:
         if power_kva:
             merged[name, column] = merged.get((name, column), 0j) + power_kva
     values = np.column_stack(columns.values or [np.zeros(len(hours))])
-    return ShapedPowers(hours, values, merged, assumptions, warnings)
+    return ShapedPowers(hours, values, merged, source_pu, pv_share, assumptions, warnings)
 
 
 def _steps_h(place: str, used: dict[str, Shape]) -> Floats:
@@ -97,18 +100,33 @@ def _check_size(place: str, steps: int, columns: int) -> None:
         )
 
 
-def _unfollowed(engine: Engine, mode: str) -> Iterator[str]:
-    sources = [
-        name
-        for kind in ("vsource", "isource")
-        for name in engine.each(kind)
-        if any(engine.properties(mode, "daily").values())
-    ]
+def _source_pu(
+    engine: Engine, mode: str, followed: dict[str, str], used: dict[str, Shape], hours: Floats
+) -> Floats | None:
+    """A state scales all sources alike, so there is none unless they all follow one shape, and in step."""
+    sources = [*engine.each("vsource")]
+    if len(names := {followed.get(name, "") for name in sources}) > 1 or not names <= used.keys():
+        return None
+    go_to(engine, "snapshot", 0.0)
+    in_snapshot = source_strengths(engine)
+    _go_where_shapes_are(engine, mode, used, 1.0, 1.0)
+    at_one = source_strengths(engine)
+    shares = [at_one[name] / in_snapshot[name] for name in sources]
+    if not np.allclose(shares, shares[0], rtol=SAME_SHARE, atol=0):
+        return None
+    highest_pu = max(float(engine.query(name, "pu")) for name in sources)
+    return highest_pu * shares[0] * used[names.pop()].at(hours)
+
+
+def _unfollowed(engine: Engine, mode: str, follows_sources: bool) -> Iterator[str]:
+    kinds = ("isource",) if follows_sources else ("vsource", "isource")
+    sources = [name for kind in kinds for name in engine.each(kind) if engine.properties(mode)[mode]]
     curved = [f"load.{load.Name()}" for load in engine.dss.Loads if load.CVRCurve() and mode == "yearly"]
     sentences = {
         f"The states are those of OpenDSS's {mode} mode. These have no {mode} shape, so as there their power "
-        "is constant": [name for name in without_shape_for(engine, mode) if name not in sources],
-        "gridsite does not follow a source's shape, so these stay as in the base case": sources,
+        "is constant": [*without_shape_for(engine, mode)],
+        "gridsite follows the shape of voltage sources only if they all share it, and never that of a "
+        "current source, so these stay as in the base case": sources,
         "gridsite does not follow a CVR curve, so these keep their exponents of the base case": curved,
     }
     return (f"{sentence}: {listing(names)}." for sentence, names in sentences.items() if names)
@@ -122,9 +140,7 @@ def _load_demands(
     hours: Floats,
     columns: _Columns,
 ) -> Iterator[tuple[str, int, complex]]:
-    """Each load's kVA on each column. This leaves the engine with made-up shapes."""
-    for command in NO_FLOW:
-        engine.run(command)
+    """Each load's kVA on each column."""
     idle, with_p, with_both = (_loads_kva(engine, mode, used, p, q) for p, q in ((0, 0), (1, 0), (1, 1)))
     by_shape: dict[tuple[str, str], tuple[int, float]] = {}
     for name, constant_kva in idle.items():
@@ -153,6 +169,12 @@ def _part_of(shape: Shape | None, part: str, hours: Floats) -> Floats:
 
 def _loads_kva(engine: Engine, mode: str, used: dict[str, Shape], p: float, q: float) -> dict[str, complex]:
     """What the engine sets each load to where every shape has these values."""
+    _go_where_shapes_are(engine, mode, used, p, q)
+    return {name: complex(values["kw"], values["kvar"]) for name, values in load_settings(engine)}
+
+
+def _go_where_shapes_are(engine: Engine, mode: str, used: dict[str, Shape], p: float, q: float) -> None:
+    """Gives every point of the engine's shapes these values, for good, and goes to one of them."""
     active = engine.dss.LoadShape
     for name, shape in used.items():
         active.Name(name)
@@ -160,74 +182,3 @@ def _loads_kva(engine: Engine, mode: str, used: dict[str, Shape], p: float, q: f
         if shape.q_values is not None:
             active.QMult(np.full(len(shape.values), float(q)))
     go_to(engine, mode, 1.0)
-    return {name: complex(values["kw"], values["kvar"]) for name, values in load_settings(engine)}
-
-
-class _Run:
-    """The engine's own run through time, for its generators, PV systems and stores."""
-
-    def __init__(self, engine: Engine, mode: str, followed: dict[str, str], place: str) -> None:
-        self._engine, self._place, dss = engine, place, engine.dss
-        self.assumptions, self.warnings = list[str](), list[str]()
-        self._stores = [*engine.each("storage")]
-        generators = [f"generator.{each.Name()}" for each in dss.Generators]
-        self.names = [*generators, *(f"pvsystem.{each.Name()}" for each in dss.PVsystems), *self._stores]
-        self._own_kvar = {
-            index: float(engine.query(name, "kvar"))
-            for index, name in enumerate(generators)
-            if int(engine.query(name, "model")) in {*GENERATORS_OF_OWN_Q} - {HOLDS_VOLTAGE}
-        }
-        dispatchers = [name for kind in DISPATCHERS for name in engine.each(kind)]
-        is_controlled = any(name.startswith("storagecontroller.") for name in dispatchers)
-        idle = [name for name in self._stores if name not in followed and not is_controlled]
-        regulating = [f"generator.{each.Name()}" for each in dss.Generators if each.Model() == HOLDS_VOLTAGE]
-        dispatched = [*dispatchers, *regulating, *(name for name in self._stores if name not in idle)]
-        commands = [f"edit {as_word(name)} dispmode=external state=idling" for name in idle]
-        if idle:
-            self.assumptions.append(f"Storage with no shape or controller is idle: {listing(idle)}.")
-        if dispatched:
-            self.assumptions.append(
-                f"These act as in OpenDSS's own {mode} run of the model, which has no plan: "
-                f"{listing(dispatched)}."
-            )
-            commands += ["set maxiterations=100", "set maxcontroliter=100", "set tolerance=1e-8"]
-        else:  # no power depends on the flow, so it may as well be quick and wrong
-            commands += [*NO_FLOW, "batchedit load..* enabled=no"]
-        self._needs_flow = bool(dispatched)
-        engine.run_all([*commands, f"set mode={mode}", "set number=1"], place)
-
-    def demands_kva(self, hours: Floats) -> Complexes:
-        """[element, step]"""
-        _check_size(self._place, len(hours), len(self.names))
-        engine, solution = self._engine, self._engine.dss.Solution
-        given_kva, unsolved_h = np.empty((len(self.names), len(hours)), dtype=complex), []
-        for step, step_s in enumerate(np.diff((hours * 3600).round(4), prepend=0).tolist()):
-            solution.StepSize(step_s)
-            with suppress(InputError):
-                engine.run("solve")
-            if self._needs_flow and not solution.Converged():
-                unsolved_h.append(f"{hours[step]:g}")
-            given_kva[:, step] = [*self._given_kva()]
-        for index, kvar in self._own_kvar.items():
-            given_kva.imag[index] = kvar
-        if not np.isfinite(given_kva).all():
-            index, step = np.argwhere(~np.isfinite(given_kva))[0]
-            raise InputError(
-                f"{self._place}: OpenDSS gives {self.names[index]} no power at hour {hours[step]:g}"
-            )
-        if unsolved_h:
-            self.warnings.append(
-                "OpenDSS's own run does not converge at these hours, so what it dispatches there is in "
-                f"doubt: {listing(unsolved_h)}."
-            )
-        return np.negative(given_kva, out=given_kva)
-
-    def _given_kva(self) -> Iterator[complex]:
-        """What each is set to, which is what it gives inside its band of voltage."""
-        dss = self._engine.dss
-        for kind in (dss.Generators, dss.PVsystems):
-            for each in kind:
-                yield complex(each.kW(), each.kvar())
-        for name in self._stores:
-            dss.Circuit.SetActiveElement(name)
-            yield complex(*map(float, self._engine.properties("kw", "kvar").values()))

@@ -35,6 +35,7 @@ class ShapeSeries:
             for (name, column), power_kva in found.demands_kva.items()
             if name in self.places
         ]
+        columns = {"source_pu": found.source_pu, "pv": found.pv_share}
         return Profiles(
             np.array([*map(_label, found.hours.tolist())]),
             np.diff((found.hours * 3600).round(4), prepend=0) / 3600,
@@ -42,6 +43,7 @@ class ShapeSeries:
             tuple(terms),
             tuple(found.assumptions),
             tuple(found.warnings),
+            {name: column for name, column in columns.items() if column is not None},
         )
 
 

@@ -12,7 +12,7 @@ from gridsite.opendss.engine import Engine
 from gridsite.opendss.solved import Peak
 
 FIXED, EXEMPT = 1, 2  # a load's status
-SHAPED_KINDS = ("load", "generator", "pvsystem", "storage", "storagecontroller")
+SHAPED_KINDS = ("load", "generator", "pvsystem", "storage", "storagecontroller", "vsource")
 FALL_BACK_ON_DAILY = ("load", "pvsystem", "storage", "storagecontroller")  # in yearly mode
 MAX_MOMENTS = 2_000_000  # more than the minutes of three years
 

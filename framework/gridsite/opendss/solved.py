@@ -78,6 +78,8 @@ class ShapedPowers(NamedTuple):
     hours: Floats  # the engine's time at each step
     values: Floats  # [step, column]
     demands_kva: dict[tuple[str, int], complex]  # by element and column, at a value of 1
+    source_pu: Floats | None  # of the highest source, if the sources follow a shape
+    pv_share: Floats | None  # the output of the PV systems that follow shapes, over their Pmpp
     assumptions: list[str]
     warnings: list[str]
 
