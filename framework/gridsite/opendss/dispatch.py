@@ -47,8 +47,8 @@ class Dispatch:
                 f"{listing(dispatched)}."
             )
             commands += ["set maxiterations=100", "set maxcontroliter=100", "set tolerance=1e-8"]
-        else:  # no power depends on the flow, so it may as well be quick and wrong
-            commands += [*NO_FLOW, "batchedit load..* enabled=no"]
+        else:
+            commands += [*NO_FLOW, *self._without_network()]
         self._needs_flow = bool(dispatched)
         engine.run_all([*commands, f"set mode={mode}", "set number=1"], place)
 
@@ -76,6 +76,16 @@ class Dispatch:
                 f"doubt: {listing(unsolved_h)}."
             )
         return np.negative(given_kva, out=given_kva)
+
+    def _without_network(self) -> Iterator[str]:
+        """Where no power depends on the flow, the elements may as well be at the source, which is quick."""
+        source, kept = next(self._engine.each("vsource")), {*self.names}
+        bus = self._engine.query(source, "bus1").partition(".")[0]
+        for name in map(str.lower, self._engine.dss.Circuit.AllElementNames()):
+            if name in kept:
+                yield f"edit {as_word(name)} bus1={as_word(bus)}"
+            elif name != source:
+                yield f"disable {as_word(name)}"
 
     def _given_kva(self) -> Iterator[complex]:
         """What each is set to, which is what it gives inside its band of voltage."""
