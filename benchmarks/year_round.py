@@ -60,7 +60,7 @@ def _preset(network: str) -> dict[str, Any]:
 
 
 def _confirmed(net: Any, words: str) -> dict[str, Any]:
-    result = gridsite.run(**options_of(words) | {"network": net}).to_dict()
+    result = gridsite.run(**options_of(f"{words} taps.regulate=none") | {"network": net}).to_dict()
     values = critical_values(net, result)
     peer = {name: theirs for name, (_, theirs) in values.items()}
     return {
