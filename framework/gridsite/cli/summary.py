@@ -17,6 +17,7 @@ from gridsite.report.devices import (
     size_range,
 )
 from gridsite.report.front_words import front_sentences, front_table, objective_rows
+from gridsite.report.no_plan_words import no_plan_sentences
 from gridsite.report.phase_words import unbalance_rows, verdict_sentences
 from gridsite.report.state_words import (
     at_the_extremes,
@@ -27,6 +28,7 @@ from gridsite.report.state_words import (
     states_in_words,
     yearly_rows,
 )
+from gridsite.report.tap_words import tap_sentences
 from gridsite.tables.display import counted, in_state, number
 
 Document = dict[str, Any]
@@ -60,6 +62,9 @@ def print_result(out: Console, result: Document) -> None:
             say(out, f"\n{title.capitalize()}", style)
             for note in result[title]:
                 say(out, f"- {note}")
+    if result["command"] not in ("run", "evaluate"):  # their verdicts say it
+        for sentence in tap_sentences(result):
+            say(out, sentence)
     if "day" in result:
         from gridsite.cli.day_summary import print_day
 
@@ -205,13 +210,16 @@ def _print_verdict(out: Console, result: Document) -> None:
         for line in (*excused(result), *at_the_extremes(result)):
             say(out, line, "yellow" if is_unsafe or excused(result) else "")
     elif "search" in result:
-        say(out, "No feasible plan was found. The plan above is the least violating one.", "bold red")
+        say(out, "No feasible plan was found.", "bold red")
+        for sentence in no_plan_sentences(result):
+            say(out, sentence, "bold")
+        say(out, "The plan above is the least violating one.")
     else:
         say(out, "This plan is not feasible.", "bold red")
     for check in result["limits"]:
         if check["status"] == "broken":
             say(out, f"- {check['advice']}")
-    for sentence in (*verdict_sentences(result), *switching_caveat(result)):
+    for sentence in (*verdict_sentences(result), *tap_sentences(result), *switching_caveat(result)):
         say(out, sentence)
     if certificate := result.get("certificate"):
         say(out, certificate["statement"])

@@ -8,6 +8,7 @@ from gridsite.report.cost_words import cost_sentence
 from gridsite.report.devices import plan_in_words, plan_table
 from gridsite.report.document import Block, Cell, Tone, Verdict
 from gridsite.report.front_words import front_sentences, objective_rows
+from gridsite.report.no_plan_words import no_plan_sentences
 from gridsite.report.phase_words import unbalance_rows, verdict_sentences
 from gridsite.report.saved_run import Document, SavedRun
 from gridsite.report.state_words import (
@@ -19,6 +20,7 @@ from gridsite.report.state_words import (
     states_in_words,
     yearly_rows,
 )
+from gridsite.report.tap_words import tap_sentences
 from gridsite.report.zone_colours import zone_colours
 from gridsite.tables.display import MISSING, TextTable, counted, in_state, number
 
@@ -44,12 +46,16 @@ def checked_in(result: Document) -> str:
 def plan_verdict(result: Document) -> Verdict:
     base, metrics = result["base"], result["metrics"]
     what = "; ".join(filter(None, [plan_in_words(result), changes_in_words(result)]))
+    if "search" in result and not metrics["feasible"]:
+        what = f"The plan shown is the least violating one: {what[:1].lower()}{what[1:]}"
     details = [
+        *no_plan_sentences(result),
         f"{what}, checked {checked_in(result)}.",
         *filter(None, [cost_sentence(result)]),
         *(front_sentences(result) if result.get("front") else ()),
         *excused(result),
         *verdict_sentences(result),
+        *tap_sentences(result),
         *switching_caveat(result),
         *at_the_extremes(result),
         *(check["advice"] for check in result["limits"] if check["status"] == "broken"),
@@ -85,7 +91,7 @@ def plan_verdict(result: Document) -> Verdict:
             f"{100 * abs(change):.1f} %, from {_loss(base)} to {_loss(metrics)}."
         )
     elif "search" in result:
-        headline = "No feasible plan was found. The plan shown is the least violating one."
+        headline = "No feasible plan was found."
     elif metrics["loss_kw"] is None:
         headline = "This plan is not feasible: its power flow does not converge."
     else:
@@ -93,28 +99,24 @@ def plan_verdict(result: Document) -> Verdict:
     if result["status"] == "interrupted":
         tone, headline = "warn" if metrics["feasible"] else "bad", f"Interrupted. {headline}"
         stopped_search = result.get("search", {}).get("interrupted")
-        details.insert(0, f"The {'plan' if stopped_search else 'bound'} is the best found before the stop.")
+        if stopped_search or "no_plan" not in result:  # which speaks for itself
+            details.insert(
+                0, f"The {'plan' if stopped_search else 'bound'} is the best found before the stop."
+            )
     return Verdict(tone, headline, details)
 
 
 def base_verdict(run: SavedRun) -> Verdict:
-    base, limits = run.result["base"], run.limits
-    is_fed = run.buses.numbers("source") == 0
-    low_pu, high_pu = (run.worst(run.buses, "base_", "v_pu", end)[is_fed] for end in ("lowest", "highest"))
+    base, limits, (below, above) = run.result["base"], run.limits, run.outside_band("base_")
     overloaded = limits.loading.excess(run.worst(run.branches, "base_", "loading_pct", "highest")) > 0
+    own = run.result["problem"].get("own_bounds", ())
+    floor, ceiling = (
+        "the limit there" if each.name in own else f"{each.bound:g} pu"
+        for each in (limits.v_min, limits.v_max)
+    )
     breaches = (
-        (
-            int((limits.v_min.excess(low_pu) > 0).sum()),
-            "bus is",
-            "buses are",
-            f"below {limits.v_min.bound:g} pu",
-        ),
-        (
-            int((limits.v_max.excess(high_pu) > 0).sum()),
-            "bus is",
-            "buses are",
-            f"above {limits.v_max.bound:g} pu",
-        ),
+        (int(below.sum()), "bus is", "buses are", f"below {floor}"),
+        (int(above.sum()), "bus is", "buses are", f"above {ceiling}"),
         (int(overloaded.sum()), "branch is", "branches are", "overloaded"),
     )
     details = [f"{counted(count, one, many)} {how}." for count, one, many, how in breaches if count]
@@ -122,7 +124,8 @@ def base_verdict(run: SavedRun) -> Verdict:
         f"As it stands the feeder loses {_loss(base)}{' on average' * has_hours(run.result)}, and its lowest "
         "voltage is {:.4f} pu at {}.".format(*lowest_voltage(run.result, "base_"))
     )
-    return Verdict("warn" if details else "good", headline, details or ["It is within its limits."])
+    said = [*(details or ["It is within its limits."]), *tap_sentences(run.result)]
+    return Verdict("warn" if details else "good", headline, said)
 
 
 def plan_blocks(run: SavedRun) -> list[Block]:

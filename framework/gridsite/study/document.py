@@ -22,6 +22,7 @@ from gridsite.planning.core.scoring import scores
 from gridsite.planning.design.space import DesignSpace
 from gridsite.planning.findings.cost_parts import cost_and_emissions
 from gridsite.planning.findings.over_states import at_the_extremes, states_summary
+from gridsite.planning.findings.tap_positions import tap_records
 from gridsite.study.plugin_keys import change_options
 
 if TYPE_CHECKING:
@@ -32,7 +33,8 @@ RECORDED_PACKAGES = ("numpy", "scipy", "numba", "pymoo", "clarabel")
 
 def document(result: Result) -> dict[str, Any]:
     study, case, settings = result.study, result.study.case, result.study.settings
-    interrupted = any(getattr(part, "interrupted", False) for part in (result.search, result.certificate))
+    stages = (result.search, result.certificate, result.no_plan)
+    interrupted = any(getattr(stage, "interrupted", False) for stage in stages)
     parts: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "command": result.command,
@@ -78,10 +80,12 @@ def document(result: Result) -> dict[str, Any]:
                 assessment.verified.case, study.given_states.extremes, result.plan
             )
     parts["problem"] |= {
+        "own_bounds": [limit.name for limit in case.limits.in_force if limit.own_bounds],
         "change": change_options(settings.change),
         "plugin_limits": [
             {key: getattr(limit, key) for key in ("name", "title", "unit", "is_floor", "bound")}
-            for limit in case.limits.from_details
+            for limit in case.limits.in_force
+            if not limit.figure
         ],
     }
     if case.feeder.circuit:
@@ -89,6 +93,8 @@ def document(result: Result) -> dict[str, Any]:
 
         parts["opendss"] = opendss_part(case, assessment.verified if assessment else None)
         parts["problem"]["unbalance_pct"] = settings.limits.unbalance_pct
+    if taps := tap_records(assessment.verified if assessment else base_case(case)):
+        parts["taps"] = taps
     if case.is_front:
         _add_front(result, parts)
     if study.has_costs:
@@ -96,6 +102,7 @@ def document(result: Result) -> dict[str, Any]:
     day = result.day
     optional = {
         "search": result.search,
+        "no_plan": result.no_plan,
         "certificate": result.certificate,
         "day": day and day.cases,
         "hosting": result.hosting,
