@@ -117,6 +117,23 @@ def test_a_row_for_each_meter_and_time_is_not_held_to_the_rows_of_a_wide_table(m
     assert load_kw(inspected(as_long(KW))) == pytest.approx(with_pump(KW.sum(axis=1)))
 
 
+@pytest.mark.slow
+def test_the_loads_of_an_opendss_model_follow_their_meters_on_their_own_phases():
+    def model(name, mill_kw, farm_kw):
+        Path(name).write_text(
+            "New Circuit.c basekv=11 bus1=a\nNew Line.l bus1=a bus2=b r1=2 x1=1 r0=4 x0=3 length=1\n"
+            f"New Load.Mill bus1=b.1 phases=1 kv=6.35 kw={mill_kw} pf=0.9\n"
+            f"New Load.Farm bus1=b.2 phases=1 kv=6.35 kw={farm_kw} pf=0.95\n"
+            "Set voltagebases=[11]\nCalcvoltagebases\n"
+        )
+        return Path(name)
+
+    table = pd.DataFrame({"Mill": [30.0, 250.0], "Load.farm": [120.0, 10.0]}, TIMES[:2])
+    result = inspected(table, model("nominal.dss", 100, 100))
+    expected = inspected(network=model("second.dss", 250, 10), loads=None)
+    assert by_state(result)[1] == pytest.approx(by_state(expected)[0], abs=1e-6, rel=1e-6)
+
+
 def test_one_unit_serves_all_columns():
     assert load_kw(inspected(KW / 4, headings={"load_kwh": "*"})) == pytest.approx(with_pump(KW.sum(axis=1)))
 

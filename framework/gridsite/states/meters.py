@@ -79,6 +79,8 @@ def _matched(readings: Readings, feeder: Feeder) -> list[Meter]:
     for index, load in enumerate(feeder.loads):
         at_bus[str(load.bus)].append(index)
         named[clean(load.name or "")].append(index)
+        if feeder.circuit and load.name:  # OpenDSS's Load.mill is also plain mill
+            named[load.name.partition(".")[2]].append(index)
     targets = {str(bus): (at_bus[str(bus)], bus, True) for bus in feeder.bus_ids}
     of_buses = {name.casefold(): each for name, each in targets.items()}
     targets |= {name: (loads, feeder.loads[loads[0]].bus, False) for name, loads in named.items() if name}
