@@ -13,12 +13,12 @@ import gridsite
 from benchmarks.common import options_of
 from support.replay import FOLLOWS
 
-# Enough charging for a limit to bind in the year itself.
 STATIONS_KW = {"MV-rural--0": 12_000, "MV-comm--0": 12_000, "MV-semiurb--1": 12_000, "MV-rural--2": 6000}
 TARGET_PU = 1.0
+# Without the extremes, it is the year's own rows that shape the plan.
 WORDS = (
     "experiment=year states=network states.extremes=false states.weekday=false "
-    f"taps.regulate=all taps.target_pu={TARGET_PU}"
+    f"taps.regulate=all taps.target_pu={TARGET_PU} budget.evaluations=3000"
 )
 ONLY_POWERS_CHANGE = {"bus_pq": True, "trafo": False, "gen": False}
 
@@ -50,7 +50,7 @@ def _in_order(net: Any, result: Any) -> Any:
     """[step, lowest or highest voltage or loading]. Each step starts from the taps of the last."""
     powers = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
     powers = {key: table.to_numpy() for key, table in powers.items() if table.size}
-    steps, columns = len(powers["load", "p_mw"]), result.study.case.states.columns
+    steps, columns = len(powers["load", "p_mw"]), result.study.case.states.outputs
     for device in result.plan:
         follows = FOLLOWS.get(device.kind, "load")
         shares = np.ones(steps) if follows == "constant" else columns[follows][:steps]

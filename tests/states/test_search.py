@@ -55,7 +55,7 @@ def test_every_optimiser_holds_in_every_row_on_the_same_budget(optimiser, table)
 
 
 def test_the_whole_table_catches_what_the_outer_rows_miss(table, monkeypatch):
-    monkeypatch.setattr(screening, "outer_rows", lambda states: np.array([0]))
+    monkeypatch.setattr(screening, "critical_rows", lambda case: np.array([0]))
     options = WIND_AND_VARS | {"limits": {"dg_share": None, "v_min_pu": 0.92, "v_max_pu": 1.01}}
     assert_holds(gridsite.run(states=table[1], budget={"evaluations": 2000}, **options), table[0], 0.92, 1.01)
 
