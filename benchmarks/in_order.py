@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import simbench
 from pandapower.control import DiscreteTapControl
+from pandapower.timeseries import read_batch_results as batch
 
 import gridsite
 from benchmarks.common import options_of
@@ -59,32 +61,48 @@ def _in_order(net: Any, result: Any) -> Any:
             before = powers.get((table, column), np.tile(net[table][column], (steps, 1)))
             powers[table, column] = np.column_stack([before, rated / 1000 * shares])
         create(net, device.bus, 0.0)
-    controllers, is_fed = _tap_controllers(net), ~net.bus.index.isin(net.ext_grid.bus)
+    least_pu, most_pu = _add_tap_controllers(net)
     options = {"tolerance_mva": 1e-9, "lightsim2grid": False}
-    pp.runpp(net, **options)
-    found = np.empty((steps, 3))
+    pp.runpp(net, run_control=True, **options)
+    found, stretch = [], []
     for step in range(steps):
         for (table, column), values in powers.items():
             net[table][column] = values[step]
+        # As in pandapower's own time series, only voltages are read at once. That is over twice as fast.
+        net._options["only_v_results"] = True
         pp.runpp(net, recycle=ONLY_POWERS_CHANGE, **options)
-        if not all(each.is_converged(net) for each in controllers):
+        low_side_pu = np.abs(_voltages(net)[net._pd2ppc_lookups["bus"][net.trafo["lv_bus"]]])
+        if ((low_side_pu <= least_pu) | (low_side_pu >= most_pu)).any():
+            found, stretch = [*found, *_extremes(net, stretch)], []
             pp.runpp(net, run_control=True, **options)
-        v_pu = net.res_bus["vm_pu"].to_numpy()[is_fed]
-        loading_pct = [
-            np.nanmax(net[name]["loading_percent"].to_numpy()) for name in ("res_line", "res_trafo")
-        ]
-        found[step] = np.nanmin(v_pu), np.nanmax(v_pu), max(loading_pct)
-    return found
+        stretch.append(_voltages(net))
+    return np.array([*found, *_extremes(net, stretch)])
 
 
-def _tap_controllers(net: Any) -> list[DiscreteTapControl]:
-    """Each band is one step and 0.002 pu wide."""
-    controllers = []
-    for index, row in net.trafo.iterrows():
-        net.trafo.loc[index, "tap_changer_type"] = "Ratio"
-        half_pu = (abs(row["tap_step_percent"]) / 100 + 0.002) / 2
-        controllers.append(DiscreteTapControl(net, index, TARGET_PU - half_pu, TARGET_PU + half_pu))
-    return controllers
+def _voltages(net: Any) -> Any:
+    return net._ppc["internal"]["V"].copy()
+
+
+def _extremes(net: Any, stretch: list[Any]) -> Any:
+    """Of steps that were all solved at the present tap positions."""
+    if not stretch:
+        return []
+    v_pu, angle_deg = pd.DataFrame(np.abs(stretch)), pd.DataFrame(np.angle(stretch, deg=True))
+    _, s_mva, i_ka = batch.v_to_i_s(net, v_pu, angle_deg)
+    lines_pct = batch.get_batch_line_results(net, i_ka)[-1]
+    transformers_pct = batch.get_batch_trafo_results(net, i_ka, s_mva)[-1]
+    fed_pu = batch.get_batch_bus_results(net, v_pu, angle_deg)[0][:, ~net.bus.index.isin(net.ext_grid.bus)]
+    loading_pct = np.nanmax(np.hstack([lines_pct, transformers_pct]), axis=1)
+    return np.column_stack([np.nanmin(fed_pu, axis=1), np.nanmax(fed_pu, axis=1), loading_pct])
+
+
+def _add_tap_controllers(net: Any) -> tuple[Any, Any]:
+    """The ends of their bands, each of which is one step and 0.002 pu wide."""
+    net.trafo["tap_changer_type"] = "Ratio"
+    half_pu = (net.trafo["tap_step_percent"].abs() / 100 + 0.002) / 2
+    for index in net.trafo.index:
+        DiscreteTapControl(net, index, TARGET_PU - half_pu[index], TARGET_PU + half_pu[index])
+    return TARGET_PU - half_pu.to_numpy(), TARGET_PU + half_pu.to_numpy()
 
 
 if __name__ == "__main__":

@@ -48,7 +48,7 @@ def _year(net: Any, regulate: str) -> dict[str, Any]:
     flows, is_fed = ours().flows, ~case.feeder.grid.is_source
     theirs = next(iter(peers.values()))()[:, is_fed]
     past_pu = np.maximum(flows.v_min_pu[0] - theirs.min(axis=1), theirs.max(axis=1) - flows.v_max_pu[0]).max()
-    assert case.feeder.is_regulated or abs(past_pu) < AGREEMENT_PU, f"the solvers differ by {past_pu} pu"
+    assert past_pu < AGREEMENT_PU, f"the solvers differ by {past_pu} pu"
     seconds = side_by_side(peers | {"ours": ours}, rounds=2)
     peer_s, way = min((seconds[way], way) for way in peers)
     return {
@@ -83,14 +83,17 @@ def _demand_kva(case: PlanningCase) -> Complexes:
 
 
 def _with_regulators(feeder: gridsite.Feeder, data: dict[str, Any]) -> dict[str, Any]:
-    """power-grid-model regulates only its `transformer`, so those branches become one each."""
+    """power-grid-model regulates only its `transformer`, so those branches become one each.
+
+    It does not look for one behind a generic branch. So each starts at the source, and not at a switch there.
+    """
     moving = [feeder.branches[branch_id] for branch_id in feeder.regulating]
     is_kept = [not any(each is other for other in moving) for each in feeder.closed_branches]
     first_id = sum(map(len, data.values()))
     transformers = initialize_array("input", "transformer", len(moving))
     regulators = initialize_array("input", "transformer_tap_regulator", len(moving))
     for number, branch in enumerate(moving):
-        tap, ends = branch.tap_changer, [feeder.index(end) for end in (branch.from_bus, branch.to_bus)]
+        tap, ends = branch.tap_changer, [feeder.index(end) for end in (feeder.sources[0].bus, branch.to_bus)]
         assert tap and tap.target_pu and tap.band_pu and tap.position == tap.neutral and branch.rating_kva
         (high_v, low_v), rated_va = data["node"]["u_rated"][ends], 1e3 * branch.rating_kva
         base_ohm = low_v**2 / rated_va
