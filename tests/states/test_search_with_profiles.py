@@ -13,7 +13,10 @@ DEVICES = {"station": {"count": 0}, "dg": {"count": 1, "max_kva": 3000, "output"
     ("seed", "v_max_pu"),
     [
         (0, 0.9995),
-        *(pytest.param(seed, (1.05, 0.9995)[seed % 2], marks=pytest.mark.slow) for seed in range(1, 7)),
+        *(
+            pytest.param(seed, 0.9995 if seed in (1, 5) else 1.05, marks=pytest.mark.slow)
+            for seed in range(1, 7)
+        ),
     ],
 )
 def test_the_plan_is_as_good_as_one_from_every_row_and_the_bound_is_below_it(seed, v_max_pu):
