@@ -14,7 +14,7 @@ from power_grid_model import CalculationMethod
 import gridsite
 from benchmarks import ROOT
 from benchmarks.common import one_core, side_by_side
-from benchmarks.peer_solvers import PGM_METHODS, pgm_voltages
+from benchmarks.peer_solvers import PGM_METHODS, load_powers, pgm_voltages
 from gridsite.day.cases import CASES, as_states, asked_in
 from gridsite.day.settings import DaySettings, FleetSettings
 from gridsite.day.simulation import Day, simulate
@@ -104,7 +104,7 @@ def _peer(day: Day) -> Callable[[CalculationMethod, int | None], Floats]:
     ]
     model, _ = pgm_model(dataclasses.replace(feeder, loads=loads))
 
-    return lambda method, flows: pgm_voltages(model, method, p_w[:flows], q_var[:flows])
+    return lambda method, flows: pgm_voltages(model, method, load_powers(p_w[:flows], q_var[:flows]))
 
 
 def _memory(study: Study, days: int) -> dict[str, float]:

@@ -33,7 +33,9 @@ def power_grid_model(feeder: Feeder, batch: Batch) -> dict[str, Solve]:
 def pgm_on_demand(feeder: Feeder, demand_kva: Complexes) -> dict[str, Solve]:
     data, p_w, q_var = pgm_input_on_demand(feeder, demand_kva)
     model = PowerGridModel(data)
-    return {method.name: partial(pgm_voltages, model, method, p_w, q_var) for method in PGM_METHODS}
+    return {
+        method.name: partial(pgm_voltages, model, method, load_powers(p_w, q_var)) for method in PGM_METHODS
+    }
 
 
 def pgm_input_on_demand(feeder: Feeder, demand_kva: Complexes) -> tuple[dict[str, Any], Floats, Floats]:
@@ -50,12 +52,17 @@ def pgm_input_on_demand(feeder: Feeder, demand_kva: Complexes) -> tuple[dict[str
     return data, demand_kva.real * 1e3, demand_kva.imag * 1e3
 
 
+def load_powers(p_w: Floats, q_var: Floats) -> dict[str, Any]:
+    """The batch update that sets these powers [flow, load]."""
+    return {"sym_load": {"p_specified": p_w, "q_specified": q_var}}
+
+
 def pgm_voltages(
-    model: PowerGridModel, method: CalculationMethod, p_w: Floats, q_var: Floats, **options: Any
+    model: PowerGridModel, method: CalculationMethod, update: dict[str, Any], **options: Any
 ) -> Floats:
-    """The powers are [flow, load]."""
+    """[flow, bus] of one batch, at the accuracy of our search."""
     return model.calculate_power_flow(
-        update_data={"sym_load": {"p_specified": p_w, "q_specified": q_var}},
+        update_data=update,
         calculation_method=method,
         error_tolerance=SEARCH_TOLERANCE_PU,
         max_iterations=MAX_ITERATIONS,

@@ -13,7 +13,7 @@ from power_grid_model import BranchSide, PowerGridModel, TapChangingStrategy, in
 import gridsite
 from benchmarks import ROOT
 from benchmarks.common import one_core, peak_mb, python_process, real_networks, side_by_side
-from benchmarks.peer_solvers import PGM_METHODS, pgm_input_on_demand, pgm_voltages
+from benchmarks.peer_solvers import PGM_METHODS, load_powers, pgm_input_on_demand, pgm_voltages
 from benchmarks.scaling import synthetic_feeder
 from gridsite.model.arrays import Complexes
 from gridsite.planning.core.case import PlanningCase
@@ -70,7 +70,10 @@ def _peers(case: PlanningCase) -> dict[str, Any]:
         data = _with_regulators(case.feeder, data)
         options = {"tap_changing_strategy": TapChangingStrategy.fast_any_tap}
     model = PowerGridModel(data)
-    return {each.name: partial(pgm_voltages, model, each, p_w, q_var, **options) for each in PGM_METHODS}
+    return {
+        each.name: partial(pgm_voltages, model, each, load_powers(p_w, q_var), **options)
+        for each in PGM_METHODS
+    }
 
 
 def _demand_kva(case: PlanningCase) -> Complexes:

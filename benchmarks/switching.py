@@ -16,10 +16,8 @@ import numpy as np
 import gridsite
 from benchmarks import ROOT
 from benchmarks.common import one_core, real_networks, side_by_side
-from benchmarks.peer_solvers import PGM_METHODS
-from gridsite.flow.balanced import MAX_ITERATIONS, SEARCH_TOLERANCE_PU
+from benchmarks.peer_solvers import PGM_METHODS, pgm_voltages
 from gridsite.flow.solver import solver_for
-from gridsite.model.arrays import Floats
 from support.peers import pgm_model
 from support.switching import SWITCHING
 
@@ -91,18 +89,8 @@ def _peer(feeder: gridsite.Feeder, is_closed: Any) -> dict[str, Any]:
     all_closed = [dataclasses.replace(branch, closed=True) for branch in feeder.branches]
     model, _ = pgm_model(dataclasses.replace(feeder, branches=all_closed))
     status = np.ascontiguousarray(is_closed, dtype=np.int8)
-
-    def voltages(method: Any) -> Floats:
-        return model.calculate_power_flow(
-            update_data={"generic_branch": {"from_status": status, "to_status": status}},
-            calculation_method=method,
-            error_tolerance=SEARCH_TOLERANCE_PU,
-            max_iterations=MAX_ITERATIONS,
-            output_component_types={"node": ["u_pu"]},
-            threading=-1,
-        )["node"]["u_pu"]
-
-    return {method.name: partial(voltages, method) for method in PGM_METHODS}
+    update = {"generic_branch": {"from_status": status, "to_status": status}}
+    return {method.name: partial(pgm_voltages, model, method, update) for method in PGM_METHODS}
 
 
 def _losses(options: dict[str, Any], best_known_kw: float) -> dict[str, Any]:
