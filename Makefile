@@ -10,7 +10,7 @@ install = ($(1)/bin/uv pip install --quiet --compile-bytecode --python $(1)/bin/
 	|| $(1)/bin/python -m pip install --quiet $(2)) \
 	&& $(1)/bin/python -m compileall -q framework plugins
 
-.PHONY: run test test-slow compile lint test-wheel test-browser test-ray test-lowest bench reproduce pins clean
+.PHONY: run test test-slow compile lint docs test-wheel test-browser test-ray test-lowest bench reproduce pins clean
 .PRECIOUS: %/bin/uv
 
 run: $(VENV)/.installed
@@ -30,6 +30,12 @@ lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy framework plugins
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/python docs/generate.py
+	rm -rf docs/_build
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs docs/_build
+	@echo "Open docs/_build/index.html"
 
 test-wheel: $(VENV)/.installed-test
 	.ci/test-wheel $(BIN)
@@ -58,10 +64,10 @@ reproduce: $(VENV)/.installed
 
 pins: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
-		--extra test --extra bench --extra browser pyproject.toml -o constraints.txt
+		--extra test --extra bench --extra browser --extra docs pyproject.toml -o constraints.txt
 
 clean:
-	rm -rf $(VENV) .venv-ray .venv-lowest build *.egg-info
+	rm -rf $(VENV) .venv-ray .venv-lowest docs/_build build *.egg-info
 
 %/bin/uv:
 	$(PYTHON) -m venv $*

@@ -28,7 +28,7 @@ def write_page(name: str, packages: tuple[str, ...], **figures: Any) -> Path:
         f"Measured on {datetime.date.today()}: {_processor()}, {os.cpu_count()} cores, {platform.system()}, "
         f"Python {platform.python_version()}, {versions}."
     )
-    path = ROOT / "docs" / name
+    path = ROOT / "docs" / "method" / name
     path.write_text(templates.get_template(name).render(machine=machine, **figures), encoding="utf-8")
     return path
 

@@ -1,4 +1,4 @@
-"""`make reproduce`: runs the study from the shipped presets, and writes docs/reproduction.md."""
+"""`make reproduce`: runs the study from the shipped presets, and writes docs/method/reproduction.md."""
 
 import csv
 import json

@@ -1,4 +1,4 @@
-"""`make bench`: runs the benchmarks, each in a process of its own, and writes their pages in docs/.
+"""`make bench`: runs the benchmarks, each in a process of its own, and writes their pages in docs/method/.
 
 `make bench ARGS="kernel_speed scaling"` runs only those, and takes the rest of their page from the last run.
 """

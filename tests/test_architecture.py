@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[1]
 FRAMEWORK = ROOT / "framework" / "gridsite"
 PLUGINS = ROOT / "plugins" / "gridsite_plugins"
 
-# A part may import those on earlier rows. docs/architecture.md shows the same order.
+# A part may import those on earlier rows. docs/method/architecture.md shows the same order.
 LAYERS = [
     {"errors", "progress"},
     {"model"},
@@ -244,16 +244,17 @@ def test_the_check_sees_a_wrong_import(part, source):
 
 
 def test_the_public_api_is_exactly_what_the_manual_lists():
-    table = (ROOT / "docs" / "python.md").read_text("utf-8").partition("## The public names")[2]
-    first_cells = re.findall(r"^\| (`.*?) \|", table, re.M)
-    assert {name for cell in first_cells for name in re.findall(r"`(\w+)", cell)} == set(gridsite.__all__)
+    page = (ROOT / "docs/reference/api.md").read_text("utf-8")
+    assert set(re.findall(r":: gridsite\.(\w+)", page)) == set(gridsite.__all__)
     assert all(getattr(gridsite, name) for name in gridsite.__all__)
 
 
 def test_every_library_that_is_imported_is_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     extras = [
-        lines for extra, lines in project["optional-dependencies"].items() if extra not in ("test", "bench")
+        lines
+        for extra, lines in project["optional-dependencies"].items()
+        if extra not in ("test", "bench", "docs")
     ]
     declared = {
         re.split(r"[<>=]", line)[0].lower() for lines in (project["dependencies"], *extras) for line in lines

@@ -1,16 +1,21 @@
 import re
+import runpy
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from gridsite.study.settings import default_options
 from support.doc_blocks import blocks, run_page
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-
+DOCS = ROOT / "docs"
+SECTIONS = ("tutorials", "tasks", "reference", "method")
+MANUAL = [page for section in SECTIONS for page in sorted((DOCS / section).glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", DOCS / "index.md", *MANUAL]
 
 # What cannot run as a block of a page, by its first words, and what runs it instead.
 RUN_ELSEWHERE = {
@@ -20,6 +25,10 @@ RUN_ELSEWHERE = {
     "export RAY_ADDRESS": "tests/sweeps/test_ray.py",
     "pip install ./examples": "tests/extending/test_example_package.py",
 }
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def commands(page):
@@ -44,7 +53,7 @@ def clone(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=name_of)
 def test_the_commands_and_snippets_run(page, clone):
     assert len(run_page(page, clone)) == sum("skip" not in block.options for block in commands(page))
 
@@ -74,7 +83,7 @@ def test_only_commands_that_are_run_elsewhere_are_skipped():
     assert all((ROOT / path).exists() for path in RUN_ELSEWHERE.values())
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / target if target else page
@@ -84,6 +93,52 @@ def test_links_lead_somewhere(page):
             assert anchor in {re.sub(r"[^\w-]", "", text.lower().replace(" ", "-")) for text in headings}
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[2:] if f"(docs/{page.name})" not in readme] == []
+def test_the_index_and_the_readme_list_every_page():
+    for listing in (DOCS / "index.md", ROOT / "README.md"):
+        text = listing.read_text("utf-8")
+        assert [
+            page for page in MANUAL if f"({page.relative_to(listing.parent).as_posix()})" not in text
+        ] == []
+
+
+def test_pages_that_the_source_names_exist():
+    sources = [
+        path
+        for folder in ("framework", "plugins", "conf", "benchmarks", "examples", "tests")
+        for path in (ROOT / folder).rglob("*")
+        if path.suffix in (".py", ".yaml", ".html", ".md", ".ipynb")
+    ]
+    named = {page for path in sources for page in re.findall(r"\bdocs/[\w/-]+\.md", path.read_text("utf-8"))}
+    assert named and [page for page in named if not (ROOT / page).exists()] == []
+
+
+@pytest.fixture(scope="module")
+def generator():
+    return SimpleNamespace(**runpy.run_path(str(DOCS / "generate.py")))
+
+
+def test_every_key_has_a_meaning(generator):
+    assert generator.faults(list(generator.all_keys()), generator.read_meanings()) == []
+
+
+def test_a_new_key_and_a_removed_one_are_noticed(generator):
+    keys = [key for key in generator.all_keys() if key.name != "seed"]
+    keys.append(generator.Key("station.colour", str, None))
+    assert generator.faults(keys, generator.read_meanings()) == [
+        "the key station.colour has no meaning",
+        "seed is no key",
+    ]
+
+
+def test_the_reference_has_every_key_that_a_job_accepts(generator):
+    def dotted(options, prefix):
+        for name, value in options.items():
+            yield from dotted(value, f"{prefix}{name}.") if isinstance(value, dict) else [prefix + name]
+
+    accepted = {re.sub(r"^add\.\w+", "add.NAME", name) for name in dotted(default_options(), "")}
+    assert accepted - {key.name for key in generator.all_keys()} == set()
+
+
+def test_the_generated_pages_are_up_to_date(generator):
+    stale = [page.name for page, text in generator.pages().items() if page.read_text("utf-8") != text]
+    assert stale == [], "run `make docs`, and commit the pages"

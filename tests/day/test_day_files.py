@@ -251,7 +251,7 @@ def test_bad_sessions_are_refused_with_their_cause(message, saved):
 
 
 def test_the_manual_s_tables_can_be_read(tmp_path):
-    manual = (Path(__file__).parents[2] / "docs" / "day.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/tasks/day.md").read_text(encoding="utf-8")
     options = {}
     for key, text in zip(
         ("load", "dg", "fleet"), re.findall(r"```csv file=\S+\n(.*?)```", manual, re.S), strict=True

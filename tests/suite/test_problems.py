@@ -1,8 +1,6 @@
 import dataclasses
 import functools
 import math
-import re
-from pathlib import Path
 
 import pytest
 
@@ -110,14 +108,6 @@ def test_another_solver_finds_that_the_best_cables_hold():
     stations = [gridsite.Device("station", bus, 500) for bus in (14, 22, 25, 31)]
     assert pgm_solve(reinforced, stations)["node"]["u_pu"].min() >= 0.95
     assert investment == pytest.approx(PROBLEMS["lines33"].best, rel=1e-9)
-
-
-def test_the_manual_lists_every_problem_with_its_value():
-    page = (Path(__file__).parents[2] / "docs" / "suite.md").read_text("utf-8")
-    rows = re.findall(r"^\| `([\w-]+)` \|.*\| ([\d.,]+)[^|]* \| (proved|best known) \|$", page, re.M)
-    assert [(name, float(value.replace(",", "")), status == "proved") for name, value, status in rows] == [
-        (name, pytest.approx(each.best, rel=5e-6), each.proved) for name, each in PROBLEMS.items()
-    ]
 
 
 def test_the_proved_placements_are_those_found_by_enumeration():

@@ -1,4 +1,4 @@
-# The named problems. docs/suite.md describes them, and CONTRIBUTING.md says how to add one.
+# The named problems. docs/reference/suite.md lists them, and CONTRIBUTING.md says how to add one.
 # The options of a released name never change. Only a better plan may replace `best`, with its source.
 
 study33:
