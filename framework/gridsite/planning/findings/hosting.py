@@ -1,7 +1,8 @@
 """How much more load, and how much more generation, each bus can take by itself in every state.
 
 A probe is a constant power at unity power factor at one bus. All probes grow together, in batches, until each
-has met a limit. A place that is already past a limit only has to get no worse.
+has met a limit. A place that is already past a limit only has to get no worse. On a large radial feeder, many
+probes at once are solved on a ladder, since a whole flow for each would take time by the buses squared.
 """
 
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from gridsite.planning.core.case import NUMBERS_AT_ONCE, PlanningCase
 from gridsite.planning.core.evaluation import Evaluation, evaluate
 from gridsite.planning.core.limits import UNCHANGED
 from gridsite.planning.design.batch import Batch
+from gridsite.planning.findings.ladder.rungs import ladder_of, radial_grid
 from gridsite.planning.problems.reduction import critical_rows, outer_rows
 from gridsite.progress import Progress
 
@@ -28,6 +30,7 @@ RELATIVE_TOLERANCE, TOLERANCE_KW = 1e-5, 1e-3
 DIVERGED = 1.0  # the excess of a flow that does not converge
 TIGHTEST_ROWS = 16  # for each limit
 WHOLE_TABLE_WORK = 1.5e8  # buses times flows that checks in every row of a long table may take
+LADDER_FROM_BUSES, LADDER_FROM_PROBES = 1000, 256  # with fewer, whole flows are as quick
 PROBE = "<probe>"  # no kind can have this name
 
 
@@ -102,9 +105,29 @@ class _Probes:
         self.excesses = np.array(
             [limit.excess(verified.worst_by_state(limit)[0]) for limit in self.case.limits.of_network]
         )
+        self._radial = radial_grid(self.case) if len(self.case.feeder.buses) >= LADDER_FROM_BUSES else None
 
     def worst(self, probes: Ints, kw: Floats, rows: Ints, *, located: bool = False) -> _Worst:
         """Over these rows. Without `located`, the places mean nothing."""
+        if self._radial is None or len(probes) < LADDER_FROM_PROBES:
+            return self._in_whole_flows(probes, kw, rows, located)
+        worst = _Worst(np.full(len(probes), -np.inf), *np.zeros((3, len(probes)), dtype=np.int64))
+        for row in rows.tolist():
+            found = _Worst(np.full(len(probes), np.nan), *np.full((3, len(probes)), row))
+            if ladder := ladder_of(self.case, self._radial, self._plan, row):
+                found.excess[:], found.limit[:], found.place[:] = ladder.worst(
+                    self.bus[probes], self.sign[probes] * kw
+                )
+            if len(left := np.flatnonzero(np.isnan(found.excess))):
+                solved = self._in_whole_flows(probes[left], kw[left], np.array([row]), located)
+                for kept, new in zip(found, solved, strict=True):
+                    kept[left] = new
+            worst = _Worst(
+                *(np.where(found.excess > worst.excess, *pair) for pair in zip(found, worst, strict=True))
+            )
+        return worst
+
+    def _in_whole_flows(self, probes: Ints, kw: Floats, rows: Ints, located: bool) -> _Worst:
         worst = _Worst(np.full(len(probes), -np.inf), *np.zeros((3, len(probes)), dtype=np.int64))
         for own_rows, part in self.case.parts(rows):
             details = located or self.excesses[:, own_rows].max() > -UNCHANGED

@@ -1,0 +1,1 @@
+"""The limits of a large radial feeder with one more load, from the path to that load alone."""
