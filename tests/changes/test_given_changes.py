@@ -115,7 +115,7 @@ def test_the_terminal_and_mlflow_show_them(tmp_path, monkeypatch, capsys, folder
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
     assert main(["evaluate", f"plan={folder}", "report=false", "hydra.run.dir=again"]) == 0
     out = " ".join(capsys.readouterr().out.split())
-    assert "open 32-33" in out and "close 21-8" in out and "Protection settings" in out
+    assert "Branch opened 32-33" in out and "Branch closed 21-8" in out and "Protection settings" in out
     index = Index(locate("outputs/mlflow.db").uri)
     (run,) = index.runs
     assert run.data.metrics.items() >= {"changes/count": 8, "changes/open": 4, "changes/close": 4}.items()

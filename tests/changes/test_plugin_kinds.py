@@ -77,7 +77,7 @@ def test_hosting_and_the_day_obey_it(tmp_path, capsys):
         main(["day", *words, "day.days=2", "day.dg.output=constant", f"hydra.run.dir={tmp_path / 'day'}"])
         == 0
     )
-    assert "ev_wind Past limits.voltage_rise 100.0 bus 18" in " ".join(capsys.readouterr().out.split())
+    assert "EVs + DGs Past limits.voltage_rise 100.0 bus 18" in " ".join(capsys.readouterr().out.split())
     with pytest.raises(InputError, match=r"limits\.voltage_rise, which is not installed"):
         gridsite.evaluate(tmp_path / "day")
 

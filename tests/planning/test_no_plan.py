@@ -87,7 +87,7 @@ def test_an_overload_that_no_device_can_reach_is_said_first_with_the_option_that
     shown = plan_verdict(result)
     assert shown.details[0].startswith("Before any plan") and "limits.no_worse=true" in shown.details[1]
     del result["no_plan"]  # as an earlier release wrote it
-    assert plan_verdict(result).details == shown.details[2:]
+    assert plan_verdict(result) == shown._replace(details=[])
 
 
 FIXED_STATION = "dg.count=0 station.count=1 station.min_kw=10 station.max_kw=10"

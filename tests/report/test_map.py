@@ -44,10 +44,10 @@ def test_the_layers_before_and_after(tmp_path):
     assert marked(content, 1) == feeder | {
         "Charging station": ["3"],
         "Distributed generator": ["3", "5"],
-        "Switch opened": ["7-8"],
-        "New line": ["5-8"],
-        "Parallel line": ["3-4"],
-        "<b>cool it": ["3-4"],
+        "Branch opened": ["7-8"],
+        "New line built": ["5-8"],
+        "Line doubled": ["3-4"],
+        "Branch changed (<b>cool it)": ["3-4"],
     }
     assert [view["state"][-2:] for view in content["views"]] == [[CLOSED, ABSENT], [OPEN, CLOSED]]
     layout = content["layouts"][0]
@@ -61,7 +61,7 @@ def test_a_change_is_marked_on_the_right_one_of_two_parallel_branches(tmp_path):
     gridsite.evaluate([], changes=[Change("open", 4, 3, "4-3#2")], network=feeder).save(
         tmp_path, report=False
     )
-    assert marked(content_of(tmp_path), 1)["Switch opened"] == ["4-3#2"]
+    assert marked(content_of(tmp_path), 1)["Branch opened"] == ["4-3#2"]
 
 
 def test_each_bus_is_in_the_class_that_holds_its_hosting_capacity(tmp_path):

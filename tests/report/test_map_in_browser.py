@@ -95,7 +95,7 @@ def test_the_mouse_shows_details_drags_and_zooms(open_map, plan):
     assert "Existing generation: 50.0 kW Load: 800.0 kW" in details(page)
     assert f"Voltage (pu) {buses.base_v_pu[2]:.4f} {buses.v_pu[2]:.4f}" in details(page)
     page.mouse.move(*pixel_of(page, "branch", 7))
-    assert "New line: NA2XS2Y 150, investment 90,000" in details(page)
+    assert "New line built: NA2XS2Y 150, investment 90,000" in details(page)
     assert "State Not built Closed" in details(page)
 
     page.mouse.move(*start)
@@ -116,8 +116,8 @@ def test_the_mouse_shows_details_drags_and_zooms(open_map, plan):
 def test_before_and_after_differ_and_a_layer_can_be_switched_off(open_map, plan):
     page = open_map(plan)
     feeder = {"Source", "Transformer", "Existing generation", "Existing storage", "Load"}
-    built = {"Charging station", "Distributed generator", "Switch opened", "New line", "Parallel line"}
-    assert layers(page) == feeder | built | {"<b>cool it"}
+    built = {"Charging station", "Distributed generator", "Branch opened", "New line built", "Line doubled"}
+    assert layers(page) == feeder | built | {"Branch changed (<b>cool it)"}
     assert_nothing_is_hidden(page)
     page.get_by_role("button", name="Before").click()
     assert layers(page) == feeder | {"Overloaded"}

@@ -1,11 +1,9 @@
-import html
 import itertools
 import json
 import re
 import shutil
 import subprocess
 import sys
-from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
@@ -20,6 +18,7 @@ from gridsite.report.pages import write_report
 from gridsite.report.plot import Plot
 from gridsite.report.saved_run import read_run
 from support.feeders import random_feeder
+from support.reports import page, texts_in, words
 
 QUICK = {"optimiser": "de", "budget": {"evaluations": 600}}
 RUN_FIGURES = {"one_line", "voltage", "stability", "loading", "stress", "modularity", "convergence"}
@@ -35,29 +34,13 @@ def saved(result, tmp_path_factory):
     return result.save(tmp_path_factory.mktemp("run"))
 
 
-def page(folder):
-    return (folder / "report.html").read_text(encoding="utf-8")
-
-
-def words(folder):
-    """What a reader sees outside the figures."""
-    body = re.sub(r"<(svg|style|script)\b.*?</\1>", "", page(folder), flags=re.DOTALL)
-    text = " ".join(html.unescape(re.sub(r"<[^>]+>", " ", body)).split())
-    assert not re.search(r"\b(None|nan|inf)\b", text)
-    return text
-
-
 def figures(folder, suffix="svg"):
     return {path.stem for path in (folder / "figures").glob(f"*.{suffix}")}
 
 
-def texts_in(folder, figure):
-    return set(ElementTree.parse(folder / "figures" / f"{figure}.svg").getroot().itertext())
-
-
 def test_a_run_opens_with_its_answer(result, saved):
     text = words(saved)
-    assert f"from 211.0 kW to {result.metrics.loss_kw:.1f} kW" in text[:300]
+    assert f"loss 210.998 kW → {result.metrics.loss_kw:.3f} kW" in text[:300]
     for device in result.plan:
         assert f" {device.bus} {device.p_kw:,.1f} " in text[: text.index(" Map ")]
     assert (figures(saved), figures(saved, "png")) == (RUN_FIGURES, set())

@@ -32,7 +32,7 @@ def test_run_prints_the_answer_and_its_plan_evaluates_to_the_same(capsys):
         "210.998",
         f"{found['metrics']['loss_kw']:.3f}",
         "DG share of demand",
-        "binds",
+        "at the limit",
         "hosting",
         "run",
     ):

@@ -61,5 +61,5 @@ def test_the_notebook_runs(monkeypatch):
             *statements, last = ast.parse("".join(cell["source"])).body
             exec(compile(ast.Module(statements, []), "cell", "exec"), names)
             shown.append(eval(ast.unparse(last), names))
-    assert "meets every limit in every state" in shown[1]._repr_html_()
+    assert "It holds in every state" in shown[1]._repr_html_()
     assert [len(frame) for frame in shown if isinstance(frame, pd.DataFrame)][1:] == [5, 5]

@@ -158,9 +158,8 @@ def test_the_verdict_says_when_a_controller_is_held_and_the_folder_keeps_the_reg
         "tracking=none",
     ]
     main([*words, "report=false", f"hydra.run.dir={tmp_path / 'held'}"])
-    assert "holds that tap fixed. taps.regulate=file lets it move" in " ".join(
-        capsys.readouterr().out.split()
-    )
+    out = capsys.readouterr().out
+    assert "holds that tap fixed." in out and "taps.regulate=file lets" in out
     folder = tmp_path / "moving"
     assert (
         main([*words, "taps.regulate=file", "export=[pandapower]", "certify=true", f"hydra.run.dir={folder}"])

@@ -9,13 +9,15 @@ from contextlib import contextmanager
 
 from rich import box
 from rich.console import Console
-from rich.table import Table
+from rich.table import Column, Table
 
 from gridsite.progress import Progress
+from gridsite.report.verdict import Verdict
 from gridsite.tables.display import TextTable
 
 PIPED_WIDTH = 160
 LOG_INTERVAL_S = 5.0
+STYLES = {"good": "bold green", "warn": "bold yellow", "bad": "bold red", "plain": "bold"}
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -85,3 +87,25 @@ def show(out: Console, text: TextTable) -> None:
     """A table with its note, and a blank line."""
     out.print(table(text.headers, text.rows, numbers=tuple(text.numbers)))
     say(out, f"{text.note}\n" if text.note else "", "dim")
+
+
+def show_verdict(out: Console, verdict: Verdict) -> None:
+    """Its points stand beside their labels. Only a terminal wraps them, so a log keeps whole lines."""
+    say(out, verdict.headline, STYLES[verdict.tone])
+    for detail in verdict.details:
+        say(out, detail)
+    points = {**verdict.points, "Next": verdict.hints}
+    rows = [
+        ("" if line else label, _printable(text))
+        for label, texts in points.items()
+        for line, text in enumerate(texts)
+    ]
+    if out.is_terminal:
+        grid = Table.grid(Column(style="bold", no_wrap=True), Column(overflow="fold"), padding=(0, 2))
+        for row in rows:
+            grid.add_row(*row)
+        out.print(grid)
+    else:
+        width = max((len(label) for label, _ in rows), default=0)
+        for label, text in rows:
+            say(out, f"{label:{width}}  {text}")

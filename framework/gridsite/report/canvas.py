@@ -63,7 +63,7 @@ def blank_figure(width_pt: float, height_pt: float) -> Figure:
 
 
 def add_legend(figure: Figure, handles: Sequence[Artist], columns: int | None = None) -> None:
-    """Above the plot, where it can hide nothing."""
+    """Puts the legend above the plot, where it can hide nothing."""
     figure.legend(
         handles,
         [str(handle.get_label()) for handle in handles],

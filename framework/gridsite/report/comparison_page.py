@@ -18,12 +18,12 @@ from gridsite.report.document import (
     Heading,
     Page,
     Section,
-    Verdict,
     generator_tag,
     notebook_cell,
     write_page,
 )
 from gridsite.report.saved_run import Document
+from gridsite.report.verdict import Verdict
 from gridsite.tables.atomic import write_atomically
 from gridsite.tables.display import counted
 
@@ -104,7 +104,7 @@ def _left_out(comparison: Document) -> Section:
 
 
 def _numbered(parts: Sequence[Document]) -> list[tuple[str, Document]]:
-    """With the suffix of each one's figures."""
+    """Each part with the suffix of its figures' names. A single part needs none."""
     return [(f"_{number}" if len(parts) > 1 else "", part) for number, part in enumerate(parts, 1)]
 
 

@@ -1,9 +1,10 @@
 """A result's cost and emissions in words and tables, for the terminal and the report."""
 
+import re
 from typing import Any
 
 from gridsite.report.state_words import has_hours
-from gridsite.tables.display import TextTable, number
+from gridsite.tables.display import TextTable, number, series_of
 
 Document = dict[str, Any]
 
@@ -17,6 +18,16 @@ PARTS = (
     ("Price of CO2", "co2_per_year", 1),
     ("Drivers' distance", "distance_per_year", 1),
 )
+PAYERS = {
+    "operator": "the network operator",
+    "station_owners": "the owners of stations",
+    "generator_owners": "the owners of generators",
+    "customers": "the customers",
+    "drivers": "the drivers",
+}
+ELECTRICAL_OBJECTIVES = ("loss", "stability", "weighted")
+
+_ABOUT_EXAMPLES = re.compile(r"Still at their example values|The types and prices of .* are examples")
 
 
 def money_decimals(amount: float) -> int:
@@ -25,10 +36,10 @@ def money_decimals(amount: float) -> int:
 
 def cost_table(result: Document) -> TextTable | None:
     """The feeder alone, and with its plan if that converges. A part that is 0 in both is left out."""
-    if "cost" not in result or (_is_about_investment(result) and not has_hours(result)):
+    if "cost" not in result or not has_yearly_costs(result):
         return None
     cost, currency = result["cost"], result["cost"]["currency"]
-    prefixes = ["base_", ""][: 1 + ("total_per_year" in cost)]
+    prefixes = ["base_", ""] if "total_per_year" in cost else ["base_"]
     decimals = money_decimals(max(abs(cost[prefix + "total_per_year"]) for prefix in prefixes))
 
     def row(title: str, part: Document, key: str, digits: int, sign: int = 1) -> list[str]:
@@ -59,42 +70,80 @@ def cost_table(result: Document) -> TextTable | None:
     return TextTable(headers, rows, range(1, len(headers)), note)
 
 
-def investment_in_words(result: Document) -> str | None:
-    """The answer of a study that seeks the least investment. None for any other."""
-    cost, station_kw = result.get("cost", {}), result["metrics"]["station_kw"]
-    if not (_is_about_investment(result) and "investment" in cost):
+def investment_headline(result: Document) -> str | None:
+    """The answer of a study that is about money. None for any other."""
+    cost = result.get("cost", {})
+    if "investment" not in cost or result["problem"]["objective"] in ELECTRICAL_OBJECTIVES:
         return None
-    total, decimals = cost["investment"], money_decimals(cost["investment"] or 1000)
-    for_devices = total - sum(each["investment"] for each in result.get("changes", ()))
-    said = f"an investment of {number(total, decimals)} {cost['currency']}"
+    if not (by_payer := _investments(result)):
+        said = (
+            f"an investment of {_amount(result, cost['investment'])}"
+            if cost["investment"]
+            else "no investment"
+        )
+    else:
+        own = by_payer.pop("operator", 0)
+        said = f"an investment of {_amount(result, own)}" if own else "no investment"
+        said += " by the network operator"
+        if by_payer:
+            said += f", and {_amount(result, sum(by_payer.values()))} by others"
+    station_kw = result["metrics"]["station_kw"]
+    return f"{said}. It gives {station_kw:,.0f} kW of charging" if station_kw else said
+
+
+def investment_sentences(result: Document) -> list[str]:
+    """What is paid once, by every payer, whether or not the objective counts them."""
+    by_payer = _investments(result)
+    if not (total := sum(by_payer.values()) or result.get("cost", {}).get("investment")):
+        return []
+    said = f"It needs an investment of {_amount(result, total)}"
+    if len(by_payer) == 1:
+        return [f"{said}, all by {PAYERS[next(iter(by_payer))]}."]
+    shares = [f"{number(own, money_decimals(total))} by {PAYERS[payer]}" for payer, own in by_payer.items()]
+    return [f"{said}: {series_of(shares, 'and')}." if shares else f"{said}."]
+
+
+def yearly_sentences(result: Document) -> list[str]:
+    cost, itemised = result.get("cost", {}), result.get("itemised_cost", {})
+    if "total_per_year" not in cost or not has_yearly_costs(result):
+        return []
+    total = _against_no_plan(result, cost["total_per_year"], cost["base_total_per_year"])
     if _is_for_operator(result):
-        return f"{said} by the operator" + (f", for {station_kw:,.0f} kW of charging" if station_kw else "")
-    if not result["plan"]:
-        return said
-    charging = f" for {station_kw:,.0f} kW of charging" if station_kw else ""
-    return f"{said}{charging}, of which {number(for_devices, decimals)} is for the devices"
+        whom = "the operator and the drivers" if "distance_per_year" in cost else "the operator"
+        return [f"A year costs {whom} {total}."]
+    said = f"A year costs all payers together {total}. That includes all the energy that the feeder buys."
+    if "by_payer" not in itemised:
+        return [said]
+    after, before = (itemised[key]["operator"]["total_per_year"] for key in ("by_payer", "base_by_payer"))
+    return [said, f"The operator's part is {_against_no_plan(result, after, before)}."]
+
+
+def example_prices(result: Document) -> list[str]:
+    """Only the assumptions say so, in run folders of every release."""
+    if not any(_ABOUT_EXAMPLES.match(note) for note in result["assumptions"]):
+        return []
+    return ["These costs rest on example prices. The assumptions say which, and how to give your own."]
+
+
+def has_yearly_costs(result: Document) -> bool:
+    """A study of the investment, on states without hours, has no year to speak of."""
+    return has_hours(result) or result["problem"]["objective"] != "investment"
+
+
+def _investments(result: Document) -> dict[str, float]:
+    """By payer, of those that invest. A run folder of an earlier release names no payers."""
+    by_payer = result.get("itemised_cost", {}).get("by_payer", {})
+    return {payer: own["investment"] for payer, own in by_payer.items() if own["investment"]}
+
+
+def _against_no_plan(result: Document, after: float, before: float) -> str:
+    change = f"{number(abs(after - before), money_decimals(after))} {'less' if after < before else 'more'}"
+    return f"{_amount(result, after)}, which is {change} than with no plan"
+
+
+def _amount(result: Document, amount: float) -> str:
+    return f"{number(amount, money_decimals(amount))} {result['cost']['currency']}"
 
 
 def _is_for_operator(result: Document) -> bool:
     return result.get("itemised_cost", {}).get("payer") == "operator"
-
-
-def _is_about_investment(result: Document) -> bool:
-    return result["problem"]["objective"] == "investment"
-
-
-def cost_sentence(result: Document) -> str | None:
-    cost = result.get("cost", {})
-    if "total_per_year" not in cost or _is_about_investment(result):
-        return None
-    total, change = cost["total_per_year"], cost["total_per_year"] - cost["base_total_per_year"]
-    currency, decimals = cost["currency"], money_decimals(total)
-    whom = "the operator " if _is_for_operator(result) else ""
-    if "distance_per_year" in cost and whom:
-        whom = "the operator and the drivers "
-    return (
-        f"A year costs {whom}{number(total, decimals)} {currency}, which is {number(abs(change), decimals)} "
-        f"{'less' if change < 0 else 'more'} than with no plan. It gives "
-        f"{result['metrics']['station_kw']:,.0f} kW of charging for an investment of "
-        f"{number(cost['investment'], decimals)} {currency}."
-    )

@@ -15,15 +15,15 @@ def distance_headline(result: Document) -> str | None:
     return f"a mean distance of {mean_km:,.3f} km to a station"
 
 
-def demand_sentence(result: Document) -> str | None:
+def demand_sentences(result: Document) -> list[str]:
     demand = result.get("demand", {})
     if demand.get("mean_distance_km") is None:
-        return None
-    return (
+        return []
+    return [
         f"Demand at {counted(demand['places'], 'place')} is {demand['mean_distance_km']:,.3f} km from a "
         f"station on average, and at most {demand['farthest_distance_km']:,.3f} km, "
         f"measured {demand['measure']}."
-    )
+    ]
 
 
 def catchments_table(result: Document) -> TextTable | None:

@@ -36,7 +36,7 @@ def size_range(kind: Document, number_format: str = "g") -> str:
         words += f" in steps of {kind['step_kva']:{number_format}}"
     if kind["role"] in ("generator", "load"):
         words += f" at power factor {span(kind['pf'])}"
-    return words + ", kvar of either sign" * (kind["absorb"] and kind["pf"][0] < 1)
+    return f"{words}, kvar of either sign" if kind["absorb"] and kind["pf"][0] < 1 else words
 
 
 def asked_for(problem: Document) -> list[Document]:
@@ -48,34 +48,32 @@ def follows_dg_rule(problem: Document) -> bool:
 
 
 def limits_in_words(problem: Document) -> list[str]:
-    """Those beyond the voltage band and the ratings."""
-    share, total_kw = problem["dg_share"], problem.get("station_total_kw")
-    cap = "no cap on DGs" if share is None else f"DGs up to {100 * share:g} % of demand"
-    no_worse = ["or no worse than without the plan"] * problem.get("no_worse", False)
-    unbalance = [f"unbalance up to {most:g} %" for most in [problem.get("unbalance_pct")] if most]
-    of_plugins = [
-        "{title} {0} {bound:g} {unit}".format("at least" if each["is_floor"] else "up to", **each).strip()
-        for each in problem.get("plugin_limits", ())
-    ]
-    return [
-        *(["some places or states have bounds of their own"] if problem.get("own_bounds") else []),
-        cap,
-        *unbalance,
-        *of_plugins,
-        *([f"at least {total_kw:,g} kW of stations"] if total_kw else []),
-        *no_worse,
-    ]
+    """The limits beyond the voltage band and the ratings."""
+    said = ["some places or states have bounds of their own"] if problem.get("own_bounds") else []
+    share = problem["dg_share"]
+    said.append("no cap on DGs" if share is None else f"DGs up to {100 * share:g} % of demand")
+    if most_pct := problem.get("unbalance_pct"):
+        said.append(f"unbalance up to {most_pct:g} %")
+    for each in problem.get("plugin_limits", ()):
+        side = "at least" if each["is_floor"] else "up to"
+        said.append(f"{each['title']} {side} {each['bound']:g} {each['unit']}".strip())
+    if total_kw := problem.get("station_total_kw"):
+        said.append(f"at least {total_kw:,g} kW of stations")
+    if problem.get("no_worse"):
+        said.append("or no worse than without the plan")
+    return said
 
 
 def plan_in_words(result: Document) -> str:
-    """Such as "7 charging stations (1,750 kW) and 2 capacitors (900 kvar)"."""
+    """Such as "7 charging stations (1,750 kW) and 2 capacitors (900 kvar)". Empty without devices."""
     parts = []
     for kind in result["problem"]["devices"]:
         if devices := [device for device in result["plan"] if device["kind"] == kind["kind"]]:
             key, unit = ("q_kvar", "kvar") if kind["role"] == "compensator" else ("p_kw", "kW")
-            amount = f"{'DG, ' * (kind['kind'] == 'dg')}{sum(abs(d[key]) for d in devices):,.0f} {unit}"
+            amount = f"{sum(abs(device[key]) for device in devices):,.0f} {unit}"
+            amount = f"DG, {amount}" if kind["kind"] == "dg" else amount
             parts.append(f"{counted(len(devices), kind['title'])} ({amount})")
-    return series_of(parts, "and") or "No device"
+    return series_of(parts, "and")
 
 
 def plan_table(result: Document, *, in_full: bool = False) -> TextTable:
@@ -106,7 +104,7 @@ def plan_table(result: Document, *, in_full: bool = False) -> TextTable:
 
 def _columns(kinds: dict[str, Document], draws: bool, in_full: bool) -> list[_Column]:
     name = capitalised(short_title(*kinds.values())) + " " if len(kinds) == 1 else ""
-    prefix, roles = name * in_full, {kind["role"] for kind in kinds.values()}
+    prefix, roles = name if in_full else "", {kind["role"] for kind in kinds.values()}
     columns = [_Column(capitalised(f"{name}bus"), _bus_and_phases)]
     if not name:
         columns.insert(

@@ -2,17 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from gridsite import __version__
 from gridsite.report.canvas import FULL_PT, Chart, as_png, as_svg
+from gridsite.report.verdict import Verdict
 from gridsite.tables.atomic import write_atomically
 from gridsite.tables.display import TextTable
-
-Tone = Literal["good", "warn", "bad", "plain"]
 
 FIGURES = "figures"
 _FOLDER = Path(__file__).with_name("templates")
@@ -24,12 +23,6 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-
-
-class Verdict(NamedTuple):
-    tone: Tone
-    headline: str
-    details: Sequence[str] = ()
 
 
 class Bullets(NamedTuple):
@@ -45,14 +38,6 @@ class Folded(NamedTuple):
 
     title: str
     table: TextTable
-
-
-class Cell(NamedTuple):
-    """A table cell with a tone, or a patch of colour before its text."""
-
-    text: str
-    tone: Tone = "plain"
-    colour: str = ""
 
 
 class NetworkMap(NamedTuple):

@@ -17,9 +17,12 @@ def front_blocks(result: Document) -> list[Block]:
         return []
     across, *others = axes_of(result)
     chosen = result["front_summary"]["compromise"] - 1
-    pairs = [(across, axis) for axis in others] + [(others[0], others[-1])] * (len(others) > 1)
+    pairs = [(across, axis) for axis in others]
+    if len(others) > 1:
+        pairs.append((others[0], others[-1]))
     charts = [
-        _chart(f"front{f'_{n}' * (n > 1)}", *pair, chosen, len(pairs) == 1) for n, pair in enumerate(pairs, 1)
+        _chart(f"front_{n}" if n > 1 else "front", *pair, chosen, len(pairs) == 1)
+        for n, pair in enumerate(pairs, 1)
     ]
     every = Folded("Every plan", front_table(result)) if len(result["front"]) > ROWS_IN_VIEW else None
     return [*charts, front_table(result, ROWS_IN_VIEW), every]

@@ -78,21 +78,14 @@ def front_table(result: Document, most_rows: int | None = None) -> TextTable:
             chosen,
         }
     )
-    has_investment = "investment" in front[0]["figures"]
-    rows = [
-        [
-            f"{plan + 1}{' *' * (plan == chosen)}",
-            *(number(axis.values[plan], axis.decimals) for axis in axes),
-            *[number(front[plan]["figures"].get("investment"), 0)] * has_investment,
-            len(front[plan]["plan"]),
-        ]
-        for plan in shown
-    ]
-    headers = ["Plan", *(axis.label for axis in axes), *["Investment"] * has_investment, "Devices"]
-    note = "* The compromise. " + f"front.csv has all {len(front)}. " * (len(shown) < len(front))
-    return TextTable(
-        headers, rows, range(1, len(headers)), note + "Take one with plan=RUN_FOLDER pick=NUMBER."
-    )
+    columns = {"Plan": [f"{plan + 1} *" if plan == chosen else str(plan + 1) for plan in shown]}
+    columns |= {axis.label: [number(axis.values[plan], axis.decimals) for plan in shown] for axis in axes}
+    if "investment" in front[0]["figures"]:
+        columns["Investment"] = [number(front[plan]["figures"].get("investment"), 0) for plan in shown]
+    columns["Devices"] = [str(len(front[plan]["plan"])) for plan in shown]
+    rest = f"front.csv has all {len(front)}. " if len(shown) < len(front) else ""
+    note = f"* The compromise. {rest}Take one with plan=RUN_FOLDER pick=NUMBER."
+    return TextTable([*columns], [*zip(*columns.values(), strict=True)], range(1, len(columns)), note)
 
 
 def front_sentences(result: Document) -> list[str]:

@@ -60,7 +60,7 @@ class PlaceNames:
         return self._names[kind].get(place_id, "")
 
     def label(self, kind: str, place_id: str) -> str:
-        """As short as a figure needs it."""
+        """A place's name for a figure. It has the id only if another place has the same name."""
         name = self.name(kind, place_id)
         return f"{name} ({place_id})" if self._uses[kind][name] > 1 else name or place_id
 

@@ -83,7 +83,7 @@ def _draw_zones(figure: Figure, run: SavedRun, frame: Frame, colours: dict[int, 
 
 
 def draw_branches(figure: Figure, run: SavedRun, frame: Frame) -> list[Line2D]:
-    """Returns the lines that need a key."""
+    """Draws every branch, and returns the lines that need a key in the legend."""
     parent, places = np.array(run.parent), frame.places
     fed = parent >= 0
     width_pt = 0.9 if len(parent) <= MAX_DOTTED_BUSES else 0.4
@@ -198,7 +198,7 @@ def _outside_band(run: SavedRun) -> Ints:
 
 
 def thinned(rows: Ints, places: Floats) -> Ints:
-    """One of the buses in each cell of 4 points."""
+    """Keeps one of these buses in each cell of 4 points, since the others would be hidden."""
     return rows[np.unique(np.round(places[rows] / 4), axis=0, return_index=True)[1]]
 
 
@@ -226,7 +226,7 @@ def _arcs(starts: Floats, ends: Floats, straight: bool, points: int | None = Non
     share = np.append(np.linspace(0, 1, points or (2 if straight else 13)), np.nan)[None, :, None]
     chord = (ends - starts)[:, None]
     length = np.maximum(np.linalg.norm(chord, axis=2, keepdims=True), 1e-9)
-    bow = chord[..., ::-1] * (1, -1) / length * np.minimum(0.2 * length, MARGIN_PT - 4) * (not straight)
+    bow = chord[..., ::-1] * (1, -1) / length * np.minimum(0.2 * length, 0 if straight else MARGIN_PT - 4)
     return (starts[:, None] + share * chord + 4 * share * (1 - share) * bow).reshape(-1, 2)
 
 

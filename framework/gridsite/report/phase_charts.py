@@ -109,8 +109,11 @@ def _curves(run: SavedRun) -> Chart:
                 label=f"Phase {phase}",
                 **look,
             )
-            lines += line * (each == prefix)
+            if each == prefix:
+                lines += line
     lines += [plot.axes.axhline(limit, label="Limit", **LIMIT_LINE) for limit in limits][:1]
     plot.axes.set(xlim=(-1, 101), ylim=padded_range(*shown, limits))
-    caption = f"The same voltages, {words}." + " The dotted curves are without the plan." * (not prefix)
+    caption = f"The same voltages, {words}."
+    if not prefix:
+        caption += " The dotted curves are without the plan."
     return plot.chart("phase_voltage", caption, lines)

@@ -30,7 +30,7 @@ def verdict_sentences(result: Document) -> list[str]:
     )
     if not (differing := [each["when"] for each in checked if not each["agrees"]]):
         return [f"{said} It agrees with gridsite's own power flow."]
-    rest = " The other states have gridsite's alone, and may be as far off." * (len(checked) < count)
+    rest = " The other states have gridsite's alone, and may be as far off." if len(checked) < count else ""
     gaps = [each["difference_pu"] for each in checked if each["difference_pu"]]
     by = f" by up to {max(gaps):.2g} pu" if gaps else ""
     return [
@@ -39,17 +39,12 @@ def verdict_sentences(result: Document) -> list[str]:
     ]
 
 
-def unbalance_rows(result: Document) -> list[tuple[str, ...]]:
-    """The title, and the figure before and, if there is a plan, after."""
+def unbalance_rows(result: Document) -> list[list[str]]:
+    """A row of the title, the figure before, and the figure after if there is a plan."""
     if not result.get("opendss", {}).get("three_phase_buses"):
         return []
-    prefixes = ["base_", *[""] * ("metrics" in result)]
-    return [
-        (
-            "Voltage unbalance (%)",
-            *(number(result["opendss"][f"{each}unbalance_pct"], 2) for each in prefixes),
-        )
-    ]
+    keys = ["base_unbalance_pct", "unbalance_pct"] if "metrics" in result else ["base_unbalance_pct"]
+    return [["Voltage unbalance (%)", *(number(result["opendss"][key], 2) for key in keys)]]
 
 
 def controls_table(result: Document) -> TextTable | None:

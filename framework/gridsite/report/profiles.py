@@ -41,7 +41,8 @@ def voltage_profile(run: SavedRun, end: str = "lowest") -> Chart:
     limits = np.unique(np.array(run.band_pu)[:, run.buses.numbers("source") == 0]).tolist()
     values = _worst(run, run.buses, "v_pu", end)
     what = f"Each bus's {end} voltage in any state" if run.has_worst else "Voltage"
-    what += ", on any phase" * bool(run.phases)
+    if run.phases:
+        what += ", on any phase"
     if len(limits) > MOST_LIMIT_LINES:
         caption, limits = f"{what}. Each bus has its own limits, which buses.csv gives.", []
     else:
@@ -52,7 +53,8 @@ def voltage_profile(run: SavedRun, end: str = "lowest") -> Chart:
 
 def stability_profile(run: SavedRun) -> Chart:
     caption = "Voltage stability index: about 1 at no load, and 0 at voltage collapse. It has no set limit."
-    caption += " Each bus has its lowest in any state." * run.has_worst
+    if run.has_worst:
+        caption += " Each bus has its lowest in any state."
     return _profile(
         "stability", caption, "Stability index (pu)", _buses(run), _worst(run, run.buses, "si", "lowest"), ()
     )
@@ -70,9 +72,9 @@ def loading_profile(run: SavedRun) -> Chart:
             "No branch has a rating, so this is the power each carries at nominal load and rated output."
         )
         return _profile("loading", caption, "Branch flow (kVA)", _branches(run, closed), flows, ())
-    caption = (
-        "Current as a share of each branch's rating." + " Each has its highest in any state." * run.has_worst
-    )
+    caption = "Current as a share of each branch's rating."
+    if run.has_worst:
+        caption += " Each has its highest in any state."
     if unrated := int((closed & ~rated).sum()):
         caption += f" Left out, for want of a rating: {unrated:,} of {closed.sum():,} branches."
     values = _worst(run, run.branches, "loading_pct", "highest")
@@ -96,7 +98,7 @@ def _buses(run: SavedRun) -> Items:
 
 
 def _branches(run: SavedRun, chosen: Any) -> Items:
-    """Each takes the place of its far end."""
+    """Along the axis, each branch takes the place of the bus at its far end."""
     buses = _buses(run)
     far_end = np.argsort(buses.rows)[run.branch_ends].max(axis=1)
     rows = sorted(np.flatnonzero(chosen).tolist(), key=far_end.__getitem__)
@@ -124,7 +126,7 @@ def _profile(
 
 
 def _named(items: Items) -> Ticks:
-    """As many names as fit side by side."""
+    """Ticks that name the places, as many as fit side by side."""
     names = [short(name) for name in items.names]
     longest = max(map(len, names))
     step = math.ceil(len(names) / min(MAX_TICKS, AXIS_PT // (longest * FONT_PT * LETTER_EM + 12)))

@@ -1,4 +1,4 @@
-"""The foot of a report: what was studied, and with what."""
+"""The appendix of a report: what was studied, and with what."""
 
 from gridsite.errors import listing
 from gridsite.report.devices import asked_for, capitalised, limits_in_words, short_title, size_range
@@ -14,9 +14,14 @@ def feeder_table(result: Document) -> TextTable:
     rows = [
         ("Buses", f"{feeder['buses']:,}, with {counted(problem['candidates'], 'candidate')}"),
         ("Closed branches", f"{feeder['branches']:,}"),
-        ("Sources", sources_in_words(feeder)),
-        ("Open ties", listing(feeder["open_ties"]) or "none"),
-        ("Loops closed by", listing(feeder["loops"]) or "none"),
+        *(
+            [("Three-phase buses", f"{result['opendss']['three_phase_buses']:,}")]
+            if "opendss" in result
+            else []
+        ),
+        ("Sources", _sources_in_words(feeder)),
+        ("Open ties", _counted_list(feeder["open_ties"])),
+        ("Loops closed by", _counted_list(feeder["loops"])),
         ("Load", f"{result['base']['load_kw']:,.1f} kW, {feeder['load_kvar']:,.1f} kvar"),
         ("Existing generation", f"{feeder['generation_kw']:,.1f} kW"),
         ("Zones", f"{len(result['zones'])}, by {problem['partitioner']}{modularity}"),
@@ -30,7 +35,21 @@ def feeder_table(result: Document) -> TextTable:
     return TextTable(("", ""), rows)
 
 
-def sources_in_words(feeder: Document) -> str:
+def bound_sentences(result: Document) -> list[str]:
+    """Where a plan meets or passes the bounds on its sites and sizes, by their keys."""
+    said = []
+    if at_bounds := result.get("sizes_at_bounds"):
+        said.append(f"Size bounds that bind: {'; '.join(at_bounds)}.")
+    if departures := result.get("departures"):
+        said.append(f"This plan is outside the siting problem as set: {'; '.join(departures)}.")
+    return said
+
+
+def _counted_list(labels: list[str]) -> str:
+    return f"{len(labels)}: {listing(labels)}" if labels else "none"
+
+
+def _sources_in_words(feeder: Document) -> str:
     return listing([f"{with_noun('bus', each['bus'])} at {each['v_pu']:g} pu" for each in feeder["sources"]])
 
 
@@ -44,12 +63,16 @@ def _where(kind: Document, problem: Document) -> str:
     )
 
 
-def search_sentence(search: Document) -> str:
+def search_sentence(result: Document) -> str:
+    search = result["search"]
     budget = "" if search["budget"] in (None, search["evaluations"]) else f" of {search['budget']:,}"
-    return (
+    said = (
         f"Optimiser {search['optimiser']}, seed {search['seed']}: {search['variables']} variables, "
         f"{search['evaluations']:,}{budget} evaluations in {search['seconds']:.2f} s."
     )
+    if {"certificate", "front", "opendss", "demand"} & {*result} or not result["metrics"]["feasible"]:
+        return said
+    return f"{said} No bound was computed, so a better plan may exist. certify=true looks for a bound."
 
 
 def provenance_table(result: Document) -> TextTable:

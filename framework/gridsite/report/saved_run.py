@@ -24,7 +24,7 @@ _OPTIONAL_TABLES = ("modularity", "convergence", "day_series", "state_results", 
 
 class Columns(dict[str, list[str]]):
     def numbers(self, name: str) -> Floats:
-        """Empty cells are NaN."""
+        """A column as numbers, with NaN for its empty cells."""
         return np.array([float(cell or "nan") for cell in self[name]])
 
     def numbers_or_nan(self, name: str) -> Floats:
@@ -122,7 +122,7 @@ class SavedRun:
     @property
     def prefixes(self) -> list[str]:
         """Of the solved columns: those of the feeder alone, and of the plan if it converges."""
-        return ["base_", *[""] * (("lowest_v_pu" if self.has_worst else "v_pu") in self.buses)]
+        return ["base_", ""] if ("lowest_v_pu" if self.has_worst else "v_pu") in self.buses else ["base_"]
 
     def room_kw(self, side: str) -> Floats:
         """Each bus's hosting capacity for load or generation; NaN where no limit binds."""
@@ -130,7 +130,7 @@ class SavedRun:
         return np.array([by_bus.get(bus) for bus in self.buses["bus"]], dtype=float)
 
     def rows_with(self, kind: str) -> list[int]:
-        """The buses that have a device of this kind."""
+        """The row of the bus of each planned device of this kind."""
         plan = self.stored.get("plan", ())
         return [self.row_of_bus[str(device["bus"])] for device in plan if device["kind"] == kind]
 

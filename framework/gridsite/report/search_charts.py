@@ -64,7 +64,7 @@ def convergence_chart(curve: Columns, result: Document) -> Chart | None:
 
 
 def hosting_chart(result: Document) -> Chart | None:
-    """None when there is no room to show."""
+    """The stations' load as planned, grown, and at the hosting capacity. None if they cannot grow."""
     stress, planned_kw = result["stress"], result["metrics"]["station_kw"]
     if not stress["hosting"] or stress["hosting"]["growth_pct"] <= 0:
         return None

@@ -8,9 +8,11 @@ from gridsite.tables.display import MISSING, TextTable, counted, in_state, numbe
 
 Document = dict[str, Any]
 
+ADDED_STATES = {"weekday": "a weekday", "extremes": "the two extremes"}
+
 
 def has_states(result: Document) -> bool:
-    """Whether it is for anything but the peak alone."""
+    """Whether the result is for anything but the peak alone."""
     states = result.get("states")
     return states is not None and (
         states["name"] != "peak" or states["extremes"] or states.get("weekday", False)
@@ -27,8 +29,12 @@ def states_in_words(result: Document) -> str:
     rows = states["count"] - _added_rows(states)
     tables = {"year": f"the {rows:,} hours of the year", "file": f"the table's {counted(rows, 'state')}"}
     tables["network"] = f"the {counted(rows, 'step')} of the network's own series"
-    added = ["a weekday"] * states.get("weekday", False) + ["the two extremes"] * states["extremes"]
+    added = [words for key, words in ADDED_STATES.items() if states.get(key)]
     return series_of([tables.get(states["name"], "the peak"), *added], "and")
+
+
+def checked_in(result: Document) -> str:
+    return f"over {states_in_words(result)}" if has_states(result) else "at nominal load and full output"
 
 
 def _added_rows(states: Document) -> int:
@@ -46,12 +52,13 @@ def lowest_voltage(result: Document, prefix: str) -> tuple[float | None, str]:
 
 
 def yearly_rows(result: Document) -> list[list[str]]:
-    """A title, the figure without the plan, and with it if there is one."""
+    """Rows of a title, the figure without the plan, and the figure with it if there is one."""
     if not has_states(result):
         return []
-    states, prefixes = result["states"], ["base_", ""][: 1 + ("plan" in result)]
+    states, prefixes = result["states"], ["base_", ""] if "plan" in result else ["base_"]
     rows = [(f"States outside the limits, of {states['count']:,}", "states_outside_limits", 0)]
     if has_hours(result):
+        is_same_as_hours = states["hours"] == states["count"] and not _added_rows(states)
         decimals = 0 if states["hours"] > 100 else 2
         rows = [
             ("Loss in a year (MWh)", "loss_mwh", 1 if states["base_loss_mwh"] >= 10 else 3),
@@ -60,7 +67,7 @@ def yearly_rows(result: Document) -> list[list[str]]:
                 "hours_outside_limits",
                 decimals,
             ),
-            *rows[: int(states["hours"] != states["count"] or _added_rows(states) > 0)],
+            *([] if is_same_as_hours else rows),
         ]
     return [
         [title, *(number(states[prefix + key], digits) for prefix in prefixes)] for title, key, digits in rows
@@ -75,7 +82,7 @@ def excused(result: Document) -> list[str]:
     breaches = " ".join(_breach(each) for each in result["states"]["tightest"] if each["broken"])
     return [
         f"In {counted(outside, 'state')} some place stays outside the limits, as it is without the plan, "
-        f"and no worse (limits.no_worse). {breaches}"
+        f"and no worse. The study allows that. {breaches}"
     ]
 
 
@@ -88,16 +95,36 @@ def at_the_extremes(result: Document) -> list[str]:
         return [
             "It is made for the peak alone, and does not hold at the extremes.",
             *map(_breach, extremes["broken"]),
-            "states=extremes plans for these two cases, and experiment=year for every hour of a year.",
         ]
     holds = "It is made for the peak alone. It also holds in the load case and the feed-in case"
     if on_wind := extremes.get("broken_on_wind"):
         return [
             f"{holds}, but only if its DGs follow the load.",
             f"With them on wind: {' '.join(map(_breach, on_wind))}",
-            "dg.output=wind states=extremes plans for that, and experiment=year for every hour of a year.",
         ]
-    return [f"{holds}; states=year plans for every hour of a year."]
+    return [f"{holds}."]
+
+
+def about_extremes(result: Document) -> str | None:
+    """Explains the term, where a verdict uses it."""
+    if not (result.get("extremes") or result.get("states", {}).get("extremes")):
+        return None
+    return (
+        "The two extremes are the load case and the feed-in case. Unless set otherwise, the first has full "
+        "load and charging but no wind or sun, and the second has light load and full generation."
+    )
+
+
+def extremes_hints(result: Document) -> list[str]:
+    """The keys that plan for what `at_the_extremes` found."""
+    if not at_the_extremes(result):
+        return []
+    year = "experiment=year for every hour of a year."
+    if not result["extremes"]["holds"]:
+        return [f"states=extremes plans for the load case and the feed-in case, and {year}"]
+    if result["extremes"].get("broken_on_wind"):
+        return [f"dg.output=wind states=extremes plans for DGs on wind, and {year}"]
+    return ["states=year plans for every hour of a year."]
 
 
 def critical_states(result: Document) -> TextTable:

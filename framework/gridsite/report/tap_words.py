@@ -8,13 +8,18 @@ from gridsite.report.names import with_noun
 Document = dict[str, Any]
 
 
-def tap_sentences(result: Document) -> list[str]:
+def held_tap_sentences(result: Document) -> list[str]:
+    if not (held := [_title(tap) for tap in result.get("taps", ()) if not tap["regulates"]]):
+        return []
+    return [f"The file has a tap controller for {listing(held, 4)}, and this job holds that tap fixed."]
+
+
+def tap_hints(result: Document) -> list[str]:
+    return ["taps.regulate=file lets the file's tap controllers run."] if held_tap_sentences(result) else []
+
+
+def regulation_sentences(result: Document) -> list[str]:
     taps, sentences = result.get("taps", ()), []
-    if held := [_title(tap) for tap in taps if not tap["regulates"]]:
-        sentences.append(
-            f"The file has a tap controller for {listing(held, 4)}, and this job holds that tap fixed. "
-            "taps.regulate=file lets it move."
-        )
     if moving := [tap for tap in taps if tap["regulates"]]:
         sentences.append(
             f"Tap changers regulate: {listing([*map(_regulation, moving)], 4)}. "

@@ -95,7 +95,7 @@ def _margin_map(
     caption = f"{_WHO[prefix]}: how far the worst bus is inside or outside the voltage band, hour by hour."
     return plot.chart(
         f"{prefix}margin",
-        caption + " Grey hours have no row." * bool(np.isnan(grid).any()),
+        f"{caption} Grey hours have no row." if np.isnan(grid).any() else caption,
         [Patch(color=MARGIN_COLOURS(at), label=label) for at, label in keys],
         x_ticks=_day_ticks(days),
         y_ticks={float(hour): f"{hour:02}:00" for hour in range(0, 25, 6)},

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from gridsite.export.coordinates import are_degrees
-from gridsite.report.answer import checked_in
 from gridsite.report.document import NetworkMap
 from gridsite.report.map.colourings import colourings_of
 from gridsite.report.map.demand import demand_places, demand_positions
@@ -16,6 +15,7 @@ from gridsite.report.map.views import View, views_of
 from gridsite.report.names import branch_labels, printable
 from gridsite.report.one_line import Frame, frame_of, one_line_diagram
 from gridsite.report.saved_run import Document, SavedRun
+from gridsite.report.state_words import checked_in
 
 UNITS_PER_PT = 200  # places are whole numbers, and this is 20 cm on a feeder that is 20 km across
 METRES_PER_DEGREE_NORTH = 111_200
@@ -54,7 +54,7 @@ def _view(run: SavedRun, view: View) -> Document:
 
 
 def _layout(run: SavedRun, frame: Frame) -> Document:
-    """As on a screen, y runs downwards."""
+    """Where the buses and the places of demand are drawn. As on a screen, y runs downwards."""
     places = np.vstack([frame.places, demand_positions(run, frame)])
     units = np.round(places * (UNITS_PER_PT, -UNITS_PER_PT)).astype(np.int64)
     (x, y), (demand_x, demand_y) = (

@@ -32,7 +32,7 @@ class Colouring(NamedTuple):
 
 
 def colourings_of(run: SavedRun, views: Sequence[View]) -> list[Colouring]:
-    """The map opens with the first."""
+    """The ways to colour the network. The map opens with the first."""
     loading = [_loading(views)] if any(np.isfinite(view.loading_pct).any() for view in views) else []
     return [*_hosting(run, views), *_voltages(run, views), *loading, _zones(run), *_levels(run)]
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from gridsite.model.arrays import Bools, Floats
 from gridsite.report.canvas import BLUE, VERMILION
+from gridsite.report.change_words import measure_of
 from gridsite.report.devices import capitalised
 from gridsite.report.map.demand import demand_notes
 from gridsite.report.map.views import View
@@ -24,20 +25,6 @@ SHAPES_OF_ROLE = {
     "generator": ["triangle", "pentagon", "circle"],
     "compensator": ["cross"],
 }
-# A title and the letters on the symbol. Any other measure goes by its own word.
-MEASURES = {
-    "open": ("Switch opened", "O"),
-    "close": ("Switch closed", "C"),
-    "line": ("Line replaced", "L"),
-    "parallel_line": ("Parallel line", "+L"),
-    "transformer": ("Transformer replaced", "T"),
-    "parallel_transformer": ("Parallel transformer", "+T"),
-    "tap": ("Tap position", "Tp"),
-    "target": ("Voltage target", "V"),
-    "regulator": ("Regulator", "R"),
-    "new_line": ("New line", "N"),
-}
-
 
 # Key points get room first, stay apart as long as they can, and name their buses. Others gather into crowds
 # sooner. Those of the background are small, and sized by their kW.
@@ -65,7 +52,7 @@ class Layer(NamedTuple):
 
 
 def layers_of(run: SavedRun, views: Sequence[View]) -> list[Layer]:
-    """In the order of the legend."""
+    """The layers that mark anything, in the order of the legend."""
     layers = [*_devices(run), *_changes(run), *_breaches(run, views), *_demand(run), *_feeder(run)]
     return [layer for layer in layers if any(len(points.rows) for points in layer.by_view)]
 
@@ -105,13 +92,12 @@ def _changes(run: SavedRun) -> Iterator[Layer]:
     by_measure, currency = defaultdict(list), run.stored.get("cost", {}).get("currency", "")
     for row, change in _changes_by_branch(run):
         by_measure[change["measure"]].append((row, _change_note(change, currency)))
-    for measure, changes in by_measure.items():
-        title, letters = MEASURES.get(measure) or (
-            capitalised(measure.replace("_", " ")),
-            measure[:2].title(),
+    for name, changes in by_measure.items():
+        measure, points = measure_of(name), Points([row for row, _ in changes], [note for _, note in changes])
+        by_view = [Points(), points]
+        yield Layer(
+            measure.title, "The plan", "branch", "badge", CHANGE_COLOUR, by_view, measure.letters, 4.5
         )
-        points = Points([row for row, _ in changes], [note for _, note in changes])
-        yield Layer(title, "The plan", "branch", "badge", CHANGE_COLOUR, [Points(), points], letters, 4.5)
 
 
 def _change_note(change: Document, currency: str) -> str:

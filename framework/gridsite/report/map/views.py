@@ -40,12 +40,12 @@ class View:
 
     @property
     def flow_kva(self) -> Floats:
-        """At nominal load and rated output."""
+        """Each branch's apparent power, at nominal load and rated output."""
         table = self.run.branches
         return np.hypot(*(table.numbers_or_nan(self._prefix + name) for name in ("p_kw", "q_kvar")))
 
     def v_pu(self, end: str) -> Floats:
-        """`end` is lowest or highest."""
+        """Each bus's voltage. `end` says which of all states: the lowest or the highest."""
         return self._worst(self.run.buses, "v_pu", end)
 
     def outside_band(self) -> tuple[Bools, Bools]:
