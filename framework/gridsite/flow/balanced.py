@@ -10,16 +10,19 @@ from numpy.typing import NDArray
 from gridsite.flow.batches import Request, in_whole_blocks, plans_and_states
 from gridsite.flow.block import work_area
 from gridsite.flow.factors import Factors, factorise
+from gridsite.flow.inverter_buses import control_of
+from gridsite.flow.inverters import Inverters, inverters_of
 from gridsite.flow.lanes import WIDTH
 from gridsite.flow.own_branches import own_branches
 from gridsite.flow.own_layout import own_layout
 from gridsite.flow.parallels import as_radial
 from gridsite.flow.records import NONE, OWN_FEEDING, SUMMARY_ROWS, TAP
-from gridsite.flow.results import Flows, Snapshot
+from gridsite.flow.results import NO_INVERTERS, Flows, Snapshot
 from gridsite.flow.sensitivities import Linearisation
 from gridsite.flow.sweep import solve_balanced
 from gridsite.flow.terms import term_table
 from gridsite.flow.threads import in_shares, thread_count
+from gridsite.flow.volt_var import VoltVar
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.grid import Grid
 from gridsite.model.networks import Networks
@@ -43,6 +46,7 @@ class Solved(NamedTuple):
     summary: Floats
     by_bus: Floats
     by_branch: Floats
+    by_inverter: Floats
 
 
 class _Layout(NamedTuple):
@@ -95,10 +99,11 @@ class BalancedSolver:
         *,
         profiles: Floats | None = None,
         chosen: Ints | None = None,
+        volt_var: VoltVar | None = None,
         details: bool = False,
         tight: bool = False,
     ) -> Flows:
-        request = Request(buses, p_kw, q_kvar, scales, profiles, chosen, details, tight)
+        request = Request(buses, p_kw, q_kvar, scales, profiles, chosen, details, tight, volt_var)
         return Flows(self._grid, p_kw.shape[:2], *self.sweep(request))
 
     def base_case(self) -> Snapshot:
@@ -118,7 +123,7 @@ class BalancedSolver:
         `taps` are the places of those among `Networks.may_regulate`. The summary then has a further row for
         the voltage that each of those taps controls.
         """
-        buses, p_kw, q_kvar, scales, profiles, chosen, details, tight = request
+        buses, p_kw, q_kvar, scales, profiles, chosen, details, tight, volt_var = request
         plans, states = plans_and_states(buses, p_kw, q_kvar, scales, self._scale_count)
         if profiles is not None and (len(profiles) != states or profiles.shape[1] < self._profile_count):
             raise ValueError(f"profiles must be {(states, self._profile_count)}, not {profiles.shape}")
@@ -130,11 +135,12 @@ class BalancedSolver:
                 np.zeros((self._grid.branch_count, padded)),
             )
         summary, is_summary = np.empty((SUMMARY_ROWS + tap_count, padded)), not (details or tight)
+        inverters = inverters_of(volt_var, plans, buses.shape[1], padded if details else 0)
 
         general, layout = None, self._radial if chosen is None else self._own_radial
         if not (is_summary and layout):
             layout = self._own if chosen is not None or tap_count else self._shared
-            general = (*layout.links_and_branches, by_bus, by_branch, is_summary)
+            general = (*layout.links_and_branches, by_bus, by_branch, is_summary and not inverters)
         changing = (layout.pattern, self._checked(chosen, plans)) if layout.pattern else None
         arguments: tuple[Any, ...] = (
             (flows, ratios, layout.taps[taps]) if tap_count else None,
@@ -145,12 +151,12 @@ class BalancedSolver:
             *(buses, p_kw, q_kvar, _NO_COLUMNS if scales is None else scales),
             *(_NO_COLUMNS if profiles is None else profiles, summary),
         )
-        solve_share = partial(_solve_share, layout.own_lane_sets, tap_count, arguments)
+        solve_share = partial(_solve_share, layout, tap_count, inverters, arguments)
         if not in_shares(solve_share, count, self._bus_count, self._threads):
             raise IndexError(
                 f"bus positions must be from 0 to {self._bus_count - 1}, and versions must exist"
             )
-        return Solved(summary, by_bus, by_branch)
+        return Solved(summary, by_bus, by_branch, inverters.kvar if inverters and details else NO_INVERTERS)
 
     def _checked(self, chosen: Ints | None, plans: int) -> Ints:
         as_given = self.networks.as_given
@@ -208,10 +214,13 @@ class BalancedSolver:
         return all(len({regulating.get(branch_id) for branch_id in ids}) == 1 for ids in merged)
 
 
-def _solve_share(own_lane_sets: int, tap_count: int, arguments: tuple[Any, ...], *share: Any) -> bool:
+def _solve_share(
+    layout: _Layout, tap_count: int, inverters: Inverters | None, arguments: tuple[Any, ...], *share: Any
+) -> bool:
     """Each thread has work areas of its own."""
     own, ratios = (
-        (work_area(own_lane_sets) if own_lane_sets else None),
+        (work_area(layout.own_lane_sets) if layout.own_lane_sets else None),
         (work_area(tap_count) if tap_count else None),
     )
-    return solve_balanced(own, ratios, *arguments, *share)
+    control = control_of(inverters, len(layout.network[0])) if inverters else None
+    return solve_balanced(own, ratios, control, *arguments, *share)

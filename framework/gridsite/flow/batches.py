@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from gridsite.flow.lanes import WIDTH
+from gridsite.flow.volt_var import VoltVar
 from gridsite.model.arrays import Floats, Ints
 
 
@@ -17,6 +18,7 @@ class Request(NamedTuple):
     chosen: Ints | None
     details: bool
     tight: bool
+    volt_var: VoltVar | None
 
 
 def plans_and_states(

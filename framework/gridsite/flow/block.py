@@ -28,6 +28,8 @@ Block = tuple[Array, Array, Array, int, bool, bool]  # work, scales, nodes, free
 # Each node has three pairs of lanes. The first is its constant-power demand; each sweep names the others.
 DEMAND, SECOND_PAIR, THIRD_PAIR = 0, 2 * WIDTH, 4 * WIDTH
 NODE_SIZE = 6 * WIDTH
+# Volt-var control has an area of the same size: a node's squared voltage, and its response to reactive power.
+SENSED, RESPONSE = 0, WIDTH
 PLAN, STATE, VERSION = range(3)
 
 

@@ -17,7 +17,10 @@ import numpy as np
 
 from gridsite.flow import records
 from gridsite.flow.block import (
+    NODE_SIZE,
+    RESPONSE,
     SECOND_PAIR,
+    SENSED,
     THIRD_PAIR,
     Array,
     Block,
@@ -36,6 +39,7 @@ from gridsite.flow.own_paths import SENT_V, find_sent_voltages
 # Real and imaginary parts. Once the iteration ends, the voltage takes the current's place.
 CHANGE = SECOND_PAIR
 CURRENT = VOLTAGE = THIRD_PAIR
+SENSED_VOLTAGE = SECOND_PAIR  # in the area of volt-var control
 
 
 @inlined
@@ -80,15 +84,19 @@ def begin(block: Block, own: Any) -> None:
 
 
 @inlined
-def iterate(block: Block, own: Any, links: Array, last_step: Lanes, settled: float) -> Lanes:
-    """Returns each candidate's largest voltage step, squared."""
-    work, _, nodes, free_count, _, _ = block
+def _forward(work: Array, own: Any, links: Array) -> None:
     for index in range(len(links)):
         link = links[index]
         current, (later_re, later_im) = get(work, link.node, CURRENT), get(work, link.later, CURRENT)
         re, im = times(_complex(own, link, records.LOWER, link.lower), current)
         put(work, link.later, CURRENT, later_re - re, later_im - im)
 
+
+@inlined
+def iterate(block: Block, own: Any, links: Array, last_step: Lanes, settled: float) -> Lanes:
+    """Returns each candidate's largest voltage step, squared."""
+    work, _, nodes, free_count, _, _ = block
+    _forward(work, own, links)
     step = spread(0.0)
     index = len(links) - 1
     for y_row in range(free_count - 1, -1, -1):
@@ -106,6 +114,51 @@ def iterate(block: Block, own: Any, links: Array, last_step: Lanes, settled: flo
         put(work, y_row, CHANGE, re, im)
         _inject(block, own, y_row, node, re, im)
     return step
+
+
+@inlined
+def take_demand(block: Block, own: Any) -> None:
+    """After it has changed between two iterations."""
+    work, _, nodes, free_count, _, _ = block
+    for y_row in range(free_count):
+        re, im = get(work, y_row, CHANGE)
+        _inject(block, own, y_row, nodes[y_row], re, im)
+
+
+@inlined
+def sense(block: Block, own: Any, by_node: Array) -> None:
+    """Notes each node's squared voltage. The voltage itself is kept for `respond`."""
+    work, scales, nodes, _, _, _ = block
+    for y_row in range(len(nodes)):
+        re, im = get(work, y_row, CHANGE)
+        re, im = _voltage(own, nodes[y_row], scales, re, im)
+        put(by_node, y_row, SENSED_VOLTAGE, re, im)
+        store(by_node, y_row * NODE_SIZE + SENSED, re * re + im * im)
+
+
+@inlined
+def respond(block: Block, own: Any, links: Array, by_node: Array) -> None:
+    """Turns each node's RESPONSE from reactive power injected into the rise of its squared voltage."""
+    _, _, nodes, free_count, _, _ = block
+    for y_row in range(free_count):
+        at, (re, im) = y_row * NODE_SIZE, get(by_node, y_row, SENSED_VOLTAGE)
+        susceptance = load(by_node, at + RESPONSE) / load(by_node, at + SENSED)
+        put(by_node, y_row, CURRENT, susceptance * im, susceptance * re * -1.0)
+    _forward(by_node, own, links)
+    index = len(links) - 1
+    for y_row in range(free_count - 1, -1, -1):
+        node, current = nodes[np.uint64(y_row)], get(by_node, y_row, CURRENT)
+        re, im = times(_complex(own, node, records.INVERSE_PIVOT, node.inverse_pivot), current)
+        while index >= 0 and links[index].node == y_row:
+            link, later = links[index], get(by_node, links[index].later, VOLTAGE)
+            later_re, later_im = times(_complex(own, link, records.UPPER, link.upper), later)
+            re, im = re - later_re, im - later_im
+            index -= 1
+        put(by_node, y_row, VOLTAGE, re, im)
+        v_re, v_im = get(by_node, y_row, SENSED_VOLTAGE)
+        store(by_node, y_row * NODE_SIZE + RESPONSE, (v_re * re + v_im * im) * 2.0)
+    for y_row in range(free_count, len(nodes)):
+        store(by_node, y_row * NODE_SIZE + RESPONSE, spread(0.0))
 
 
 @inlined

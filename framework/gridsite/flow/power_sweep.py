@@ -15,7 +15,9 @@ import numpy as np
 from gridsite.flow import records
 from gridsite.flow.block import (
     NODE_SIZE,
+    RESPONSE,
     SECOND_PAIR,
+    SENSED,
     THIRD_PAIR,
     Array,
     Block,
@@ -118,6 +120,38 @@ def iterate(block: Block, own: Any, ratios: Any, last_step: Lanes, settled: floa
         step = larger((new - old) * (new - old), step)
         _set_voltage(block, own, y_row, node, new)
     return step
+
+
+@inlined
+def take_demand(block: Block, own: Any) -> None:
+    """After it has changed between two iterations."""
+    work, _, nodes, free_count, _, _ = block
+    for y_row in range(free_count):
+        _set_voltage(block, own, y_row, nodes[y_row], load(work, y_row * NODE_SIZE + V_SQUARED))
+
+
+@inlined
+def sense(block: Block, by_node: Array) -> None:
+    """Notes each node's squared voltage."""
+    for y_row in range(len(block[2])):
+        store(by_node, y_row * NODE_SIZE + SENSED, load(block[0], y_row * NODE_SIZE + V_SQUARED))
+
+
+@inlined
+def respond(block: Block, own: Any, ratios: Any, by_node: Array) -> None:
+    """Turns each node's RESPONSE from reactive power injected into the rise of its squared voltage."""
+    _, _, nodes, free_count, _, _ = block
+    for y_row in range(free_count):
+        at_parent = nodes[y_row].parent * NODE_SIZE + RESPONSE
+        store(by_node, at_parent, load(by_node, at_parent) + load(by_node, y_row * NODE_SIZE + RESPONSE))
+    for y_row in range(free_count, len(nodes)):
+        store(by_node, y_row * NODE_SIZE + RESPONSE, spread(0.0))
+    for y_row in range(free_count - 1, -1, -1):
+        node, at = nodes[np.uint64(y_row)], y_row * NODE_SIZE + RESPONSE
+        ratio_squared = _real(own, y_row, records.RATIO_SQUARED, node.parent_ratio_squared)
+        sent = load(by_node, node.parent * NODE_SIZE + RESPONSE) * (ratio_squared * _tap_factor(ratios, node))
+        x = _complex(own, y_row, records.FEEDING_Z, node.z)[1]
+        store(by_node, at, sent + load(by_node, at) * (x * 2.0))
 
 
 @inlined

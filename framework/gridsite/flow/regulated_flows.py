@@ -28,14 +28,8 @@ class RegulatedFlows(Flows):
     def __init__(
         self, networks: Networks, taps: Taps, request: Request, at_rest: Solved, steps: Ints
     ) -> None:
-        summary, by_bus, by_branch = (
-            at_rest.summary[: records.SUMMARY_ROWS],
-            at_rest.by_bus,
-            at_rest.by_branch,
-        )
-        super().__init__(
-            networks.feeder.grid, request.p_kw.shape[:2], summary.copy(), by_bus.copy(), by_branch.copy()
-        )
+        by_bus, figures = at_rest.by_bus, at_rest._replace(summary=at_rest.summary[: records.SUMMARY_ROWS])
+        super().__init__(networks.feeder.grid, request.p_kw.shape[:2], *(each.copy() for each in figures))
         self._networks, self._chosen = networks, request.chosen
         self._taps = taps.of(np.arange(len(steps)) // self.shape[1])
         self._steps = np.array([steps, steps, steps])  # at rest, the fewest and the most

@@ -22,6 +22,7 @@ from gridsite.flow.failures import CONTROLS_HUNT
 from gridsite.flow.moving_taps import Taps, TapTable
 from gridsite.flow.regulated_flows import RegulatedFlows
 from gridsite.flow.results import Flows, Snapshot
+from gridsite.flow.volt_var import VoltVar
 from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.model.checks import MAX_TAP_STEPS
 from gridsite.model.elements import GENERATOR_KINDS
@@ -55,10 +56,11 @@ class RegulatedSolver:
         *,
         profiles: Floats | None = None,
         chosen: Ints | None = None,
+        volt_var: VoltVar | None = None,
         details: bool = False,
         tight: bool = False,
     ) -> Flows:
-        request = Request(buses, p_kw, q_kvar, scales, profiles, chosen, details, tight)
+        request = Request(buses, p_kw, q_kvar, scales, profiles, chosen, details, tight, volt_var)
         flows, taps = None, self._tap_table.taps(chosen)
         if not (len(taps.rows) or self._source_swing):
             return Flows(self.feeder.grid, p_kw.shape[:2], *self._fixed.sweep(request))
@@ -104,6 +106,8 @@ class _Regulation:
 
     def __init__(self, solver: BalancedSolver, taps: Taps, request: Request) -> None:
         self._solver, self._request = solver, request
+        # Inverters work against a tap, and may leave next to nothing of its step.
+        self._least_gain = LEAST_GAIN if request.volt_var is None else 0.0
         self._count = count = request.p_kw.shape[0] * request.p_kw.shape[1]
         self._taps = taps = taps.of(np.arange(count) // request.p_kw.shape[1])
         # Each flow's own bands, which are widened where a tap steps over its band.
@@ -178,7 +182,7 @@ class _Regulation:
     def _may_go(self, steps: Ints, v_pu: Floats, directions: Ints, flows: Ints) -> Bools:
         """Whether one more step in its direction could still be in the band."""
         taps = self._taps.of(flows)
-        next_pu = v_pu + directions * LEAST_GAIN * taps.step_pu(steps, v_pu)
+        next_pu = v_pu + directions * self._least_gain * taps.step_pu(steps, v_pu)
         has_room = (taps.fewest <= steps + directions) & (steps + directions <= taps.most)
         return has_room & (self._low_pu[flows] <= next_pu) & (next_pu <= self._high_pu[flows])
 

@@ -13,6 +13,8 @@ from gridsite.flow.failures import REASONS
 from gridsite.model.arrays import Bools, Complexes, Floats, read_only
 from gridsite.model.grid import BASE_KVA, Grid
 
+NO_INVERTERS = np.empty((0, 0))
+
 
 def _summary_row(row: int) -> Any:
     return property(lambda flows: flows._by_flow(flows.summary[row]))
@@ -26,7 +28,7 @@ class Flows:
     Branches are by id. `grid` is the solver's, without any changes that a plan chose.
     """
 
-    __slots__ = ("_by_branch", "_by_bus", "grid", "shape", "summary")
+    __slots__ = ("_by_branch", "_by_bus", "_by_inverter", "grid", "shape", "summary")
 
     has_spread = False  # whether a bus has a lowest and a highest voltage, besides its plain one
 
@@ -39,11 +41,17 @@ class Flows:
     unbalance_pct: Floats = _summary_row(records.UNBALANCE_PCT)
 
     def __init__(
-        self, grid: Grid, shape: tuple[int, int], summary: Floats, by_bus: Floats, by_branch: Floats
+        self,
+        grid: Grid,
+        shape: tuple[int, int],
+        summary: Floats,
+        by_bus: Floats,
+        by_branch: Floats,
+        by_inverter: Floats = NO_INVERTERS,
     ) -> None:
         """The arrays as a sweep wrote them: flows last, plan by plan, and padded."""
         self.grid, self.shape, self.summary = grid, shape, summary
-        self._by_bus, self._by_branch = by_bus, by_branch
+        self._by_bus, self._by_branch, self._by_inverter = by_bus, by_branch, by_inverter
 
     @property
     def has_details(self) -> bool:
@@ -99,6 +107,11 @@ class Flows:
     def loading_pct(self) -> Floats:
         """[plan, state, branch], 0 where it is open or has no rating."""
         return self._by_flow(self._by_branch)
+
+    @property
+    def control_kvar(self) -> Floats:
+        """[plan, state, controlled]: what volt-var control injects, with any taps where they first rest."""
+        return self._by_flow(self._by_inverter)
 
     def snapshot(self, plan: int = 0, state: int = 0) -> Snapshot:
         return Snapshot(

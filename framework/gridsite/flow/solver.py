@@ -7,6 +7,7 @@ from gridsite.flow.balanced import BalancedSolver
 from gridsite.flow.regulation import RegulatedSolver
 from gridsite.flow.results import Flows, Snapshot
 from gridsite.flow.sensitivities import Linearisation
+from gridsite.flow.volt_var import VoltVar
 from gridsite.model.arrays import Floats, Ints
 from gridsite.model.changes import Alternative
 from gridsite.model.feeder import Feeder
@@ -30,6 +31,7 @@ class Solver(Protocol):
         *,
         profiles: Floats | None = None,
         chosen: Ints | None = None,
+        volt_var: VoltVar | None = None,
         details: bool = False,
         tight: bool = False,
     ) -> Flows:
@@ -41,6 +43,7 @@ class Solver(Protocol):
 
         `profiles` [state, column] are what the `terms` follow; without them the terms draw nothing.
         `chosen` [plan, changeable branch] gives each plan its own one of the `networks`.
+        The devices in `volt_var` add the reactive power of their curves, at every tap position that is tried.
 
         On an unbalanced feeder a device is on every phase of its bus. For another wiring, add that wiring
         times the number of buses to its position.

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridsite.flow import current_sweep, own_branches, own_factors, power_sweep
+from gridsite.flow import current_sweep, inverter_buses, inverters, own_branches, own_factors, power_sweep
 from gridsite.flow.block import (
     NODE_SIZE,
     PLAN,
@@ -25,7 +25,7 @@ from gridsite.flow.block import (
 )
 from gridsite.flow.compiled import compiled, inlined
 from gridsite.flow.failures import COLLAPSED, SOLVED, UNSETTLED
-from gridsite.flow.lanes import WIDTH, any_above, if_above, smaller, spread, store
+from gridsite.flow.lanes import WIDTH, any_above, if_above, larger, smaller, spread, store
 from gridsite.flow.own_paths import find_distances
 from gridsite.flow.records import NONE, SUMMARY_ROWS
 
@@ -33,6 +33,9 @@ from gridsite.flow.records import NONE, SUMMARY_ROWS
 PACE_INTERVAL = 8
 WILD_STEP_SQUARED = 0.02**2  # a voltage that still moves by more is not creeping toward any solution
 SAFETY = 4.0  # on an error that is foreseen, squared
+# With inverters the voltages swing toward the solution, so one step may be small by chance. Each counts as
+# at least this share of the one before.
+SWING_SQUARED = 0.2**2
 
 
 @inlined
@@ -45,7 +48,9 @@ def _check_pace(step: Lanes, earlier_step: Lanes, reason: Lanes, settled: float,
 
 
 @inlined
-def _settle(block: Block, own: Any, ratios: Any, general: Any, reason: Lanes, accuracy: Any) -> Lanes:
+def _settle(
+    block: Block, own: Any, ratios: Any, general: Any, control: Any, reason: Lanes, accuracy: Any
+) -> Lanes:
     """Iterates the candidates whose `reason` is still SOLVED, and returns the reasons."""
     settled, max_iterations = accuracy
     if general is None:
@@ -54,15 +59,21 @@ def _settle(block: Block, own: Any, ratios: Any, general: Any, reason: Lanes, ac
         current_sweep.begin(block, own)
     step, earlier_step, change = if_above(reason, SOLVED, 0.0, np.inf), spread(np.inf), spread(0.0)
     for iteration in range(1, max_iterations + 1):
+        miss = if_above(step, settled, np.inf, 0.0)  # the inverters wait for the first voltages
+        if control is not None:  # noqa: SIM102 - numba drops this branch only if it stands alone
+            if iteration > 1:
+                miss = inverter_buses.follow_curves(block, own, ratios, general, control, step, settled)
+                miss = if_above(step, settled, larger(miss, change * SWING_SQUARED), 0.0)
         if general is None:
             step = power_sweep.iterate(block, own, ratios, step, settled)
         else:
             links, _, _, _, foresees_error = general
-            step, last_change = current_sweep.iterate(block, own, links, step, settled), change
-            change = step
+            step = current_sweep.iterate(block, own, links, step, settled)
             # Each step shrinks by the same ratio, so the next one is the error that is left.
             if foresees_error:
-                step = smaller(SAFETY * step * step * (1.0 / last_change), step)
+                step, change = smaller(SAFETY * step * step * (1.0 / change), step), step
+        if control is not None:
+            step, change = larger(miss, step), step
         if not any_above(step, settled):
             break
         if iteration % PACE_INTERVAL == 0:
@@ -82,6 +93,7 @@ def _take_ratios(ratios: Array, by_flow: Array, first: int) -> None:
 def solve_balanced(
     own: Any,
     ratios: Any,
+    control: Any,
     tapped: Any,
     own_feeding: Any,
     changing: Any,
@@ -114,6 +126,7 @@ def solve_balanced(
     then in `own_feeding` for the power sweep, or in `changing` for the current sweep.
     If taps move, `tapped` has the list of flows to solve, each one's tap ratios, and the table of taps.
     `ratios` is then a work area, and `summary` has a further row for the voltage that each tap controls.
+    `control` is None without volt-var control, and otherwise as inverter_buses.py describes it.
     Outputs are padded to a multiple of WIDTH. The summary of a candidate that does not converge is NaN.
     """
     if not all_in_range(buses, len(nodes)):
@@ -163,7 +176,11 @@ def solve_balanced(
                 own_factors.take_taps(own, changing, general[1], tapped[2], ratios, lanes[PLAN])
             if is_new or tapped is not None:
                 own_factors.factorise_lanes(own, pattern, network)
-        reason = _settle(block, own, ratios, general, supply, accuracy)
+        if control is not None:
+            inverter_buses.take_block(control, buses, y_row_of_bus, lanes[PLAN])
+        reason = _settle(block, own, ratios, general, control, supply, accuracy)
+        if control is not None:
+            reason = inverters.report(control[0], first, reason)
         if general is None:
             figures = power_sweep.measure(block, own, ratios)
         else:

@@ -17,6 +17,7 @@ from gridsite.flow.phases.terms import demands_of
 from gridsite.flow.records import SUMMARY_ROWS
 from gridsite.flow.sensitivities import Linearisation
 from gridsite.flow.threads import in_shares, thread_count
+from gridsite.flow.volt_var import VoltVar
 from gridsite.model.arrays import Complexes, Floats, Ints
 from gridsite.model.changes import Alternative
 from gridsite.model.circuit import HELD, WIRINGS
@@ -80,9 +81,12 @@ class UnbalancedSolver:
         *,
         profiles: Floats | None = None,
         chosen: Ints | None = None,
+        volt_var: VoltVar | None = None,
         details: bool = False,
         tight: bool = False,
     ) -> PhaseFlows:
+        if volt_var is not None:
+            raise NotImplementedError("volt-var control needs a balanced feeder")
         plans, states = plans_and_states(buses, p_kw, q_kvar, scales, self._network.source_scale + 1)
         scales = np.empty((states, 0)) if scales is None else scales
         columns = self._network.profile_count
