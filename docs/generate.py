@@ -208,7 +208,7 @@ def suite_page() -> list[str]:
     ]
     return [
         "# Named problems",
-        "These problems make up [the suite](../tasks/comparison.md). "
+        "These problems make up [the suite](../tasks/comparison.md#compare-on-the-suite). "
         "`gridsite run problem=NAME --cfg job` prints every key of a problem.",
         "The value is the loss at the peak in kW, with voltages from 0.9 to 1.1 pu and no cap on generation. "
         "There are four exceptions. For `study33` and `study118` it is the `weighted` objective, "

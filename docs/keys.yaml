@@ -18,7 +18,7 @@ groups:
   optimiser: This group chooses the [optimiser](../method/optimisers.md).
   budget: This group limits the search.
   certificate: These keys limit the [proof](../tasks/certificates.md) of `certify=true`.
-  stress: This group sets the [stress test](../tasks/checking.md).
+  stress: This group sets the [stress test](../tasks/checking.md#evaluate-a-plan).
   day: These keys describe the [study of a day](../tasks/day.md).
   tracking: Runs are logged to [MLflow](../tasks/sweeps.md#mlflow). `tracking=none` turns that off, and `tracking=server` insists on an address.
 

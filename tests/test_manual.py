@@ -21,7 +21,6 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", DOCS / "index.md", *MANUA
 RUN_ELSEWHERE = {
     "make run": "Makefile",  # in its target test-slow
     "gridsite ui": "tests/sweeps/test_ui.py",
-    "gridsite run -m experiment=suite": "tests/suite/test_problems.py",  # on a smaller budget
     "export RAY_ADDRESS": "tests/sweeps/test_ray.py",
     "pip install ./examples": "tests/extending/test_example_package.py",
 }
