@@ -25,6 +25,7 @@ html_title = f"gridsite {version}"
 html_show_copyright = False
 html_show_sphinx = False
 html_copy_source = False
+html_show_search_summary = False  # a browser refuses to fetch excerpts when the site is opened from disk
 html_static_path = ["_static"]
 html_css_files = ["tables.css"]
 
@@ -44,6 +45,12 @@ def attach_outside_files(app: Sphinx, page: str, source: list[str]) -> None:
     source[0] = source[0].replace("](../../", "](path:../../")
 
 
+def caption_blocks(app: Sphinx, page: str, source: list[str]) -> None:
+    """Shows which blocks are files and which are output. tests/support/doc_blocks.py explains these marks."""
+    source[0] = re.sub(r"```(\w+) file=(\S+)", r"```{code-block} \1\n:caption: \2\n", source[0])
+    source[0] = source[0].replace("```text output", "```{code-block} text\n:caption: Part of the output\n")
+
+
 def escape_bars(app: Sphinx, kind: str, name: str, item: object, options: object, lines: list[str]) -> None:
     """In a docstring, |x| is a magnitude, which Sphinx would take for a substitution."""
     lines[:] = [line.replace("|", r"\|") for line in lines]
@@ -53,4 +60,5 @@ def setup(app: Sphinx) -> None:
     app.add_lexer("csv", TextLexer)
     app.connect("source-read", add_navigation)
     app.connect("source-read", attach_outside_files)
+    app.connect("source-read", caption_blocks)
     app.connect("autodoc-process-docstring", escape_bars)

@@ -138,6 +138,16 @@ def test_the_reference_has_every_key_that_a_job_accepts(generator):
     assert accepted - {key.name for key in generator.all_keys()} == set()
 
 
+def test_the_keys_that_the_pages_mention_exist(generator):
+    keys = [key.name.replace("NAME", key.choice) for key in generator.all_keys()]
+    groups = "|".join({key.partition(".")[0] for key in keys if "." in key})
+    text = "\n".join(page.read_text("utf-8") for page in PAGES if page.name != "keys.md")
+    mentioned = set(re.findall(rf"`'?((?:{groups})\.[a-z][\w.]*)", text))
+    not_keys = (".csv", ".yaml", ".geojson", ".py")
+    unknown = {name for name in mentioned if not any(f"{key}.".startswith(f"{name}.") for key in keys)}
+    assert len(mentioned) > 50 and [name for name in unknown if not name.endswith(not_keys)] == []
+
+
 def test_the_generated_pages_are_up_to_date(generator):
     stale = [page.name for page, text in generator.pages().items() if page.read_text("utf-8") != text]
     assert stale == [], "run `make docs`, and commit the pages"
