@@ -11,9 +11,10 @@ from gridsite.report.change_words import changes_table
 from gridsite.report.cost_words import cost_table
 from gridsite.report.day_words import day_figures, day_verdict, day_violations
 from gridsite.report.demand_words import catchments_table
-from gridsite.report.devices import asked_for, follows_dg_rule, plan_table, short_title, size_range
+from gridsite.report.devices import asked_for, follows_dg_rule, plan_table, plural, short_title, size_range
 from gridsite.report.front_words import front_table
 from gridsite.report.hosting_words import hosting_table
+from gridsite.report.operation_words import operation_tables
 from gridsite.report.payer_words import payers_table
 from gridsite.report.provenance import bound_sentences, feeder_table
 from gridsite.report.result_tables import figures_table, growth_sentences, limits_table
@@ -23,7 +24,7 @@ from gridsite.tables.display import TextTable, counted
 
 Document = dict[str, Any]
 
-FRONT_ROWS, CHANGE_ROWS, HOSTING_ROWS = 12, 30, 40
+FRONT_ROWS, CHANGE_ROWS, HOSTING_ROWS, GENERATOR_ROWS = 12, 30, 40, 10
 
 
 def print_result(out: Console, result: Document) -> None:
@@ -83,6 +84,7 @@ def _print_plan(out: Console, result: Document) -> None:
         plan_table(result) if result["plan"] else None,
         changes_table(result, CHANGE_ROWS),
         catchments_table(result),
+        *operation_tables(result, GENERATOR_ROWS),
         cost_table(result),
         payers_table(result),
     )
@@ -119,5 +121,5 @@ def _print_notes(out: Console, title: str, notes: list[str], style: str) -> None
 
 def _how_many(kind: Document) -> str:
     if kind["count"] == "per_zone":
-        return f"{short_title(kind)}s"
-    return f"{counted(kind['count'], short_title(kind))} of"
+        return plural(short_title(kind))
+    return f"{counted(kind['count'], short_title(kind), plural(short_title(kind)))} of"

@@ -22,12 +22,15 @@ CHANGES_FILE, PROFILES_FILE = "changes.csv", "run_profiles.npz"
 LOG_FILE = "gridsite.log"  # grows while the job runs, so it is never cleared
 ROOM_BYTES = 256_000  # about what a small run folder takes
 
+SCHEDULE_FILE, MOST_CALENDARS, MOST_BATTERY_CHARTS = "schedule.csv", 13, 8
 FIGURE_NAMES = (
     *("one_line", "voltage", "highest_voltage", "phase_voltage", "phase_map"),
     *("stability", "loading", "stress", "modularity", "convergence"),
     *("base_margin", "margin", "front", "front_2", "front_3", "hosting_load", "hosting_generation"),
     *(f"duration_{name}" for name in ("v_min", "v_max", "max_loading", "loss")),
     *(f"day_{name}" for name in ("demand", "ev", "dg", "loss", "v_min", "v_max", "max_loading", "violation")),
+    *(f"turned_down_{n + 1}" for n in range(MOST_CALENDARS)),
+    *(f"battery_{name}_{n + 1}" for name in ("power", "energy") for n in range(MOST_BATTERY_CHARTS)),
 )
 # Everything that a job may write, by name, so that no file of the user's is taken for one.
 # The result comes first, so that a folder being cleared never looks whole.

@@ -16,6 +16,7 @@ from gridsite.report.devices import capitalised, plan_in_words
 from gridsite.report.front_words import front_sentences
 from gridsite.report.hosting_words import hosting_sentences
 from gridsite.report.no_plan_words import no_plan_sentences
+from gridsite.report.operation_words import reliance_sentences
 from gridsite.report.phase_words import verdict_sentences
 from gridsite.report.saved_run import Document, SavedRun
 from gridsite.report.state_words import (
@@ -36,6 +37,7 @@ from gridsite.tables.display import counted, number
 def plan_verdict(result: Document) -> Verdict:
     is_failed_search = "search" in result and not result["metrics"]["feasible"]
     points = {"Closest plan" if is_failed_search else "Build": what_is_built(result)}
+    points["Relies on"] = reliance_sentences(result)
     if not is_failed_search:
         points |= {
             "Drivers": demand_sentences(result),

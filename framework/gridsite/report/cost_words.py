@@ -13,7 +13,9 @@ PARTS = (
     ("Upkeep", "upkeep_per_year", 1),
     ("Energy bought", "bought_per_year", 1),
     ("Energy sold", "sold_per_year", -1),
-    ("Energy lost", "loss_per_year", 1),
+    ("Energy lost in the network", "loss_per_year", 1),
+    ("Energy not served or curtailed", "lost_energy_per_year", 1),
+    ("Energy stored, less given back", "storage_energy_per_year", 1),
     ("Running the generators", "running_per_year", 1),
     ("Price of CO2", "co2_per_year", 1),
     ("Drivers' distance", "distance_per_year", 1),
@@ -34,6 +36,10 @@ def money_decimals(amount: float) -> int:
     return 0 if abs(amount) >= 1000 else 2
 
 
+def amount_of_money(result: Document, amount: float) -> str:
+    return f"{number(amount, money_decimals(amount))} {result['cost']['currency']}"
+
+
 def cost_table(result: Document) -> TextTable | None:
     """The feeder alone, and with its plan if that converges. A part that is 0 in both is left out."""
     if "cost" not in result or not has_yearly_costs(result):
@@ -43,7 +49,7 @@ def cost_table(result: Document) -> TextTable | None:
     decimals = money_decimals(max(abs(cost[prefix + "total_per_year"]) for prefix in prefixes))
 
     def row(title: str, part: Document, key: str, digits: int, sign: int = 1) -> list[str]:
-        values = [sign * part[prefix + key] for prefix in prefixes]
+        values = [sign * part.get(prefix + key, 0) for prefix in prefixes]
         change = [f"{values[1] - values[0]:+z,.{digits}f}"] if len(values) > 1 else []
         return [title, *(number(value, digits) for value in values), *change]
 
@@ -77,16 +83,16 @@ def investment_headline(result: Document) -> str | None:
         return None
     if not (by_payer := _investments(result)):
         said = (
-            f"an investment of {_amount(result, cost['investment'])}"
+            f"an investment of {amount_of_money(result, cost['investment'])}"
             if cost["investment"]
             else "no investment"
         )
     else:
         own = by_payer.pop("operator", 0)
-        said = f"an investment of {_amount(result, own)}" if own else "no investment"
+        said = f"an investment of {amount_of_money(result, own)}" if own else "no investment"
         said += " by the network operator"
         if by_payer:
-            said += f", and {_amount(result, sum(by_payer.values()))} by others"
+            said += f", and {amount_of_money(result, sum(by_payer.values()))} by others"
     station_kw = result["metrics"]["station_kw"]
     return f"{said}. It gives {station_kw:,.0f} kW of charging" if station_kw else said
 
@@ -96,7 +102,7 @@ def investment_sentences(result: Document) -> list[str]:
     by_payer = _investments(result)
     if not (total := sum(by_payer.values()) or result.get("cost", {}).get("investment")):
         return []
-    said = f"It needs an investment of {_amount(result, total)}"
+    said = f"It needs an investment of {amount_of_money(result, total)}"
     if len(by_payer) == 1:
         return [f"{said}, all by {PAYERS[next(iter(by_payer))]}."]
     shares = [f"{number(own, money_decimals(total))} by {PAYERS[payer]}" for payer, own in by_payer.items()]
@@ -138,11 +144,7 @@ def _investments(result: Document) -> dict[str, float]:
 
 def _against_no_plan(result: Document, after: float, before: float) -> str:
     change = f"{number(abs(after - before), money_decimals(after))} {'less' if after < before else 'more'}"
-    return f"{_amount(result, after)}, which is {change} than with no plan"
-
-
-def _amount(result: Document, amount: float) -> str:
-    return f"{number(amount, money_decimals(amount))} {result['cost']['currency']}"
+    return f"{amount_of_money(result, after)}, which is {change} than with no plan"
 
 
 def _is_for_operator(result: Document) -> bool:

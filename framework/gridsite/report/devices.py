@@ -1,6 +1,7 @@
 """A result's kinds of device, and its plan, in words and tables for the terminal and the report."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -23,6 +24,10 @@ def short_title(kind: Document) -> str:
 
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def plural(title: str) -> str:
+    return f"{title[:-1]}ies" if re.search(r"[^aeiou]y$", title) else f"{title}s"
 
 
 def size_range(kind: Document, number_format: str = "g") -> str:
@@ -72,7 +77,7 @@ def plan_in_words(result: Document) -> str:
             key, unit = ("q_kvar", "kvar") if kind["role"] == "compensator" else ("p_kw", "kW")
             amount = f"{sum(abs(device[key]) for device in devices):,.0f} {unit}"
             amount = f"DG, {amount}" if kind["kind"] == "dg" else amount
-            parts.append(f"{counted(len(devices), kind['title'])} ({amount})")
+            parts.append(f"{counted(len(devices), kind['title'], plural(kind['title']))} ({amount})")
     return series_of(parts, "and")
 
 
@@ -112,7 +117,7 @@ def _columns(kinds: dict[str, Document], draws: bool, in_full: bool) -> list[_Co
         )
     if roles != {"compensator"}:
         columns.append(_Column(f"{prefix}kW", lambda device: number(device["p_kw"], 1), "p_kw"))
-    if roles != {"station"}:
+    if roles - {"station", "storage"}:
         total = "q_kvar" if in_full else None
         columns.append(_Column(f"{prefix}kvar", lambda device: number(device["q_kvar"], 1), total))
     if in_full and "generator" in roles:

@@ -1,6 +1,7 @@
 """The one-line diagram. It is drawn in points, straight on the figure."""
 
 import itertools
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,8 +25,18 @@ MAX_DOTTED_BUSES = 400
 MOST_LETTERS_IN_ROW, LETTERS_OF_SYMBOL = 112, 7  # of the legend
 MOST_LARGE_TRANSFORMERS = 12
 RINGS = Path.make_compound_path(*(Path.circle((x, 0), 0.62) for x in (-0.38, 0.38)))
+BATTERY = Path(
+    [(-3, 10), (3, 10), (3, 6.5), (6.8, 6.5), (6.8, -10), (-6.8, -10), (-6.8, 6.5), (-3, 6.5), (-3, 10)],
+    closed=True,
+)
 # Kinds take them in turn.
-MARKERS = {"station": "s", "load": "h8", "generator": "^pv*<>", "compensator": "PXd"}
+MARKERS: dict[str, Iterable[Any]] = {
+    "station": "s",
+    "load": "h8",
+    "generator": "^pv*<>",
+    "compensator": "PXd",
+    "storage": [BATTERY],
+}
 
 
 class Frame(NamedTuple):

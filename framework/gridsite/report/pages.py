@@ -18,6 +18,8 @@ from gridsite.report.front_chart import front_blocks
 from gridsite.report.hosting_map import hosting_blocks
 from gridsite.report.map.block import network_map
 from gridsite.report.one_line import one_line_diagram
+from gridsite.report.operation_charts import schedule_blocks
+from gridsite.report.operation_words import operation_tables
 from gridsite.report.payer_words import payers_table
 from gridsite.report.phase_charts import phase_blocks
 from gridsite.report.result_tables import figures_table, growth_sentences, limits_table
@@ -35,6 +37,7 @@ TITLES = {
     "inspect": "Feeder and zones",
     "hosting": "Hosting capacity",
 }
+MOST_GENERATORS = 30
 MODEL = "The feeder is balanced, and is solved as its single-phase equivalent."
 
 
@@ -108,6 +111,9 @@ def _main_part(run: SavedRun, picture: Section) -> list[Section]:
         Section("What to build", [_plan_table(run), changes_table(result), catchments_table(result)]),
         cost,
         picture,
+        Section(
+            "Flexibility and storage", [*operation_tables(result, MOST_GENERATORS), *schedule_blocks(run)]
+        ),
         Section(limits, [limits_table(result), *regulation_sentences(result), about_extremes(result)]),
         Section("Before and after", [figures_table(result)]),
     ]

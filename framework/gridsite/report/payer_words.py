@@ -5,12 +5,19 @@ from typing import Any
 
 from gridsite.report.change_words import measure_of
 from gridsite.report.cost_words import PAYERS, has_yearly_costs, money_decimals
-from gridsite.report.devices import capitalised
+from gridsite.report.devices import capitalised, plural
 from gridsite.tables.display import TextTable, counted, number
 
 Document = dict[str, Any]
 
-TITLES = {"loss": "energy lost", "supply": "energy bought, less sold", "distance": "the way to a station"}
+TITLES = {
+    "loss": "energy lost in the network",
+    "supply": "energy bought, less sold",
+    "distance": "the way to a station",
+    "unserved": "energy not served",
+    "curtailed": "energy curtailed",
+    "storage": "energy stored, less given back",
+}
 
 
 def payers_table(result: Document) -> TextTable | None:
@@ -33,7 +40,11 @@ def payers_table(result: Document) -> TextTable | None:
     for (payer, group, name), items in sorted(alike.items(), key=lambda pair: [*PAYERS].index(pair[0][0])):
         what = titles.get(name, name)
         if group in ("device", "change"):
-            what = counted(len(items), what) if group == "device" else measure_of(name).counted(len(items))
+            what = (
+                counted(len(items), what, plural(what))
+                if group == "device"
+                else measure_of(name).counted(len(items))
+            )
         who = capitalised(PAYERS[payer].removeprefix("the ")) + ("" if items[0]["counted"] else " *")
         rows.append([who, what, *(number(sum(item[key] for item in items), decimals) for key in columns)])
     note = "cost_items.csv has each device and change."

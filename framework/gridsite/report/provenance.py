@@ -1,7 +1,7 @@
 """The appendix of a report: what was studied, and with what."""
 
 from gridsite.errors import listing
-from gridsite.report.devices import asked_for, capitalised, limits_in_words, short_title, size_range
+from gridsite.report.devices import asked_for, capitalised, limits_in_words, plural, short_title, size_range
 from gridsite.report.names import with_noun
 from gridsite.report.saved_run import Document
 from gridsite.report.state_words import has_states, states_in_words
@@ -26,7 +26,7 @@ def feeder_table(result: Document) -> TextTable:
         ("Existing generation", f"{feeder['generation_kw']:,.1f} kW"),
         ("Zones", f"{len(result['zones'])}, by {problem['partitioner']}{modularity}"),
         *(
-            (f"{capitalised(short_title(kind))}s", f"{size_range(kind, ',g')}, {_where(kind, problem)}")
+            (capitalised(plural(short_title(kind))), f"{size_range(kind, ',g')}, {_where(kind, problem)}")
             for kind in asked_for(problem)
         ),
         ("States", states_in_words(result) if has_states(result) else "the peak"),

@@ -40,6 +40,7 @@ class Columns(dict[str, list[str]]):
 class SavedRun:
     stored: Document  # result.json as it is, with ids
     config: Document
+    folder: Path | None  # for the schedule, which is large and is read only by its charts
     buses: Columns
     branches: Columns
     modularity: Columns | None
@@ -141,6 +142,7 @@ def read_run(folder: Path) -> SavedRun:
     return SavedRun(
         result,
         read_config(folder),
+        folder,
         _read_columns(folder / "buses.csv"),
         _read_columns(folder / "branches.csv"),
         *(_read_columns(path) if path.exists() else None for path in optional),
@@ -149,9 +151,10 @@ def read_run(folder: Path) -> SavedRun:
 
 def unsaved_run(result: Document, tables: Mapping[str, Mapping[str, Any]]) -> SavedRun:
     """As if it had been written and read back. `tables` is by file name."""
-    texts = {name.removesuffix(".csv"): Columns(as_read_back(table)) for name, table in tables.items()}
+    names = [name for name in ("buses", "branches", *_OPTIONAL_TABLES) if f"{name}.csv" in tables]
+    texts = {name: Columns(as_read_back(tables[f"{name}.csv"])) for name in names}
     return SavedRun(
-        with_nulls(result), {}, texts["buses"], texts["branches"], *map(texts.get, _OPTIONAL_TABLES)
+        with_nulls(result), {}, None, texts["buses"], texts["branches"], *map(texts.get, _OPTIONAL_TABLES)
     )
 
 

@@ -1,28 +1,22 @@
 """A plan's states in a report: the year as a map, duration curves, the critical hours, and energy."""
 
-import re
-from contextlib import suppress
-from datetime import datetime
-
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap, TwoSlopeNorm
 from matplotlib.patches import Patch
 
-from gridsite.model.arrays import Floats, Ints
+from gridsite.model.arrays import Floats
 from gridsite.report.canvas import BLUE, FAINT, HALF_PT, LIMIT_LINE, VERMILION, Chart
-from gridsite.report.devices import capitalised, short_title
+from gridsite.report.devices import capitalised, plural, short_title
 from gridsite.report.document import Block, Heading
-from gridsite.report.plot import Plot, Ticks, padded_range
+from gridsite.report.plot import Plot, padded_range
 from gridsite.report.profiles import STYLES
 from gridsite.report.saved_run import Columns, Document, SavedRun
 from gridsite.report.state_words import critical_states, has_hours, has_states
+from gridsite.report.timeline import Timeline, dated_timeline
 from gridsite.tables.display import TextTable, number
 
 CURVE_POINTS = 400
-MOST_DAYS = 4000
-MOST_TICKS = 12
 MARGIN_COLOURS = LinearSegmentedColormap.from_list("margin", [VERMILION, "#fde3cf", "#dbeaf5", BLUE], 256)
-_STAMP = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d")
 _WHO = {"base_": "Without the plan", "": "With the plan"}
 
 
@@ -52,40 +46,25 @@ def state_blocks(run: SavedRun) -> list[Block]:
 
 
 def _margin_maps(rows: Columns, low_pu: float, high_pu: float) -> list[Block]:
-    dated = np.flatnonzero([_is_moment(name) for name in rows["name"]])
-    hours = np.array([rows["name"][row] for row in dated], dtype="datetime64[m]").astype("datetime64[h]")
-    days, column = np.unique(hours.astype("datetime64[D]"), return_inverse=True)
-    if len(dated) < 24 or len(days) > MOST_DAYS:
+    if not (timeline := dated_timeline(rows)).suits_a_calendar:
         return []
     margins = {}
     for prefix in _WHO:
         if f"{prefix}v_min_pu" in rows:
-            lowest, highest = (rows.numbers(prefix + name)[dated] for name in ("v_min_pu", "v_max_pu"))
+            lowest, highest = (
+                rows.numbers(prefix + name)[timeline.rows] for name in ("v_min_pu", "v_max_pu")
+            )
             margins[prefix] = np.nan_to_num(np.minimum(lowest - low_pu, high_pu - highest), nan=-np.inf)
     known = np.concatenate([values[np.isfinite(values)] for values in margins.values()])
     ends = min(float(known.min()), -0.01), max(float(known.max()), 0.01)
-    cells = (hours.astype(np.int64) % 24, column)
-    return [_margin_map(prefix, values, cells, days, ends) for prefix, values in margins.items()]
+    return [_margin_map(prefix, values, timeline, ends) for prefix, values in margins.items()]
 
 
-def _is_moment(name: str) -> bool:
-    with suppress(ValueError):  # a user's own name may only look like one
-        return bool(_STAMP.fullmatch(name) and datetime.fromisoformat(name))
-    return False
-
-
-def _margin_map(
-    prefix: str, margin_pu: Floats, cells: tuple[Ints, Ints], days: np.ndarray, ends: tuple[float, float]
-) -> Chart:
-    grid = np.full((24, len(days)), np.nan)
-    np.fmin.at(grid, cells, margin_pu.clip(ends[0]))
+def _margin_map(prefix: str, margin_pu: Floats, timeline: Timeline, ends: tuple[float, float]) -> Chart:
+    grid = timeline.by_hour_and_day(margin_pu.clip(ends[0]), np.fmin)
     shade = TwoSlopeNorm(0.0, *ends)(grid)
     # The middle third of the colours is skipped, so that inside and outside the band never look alike.
     colours = MARGIN_COLOURS.with_extremes(bad=FAINT)(np.ma.masked_invalid(shade * 2 / 3 + (grid >= 0) / 3))
-    plot = Plot("Day", "Hour of the day", height_pt=150)
-    plot.axes.imshow(
-        colours, aspect="auto", origin="lower", interpolation="none", extent=(0, len(days), 0, 24)
-    )
     keys = (
         (0.0, f"{-ends[0]:.3f} pu outside"),
         (1 / 3, "Just outside"),
@@ -93,23 +72,10 @@ def _margin_map(
         (1.0, f"{ends[1]:.3f} pu inside"),
     )
     caption = f"{_WHO[prefix]}: how far the worst bus is inside or outside the voltage band, hour by hour."
-    return plot.chart(
-        f"{prefix}margin",
-        f"{caption} Grey hours have no row." if np.isnan(grid).any() else caption,
-        [Patch(color=MARGIN_COLOURS(at), label=label) for at, label in keys],
-        x_ticks=_day_ticks(days),
-        y_ticks={float(hour): f"{hour:02}:00" for hour in range(0, 25, 6)},
-    )
-
-
-def _day_ticks(days: np.ndarray) -> Ticks:
-    """At the starts of years, months or days: the longest period of which there are a few."""
-    for unit, pattern in (("Y", "%Y"), ("M", "%b"), ("D", "%d %b")):
-        periods, starts = np.unique(days.astype(f"datetime64[{unit}]"), return_index=True)
-        if len(periods) >= 3 or unit == "D":
-            step = -(-len(periods) // MOST_TICKS)
-            return {float(start): days[start].item().strftime(pattern) for start in starts[::step]}
-    raise AssertionError
+    if np.isnan(grid).any():
+        caption += " Grey hours have no row."
+    keyed = [Patch(color=MARGIN_COLOURS(at), label=label) for at, label in keys]
+    return timeline.calendar(f"{prefix}margin", caption, colours, keyed)
 
 
 def _duration_curve(
@@ -155,11 +121,13 @@ def _energy_table(result: Document) -> TextTable:
         if len(own) > 1:
             rows.append(
                 [
-                    f"{title}s, in all",
+                    f"{plural(title)}, in all",
                     "",
                     *(number(sum(d[key] for d in own), 1) for key in ("mwh", "mvarh")),
                     "",
                 ]
             )
     note = "In a year of 8,760 hours: drawn by stations and other loads, and injected by the rest."
+    if any(kind["role"] == "storage" for kind in kinds.values()):
+        note += " Storage takes more than it gives, by its losses."
     return TextTable(("Device", "Bus", "MWh", "Mvarh", "Full-load hours"), rows, (1, 2, 3, 4), note)

@@ -24,6 +24,7 @@ SHAPES_OF_ROLE = {
     "load": ["hexagon"],
     "generator": ["triangle", "pentagon", "circle"],
     "compensator": ["cross"],
+    "storage": ["battery"],
 }
 
 # Key points get room first, stay apart as long as they can, and name their buses. Others gather into crowds
@@ -77,7 +78,8 @@ def _devices(run: SavedRun) -> Iterator[Layer]:
         devices = [each for each in run.stored.get("plan", ()) if each["kind"] == kind["kind"]]
         points = Points(run.rows_with(kind["kind"]), [*map(_device_note, devices)])
         title, shape = capitalised(kind["title"]), next(shapes[kind["role"]])
-        letter = title[:1] if sum(other["role"] == kind["role"] for other in kinds) > 1 else ""
+        has_likes = kind["role"] == "storage" or sum(other["role"] == kind["role"] for other in kinds) > 1
+        letter = title[:1] if has_likes else ""  # a battery's outline is close to a station's
         yield Layer(title, "The plan", "bus", shape, DEVICE_COLOUR, [Points(), points], letter)
 
 

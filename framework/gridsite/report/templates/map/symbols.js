@@ -28,6 +28,9 @@ const SHAPES = {
     [-ARM, -1], [ARM, -1], [ARM, -ARM], [1, -ARM], [1, ARM], [ARM, ARM],
     [ARM, 1], [-ARM, 1], [-ARM, ARM], [-1, ARM], [-1, -ARM], [-ARM, -ARM],
   ),
+  battery: outline(
+    [-0.3, -1], [0.3, -1], [0.3, -0.65], [0.68, -0.65], [0.68, 1], [-0.68, 1], [-0.68, -0.65], [-0.3, -0.65],
+  ),
   rings: (pen, radius) => {
     for (const x of [-0.38 * radius, 0.38 * radius]) {
       pen.moveTo(x + 0.62 * radius, 0);
