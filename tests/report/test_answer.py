@@ -2,12 +2,14 @@
 
 import json
 import re
+import shutil
 
 import pytest
 
 import gridsite
 from gridsite import Device
 from gridsite.report.answer import plan_verdict
+from gridsite.report.pages import write_report
 from gridsite.report.result_tables import figures_table
 from support.reports import opening, printed, words
 
@@ -98,3 +100,34 @@ def test_the_terminal_and_the_report_have_the_same_figures(year):
     cells = " ".join(cell for row in table.rows for cell in row if cell)
     assert "0.90377 (bus 18)" in cells
     assert cells in words(year) and cells in " ".join(printed(year).split())
+
+
+def alternative(number, title, **figures):
+    amounts = ("investment", "changes", "unserved_mwh", "curtailed_mwh", "battery_kva", "compensator_kva")
+    usual = {"holds": True, "is_plan": False, "broken": [], "station_kw": 400.0, "cost_per_year": 30_000.0}
+    return {"number": number, "title": title} | dict.fromkeys(amounts, 0) | usual | figures
+
+
+@pytest.mark.slow
+def test_alternatives_follow_the_opening_and_precede_the_terminals_answer(year, tmp_path):
+    folder, result = shutil.copytree(year, tmp_path / "run"), json.loads((year / "result.json").read_text())
+    result["alternatives"] = [
+        alternative(1, "All together", is_plan=True, investment=50_000.0, compensator_kva=500.0),
+        alternative(
+            2, "Stations alone", holds=False, broken=["Lowest voltage", "DG share"], cost_per_year=None
+        ),
+        alternative(3, "Wires alone", investment=90_000.0, changes=2),
+        alternative(4, "Flexibility alone", battery_kva=50.0, unserved_mwh=0.0421),
+    ]
+    (folder / "result.json").write_text(json.dumps(result))
+    write_report(folder)
+    rows = (
+        "1 All together * Yes 50,000 30,000 500 kvar of compensators "
+        "2 Stations alone No: lowest voltage, DG share 0 - nothing more "
+        "3 Wires alone Yes 90,000 30,000 2 changes to the network "
+        "4 Flexibility alone Yes 0 30,000 50 kW of batteries; 0.042 MWh a year not served"
+    )
+    assert rows in words(folder).partition(opening(folder))[2].partition("What to build")[0]
+    before_the_answer = " ".join(printed(folder).split()).partition(" Feasible plan")[0]
+    assert rows in before_the_answer and before_the_answer.endswith("plan=RUN_FOLDER pick=NUMBER")
+    assert "Alternative" not in words(year) + printed(year)

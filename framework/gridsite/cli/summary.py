@@ -6,6 +6,7 @@ from rich.console import Console
 
 from gridsite.cli.terminal import say, show, show_verdict
 from gridsite.errors import listing
+from gridsite.report.alternative_words import alternatives_table
 from gridsite.report.answer import hosting_verdict, plan_verdict
 from gridsite.report.change_words import changes_table
 from gridsite.report.cost_words import cost_table
@@ -43,6 +44,7 @@ def print_result(out: Console, result: Document) -> None:
         _print_base_case(out, result)
         verdict = None
     _print_notes(out, "Warnings", result["warnings"], "bold yellow")
+    _print_tables(out, alternatives_table(result))
     if verdict:
         show_verdict(out, verdict)
 

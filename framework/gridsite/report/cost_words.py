@@ -70,7 +70,7 @@ def cost_table(result: Document) -> TextTable | None:
     note = (
         "Energy is all that the sources give or take: for existing loads, stations and loss, less generation."
     )
-    if _is_for_operator(result):
+    if is_for_operator(result):
         drivers = " and the drivers'" if "distance_per_year" in cost else ""
         note = f"These are the network operator's{drivers} costs. Emissions are those of the whole feeder."
     return TextTable(headers, rows, range(1, len(headers)), note)
@@ -114,7 +114,7 @@ def yearly_sentences(result: Document) -> list[str]:
     if "total_per_year" not in cost or not has_yearly_costs(result):
         return []
     total = _against_no_plan(result, cost["total_per_year"], cost["base_total_per_year"])
-    if _is_for_operator(result):
+    if is_for_operator(result):
         whom = "the operator and the drivers" if "distance_per_year" in cost else "the operator"
         return [f"A year costs {whom} {total}."]
     said = f"A year costs all payers together {total}. That includes all the energy that the feeder buys."
@@ -136,6 +136,10 @@ def has_yearly_costs(result: Document) -> bool:
     return has_hours(result) or result["problem"]["objective"] != "investment"
 
 
+def is_for_operator(result: Document) -> bool:
+    return result.get("itemised_cost", {}).get("payer") == "operator"
+
+
 def _investments(result: Document) -> dict[str, float]:
     """By payer, of those that invest. A run folder of an earlier release names no payers."""
     by_payer = result.get("itemised_cost", {}).get("by_payer", {})
@@ -145,7 +149,3 @@ def _investments(result: Document) -> dict[str, float]:
 def _against_no_plan(result: Document, after: float, before: float) -> str:
     change = f"{number(abs(after - before), money_decimals(after))} {'less' if after < before else 'more'}"
     return f"{amount_of_money(result, after)}, which is {change} than with no plan"
-
-
-def _is_for_operator(result: Document) -> bool:
-    return result.get("itemised_cost", {}).get("payer") == "operator"

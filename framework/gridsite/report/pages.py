@@ -5,6 +5,7 @@ from typing import cast
 
 from gridsite.errors import InputError, listing
 from gridsite.report import phase_words, profiles, provenance, search_charts, year
+from gridsite.report.alternative_words import alternatives_table
 from gridsite.report.answer import base_verdict, hosting_verdict, plan_verdict
 from gridsite.report.canvas import house_style
 from gridsite.report.change_words import changes_table
@@ -86,7 +87,10 @@ def _main_part(run: SavedRun, picture: Section) -> list[Section]:
     """The answer, what the command itself found, and then the plan or the feeder as it stands."""
     result = run.result
     warnings = Verdict("warn", "Warnings", result["warnings"]) if result["warnings"] else None
-    sections = [Section("", [_verdict(run), warnings, *hosting_blocks(run)])]
+    sections = [
+        Section("", [_verdict(run), warnings, *hosting_blocks(run)]),
+        Section("Alternatives", [alternatives_table(result)]),
+    ]
     if "day" in result:
         sections += [
             Section("Limits broken", [day_violations(result)]),
