@@ -10,22 +10,29 @@ install = ($(1)/bin/uv pip install --quiet --compile-bytecode --python $(1)/bin/
 	|| $(1)/bin/python -m pip install --quiet $(2)) \
 	&& $(1)/bin/python -m compileall -q framework plugins
 
-.PHONY: run test test-slow compile lint docs test-wheel test-browser test-ray test-lowest bench reproduce pins clean
+.PHONY: run test test-slow compile compile-balanced compile-unbalanced lint docs
+.PHONY: test-wheel test-browser test-ray test-lowest bench reproduce pins clean
 .PRECIOUS: %/bin/uv
 
 run: $(VENV)/.installed
 	$(BIN)/gridsite run $(ARGS)
 
 test: $(VENV)/.installed-test
+	$(MAKE) --no-print-directory -j 2 compile
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 test-slow: test-wheel
 	$(MAKE) run ARGS='tracking=none hydra.run.dir=$(VENV)/first-run' > /dev/null
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 -m slow $(ARGS)
 
-compile: $(VENV)/.installed-test
-	$(BIN)/python -c 'import gridsite as g; g.simulate_day(g.run(certify=True).plan, day={"days": 1})'
+# Fills numba's cache in two halves of about equal length. Otherwise each test worker would compile all of it.
+compile: compile-balanced compile-unbalanced
 
+compile-balanced: $(VENV)/.installed-test
+	$(BIN)/python -c 'import gc, gridsite as g; gc.disable(); g.simulate_day(g.run(certify=True).plan, day={"days": 1})'
+
+compile-unbalanced: $(VENV)/.installed-test
+	$(BIN)/python -c 'import gc, gridsite as g; gc.disable(); g.inspect(network="examples/unbalanced/Master.dss")'
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

@@ -1,6 +1,14 @@
+import gc
 import signal
 
 import pytest
+
+# The libraries make millions of lasting objects, which Python's collector would keep scanning.
+gc.set_threshold(100_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

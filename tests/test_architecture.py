@@ -1,6 +1,7 @@
 """Imports run one way, and each heavy library stays where it belongs."""
 
 import ast
+import functools
 import re
 import sys
 import tomllib
@@ -119,6 +120,9 @@ INTERNAL_ATTRIBUTES = {name for name in dir(gridsite.Feeder) if name[0] != "_"} 
 }
 
 
+parsed = functools.cache(ast.parse)  # several tests read every file
+
+
 def imports(node):
     """Modules imported at run time, at the top of the file or inside a function."""
     if isinstance(node, ast.Import):
@@ -132,7 +136,7 @@ def imports(node):
 
 
 def faults(part, source):
-    for module in imports(ast.parse(source)):
+    for module in imports(parsed(source)):
         library, _, rest = module.partition(".")
         target = rest.partition(".")[0]
         if OWNER_OF_LIBRARY.get(library, part) != part:
@@ -148,7 +152,7 @@ def faults(part, source):
 
 
 def internals_used(source):
-    for node in ast.walk(ast.parse(source)):
+    for node in ast.walk(parsed(source)):
         if isinstance(node, ast.Attribute):
             of_package = ast.unparse(node.value) == "gridsite" and node.attr not in gridsite.__all__
             if of_package or node.attr in INTERNAL_ATTRIBUTES:
@@ -193,7 +197,7 @@ def test_no_plugin_modules_import_each_other_in_a_circle():
     graph = nx.DiGraph(
         (module, name if name in sources else name.rpartition(".")[0])
         for module, path in sources.items()
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        for node in ast.walk(parsed(path.read_text("utf-8")))
         if isinstance(node, ast.Import | ast.ImportFrom)
         for name in imports(node)
         if name.startswith("gridsite_plugins")
@@ -207,7 +211,7 @@ def test_no_modules_of_planning_import_each_other_in_a_circle():
     graph = nx.DiGraph(
         (".".join(path.relative_to(FRAMEWORK.parent).with_suffix("").parts), name.rpartition(".")[0])
         for path in (FRAMEWORK / "planning").rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        for node in ast.walk(parsed(path.read_text("utf-8")))
         if isinstance(node, ast.ImportFrom)
         for name in imports(node)
         if name.startswith("gridsite.planning")
@@ -261,7 +265,7 @@ def test_every_library_that_is_imported_is_declared():
     }
     sources = [*FRAMEWORK.rglob("*.py"), *PLUGINS.parent.rglob("*.py")]
     libraries = {
-        name.partition(".")[0] for path in sources for name in imports(ast.parse(path.read_text("utf-8")))
+        name.partition(".")[0] for path in sources for name in imports(parsed(path.read_text("utf-8")))
     }
     libraries -= {*sys.stdlib_module_names, "gridsite", "gridsite_plugins", "hydra_plugins"}
     providers = packages_distributions()

@@ -36,7 +36,7 @@ def study_of(**options):
         ("ieee33", "weakest", 20.157),
         ("ieee33", "free", 18.099),
         ("ieee118", "weakest", 328.348),
-        ("ieee118", "free", 222.057),
+        pytest.param("ieee118", "free", 222.057, marks=pytest.mark.slow),
     ],
 )
 def test_the_published_cases_close(network, rule, optimum_kw):

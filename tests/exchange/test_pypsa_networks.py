@@ -21,9 +21,7 @@ def exported(network, folder):
     return FeederFile(path=str(folder)).load()
 
 
-@pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 40))]
-)
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 40))])
 def test_a_random_network_solves_as_in_pypsa(seed, tmp_path):
     network = random_network(seed)
     feeder = exported(network, tmp_path)

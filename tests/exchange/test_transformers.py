@@ -9,13 +9,14 @@ import gridsite
 from gridsite.flow.solver import solver_for
 from gridsite_plugins.networks.matpower import read_matpower
 from gridsite_plugins.networks.pandapower import from_net
+from support.pandapower_nets import empty_net
 
 PLAN = [gridsite.Device("station", 2, 40.0, 10.0)]
 
 
 def random_substation(seed, core=True):
     """Windings off their buses' voltages, a tap on either side, and power flowing either way."""
-    rng, net = np.random.default_rng(seed), pp.create_empty_network()
+    rng, net = np.random.default_rng(seed), empty_net()
     for kv, name in ((20, "Primary"), (0.4, "Station"), (0.4, "O'Neill's farm")):
         pp.create_bus(net, kv, name=name, min_vm_pu=0.93, max_vm_pu=1.1)
     pp.create_ext_grid(net, 0)
@@ -51,7 +52,7 @@ def solved(net):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 12))]
+    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 12))]
 )
 def test_loading_equals_pandapowers_and_survives_each_export(seed, tmp_path):
     net = random_substation(seed, core=seed % 3)
@@ -134,7 +135,7 @@ def test_limits_in_the_file_are_pointed_out_and_applied_on_request(tmp_path):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_three_windings_agree_with_runpp(seed):
-    rng, net = np.random.default_rng(seed), pp.create_empty_network()
+    rng, net = np.random.default_rng(seed), empty_net()
     high, medium, low, far = (pp.create_bus(net, kv) for kv in (110, 20, 10, 20))
     pp.create_ext_grid(net, high, 1.02)
     pp.create_transformer3w_from_parameters(
@@ -180,7 +181,7 @@ def test_three_windings_agree_with_runpp(seed):
 
 @pytest.mark.parametrize("step_degree", [np.nan, 0.0])
 def test_a_star_point_tap_that_runpp_drops_is_named(step_degree):
-    net = pp.create_empty_network()
+    net = empty_net()
     buses = [pp.create_bus(net, kv) for kv in (110, 20, 10)]
     pp.create_ext_grid(net, buses[0])
     pp.create_transformer3w(net, *buses, "63/25/38 MVA 110/20/10 kV", tap_pos=-3, tap_at_star_point=True)

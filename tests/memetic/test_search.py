@@ -243,7 +243,7 @@ def test_it_plans_for_several_states_as_well_as_rivals_with_three_times_its_budg
     assert ours.violation == 0
     for name in ("de", "pso"):
         rival = best_of(case, 15_000, optimiser=name)
-        assert rival.violation or ours.objective <= rival.objective * (1 + 1e-6)
+        assert rival.violation == 0 and ours.objective <= rival.objective * (1 + 1e-6)
 
 
 def test_an_objective_with_a_known_minimum_is_met_exactly():

@@ -10,12 +10,12 @@ from support.placement import placement_options, placement_rows
 
 ROWS = placement_rows()
 ROUNDING_KW = 5e-5  # of the table
+QUICK = [name for name, row in ROWS.items() if row["feeder"] == "ieee33" and int(row["count"]) <= 2]
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * ("118" in name)) for name in ROWS]
+    "name", [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in ROWS]
 )
-@pytest.mark.slow
 def test_the_default_optimiser_finds_the_optimum_and_no_bound_is_above_it(name):
     row = ROWS[name]
     is_small = int(row["count"]) <= 3

@@ -41,9 +41,8 @@ def test_a_few_states_close_at_the_optimum(seed, features, limits):
 
 
 @pytest.mark.parametrize(
-    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed > 3)) for seed in range(12)]
+    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 12))]
 )
-@pytest.mark.slow
 def test_no_stage_of_a_long_table_is_above_a_plan_that_only_just_holds(seed, tmp_path):
     rng, table = np.random.default_rng(seed), random_table(seed, 40)
     if seed % 2:

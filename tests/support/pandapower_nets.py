@@ -14,6 +14,18 @@ def unsolved(make):
         return make()
 
 
+@functools.cache
+def _empty_net():
+    return pp.create_empty_network()
+
+
+def empty_net(name=""):
+    """As `create_empty_network` gives it. A copy takes a tenth of the time."""
+    net = copy.deepcopy(_empty_net())
+    net.name = name
+    return net
+
+
 def _simbench(code):
     import simbench
 
@@ -45,7 +57,7 @@ def substation():
 
 @functools.cache
 def _substation():
-    net = pp.create_empty_network(name="substation")
+    net = empty_net("substation")
     pp.create_bus(net, 110, index=5, geodata=(7.5, 48.25))
     pp.create_buses(net, 5, 20, index=[10, 11, 20, 21, 22])
     pp.create_ext_grid(net, 5, vm_pu=1.02, va_degree=10)

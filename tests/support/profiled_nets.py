@@ -6,12 +6,12 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from support.pandapower_nets import solve
+from support.pandapower_nets import empty_net, solve
 
 
 def profiled_net(steps=8, start="2016-06-01 11:00"):
     """Each bus with a ZIP load has nothing else, since runpp would share the ZIP parts out."""
-    net = pp.create_empty_network(name="village")
+    net = empty_net(name="village")
     buses = pp.create_buses(net, 7, 20.0)
     pp.create_ext_grid(net, buses[0], 1.02)
     for start_bus, end_bus in ((0, 1), (1, 2), (2, 3), (1, 4), (4, 5)):

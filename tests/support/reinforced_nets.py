@@ -10,7 +10,7 @@ from pandapower.control import DiscreteTapControl
 
 import gridsite
 from gridsite import Change, Device
-from support.pandapower_nets import solve
+from support.pandapower_nets import empty_net, solve
 from support.reinforcement import public_net
 
 LINES, TRANSFORMERS, REGULATORS = (
@@ -30,7 +30,7 @@ def listed_case(row):
 
 def random_net(seed):
     """Three voltage levels. Lines 0 to 3 are at 20 kV and 4 and 5 at 0.4 kV; odd ones point to the source."""
-    rng, net = np.random.default_rng(seed), pp.create_empty_network()
+    rng, net = np.random.default_rng(seed), empty_net()
     pp.create_buses(net, 9, [110, 20, 20, 20, 20, 20, 0.4, 0.4, 0.4], index=range(10, 19))
     pp.create_ext_grid(net, 10, vm_pu=rng.uniform(0.99, 1.02))
     for high, low, kind in ((10, 11, "25 MVA 110/20 kV"), (14, 16, "0.4 MVA 20/0.4 kV")):

@@ -92,18 +92,24 @@ def test_a_failed_report_loses_nothing(command, index, monkeypatch):
         (["partitioner.zones=99"], "more zones than buses"),
         (["network=file"], "network.path is required"),
         (["network=file", "network.path=1e3"], "1e3: no such file"),
-        (["-m", "network=file", "network.path=007", "seed=0,1"], "007: no such file"),
+        pytest.param(
+            ["-m", "network=file", "network.path=007", "seed=0,1"],
+            "007: no such file",
+            marks=pytest.mark.slow,
+        ),
         (["seed=0,1"], "add -m"),
         (["workers=2"], "add -m"),
         (["tracking=server"], "MLFLOW_TRACKING_URI"),
         (["--experimental-rerun", "config.pickle"], "unknown option"),
         (["-m", "seed=0,1", "partitioner.zones=99"], "more zones than buses"),
-        (["-m", "optimiser=de,pso", "optimiser.crossover=0.5"], "It goes with"),
-        (["-m", "optimiser=de,nosuch"], "unknown optimiser nosuch"),
+        pytest.param(
+            ["-m", "optimiser=de,pso", "optimiser.crossover=0.5"], "It goes with", marks=pytest.mark.slow
+        ),
+        pytest.param(["-m", "optimiser=de,nosuch"], "unknown optimiser nosuch", marks=pytest.mark.slow),
         (["-m", "seed=range(1000000000)"], "limit"),
-        (["-m", "seed=range(0)"], "no jobs"),
+        pytest.param(["-m", "seed=range(0)"], "no jobs", marks=pytest.mark.slow),
         (["-m", "tracking=none,mlflow"], "cannot be swept"),
-        (["-m", "seed=0,1", "hydra.sweep.subdir=same"], "its own folder"),
+        pytest.param(["-m", "seed=0,1", "hydra.sweep.subdir=same"], "its own folder", marks=pytest.mark.slow),
     ],
 )
 def test_bad_input_gives_one_message_and_writes_nothing(command, tmp_path, arguments, message):

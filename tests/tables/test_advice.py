@@ -92,13 +92,12 @@ CHANGES = {
 }
 
 
-QUICK = ("no headers", "ends", "plan", "series", "sessions")
+QUICK = ("no headers", "series")
 
 
 @pytest.mark.parametrize(
     "change", [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in CHANGES]
 )
-@pytest.mark.slow
 def test_following_the_advice_gives_the_clean_files_result(change, expected, tmp_path):
     figures, followed, _ = outcome(tmp_path, CLEAN | CHANGES[change])
     assert followed and figures == expected

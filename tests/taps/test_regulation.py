@@ -13,6 +13,7 @@ import gridsite
 from gridsite import Branch, Bus, Device, Feeder, InputError, Load, Source, TapChanger
 from gridsite.cli.main import main
 from gridsite.flow.solver import solver_for
+from support.pandapower_nets import empty_net
 from support.peers import pgm_solve
 from support.replay import write_table
 from support.switching import SWITCHING
@@ -22,7 +23,7 @@ FILE = {"regulate": "file"}
 
 
 def substation(side="hv", twins=False, tap_pos=0):
-    net = pp.create_empty_network(name="substation")
+    net = empty_net(name="substation")
     high, *low = pp.create_bus(net, 110), *pp.create_buses(net, 5, 20)
     pp.create_ext_grid(net, high, 1.02)
     for bus in low[: 1 + twins]:

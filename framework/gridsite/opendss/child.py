@@ -9,15 +9,18 @@ import tempfile
 from contextlib import suppress
 
 from gridsite.errors import InputError
-from gridsite.opendss.jobs import read_model, solve_model
-from gridsite.opendss.powers_over_time import powers_over_time
 
 MAX_MEMORY_BYTES = 4 << 30
 GRACE_S = 5  # the parent stops a late job first, unless it has itself been killed
-JOBS = {"read": read_model, "solve": solve_model, "series": powers_over_time}
 
 
 def main() -> None:
+    # The engine's wrapper imports pandas if it can. No job needs it, and it doubles the time to start.
+    sys.modules["pandas"] = None  # type: ignore[assignment]
+    from gridsite.opendss.jobs import read_model, solve_model
+    from gridsite.opendss.powers_over_time import powers_over_time
+
+    jobs = {"read": read_model, "solve": solve_model, "series": powers_over_time}
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # the engine prints
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -30,7 +33,7 @@ def main() -> None:
             return
         _end_after(math.ceil(time_limit_s) + GRACE_S)
         try:
-            answer = "", JOBS[job](*arguments)  # type: ignore[operator]
+            answer = "", jobs[job](*arguments)  # type: ignore[operator]
         except InputError as error:
             answer = str(error), None
         except Exception as error:
