@@ -8,6 +8,7 @@ import gridsite
 from gridsite import InputError
 from gridsite_plugins.partitioners.common.coupling import Capacities, CouplingStrength, Distances
 from gridsite_plugins.partitioners.common.graph import BusGraph
+from gridsite_plugins.partitioners.common.groups import Groups
 from support.feeders import PUBLISHED_ZONES, bundled, random_feeder
 
 ALGORITHMS = ["ecs", "topological", "kmeans"]
@@ -81,7 +82,7 @@ def test_rows_equal_the_dense_definitions_with_loops_and_ratings(seed):
     feeder = random_feeder(seed, 24, loops=seed % 5, rated=seed % 2 == 0)
     graph = BusGraph(feeder)
     distances = Distances(graph)
-    capacities, coupling = Capacities(graph, distances.core), CouplingStrength(graph)
+    capacities, coupling = Capacities(graph, distances.core), CouplingStrength(Groups(graph))
     ours = ([1 / distances.row(bus), capacities.row(bus), coupling.row(bus)] for bus in range(graph.count))
     for found, expected in zip(np.stack(list(ours), axis=1), by_definition(feeder), strict=True):
         expected = expected[np.ix_(graph.feeder_bus, graph.feeder_bus)]

@@ -39,7 +39,7 @@ def single_job(command: str, options: dict[str, Any], folder: Path, setting: Job
 
     with progress_display() as progress:
         with job_log(folder, setting):
-            study = prepare(settings, progress)
+            study = prepare(settings, progress, command=command, has_plan=own.has_plan)
         # A search may be long, so its user hears of a broken store first. Other jobs may yet meet bad input.
         tracker = _opened(own.tracking, progress) if command == "run" else None
         if tracker and tracker.fault:

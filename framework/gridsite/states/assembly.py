@@ -1,6 +1,6 @@
 """Ties a table of states to a feeder: which column each load and each existing generator follows."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,7 +42,7 @@ class GivenStates:
 
 def assemble_states(
     feeder: Feeder,
-    zones: Members,
+    zones: Callable[[], Members],
     settings: StateSettings,
     classes: LoadSettings,
     kinds: Mapping[str, DeviceKind],
@@ -62,7 +62,7 @@ def assemble_states(
     cases, weekday = extremes_table(settings, kinds), None
     if settings.weekday:
         # Buses share a group if they follow the same columns both in the table and on that day.
-        pairs = np.column_stack([load_group, bus_classes(feeder, zones, classes, notes)])
+        pairs = np.column_stack([load_group, bus_classes(feeder, zones(), classes, notes)])
         groups, load_group = np.unique(pairs, axis=0, return_inverse=True)
         followed = [followed[group] for group in groups[:, 0]]
         by_class = [LOAD_CLASSES[each] for each in groups[:, 1]]
@@ -89,7 +89,7 @@ def assemble_states(
 
 
 def _load_columns(
-    table: StateTable, feeder: Feeder, zones: Members, classes: LoadSettings, notes: Notes
+    table: StateTable, feeder: Feeder, zones: Callable[[], Members], classes: LoadSettings, notes: Notes
 ) -> tuple[list[str], Ints]:
     """The columns that loads follow, and each bus's place among them. Classes are guessed only if need be."""
     is_assigned = classes.default != "by_size" or any(each.zones or each.buses for each in classes.classes)
@@ -98,7 +98,7 @@ def _load_columns(
         return ["load"], np.zeros(len(feeder.buses), dtype=np.int64)
     if len(given) == 1 and "load" not in table.columns:
         return given, np.zeros(len(feeder.buses), dtype=np.int64)
-    of_bus = bus_classes(feeder, zones, classes, notes, guess="load" not in table.columns)
+    of_bus = bus_classes(feeder, zones(), classes, notes, guess="load" not in table.columns)
     present, load_group = np.unique(of_bus, return_inverse=True)
     followed = [(*LOAD_CLASSES, "load")[index] for index in present]
     if lacking := [name for name in followed if name not in table.columns]:

@@ -114,7 +114,8 @@ def document(result: Result) -> dict[str, Any]:
         "hosting": result.hosting,
     }
     parts |= {key: part for key, part in optional.items() if part is not None}
-    parts["assumptions"] = [*dict.fromkeys([*study.assumptions, *(day.assumptions if day else ())])]
+    assumed = [*study.assumptions, *study.zones.assumptions, *(day.assumptions if day else ())]
+    parts["assumptions"] = [*dict.fromkeys(assumed)]
     parts["warnings"] = [*study.warnings, *(day.warnings if day else ())]
     if "geojson" in settings.export:
         from gridsite.export.geojson import geojson_warnings

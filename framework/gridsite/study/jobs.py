@@ -43,7 +43,9 @@ def run(network: Any = None, **options: Any) -> Result:
 
 def inspect(network: Any = None, **options: Any) -> Result:
     """The base case and the zones, with no search."""
-    return Result("inspect", _study(options if network is None else options | {"network": network}))
+    return Result(
+        "inspect", _study(options if network is None else options | {"network": network}, command="inspect")
+    )
 
 
 def evaluate(plan: DevicesOrFile | Result, **options: Any) -> Result:
@@ -52,19 +54,19 @@ def evaluate(plan: DevicesOrFile | Result, **options: Any) -> Result:
     The option `changes` is a table of changes to the network, or a sequence of Change. A result or a run
     folder brings its own. `simulate_day` and `hosting` take it too.
     """
-    study, devices, changes = _study_of_plan(options, plan)
+    study, devices, changes = _study_of_plan("evaluate", options, plan)
     return evaluate_study(study, devices, changes=changes)
 
 
 def simulate_day(plan: DevicesOrFile | Result, **options: Any) -> Result:
     """The 24-hour study of a given plan."""
-    study, devices, changes = _study_of_plan(options, plan)
+    study, devices, changes = _study_of_plan("day", options, plan)
     return day_study(study, devices, changes=changes)
 
 
 def hosting(plan: DevicesOrFile | Result | None = None, **options: Any) -> Result:
     """How much more load and generation each bus can take, with a plan or without."""
-    study, devices, changes = _study_of_plan(options, plan)
+    study, devices, changes = _study_of_plan("hosting", options, plan)
     return hosting_study(study, devices, changes=changes)
 
 
@@ -170,7 +172,7 @@ def day_study(
             keys, fleet=dataclasses.replace(keys.fleet, vehicles=settings.station.vehicles)
         )
     assert result.assessment is not None
-    where = (result.assessment.verified.case, study.zones.members, result.plan)
+    where = (result.assessment.verified.case, study.zoning.zones.members, result.plan)
     day = simulate(*where, keys, settings.seed, progress, unknown_generation=settings.states.generation)
     return _certified(dataclasses.replace(result, day=day), progress)
 
@@ -198,21 +200,29 @@ def hosting_study(
     return _certified(result, progress) if has_plan else result
 
 
-def _study(options: dict[str, Any], plan: DevicesOrFile | Result | None = None) -> Study:
+def _study(
+    options: dict[str, Any],
+    plan: DevicesOrFile | Result | None = None,
+    *,
+    command: str = "run",
+    has_plan: bool = False,
+) -> Study:
     given = with_presets(with_file_prices(spelled_out(options)))
     result = result_behind(plan)
     given = with_result_options(given, result) if result else with_run_options(given, plan)
-    return prepare(read_settings(given))
+    return prepare(read_settings(given), command=command, has_plan=has_plan)
 
 
 def _study_of_plan(
-    options: dict[str, Any], plan: DevicesOrFile | Result | None
+    command: str, options: dict[str, Any], plan: DevicesOrFile | Result | None
 ) -> tuple[Study, DevicesOrFile | None, ChangesOrFile | None]:
     changes, result = options.pop("changes", None), result_behind(plan)
     if isinstance(plan, Result):
         devices, own_changes = plan_of(plan, options.pop("pick", None))
-        return _study(options, plan), devices, own_changes if changes is None else changes
-    return _study(options, plan), plan, result.changes if result and changes is None else changes
+        study = _study(options, plan, command=command, has_plan=True)
+        return study, devices, own_changes if changes is None else changes
+    study = _study(options, plan, command=command, has_plan=plan is not None or changes is not None)
+    return study, plan, result.changes if result and changes is None else changes
 
 
 def _assessed(command: str, study: Study, plan: Plan) -> Result:

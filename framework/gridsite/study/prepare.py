@@ -1,23 +1,24 @@
 """From settings to a checked planning case: feeder, base case, zones and sizes. No search happens here."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from gridsite.day.classes import Members
 from gridsite.day.existing import with_idle_storage
 from gridsite.errors import InputError, PluginError, listing
 from gridsite.flow.headroom import first_failure
 from gridsite.flow.results import Snapshot
 from gridsite.flow.solver import Solver, solver_for
-from gridsite.host.choice import Choice, choose
+from gridsite.host.choice import Choice
 from gridsite.host.registry import MOVED_PREFIX, OWN_ORIGIN, registry
 from gridsite.model.arrays import Bools, Floats
+from gridsite.model.device_kind import PER_ZONE
 from gridsite.model.feeder import Feeder
 from gridsite.model.site import Terms
-from gridsite.model.zones import Zones, zone_faults
+from gridsite.model.zones import Zones
 from gridsite.planning.core.case import MOST_SHORT_ROWS, PlanningCase
 from gridsite.planning.core.evaluation import base_case
 from gridsite.planning.core.limits import make_limits
@@ -32,26 +33,24 @@ from gridsite.planning.ratings import note_file_limits, voltage_band_pu, with_ra
 from gridsite.planning.taps import with_regulation
 from gridsite.progress import Progress, no_progress
 from gridsite.series.notes import Notes
-from gridsite.series.settings import LOAD_CLASSES
 from gridsite.states.assembly import GivenStates, assemble_states
 from gridsite.study.allowed_changes import terms_of, with_allowed_routes
 from gridsite.study.candidate_sites import on_candidate_sites
 from gridsite.study.given_devices import devices_on
 from gridsite.study.hashes import Hashes, hashes_of
 from gridsite.study.located_demand import LocatedDemand, check_reach, locate_demand
-from gridsite.study.phase_rules import backbone, zone_hosts
+from gridsite.study.phase_rules import zone_hosts
 from gridsite.study.price_notes import note_prices
-from gridsite.study.settings import DEFAULT_PLUGINS, Settings
+from gridsite.study.settings import Settings
+from gridsite.study.zoning import Zoning, has_own_partitioner
 from gridsite.tables.display import in_state
-
-MOST_BUSES_ZONED_IN_VAIN = 1000  # zones take long on more, and only colour the report of such a study
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
     settings: Settings
     case: PlanningCase
-    zones: Zones
+    zoning: Zoning
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
     given_feeder: Feeder  # before the user's ratings and taps
@@ -65,12 +64,19 @@ class Study:
         """Whether they are reported. The peak alone makes no year, unless the objective takes it for one."""
         return self.settings.states.has_hours or self.case.weighs_accounts
 
+    @property
+    def zones(self) -> Zones:
+        return self.zoning.shown
+
     @cached_property
     def hashes(self) -> Hashes:
         return hashes_of(self.settings, self.case, self.zones)
 
 
-def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
+def prepare(
+    settings: Settings, progress: Progress = no_progress, *, command: str = "run", has_plan: bool = False
+) -> Study:
+    """`command` and `has_plan` describe the job, and only decide whether it waits for zones."""
     progress("Feeder", 0.0, "reading")
     given_feeder = with_allowed_routes(load_feeder(settings.network), settings.change)
     feeder = with_ratings(given_feeder, settings.limits)
@@ -107,16 +113,20 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
     solver = solver_for(feeder, alternatives=alternatives)
     base = _solve_base_case(solver)
 
-    progress("Zones", 0.0, f"{len(feeder.buses):,} buses")
-    if alternatives and len(feeder.buses) > MOST_BUSES_ZONED_IN_VAIN and not _needs_zones(settings):
-        zones = Zones([feeder.bus_ids], assumptions=["No device is to be placed, so the feeder is one zone."])
-    else:
-        zones = _partition(
-            settings.partitioner, feeder, zone_hosts(feeder, is_candidate, settings, assumptions)
-        )
-    assumptions += zones.assumptions
-    warnings += zones.warnings
-    positions = [np.array([feeder.index(bus) for bus in zone]) for zone in zones.members]
+    zoning = Zoning(settings.partitioner, feeder, zone_hosts(feeder, is_candidate, settings, assumptions))
+
+    def zones() -> Members:
+        if not zoning.is_found:
+            progress("Zones", 0.0, f"{len(feeder.buses):,} buses")
+            assumptions.extend(zoning.zones.assumptions)
+            warnings.extend(zoning.zones.warnings)
+        return zoning.zones.members
+
+    places_nothing = command == "hosting" and not has_plan and zoning.is_large
+    is_by_zone = any(kind.count == PER_ZONE for kind in kinds.values()) and not places_nothing
+    needs_zones = is_by_zone or command in ("inspect", "day") or has_own_partitioner(settings)
+    members = zones() if needs_zones else [feeder.bus_ids]
+    positions = [np.array([feeder.index(bus) for bus in zone]) for zone in members]
     ground = Ground(
         feeder, base, positions, is_candidate, settings.siting, sites, located.demand if located else None
     )
@@ -130,7 +140,7 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
     note_file_limits(given_feeder, settings.limits, assumptions, warnings)
 
     progress("States", 0.0, settings.states.name)
-    given = assemble_states(feeder, zones.members, settings.states, settings.day.load, settings.kinds, notes)
+    given = assemble_states(feeder, zones, settings.states, settings.day.load, settings.kinds, notes)
     is_long = len(given.states) > MOST_SHORT_ROWS
     if given.load_group.any() or given.terms or (feeder.circuit and is_long):
         solver = solver_for(
@@ -155,7 +165,7 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
     return Study(
         settings,
         case,
-        zones,
+        zoning,
         tuple(dict.fromkeys(assumptions)),
         tuple(warnings),
         given_feeder,
@@ -163,16 +173,6 @@ def prepare(settings: Settings, progress: Progress = no_progress) -> Study:
         terms,
         located,
         sites,
-    )
-
-
-def _needs_zones(settings: Settings) -> bool:
-    """Also if the user has asked for some, or has given some zones a class of load."""
-    usual = choose("partitioner", DEFAULT_PLUGINS["partitioner"], settings.plugin)
-    return (
-        any(kind.count != 0 for kind in settings.kinds.values())
-        or settings.partitioner.as_options() != usual.as_options()
-        or any(getattr(settings.day.load, name).zones for name in LOAD_CLASSES)
     )
 
 
@@ -242,22 +242,3 @@ def _solve_base_case(solver: Solver) -> Snapshot:
         f"{math.floor(share * 1e6) / 1e4:.3g} % of it would solve. "
         "Check the units of load and impedance, and the voltage."
     )
-
-
-def _partition(partitioner: Choice, feeder: Feeder, is_candidate: Bools) -> Zones:
-    if feeder.circuit and getattr(partitioner.plugin, "on_backbone", False):
-        outline, head = backbone(feeder, is_candidate)
-        zones = _partition(partitioner, outline, is_candidate[[*map(feeder.index, outline.bus_ids)]])
-        is_member = (np.isin(head, [*map(outline.index, zone)]) for zone in zones.members)
-        members = [[feeder.bus_ids[bus] for bus in np.flatnonzero(each)] for each in is_member]
-        return dataclasses.replace(zones, members=members)
-    with partitioner.blamed():
-        zones = partitioner.plugin.partition(
-            feeder, [feeder.bus_ids[bus] for bus in np.flatnonzero(is_candidate)]
-        )
-        if not isinstance(zones, Zones):
-            raise PluginError(f"{partitioner} returned a {type(zones).__name__}, not gridsite.Zones")
-        if faults := list(zone_faults(zones.members, feeder)):
-            raise PluginError(f"{partitioner} returned bad zones: {'; '.join(faults)}")
-    own_ids = [[feeder.bus_ids[feeder.index(bus)] for bus in zone] for zone in zones.members]
-    return dataclasses.replace(zones, members=own_ids)

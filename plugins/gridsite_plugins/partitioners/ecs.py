@@ -7,6 +7,7 @@ from typing import ClassVar
 from gridsite import BusId, Feeder, Zones, hookimpl
 from gridsite_plugins.partitioners.common.coupling import CouplingStrength, Measure
 from gridsite_plugins.partitioners.common.graph import BusGraph
+from gridsite_plugins.partitioners.common.groups import starting_groups
 from gridsite_plugins.partitioners.common.newman import check_counts, newman_zones
 
 
@@ -28,8 +29,10 @@ class Ecs:
 
     def partition(self, feeder: Feeder, candidates: Sequence[BusId]) -> Zones:
         graph = BusGraph(feeder)
-        coupling = CouplingStrength(graph, self.distance, self.alpha)
-        return newman_zones(graph, coupling.row, candidates, self.zones, self.min_buses)
+        is_candidate = graph.mask(candidates)
+        groups = starting_groups(graph, is_candidate, self.zones)
+        weights = groups.weights(CouplingStrength(groups, self.distance, self.alpha).row)
+        return newman_zones(groups, weights, is_candidate, self.zones, self.min_buses)
 
 
 @hookimpl

@@ -16,6 +16,7 @@ from gridsite import BusId, Feeder, InputError, Zones, hookimpl
 from gridsite_plugins.arrays import Bools, Floats, Ints
 from gridsite_plugins.partitioners.common.coupling import CouplingStrength, Distances, Measure
 from gridsite_plugins.partitioners.common.graph import BusGraph
+from gridsite_plugins.partitioners.common.groups import Groups
 from gridsite_plugins.partitioners.common.newman import check_counts, modularity
 from gridsite_plugins.partitioners.ecs import Ecs
 
@@ -61,8 +62,9 @@ class KMeans:
             (_settle(graph, matrix, may_be_centre, start) for start in starts), key=lambda end: end[0]
         )
         labels = np.unique(labels, return_index=True)[1][labels]
+        buses = Groups(graph)
         return Zones(
-            graph.members(labels), modularity(graph, CouplingStrength(graph, self.distance).row, labels)
+            graph.members(labels), modularity(buses, CouplingStrength(buses, self.distance).row, labels)
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from gridsite import BusId, Feeder, Zones, hookimpl
 from gridsite_plugins.arrays import Floats
 from gridsite_plugins.partitioners.common.graph import BusGraph
+from gridsite_plugins.partitioners.common.groups import starting_groups
 from gridsite_plugins.partitioners.common.newman import check_counts, newman_zones
 
 
@@ -26,14 +27,17 @@ class Topological:
 
     def partition(self, feeder: Feeder, candidates: Sequence[BusId]) -> Zones:
         graph = BusGraph(feeder)
-        neighbours = graph.neighbours()
+        is_candidate = graph.mask(candidates)
+        groups = starting_groups(graph, is_candidate, self.zones)
+        neighbours: list[list[int]] = [[] for _ in range(groups.count)]
+        for start, end in groups.of_bus[np.unique(graph.ends, axis=0)].tolist():
+            neighbours[start].append(end)
+            neighbours[end].append(start)
 
-        def adjacency(bus: int) -> Floats:
-            row = np.zeros(graph.count)
-            row[neighbours[bus]] = 1
-            return row
+        def adjacency(group: int) -> Floats:
+            return np.bincount(neighbours[group], minlength=groups.count).astype(float)
 
-        return newman_zones(graph, adjacency, candidates, self.zones, self.min_buses)
+        return newman_zones(groups, adjacency, is_candidate, self.zones, self.min_buses)
 
 
 @hookimpl

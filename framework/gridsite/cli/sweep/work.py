@@ -42,7 +42,8 @@ def prepare_job(command: str, options: Mapping[str, Any], attempt: str) -> Prepa
     settings = read_settings(study_options)
     shared = {key: value for key, value in study_options.items() if key not in LATER_KEYS}
     shared["day"] = {"load": plain(settings.day.load)}  # states use its classes
-    study = dataclasses.replace(_prepared(json.dumps(shared), attempt, Path.cwd()), settings=settings)
+    study = _prepared(json.dumps(shared), command, own.has_plan, attempt, Path.cwd())
+    study = dataclasses.replace(study, settings=settings)
     plan = None
     if own.has_plan:
         from gridsite.study.given_plan import given_plan
@@ -123,8 +124,8 @@ def _computed(folder: Path, job: JobRecord, progress: Progress, setting: JobSett
 
 
 @functools.lru_cache(STUDIES_KEPT)
-def _prepared(options_json: str, attempt: str, directory: Path) -> Study:
+def _prepared(options_json: str, command: str, has_plan: bool, attempt: str, directory: Path) -> Study:
     """`attempt` keeps a worker that outlives its sweep from reusing a feeder whose file has changed."""
     from gridsite.study.prepare import prepare
 
-    return prepare(read_settings(json.loads(options_json)))
+    return prepare(read_settings(json.loads(options_json)), command=command, has_plan=has_plan)

@@ -12,6 +12,7 @@ import numpy as np
 from gridsite import InputError
 from gridsite_plugins.arrays import Complexes, Floats, Ints
 from gridsite_plugins.partitioners.common.graph import BusGraph, UnionFind
+from gridsite_plugins.partitioners.common.groups import Groups
 
 Measure = Literal["reactance", "magnitude"]
 
@@ -135,14 +136,14 @@ def _bottleneck_line_up(graph: BusGraph, rating: Floats) -> tuple[Ints, Floats]:
 class CouplingStrength:
     """ECS = |alpha * Y / mean(Y) + j (1 - alpha) * C / mean(C)|, with means over the connected pairs."""
 
-    def __init__(self, graph: BusGraph, measure: Measure = "reactance", alpha: float = 0.5) -> None:
+    def __init__(self, groups: Groups, measure: Measure = "reactance", alpha: float = 0.5) -> None:
+        graph = groups.graph
         self._distances = Distances(graph, measure)
         self._capacities = Capacities(graph, self._distances.core)
         sizes = np.bincount(graph.island)
         pairs = int((sizes * (sizes - 1)).sum())
-        buses = range(graph.count)
-        self._y_weight = alpha * pairs / sum((1 / self._distances.row(bus)).sum() for bus in buses)
-        self._c_weight = (1 - alpha) * pairs / sum(self._capacities.row(bus).sum() for bus in buses)
+        self._y_weight = alpha * pairs / groups.total(lambda bus: (1 / self._distances.row(bus)).sum())
+        self._c_weight = (1 - alpha) * pairs / groups.total(lambda bus: self._capacities.row(bus).sum())
 
     def row(self, bus: int) -> Floats:
         y, c = self._y_weight / self._distances.row(bus), self._c_weight * self._capacities.row(bus)
