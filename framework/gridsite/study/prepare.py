@@ -106,13 +106,11 @@ def prepare(
     settings, located = locate_demand(settings, feeder, notes)
     kinds = settings.kinds | ({"station": located.station_kind(settings)} if located else {})
     kinds, sites = on_candidate_sites(settings.siting.sites, feeder, kinds, notes)
-    progress("Base case", 0.0, "solving; the first run also compiles the power flow")
     band = voltage_band_pu(feeder, settings.limits)
     terms = terms_of(settings.change, band, assumptions, warnings)
     alternatives = allowed_alternatives(feeder, settings.change.kinds, terms, assumptions, warnings)
-    solver = solver_for(feeder, alternatives=alternatives)
-    base = _solve_base_case(solver)
-
+    if not any(load.p_kw for load in feeder.loads):
+        raise InputError(f"{feeder.name}: no bus has a load, so there is nothing to plan for")
     zoning = Zoning(settings.partitioner, feeder, zone_hosts(feeder, is_candidate, settings, assumptions))
 
     def zones() -> Members:
@@ -121,6 +119,16 @@ def prepare(
             assumptions.extend(zoning.zones.assumptions)
             warnings.extend(zoning.zones.warnings)
         return zoning.zones.members
+
+    progress("States", 0.0, settings.states.name)
+    of_states = Notes([], [])  # they are told after those of the devices
+    given = assemble_states(feeder, zones, settings.states, settings.day.load, settings.kinds, of_states)
+    progress("Base case", 0.0, "solving; the first run also compiles the power flow")
+    is_long = len(given.states) > MOST_SHORT_ROWS
+    solver = solver_for(
+        feeder, given.load_group, terms=given.terms, alternatives=alternatives, for_many_states=is_long
+    )
+    base = _solve_base_case(solver)
 
     places_nothing = command == "hosting" and not has_plan and zoning.is_large
     is_by_zone = any(kind.count == PER_ZONE for kind in kinds.values()) and not places_nothing
@@ -138,14 +146,9 @@ def prepare(
     if base.max_loading_pct is None:
         assumptions.append("No branch has a rating, so loading is not limited. Set one with limits.rating_a.")
     note_file_limits(given_feeder, settings.limits, assumptions, warnings)
+    assumptions += of_states.assumptions
+    warnings += of_states.warnings
 
-    progress("States", 0.0, settings.states.name)
-    given = assemble_states(feeder, zones, settings.states, settings.day.load, settings.kinds, notes)
-    is_long = len(given.states) > MOST_SHORT_ROWS
-    if given.load_group.any() or given.terms or (feeder.circuit and is_long):
-        solver = solver_for(
-            feeder, given.load_group, terms=given.terms, alternatives=alternatives, for_many_states=is_long
-        )
     own = own_bounds(feeder, settings.limits, band, given.states.labels)
     limits = make_limits(_bounds(settings, band, located), settings.plugin, own)
     site_prices = {name: each.price for name, each in sites.items() if np.isfinite(each.price).any()}
@@ -225,8 +228,6 @@ def load_feeder(network: Choice) -> Feeder:
 
 def _solve_base_case(solver: Solver) -> Snapshot:
     feeder, base = solver.feeder, solver.base_case()
-    if not any(load.p_kw for load in feeder.loads):
-        raise InputError(f"{feeder.name}: no bus has a load, so there is nothing to plan for")
     if base.converged and not base.loss_kw > 0:
         raise InputError(f"{feeder.name}: no loaded branch has resistance, so there is no loss to reduce")
     if base.converged:
@@ -234,7 +235,8 @@ def _solve_base_case(solver: Solver) -> Snapshot:
 
     def solves(shares: Floats) -> Bools:
         no_buses, nothing = np.empty((1, 0), dtype=np.int64), np.empty((1, len(shares), 0))
-        return solver.solve(no_buses, nothing, nothing, shares.reshape(-1, 1), tight=True).converged[0]
+        scales = np.outer(shares, np.ones(solver.load_group.max() + 1))
+        return solver.solve(no_buses, nothing, nothing, scales, tight=True).converged[0]
 
     share, _ = first_failure(solves, np.concatenate([[0], np.geomspace(1e-6, 1, 15)])) or (1.0, 1.0)
     raise InputError(

@@ -1,7 +1,7 @@
 """Groups of neighbouring buses, which Newman's algorithm starts from.
 
-Weighing every pair of buses takes time by the buses squared. So on a large feeder, the buses that the shortest
-branches join are grouped first, and one bus of each group is weighed against all others in place of the rest.
+Weighing every pair of buses takes time by the buses squared. So on a large feeder, the buses that the
+shortest branches join are grouped first. One bus of each group is then weighed in place of all its buses.
 """
 
 import math
