@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
+import gridsite
 from gridsite.errors import InputError
 from gridsite.flow.solver import solver_for
 from gridsite.tables.text import MAX_FILE_BYTES
@@ -29,6 +30,17 @@ def test_matches_matpower(row):
     assert state.loss_kw == pytest.approx(float(row["loss_kw"]), rel=1e-4)
     assert state.v_pu.min() == pytest.approx(float(row["v_min_pu"]), abs=1e-5)
     assert state.v_pu[feeder.index(row["v_min_bus"])] == pytest.approx(state.v_pu.min(), abs=1e-9)
+
+
+def test_the_voltage_limits_of_a_case_apply_when_asked_for():
+    """The case allows 0.9 to 1.1 pu, and its lowest voltage is 0.913 pu."""
+    usual, own, typed = (
+        gridsite.evaluate([], network=CASES / "case33bw.m", limits=limits)
+        for limits in ({}, {"from_file": True}, {"v_min_pu": 0.9, "v_max_pu": 1.1})
+    )
+    assert {bus.band_pu for bus in usual.feeder.buses[1:]} == {(0.9, 1.1)}
+    assert own.metrics.feasible and not usual.metrics.feasible
+    assert own.to_dict()["provenance"]["problem_hash"] == typed.to_dict()["provenance"]["problem_hash"]
 
 
 @pytest.mark.parametrize("name", DISTRIBUTION_CASES)

@@ -3,9 +3,8 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from gridsite.errors import listing, raise_faults
 from gridsite.model.checks import MAX_BRANCHES, MAX_BUSES
 from gridsite_plugins.networks.matpower.columns import BRANCH, BUS, BUS_TYPES, GEN
 from gridsite_plugins.networks.matpower.matrices import Variables
+from gridsite_plugins.networks.voltage_band import stated_band_pu
 
 ASSUMED_KV = 10.0
 
@@ -57,14 +57,8 @@ def feeder_from_case(variables: Variables, path: Path, kv: float | None) -> Feed
         and matrix.size > (not is_struct)
         and matrix.any()
     ]
-    warnings = [f"Not part of a MATPOWER power flow, and not used: {listing(unused)}."] * bool(unused)
-    return case.feeder(path.stem, kv, warnings=warnings)
-
-
-def _band_pu(bus: Mapping[str, float]) -> tuple[float, float] | None:
-    least, most = bus.get("VMIN", 0.0), bus.get("VMAX", 0.0)
-    band = float(least if 0 < least < 2 else 0), float(most if 0 < most < 2 else 2)
-    return None if band == (0, 2) else band
+    warnings = [f"Not part of a MATPOWER power flow, and not used: {listing(unused)}."] if unused else []
+    return case.feeder(path.stem, kv, warnings)
 
 
 def _case_fields(variables: Variables, path: Path) -> Variables:
@@ -122,8 +116,11 @@ def _rows(fields: Variables, name: str) -> list[Row]:
     matrix = fields.get(name)
     if matrix is None or not matrix.size:
         return []
-    picked = matrix[:, [_COLUMNS[name][column] - 1 for column in _USED[name]]]
-    return [dict(zip(_USED[name], row, strict=True)) for row in picked.tolist()]
+    columns = _USED[name]
+    if name == "bus" and matrix.shape[1] >= BUS["VMIN"]:  # a case may leave out its limits
+        columns += ("VMAX", "VMIN")
+    picked = matrix[:, [_COLUMNS[name][column] - 1 for column in columns]]
+    return [dict(zip(columns, row, strict=True)) for row in picked.tolist()]
 
 
 class _Case:
@@ -160,13 +157,18 @@ class _Case:
                 if end not in self._types:
                     yield f"branch row {number}: there is no bus {end}"
 
-    def feeder(self, name: str, given_kv: float | None, **others: Any) -> Feeder:
+    def feeder(self, name: str, given_kv: float | None, warnings: list[str]) -> Feeder:
         kv, sources = self._nominal_kv(given_kv), self._sources()
         held = {source.bus for source in sources}
         return Feeder(
             name=name,
             buses=[
-                Bus(int(bus["BUS_I"]), kv[int(bus["BUS_I"])], band_pu=_band_pu(bus)) for bus in self._buses
+                Bus(
+                    int(bus["BUS_I"]),
+                    kv[int(bus["BUS_I"])],
+                    band_pu=stated_band_pu(bus.get("VMIN"), bus.get("VMAX")),
+                )
+                for bus in self._buses
             ],
             branches=[self._branch(row, g, kv) for row, g in zip(self._branches, self._g_pu, strict=True)],
             sources=sources,
@@ -187,7 +189,7 @@ class _Case:
                 if bus["GS"] or bus["BS"]
             ],
             assumptions=self._assumptions,
-            **others,
+            warnings=warnings,
         )
 
     def _of_type(self, kind: str) -> list[int]:

@@ -13,6 +13,7 @@ from gridsite_plugins.networks.pandapower.injections import INJECTION_TABLES, Ne
 from gridsite_plugins.networks.pandapower.net import ElementFault, Net, Row
 from gridsite_plugins.networks.pandapower.profiles import net_series
 from gridsite_plugins.networks.pandapower.stubs import with_stub_loss
+from gridsite_plugins.networks.voltage_band import stated_band_pu
 
 _KINDS = {
     "xward": "a voltage-controlled ward equivalent",
@@ -74,28 +75,14 @@ def _buses(net: Net) -> list[Bus]:
         net.kv[bus] = row.positive("vn_kv")
         if row.in_service:
             net.live.add(bus)
-            buses.append(
-                Bus(
-                    bus,
-                    net.kv[bus],
-                    *_place(row.cells.get("geo"), places.get(str(bus))),
-                    row.name,
-                    band_pu=_own_band_pu(row),
-                )
-            )
+            x, y = _place(row.cells.get("geo"), places.get(str(bus)))
+            band_pu = stated_band_pu(row.cells.get("min_vm_pu"), row.cells.get("max_vm_pu"))
+            buses.append(Bus(bus, net.kv[bus], x, y, row.name, band_pu=band_pu))
 
     net.each("bus", read)
     if dead := [bus for bus in net.kv if bus not in net.live]:
         net.assumptions.append(f"Buses out of service are left out, with what they carry: {listing(dead)}.")
     return sorted(buses, key=lambda bus: int(bus.id))
-
-
-def _own_band_pu(row: Row) -> tuple[float, float] | None:
-    least, most = (
-        cell if isinstance(cell := row.cells.get(column), int | float) and 0 < cell < 2 else unlimited
-        for column, unlimited in (("min_vm_pu", 0.0), ("max_vm_pu", 2.0))
-    )
-    return (least, most) if least or most < 2 else None
 
 
 def _place(geo: Any, old_style: Any) -> tuple[float | None, float | None]:

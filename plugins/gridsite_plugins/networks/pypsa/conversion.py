@@ -5,13 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from gridsite import Bus, Feeder, InputError, Source
-from gridsite.tables.table import Table
 from gridsite_plugins.networks.pypsa import injections
 from gridsite_plugins.networks.pypsa.branches import lines, transformers
 from gridsite_plugins.networks.pypsa.folder import EXPORT_ADVICE, NAME, Folder, numbers, pypsa_folder
 from gridsite_plugins.networks.pypsa.profiles import FolderSeries
 from gridsite_plugins.networks.pypsa.snapshot import Snapshot
 from gridsite_plugins.networks.pypsa.sources import supply
+from gridsite_plugins.networks.voltage_band import stated_band_pu
 
 
 def read_pypsa(path: Path) -> Feeder:
@@ -30,12 +30,13 @@ def read_pypsa(path: Path) -> Feeder:
     voltages_pu = dict(zip(kv, snapshot.values("buses", "v_mag_pu_set", 1.0), strict=False))
     generators = [*injections.generators(folder, snapshot, slack_rows), *injections.storage(folder, snapshot)]
     loads, shunts = [*injections.loads(folder, snapshot)], [*injections.shunts(folder, kv)]
-    bands_pu = _bands_pu(folder.table("buses"))
+    floors_pu, ceilings_pu = (numbers(folder.table("buses"), f"v_mag_pu_{end}") for end in ("min", "max"))
     folder.check()
     if len(folder.table("switches")):
         folder.assumptions.append(
             "Switches stand as the lines are connected: open where one ends at a virtual bus."
         )
+    bands_pu = map(stated_band_pu, floors_pu, ceilings_pu)
     sources = [Source(bus, voltages_pu.get(bus, 1.0)) for bus in held]
     return Feeder(
         path.resolve().name,
@@ -79,11 +80,3 @@ def _refuse_controlled_flows(folder: Folder) -> None:
                 None,
                 "a controlled flow is not modelled; remove it, or give it as a load and a generator",
             )
-
-
-def _bands_pu(buses: Table) -> list[tuple[float, float] | None]:
-    floors, ceilings = (
-        [v_pu if 0 < v_pu < 2 else unlimited for v_pu in numbers(buses, column)]
-        for column, unlimited in (("v_mag_pu_min", 0.0), ("v_mag_pu_max", 2.0))
-    )
-    return [None if band == (0, 2) else band for band in zip(floors, ceilings, strict=True)]
