@@ -12,8 +12,9 @@ from hydra.plugins.launcher import Launcher
 from hydra.types import HydraContext
 from omegaconf import DictConfig
 
+from gridsite.cli.sweep.crashes import WorkerDied, outlasting_crashes
 from gridsite.cli.sweep.hydra_job import CALLED_OFF, IN_HAND, task
-from gridsite.cli.sweep.work import has_ended, record_death
+from gridsite.cli.sweep.work import has_ended
 from gridsite.errors import GridsiteError
 
 POLL_INTERVAL_S = 0.5
@@ -27,48 +28,40 @@ class OtherLauncher:
         for name, value in RAY_ENVIRONMENT.items():
             os.environ.setdefault(name, value)
         self._launcher = Plugins.instance().instantiate_launcher(context, task, config)
-        self._waiting: dict[Path, tuple[int, list[str]]] = {}
+        self._jobs: dict[Path, tuple[int, list[str]]] = {}
 
     def start(self, jobs: Mapping[Path, tuple[int, list[str]]]) -> Iterator[Path]:
         """The jobs, by number and overrides, run from now on. Iterating gives each folder as its job ends."""
-        self._waiting = dict(jobs)
-        return self._follow(self._launched([*jobs])) if jobs else iter(())
+        self._jobs = dict(jobs)
+        return outlasting_crashes(self._start_batch, [*jobs])
 
     def stop(self) -> None:
         """A launcher cannot be told to stop, so the jobs that it has queued are."""
-        for folder in self._waiting:
+        for folder in self._jobs_left():
             with suppress(OSError):
                 (folder / CALLED_OFF).touch()
 
-    def _launched(self, folders: list[Path]) -> "_Batch":
+    def _start_batch(self, folders: list[Path]) -> Iterator[Path]:
         for folder in folders:
             (folder / IN_HAND).unlink(missing_ok=True)
-        return _Batch(self._launcher, {folder: self._waiting[folder] for folder in folders})
+        return self._ending(_Batch(self._launcher, {folder: self._jobs[folder] for folder in folders}))
 
-    def _follow(self, batch: "_Batch") -> Iterator[Path]:
-        """A launcher gives up when a worker dies. To find the cause, each job in hand is tried alone."""
-        suspects: list[Path] = []
-        while True:
+    def _ending(self, batch: "_Batch") -> Iterator[Path]:
+        left, is_over = [*batch.jobs], False
+        while not is_over:
             batch.join(POLL_INTERVAL_S)
             is_over = not batch.is_alive()
-            for folder in [folder for folder in self._waiting if has_ended(folder)]:
-                del self._waiting[folder]
+            for folder in [folder for folder in left if has_ended(folder)]:
+                left.remove(folder)
                 yield folder
-            if not is_over:
-                continue
-            left = [folder for folder in batch.jobs if folder in self._waiting]
-            in_hand = [folder for folder in left if (folder / IN_HAND).exists()]
-            if left and not (in_hand and batch.error):
-                raise GridsiteError(
-                    f"the launcher stopped with {len(self._waiting)} jobs left: {batch.cause()}"
-                )
-            if len(batch.jobs) == 1 and in_hand:
-                record_death(in_hand[0])
-                continue
-            suspects = [folder for folder in (*suspects, *in_hand) if folder in self._waiting]
-            if not self._waiting:
-                return
-            batch = self._launched([suspects.pop(0)] if suspects else [*self._waiting])
+        if batch.error and (in_hand := [folder for folder in left if (folder / IN_HAND).exists()]):
+            raise WorkerDied(in_hand)
+        if left:
+            count = len(self._jobs_left())
+            raise GridsiteError(f"the launcher stopped with {count} jobs left: {batch.cause()}")
+
+    def _jobs_left(self) -> list[Path]:
+        return [folder for folder in self._jobs if not has_ended(folder)]
 
 
 class _Batch(threading.Thread):
@@ -90,11 +83,9 @@ class _Batch(threading.Thread):
 
     def cause(self) -> object:
         try:
-            _ = [
-                answer.return_value
-                for folder, answer in zip(self.jobs, self._answers, strict=False)
-                if not has_ended(folder)
-            ]
+            for folder, answer in zip(self.jobs, self._answers, strict=False):
+                if not has_ended(folder):
+                    _ = answer.return_value  # raises what kept it from ending
         except Exception as error:
             return error
         return self.error or "their results are not in the sweep's folder"

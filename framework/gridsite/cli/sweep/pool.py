@@ -15,11 +15,11 @@ import time
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gridsite.cli.sweep.work import has_ended, record_death
+from gridsite.cli.sweep.crashes import WorkerDied, outlasting_crashes
+from gridsite.cli.sweep.work import has_ended
 
 PARENT_CHECK_INTERVAL_S = 0.2
 WORKER_NICENESS = 3  # or the driver falls behind with its logging, and ends the sweep on one core
@@ -34,41 +34,22 @@ class WorkerPool:
         self._answers = self._warming
 
     def start(self, work: Callable[[Path], Path], folders: list[Path]) -> Iterator[Path]:
-        """The jobs run from now on, whether or not the caller is waiting for them."""
-        self._work = work
-        if folders:
-            self._answers = self._submit(work, folders)
-        return self._collect(folders)
+        return outlasting_crashes(functools.partial(self._start_batch, work), folders)
 
     def stop(self) -> None:
         with warnings.catch_warnings(action="ignore"):  # joblib's note that tasks were cancelled
             self._answers.close()
             self._warming.close()
 
-    def _collect(self, folders: list[Path]) -> Iterator[Path]:
-        waiting = dict.fromkeys(folders)
-        while waiting:
-            with suppress(BrokenExecutor):
-                for folder in self._answers:
-                    del waiting[folder]
-                    yield folder
-            # A dead worker takes the pool with it. To find the cause, the jobs in hand are tried alone.
-            for folder in [folder for folder in waiting if has_ended(folder)]:
-                del waiting[folder]
-                yield folder
-            for folder in list(waiting)[: self._workers]:
-                del waiting[folder]
-                yield self._alone(folder)
-            if waiting:
-                self._answers = self._submit(self._work, list(waiting))
+    def _start_batch(self, work: Callable[[Path], Path], folders: list[Path]) -> Iterator[Path]:
+        def ending(answers: Iterator[Path]) -> Iterator[Path]:
+            try:
+                yield from answers
+            except BrokenExecutor:  # jobs are handed out in order, so the first ones left were running
+                raise WorkerDied([each for each in folders if not has_ended(each)][: self._workers]) from None
 
-    def _alone(self, folder: Path) -> Path:
-        try:
-            self._answers = self._submit(self._work, [folder])
-            list(self._answers)
-        except BrokenExecutor:
-            record_death(folder)
-        return folder
+        self._answers = self._submit(work, folders)
+        return ending(self._answers)
 
     def _submit(self, function: Any, arguments: list[Any]) -> Generator[Any, None, None]:
         """joblib shares the cores among its workers' BLAS and numba threads."""
