@@ -1,4 +1,11 @@
-"""Comprehensive learning PSO: each coordinate of a particle follows some particle's personal best."""
+"""Comprehensive learning PSO (Liang et al., 2006): each coordinate follows some particle's personal best.
+
+    v ← w v + c r (exemplar - x)
+
+x is a particle's position, v its velocity, w the inertia, c the `ACCELERATION` and r uniform on [0, 1]. With
+the particle's learning probability, a coordinate's exemplar is the better of two other personal bests, and
+otherwise its own. Exemplars are drawn again after `refreshing_gap` generations without a gain.
+"""
 
 from dataclasses import dataclass
 from functools import partial

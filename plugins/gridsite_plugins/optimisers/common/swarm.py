@@ -1,4 +1,8 @@
-"""Particle swarms. `members` are the personal bests, so pymoo reports those and not the positions."""
+"""The flight that the particle swarms share: v ← w v + pull, limited to a top speed, and then x ← x + v.
+
+The inertia w falls linearly as the budget is spent. `members` are the personal bests, so pymoo reports those
+and not the positions x.
+"""
 
 import numpy as np
 

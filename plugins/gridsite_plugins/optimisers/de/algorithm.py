@@ -1,4 +1,8 @@
-"""DE/rand/1/bin, a generation at once."""
+"""Differential evolution, DE/rand/1/bin (Storn and Price, 1997), a whole generation at once.
+
+Each member gets the donor a + F (b - c) from three other members, where F is the `weight`. Its trial takes
+each coordinate from the donor with the probability `crossover`, and replaces the member unless it is worse.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""The branch and bound as a pymoo algorithm that takes a single step."""
+"""The proofs of `gridsite.certificates`, as a pymoo algorithm that takes a single step.
+
+A proof meets plans as it goes, and the best of them is the result. Where it needs a good plan to start from,
+the memetic search finds one. Where it does not close in time, differential evolution gets the time left.
+"""
 
 import dataclasses
 import math
@@ -60,16 +64,22 @@ class ProvenSearch(Algorithm):
         problem.load_compiled_code()
 
     def next(self) -> None:
-        problem, limit_s = self.archived, self.settings.time_limit_s
+        problem = self.archived
         self.start_time, started = time.time(), time.perf_counter()
         problem.measure(np.full((1, problem.n_var), 0.5))  # so that there is a plan to show after Ctrl-C
-        if (of_investment := bounded_figure(problem.case) == INVESTMENT) or problem.case.space.changes:
-            self._conclude(
-                proof := self._of_investment(started) if of_investment else self._with_changes(started)
-            )
-            if proof.status == "interrupted":
-                raise KeyboardInterrupt
-            return
+        if bounded_figure(problem.case) == INVESTMENT:
+            proof = self._prove_investment(started)
+        elif problem.case.space.changes:
+            proof = self._prove_with_changes(started)
+        else:
+            proof = self._prove_placement(started)
+        self._conclude(proof)
+        if proof.status == "interrupted":
+            raise KeyboardInterrupt
+
+    def _prove_placement(self, started: float) -> Proof:
+        """Branch and bound over the devices, on the network as given."""
+        problem, limit_s = self.archived, self.settings.time_limit_s
         known_value = (
             self._start_from_a_plan(started + limit_s / 2)
             if problem.case.whole.is_long or bounded_figure(problem.case) == COST
@@ -86,18 +96,20 @@ class ProvenSearch(Algorithm):
                     proof = dataclasses.replace(proof, status="interrupted")
                 self._conclude(proof)
                 raise
-        self._conclude(proof)
-        if proof.status == "interrupted":
-            raise KeyboardInterrupt
+        return proof
 
-    def _of_investment(self, started: float) -> Proof:
+    def _time_left(self, started: float) -> CertificateSettings:
+        """The settings for a proof that follows a search. It gets at least a tenth of the time limit."""
+        limit_s = self.settings.time_limit_s
+        left_s = max(started + limit_s - time.perf_counter(), limit_s / 10)
+        return CertificateSettings(left_s, self.settings.gap_pct)
+
+    def _prove_investment(self, started: float) -> Proof:
         """A search finds a plan. The proof keeps its devices, and may meet a cheaper network for them."""
         problem, limit_s = self.archived, self.settings.time_limit_s
         known_value, space = self._start_from_a_plan(started + limit_s / 2), problem.case.space
         point = confirmed(problem)[-1].point
-        left = CertificateSettings(
-            max(started + limit_s - time.perf_counter(), limit_s / 10), self.settings.gap_pct
-        )
+        left = self._time_left(started)
         plan = problem.whole_plan(point)
         proof, chosen = prove_investment(problem.case.whole, left, plan, known_value, problem.progress)
         if chosen is not None and space.changes:
@@ -106,7 +118,7 @@ class ProvenSearch(Algorithm):
             )
         return proof
 
-    def _with_changes(self, started: float) -> Proof:
+    def _prove_with_changes(self, started: float) -> Proof:
         """Every network is tried if that can be done. Otherwise a search chooses the network."""
         problem, limit_s = self.archived, self.settings.time_limit_s
         space, proof = problem.case.space, None
@@ -118,9 +130,7 @@ class ProvenSearch(Algorithm):
         if proof:
             return proof
         point = confirmed(problem)[-1].point
-        left = CertificateSettings(
-            max(started + limit_s - time.perf_counter(), limit_s / 10), self.settings.gap_pct
-        )
+        left = self._time_left(started)
         verified = verify(problem.case.whole, problem.whole_plan(point))
         proof, own = prove_on_own_network(verified, left, problem.progress, known_value)
         if own.improvements:
@@ -129,7 +139,10 @@ class ProvenSearch(Algorithm):
         return proof
 
     def _start_from_a_plan(self, deadline: float) -> float:
-        """Returns its value, if it is feasible. A long table is clustered to suit a good plan."""
+        """Search for a plan, and return its value, or infinity if it breaks a limit.
+
+        The search also chooses the representative states of a long table, so that they suit a good plan.
+        """
         self._search_until(Memetic(), deadline)
         best = confirmed(self.archived)[-1]
         whole = self.archived.case.whole

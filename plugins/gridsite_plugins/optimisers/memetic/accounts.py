@@ -29,36 +29,36 @@ class Accounts:
         self.slopes[:, :, : genome.slot_count] += genome.unit_kva * self._rates.per_kva
 
     def loss_price(self, prices: Floats) -> Floats:
-        """[plan]: for a kW more of mean loss."""
+        """[plan]: the rise in merit for one kW more of mean loss."""
         return self._weighed(prices, self._margins.by_state.sum(axis=2))
 
     def kw_prices(self, prices: Floats) -> Floats:
-        """[plan, slot]: for a unit more of rated demand."""
+        """[plan, slot]: the rise in merit for one unit more of rated demand."""
         return self._weighed(prices, self._margins.by_device) * self._genome.unit_kva
 
     def size_prices(self, prices: Floats) -> Floats:
-        """[plan, slot]"""
+        """[plan, slot]: the rise in merit for one unit more of size."""
         return prices[:, OF_ACCOUNTS] @ self._rates.per_kva * self._genome.unit_kva
 
     def site_prices(self, prices: Floats) -> Floats:
-        """[plan, slot]: those of the kinds."""
+        """[plan, slot]: the rise in merit for building a device of that kind at all."""
         return prices[:, OF_ACCOUNTS] @ self._rates.per_site
 
     def own_site_prices(self, prices: Floats) -> Floats:
-        """[plan, slot]: those of the buses that the slots have now."""
+        """[plan, slot]: as `site_prices`, but at the bus that each slot has now."""
         slots = np.broadcast_to(np.arange(self._genome.slot_count), self._buses.shape)
         return self._weighed(prices, self._ledger.site_rates(self._genome.space.lineup, slots, self._buses))
 
     def demand_prices(self, prices: Floats) -> Complexes:
-        """[plan, state, bus]: of what a unit of demand there does to the loss and the loads."""
+        """[plan, state, bus]: the price of what a unit of demand there does to the loss and the loads."""
         return self._weighed(prices, self._margins.by_state)[:, :, None] * self._overhead_prices
 
     def curvature_by_slot(self, prices: Floats) -> Floats:
-        """[plan, slot, slot], in units of rated demand."""
+        """[plan, slot, slot]: the merit's Hessian in the devices' rated demand."""
         return self._weighed(prices.clip(0), self._margins.curvature) * self._genome.unit_kva**2
 
     def curvature(self, prices: Floats) -> Floats:
-        """[plan, variable, variable]"""
+        """[plan, variable, variable]: the same Hessian in the variables of sizing."""
         slots, demand = self._genome.slot_of_variable, self._demand_kw / self._genome.unit_kva
         return self.curvature_by_slot(prices)[:, slots[:, None], slots] * demand[:, :, None] * demand[:, None]
 

@@ -37,7 +37,7 @@ class Aim:
         return self.of(np.column_stack([each.plugin.score(plans, base) for each in self.objectives]))
 
     def of(self, values: Floats) -> Floats:
-        """From [plan, objective]."""
+        """The aim's value for each plan, from its objectives [plan, objective]."""
         shares = scaled(values, self.best, self.worst)
         terms = TIE_BREAK * shares
         if self.targets is not None:

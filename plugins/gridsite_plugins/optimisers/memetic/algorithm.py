@@ -1,4 +1,19 @@
-"""The memetic search as a pymoo algorithm."""
+"""The memetic search as a pymoo algorithm, and a guide to this folder.
+
+A population chooses the devices' buses (`evolution`, `pairs`, `moves`), and sequential quadratic programming
+chooses their sizes (`sizing`, `model`, `quadratic`). `single` picks the method for one objective, and `front`
+runs it for several. These terms are used throughout:
+
+    measure   to evaluate plans by power flow, which spends the budget
+    slot      one device to place; its place is its bus, counted among that slot's candidates
+    team      slots that are moved together, such as those of one zone
+    figure    one number of a plan that objectives and limits read, such as its loss
+    detail    an array of a plan that an objective reads, such as every voltage
+    extreme   a figure that is the worst over buses or branches, such as the lowest voltage
+    account   a figure of money or emissions
+    merit     the scaled objective, plus a penalty for the limits that are broken
+    price     the rise in merit for a unit rise in something; that of a limit is its Lagrange multiplier
+"""
 
 from contextlib import suppress
 from typing import Any

@@ -67,7 +67,7 @@ class StaticData:
         self._take_states(case)
 
     def following(self, case: PlanningCase) -> "StaticData":
-        """For the same problem, which may have gained states."""
+        """The same data for a later case of the same problem, which may have gained states."""
         if case is self.case:
             return self
         data = copy.copy(self)
@@ -265,12 +265,12 @@ class Derivatives:
         return by_state if by_state.shape[1] == 1 else by_state[self.each, states]
 
     def _shared(self, buses: Ints) -> Complexes:
-        """[plan, row, variable]"""
+        """[plan, row, variable]: the impedance that each of `buses` shares with each variable's device."""
         return self.sensitivities.shared(buses[:, :, None], self._bus_of_variable[:, None])
 
 
 def load_voltage_slopes() -> None:
-    """Compile them, or read them from the cache, so that a search's clock does not count that."""
+    """Compile the kernel, or read it from the cache, so that a search's clock does not count that."""
     nothing, no_rows = np.empty((0, 1, 1), dtype=complex), np.empty((0, 1), dtype=np.int64)
     _fill_voltage_slopes(nothing, no_rows.ravel(), nothing, no_rows, np.empty((0, 1)), np.empty((0, 1, 1)))
 
@@ -296,6 +296,7 @@ def _by_place(flows: Flows, v_pu: Floats, figure: int) -> Floats:
 
 
 def _judged(measured: Evaluation, v_pu: Floats, figure: int) -> Floats:
+    """A figure by place, shifted so that the worst value is the one furthest past its own bound."""
     values, case = _by_place(measured.flows, v_pu, figure), measured.case
     if not (case.no_worse or case.limits.from_details) or figure == SI_MIN:
         return values

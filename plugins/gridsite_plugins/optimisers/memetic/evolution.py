@@ -1,4 +1,11 @@
-"""The population, and what happens to it in one generation."""
+"""The population, and what happens to it in one generation.
+
+1. Each member is linearised, which gives the prices of demand at every bus.
+2. Moves of two devices are drawn, ranked by those prices, and the best are measured.
+3. The best moves and a crossover make four children of each member. Switching adds two more.
+4. Each family is sized for a few steps, and its best plan becomes the member.
+5. A member that has stopped gaining restarts from one of the elite, the best plans of all time.
+"""
 
 import numpy as np
 
@@ -67,20 +74,16 @@ class Evolution:
         self.pairing = Pairing(self.genome, self.sizer.data.service.network().paths)
         ranking = trials.score.argsort(kind="stable")
         first = sample[ranking[:count]]
-        if (space.demand or trials.evaluation.case.tariff.site_prices) and (
-            starts is None or not len(starts)
-        ):
+        self._case = case = trials.evaluation.case
+        if (space.demand or case.tariff.site_prices) and (starts is None or not len(starts)):
             terms, best = BusTerms(self.sizer.objective, trials.evaluation), ranking[0]
-            case = trials.evaluation.case
-            if (
-                start := located(case, self.genome, first[:1], terms.per_km[best], terms.by_account[best])
-            ) is not None:
+            start = located(case, self.genome, first[:1], terms.per_km[best], terms.by_account[best])
+            if start is not None:
                 first[-1:] = start
         self.members = self._sized(first, SIZING_STEPS)
         self.idle = np.zeros(count, dtype=np.int64)
         self.elite, self.tried = self.members[:0], np.empty(0, dtype=np.int64)
         self._remember(self.members)
-        self._case = trials.evaluation.case
 
     def refresh(self) -> bool:
         """Linearise the plans again if the problem has gained states, as their merits are then too good."""
@@ -94,7 +97,7 @@ class Evolution:
         return True
 
     def advance(self, spare: int) -> None:
-        """`spare` evaluations are left for all the generations."""
+        """Run one generation. `spare` evaluations are left for it and all later ones."""
         if self.refresh():
             self._last_gain = self._generation
         members, sizer, best = self.members, self.sizer, self.elite["merit"][0]
@@ -133,7 +136,7 @@ class Evolution:
         has_stood = (
             self._generation > 2 * self._last_gain + 1 and not self.sizer.measurer.problem.best.violation
         )
-        self._settled_for = (self._settled_for + 1) * bool(self._can_settle and has_stood)
+        self._settled_for = self._settled_for + 1 if self._can_settle and has_stood else 0
         affordable = min(spare // len(self.members) - SIZINGS_PER_MEMBER, MOST_SETTLED_MOVES)
         return max(min(self.moves_each * WIDENING ** min(self._settled_for, 3), affordable), self.moves_each)
 

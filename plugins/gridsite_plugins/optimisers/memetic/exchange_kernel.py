@@ -81,7 +81,7 @@ def _loop(wiring: Wiring, tree: Tree, tie: int, is_above: Bools, buses: Ints) ->
 def _loss_changes(
     wiring: Wiring, tree: Tree, tie: int, buses: Ints, near_count: int, changes: Floats
 ) -> None:
-    """For opening the branch above each of the loop's `buses`; infinite where it has no switch."""
+    """Fill `changes`, for opening the branch above each of the loop's `buses`; infinite without a switch."""
     resistance = wiring.resistance_pu[tie]
     for place, bus in enumerate(buses):
         resistance += wiring.resistance_pu[tree.feeding[bus]]

@@ -1,4 +1,10 @@
-"""A search for a front: its ends, some points between them, and then the plans on either side of each."""
+"""A search for a Pareto front by the ε-constraint method, with one objective as the lead (see `aims`).
+
+1. Each objective is minimised alone, which gives the front's ends.
+2. Whole searches run for a few targets between the ends.
+3. For many more targets, the nearest plans of the front keep their buses and are only sized again.
+4. The rest of the budget blends neighbours on the front.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -39,7 +45,7 @@ class FrontSearch:
         self._case = measurer.problem.case
 
     def step(self) -> None:
-        """It may raise BudgetSpent."""
+        """Do the next piece of the search. Raises BudgetSpent when no evaluations are left."""
         self._steps = self._steps or self._all_steps()
         next(self._steps)
 

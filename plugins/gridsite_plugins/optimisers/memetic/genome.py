@@ -76,7 +76,7 @@ class Genome:
         )
 
     def plans(self, places: Ints, sizes: Floats, chosen: Ints | None = None) -> Plans:
-        """By default on the network as given."""
+        """Records for these decisions. Without `chosen`, the network is as given."""
         plans = np.zeros(len(places), self.record)
         plans["places"], plans["sizes"] = places, sizes
         plans["chosen"] = self._as_given if chosen is None else chosen

@@ -1,7 +1,11 @@
 """The quadratic programme around each measured plan, and what its solution says.
 
-An extreme that the objective weighs, such as the least stability index, is the maximum of a group of rows,
-one for each watched bus. So is a limit, with an added row of zero so that it costs nothing while it is met.
+    minimise  ½ d'Hd + g'd + Σ weight × (the maximum of a group of rows, each linear in d)
+
+d is the step in sizes and angles, g the objective's gradient, and H the curvature of the loss and the
+accounts, plus a damping. An extreme that the objective weighs, such as the least stability index, is one
+group, with a row for each watched bus. So is a limit, with the weight `PENALTY` and an added row of zero, so
+that it costs nothing while it is met.
 """
 
 from dataclasses import dataclass
@@ -186,24 +190,23 @@ class Model:
     def _room(self, plans: Plans) -> tuple[Floats, Floats]:
         """How far each variable may fall and rise. Work grows as the cube, so many teams take turns."""
         genome = self.genome
-        room = genome.room(plans)
+        down, up = room = genome.room(plans)
         if self.accounts:  # no slope shows the price of a site, so only a move or a broken limit opens one
             is_shut = (plans["sizes"][:, SIZE] == 0) & (self.accounts.own_site_prices(self.weights) > 0)
-            room[1, :, SIZE] *= ~is_shut | (self.violations > OPENS_SITES).any(axis=1, keepdims=True)
+            up[:, SIZE] *= ~is_shut | (self.violations > OPENS_SITES).any(axis=1, keepdims=True)
         if genome.team_count > MOST_TEAMS_IN_STEP:
             has_turn = (
                 genome.rng.random((len(plans), 1, genome.team_count)) < MOST_TEAMS_IN_STEP / genome.team_count
             )
             room *= has_turn[:, :, genome.space.team_of]
-        return np.minimum(genome.of_variables(room[0]), 0), np.maximum(genome.of_variables(room[1]), 0)
+        return np.minimum(genome.of_variables(down), 0), np.maximum(genome.of_variables(up), 0)
 
     def _objective_groups(self, smooth: Floats) -> list[_Group]:
         count, bent, groups = len(smooth), self.objective.bent, []
         lines = {figure: (np.zeros((count, 1)), self.weights[:, [figure]]) for figure in self.weighed}
         if bent:
-            lines |= zip(
-                bent, zip(*self.objective.tangents(self.trials.evaluation, bent), strict=True), strict=True
-            )
+            heights, tangents = self.objective.tangents(self.trials.evaluation, bent)
+            lines |= {figure: (heights[row], tangents[row]) for row, figure in enumerate(bent)}
         if not (lines or self.limited or self.totals or self.measured_limits):  # the solver needs a group
             lines[LOSS] = (np.zeros((count, 1)), np.zeros((count, 1)))
         for figure, (heights, tangents) in lines.items():

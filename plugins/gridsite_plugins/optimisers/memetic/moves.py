@@ -1,4 +1,8 @@
-"""Moves of two devices together: drawn at random, sized, shortlisted, then measured."""
+"""Moves of two devices together: drawn at random, sized, shortlisted, then measured.
+
+`pairs` draws many moves, and `pair_sizes` estimates each one's change in merit without a power flow. The best
+estimates and a few blind picks are measured. They are ranked by a random blend of estimate and measurement.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -53,9 +57,10 @@ def measured_moves(
     most = max(MOST_DRAWS, DRAWS_FOR_FEW_TEAMS // genome.team_count)
     draws = int(np.clip(DRAWS_PER_CANDIDATE * genome.space.option_count.max(), LEAST_DRAWS, most))
     slots, places = pairing.draw(members["places"], max(draws, -(-count // genome.team_count)))
-    by_device = [np.ascontiguousarray(np.moveaxis(part, 2, 0)) for part in (slots, places)]
-    size, angle, estimates = PairSizer(genome, model.derivatives, members, prices, by_device[0]).sized(
-        by_device[1]
+    # These two, the sizes and the angles are [device of the two, member, move].
+    pair_slots, pair_places = (np.ascontiguousarray(np.moveaxis(part, 2, 0)) for part in (slots, places))
+    size, angle, estimates = PairSizer(genome, model.derivatives, members, prices, pair_slots).sized(
+        pair_places
     )
     moves = Moves(slots, places, np.moveaxis(size, 0, 2), np.moveaxis(angle, 0, 2), estimates)
     if {"device_bus", "device_kva"} & sizer.objective.scorer.reads:
@@ -65,7 +70,7 @@ def measured_moves(
     moves.changes = np.nan_to_num(moves.changes)
 
     own_keys = genome.slot_keys(members["places"], members["sizes"][:, SIZE], members["sizes"][:, ANGLE])
-    shifts = genome.slot_keys(by_device[1], size, angle, by_device[0]) - own_keys[each, by_device[0]]
+    shifts = genome.slot_keys(pair_places, size, angle, pair_slots) - own_keys[each, pair_slots]
     keys = genome.keys(members)[:, None] + shifts[0] + shifts[1] * (genome.slot_count > 1)
     is_stale = repeats(keys) | (tried.take(tried.searchsorted(keys), mode="clip") == keys)
     queue = np.where(
@@ -74,7 +79,7 @@ def measured_moves(
     picks = np.where(is_stale, np.inf, queue).argpartition(count - 1, axis=1)[:, :count]
 
     moves = moves[each, picks]
-    measured = _measured_changes(sizer, members, prices, moves)
+    measured = changes_in_merit(sizer, members, prices, sizer.measurer.measure(_moved(members, moves)))
     # Sizing the other devices wins back an unknown part of what a move costs at the extremes.
     trust = genome.rng.uniform(0.1, 1, (len(members), 1))
     changes = trust * measured + (1 - trust) * moves.changes
@@ -122,12 +127,8 @@ def _moved(members: Plans, moves: Moves) -> Any:
     return moved
 
 
-def _measured_changes(sizer: Sizer, members: Plans, prices: Prices, moves: Moves) -> Floats:
-    return changes_in_merit(sizer, members, prices, sizer.measurer.measure(_moved(members, moves)))
-
-
 def changes_in_merit(sizer: Sizer, members: Plans, prices: Prices, trials: Trials) -> Floats:
-    """[member, move], from the trials of as many moves for each member."""
+    """[member, move]: each move's change in merit. `trials` has equally many moves for each member."""
     count = len(trials.objective) // len(members)
     # Other devices can take up what a move frees of a limit on a total, so that earns its price too.
     floor = np.where(prices.limits < PENALTY / 2, -np.inf, 0)

@@ -23,7 +23,7 @@ class NetworkSearch:
         self._left_from: set[bytes] = set()
 
     def step(self) -> None:
-        """It may raise BudgetSpent."""
+        """Jump and descend once. Raises BudgetSpent when no evaluations are left."""
         if not self._left_from:
             sample = self._genome.random(SAMPLE)
             jumps = (sample if self._starts is None else np.concatenate([sample, self._starts]))["chosen"]

@@ -10,7 +10,7 @@ a place that only this pair can hold is a hard limit, and one that many can hold
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Pairs(NamedTuple):
     most: Floats
     jitter: Floats  # added to a size before it is rounded to whole steps
     shared_curvature: Floats
-    spring: Floats  # a curvature that multipliers towards the old demand, as prices hold only near it
+    spring: Floats  # a curvature that pulls towards the old demand, as prices hold only near it
 
 
 class LimitRows(NamedTuple):
@@ -46,11 +46,18 @@ class LimitRows(NamedTuple):
     excess: Floats
     multiplier: Floats
     effect: Complexes  # [member, bus, row]: the excess rises by Re(effect * conj(demand))
-    output: (
-        Floats  # [member, slot, row]: the share of its rated output that a device gives in the row's state
-    )
+    output: Floats  # [member, slot, row]: the share of its rating that a device gives in the row's state
     give: Floats  # [member, slot, row]: the excess that a device makes up for each unit of multiplier
     total_give: Floats
+
+
+class _Rows(NamedTuple):
+    """Working space for the rows that one move brings into play."""
+
+    pressure: Floats  # λ + κ e, which may be negative
+    stiffness: Floats  # κ
+    along: Floats  # the rise in e for a unit of the size in hand
+    effects: Complexes  # [device of the two, row]
 
 
 @inlined
@@ -64,9 +71,11 @@ def _heading(kinds: Floats, slot: int, pull: complex) -> complex:
 
 
 @inlined
-def _best_size(slope: float, curvature: float, least: float, most: float, start: float, rows: Any) -> float:
+def _best_size(
+    slope: float, curvature: float, least: float, most: float, start: float, rows: _Rows, count: int
+) -> float:
     """Newton's method on a convex, piecewise quadratic cost. A row's pressure is that at size 0."""
-    pressure, stiffness, along, count = rows
+    pressure, stiffness, along = rows.pressure, rows.stiffness, rows.along
     low, high, size = least, most, min(start if start > least else least, most)
     for _ in range(NEWTON_STEPS if count else 1):
         first, second = slope + 2 * curvature * size, 2 * curvature
@@ -86,12 +95,11 @@ def _best_size(slope: float, curvature: float, least: float, most: float, start:
 
 @inlined
 def _gather_rows(
-    pairs: Any, limits: Any, kinds: Floats, member: int, move: int, work: Any
+    pairs: Pairs, limits: LimitRows, kinds: Floats, member: int, move: int, rows: _Rows
 ) -> tuple[int, float]:
     """Lists the rows that the move can bring into play. Returns how many, and their penalty before it."""
-    slot, bus, old_bus, old, _, _, _, _, _, most, _, _, _ = pairs
+    slot, bus, old_bus, old, most = pairs.slot, pairs.bus, pairs.old_bus, pairs.old, pairs.most
     excess, multiplier, effect, output, give, total_give = limits
-    pressure, stiffness, _, effects = work
     first, second = slot[0, member, move], slot[1, member, move]
     count, before = 0, 0.0
     for row in range(excess.shape[1]):
@@ -101,7 +109,7 @@ def _gather_rows(
         for i in range(2):
             at = (i, member, move)
             share = output[member, slot[at], row]
-            effects[i, count] = there = effect[member, bus[at], row] * share
+            rows.effects[i, count] = there = effect[member, bus[at], row] * share
             taken_out = kappa * share * (effect[member, old_bus[at], row] * old[at].conjugate()).real
             moved += kappa * (there * old[at].conjugate()).real - taken_out
             p, q = kinds[slot[at], SIGN] * there.real, kinds[slot[at], SIGN] * there.imag
@@ -110,7 +118,7 @@ def _gather_rows(
                 - taken_out
             )
         if now > 0 or highest > 0:
-            pressure[count], stiffness[count] = moved, kappa
+            rows.pressure[count], rows.stiffness[count] = moved, kappa
             before += max(now, 0.0) ** 2 / (2 * kappa)
             count += 1
     return count, before
@@ -118,21 +126,26 @@ def _gather_rows(
 
 @compiled
 def _size_pairs(
-    pairs: Any, limits: Any, kinds: Floats, work: Any, sizes: Floats, headings: Complexes, penalty: Floats
+    pairs: Pairs,
+    limits: LimitRows,
+    kinds: Floats,
+    rows: _Rows,
+    sizes: Floats,
+    headings: Complexes,
+    penalty: Floats,
 ) -> None:
-    slot, _, _, old, price, size_price, site_price, curvature, least, most, jitter, shared, spring = pairs
-    pressure, stiffness, along, effects = work  # a row's pressure is λ + κ e, which may be negative
+    slot, old, least, most = pairs.slot, pairs.old, pairs.least, pairs.most
+    pressure, stiffness, along, effects = rows
     for member in range(slot.shape[1]):
         for move in range(slot.shape[2]):
-            count, before = _gather_rows(pairs, limits, kinds, member, move, work)
+            count, before = _gather_rows(pairs, limits, kinds, member, move, rows)
+            spring, shared = pairs.spring[member, move], pairs.shared_curvature[member, move]
             demand, other = old[0, member, move], old[1, member, move]  # at the new buses to begin with
             for turn in range(2 * ROUNDS):
                 i = turn % 2
                 at = (i, member, move)
                 sign, step = kinds[slot[at], SIGN], kinds[slot[at], STEP]
-                pull = free_pull = (
-                    2 * (spring[member, move] * old[at] - shared[member, move] * other) - price[at]
-                )
+                pull = free_pull = 2 * (spring * old[at] - shared * other) - pairs.price[at]
                 for row in range(count):
                     pull -= max(pressure[row], 0.0) * effects[i, row] * (turn > 1)
                     pressure[row] -= stiffness[row] * (effects[i, row] * demand.conjugate()).real
@@ -140,16 +153,14 @@ def _size_pairs(
                 unit = sign * headings[at]
                 for row in range(count):
                     along[row] = (effects[i, row] * unit.conjugate()).real
-                slope = size_price[at] - (free_pull * unit.conjugate()).real
-                bend = curvature[at] + spring[member, move]
+                slope = pairs.size_price[at] - (free_pull * unit.conjugate()).real
+                bend = pairs.curvature[at] + spring
                 start = (demand * unit.conjugate()).real
-                size = _best_size(
-                    slope, bend, least[at], most[at], start, (pressure, stiffness, along, count)
-                )
+                size = _best_size(slope, bend, least[at], most[at], start, rows, count)
                 if step:
-                    size = step * np.rint(min(max(size + jitter[at], least[at]), most[at]) / step)
-                if site_price[at] > 0 and least[at] == 0:
-                    rise = site_price[at] + (slope + bend * size) * size
+                    size = step * np.rint(min(max(size + pairs.jitter[at], least[at]), most[at]) / step)
+                if pairs.site_price[at] > 0 and least[at] == 0:
+                    rise = pairs.site_price[at] + (slope + bend * size) * size
                     for row in range(count):
                         built = max(pressure[row] + stiffness[row] * along[row] * size, 0.0)
                         rise += (built**2 - max(pressure[row], 0.0) ** 2) / (2 * stiffness[row])
@@ -164,30 +175,22 @@ def _size_pairs(
 
 def sized(pairs: Pairs, limits: LimitRows, kinds: Floats) -> tuple[Floats, Complexes, Floats]:
     """Sizes and P + jQ for each kVA [device, member, move], and the rise in the penalty [member, move]."""
-    shape, rows = pairs.slot.shape, limits.excess.shape[1]
+    shape, count = pairs.slot.shape, limits.excess.shape[1]
     results = np.empty(shape), np.empty(shape, dtype=complex), np.empty(shape[1:])
-    of_pairs, of_limits = (tuple(map(np.ascontiguousarray, group)) for group in (pairs, limits))
-    work = (*np.empty((3, rows)), np.empty((2, rows), dtype=complex))
-    _size_pairs(of_pairs, of_limits, kinds, work, *results)
+    pairs = Pairs._make(map(np.ascontiguousarray, pairs))
+    limits = LimitRows._make(map(np.ascontiguousarray, limits))
+    rows = _Rows(np.empty(count), np.empty(count), np.empty(count), np.empty((2, count), dtype=complex))
+    _size_pairs(pairs, limits, kinds, rows, *results)
     return results
 
 
+def no_limit_rows(members: int, buses: int, slots: int) -> LimitRows:
+    by_row, by_slot = np.empty((members, 0)), np.empty((members, slots, 0))
+    return LimitRows(by_row, by_row, np.empty((members, buses, 0), complex), by_slot, by_slot, by_row)
+
+
 def load_pair_kernel() -> None:
-    """Compile it, or read it from the cache, so that a search's clock does not count that."""
+    """Compile the kernel, or read it from the cache, so that a search's clock does not count that."""
     ints, complexes, floats = (np.empty((2, 0, 0), dtype=kind) for kind in (np.int64, complex, float))
-    pairs = Pairs(
-        ints,
-        ints,
-        ints,
-        complexes,
-        complexes,
-        floats,
-        floats,
-        floats,
-        floats,
-        floats,
-        floats,
-        floats[0],
-        floats[0],
-    )
-    sized(pairs, LimitRows(floats[0], floats[0], complexes, floats, floats, floats[0]), floats[0])
+    no_pairs = Pairs._make([ints] * 3 + [complexes] * 2 + [floats] * 6 + [floats[0]] * 2)
+    sized(no_pairs, no_limit_rows(0, 0, 0), floats[0])

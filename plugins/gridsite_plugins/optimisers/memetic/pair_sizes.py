@@ -76,20 +76,20 @@ class PairSizer:
         jitter = (
             STEP_JITTER * genome.step[slots] * rng.standard_normal(old.shape) if genome.has_steps else 0 * own
         )
-        size_price = self._kva_price + self._own_size_price
-        where = (slots, bus, self._old_bus)
         pairs = Pairs(
-            *where,
-            old,
-            price,
-            size_price,
-            self._site_price,
-            own,
-            least,
-            most,
-            jitter,
-            shared,
-            spring + 0 * shared,
+            slot=slots,
+            bus=bus,
+            old_bus=self._old_bus,
+            old=old,
+            price=price,
+            size_price=self._kva_price + self._own_size_price,
+            site_price=self._site_price,
+            curvature=own,
+            least=least,
+            most=most,
+            jitter=jitter,
+            shared_curvature=shared,
+            spring=np.broadcast_to(spring, shared.shape).copy(),
         )
         size, heading, penalty = sized(pairs, self._limits, genome.kind_table)
 

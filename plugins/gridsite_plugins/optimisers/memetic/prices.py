@@ -1,4 +1,8 @@
-"""What a change to a sized plan would cost in merit, by the multipliers of its programme."""
+"""What a change to a sized plan would cost in merit, by the multipliers of its programme.
+
+At the optimal sizes, the gradient of the Lagrangian prices any small change: the objective's own slope, plus
+each binding row's slope times its multiplier. So a move can be judged without sizing every device again.
+"""
 
 from dataclasses import dataclass
 
@@ -8,7 +12,7 @@ from gridsite.planning.core.figures import FIGURES, LOADING, LOSS
 from gridsite_plugins.arrays import Complexes, Floats
 from gridsite_plugins.optimisers.memetic.accounts import Accounts
 from gridsite_plugins.optimisers.memetic.model import Model
-from gridsite_plugins.optimisers.memetic.pair_kernel import LimitRows
+from gridsite_plugins.optimisers.memetic.pair_kernel import LimitRows, no_limit_rows
 
 
 @dataclass(eq=False, slots=True)
@@ -50,20 +54,10 @@ def prices_of(model: Model) -> Prices:
 
 
 def _limit_rows(model: Model) -> LimitRows:
-    """Of the limits that bind. A plan that breaks one is measured against its own worst place instead."""
+    """The rows of the limits that bind. A plan that breaks one is held against its own worst place."""
     derivatives, genome, count = model.derivatives, model.genome, len(model.weights)
     of_slot = np.equal.outer(np.arange(genome.slot_count), genome.slot_of_variable) * 1.0
-    no_rows, by_slot = np.empty((count, 0)), np.empty((count, genome.slot_count, 0))
-    parts = [
-        LimitRows(
-            no_rows,
-            no_rows,
-            np.empty((count, derivatives.v_pu.shape[2], 0), complex),
-            by_slot,
-            by_slot,
-            no_rows,
-        )
-    ]
+    parts = [no_limit_rows(count, derivatives.v_pu.shape[2], genome.slot_count)]
     for constraint, figure in model.limited.items():
         if not model.limit_prices[:, constraint].any():
             continue

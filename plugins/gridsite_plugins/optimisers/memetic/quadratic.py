@@ -5,7 +5,7 @@ around d = 0. Each maximum is an epigraph variable, so d = 0 is always feasible;
 that the plan already sits on, so a plan that is nearly sized takes few iterations.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,6 @@ from gridsite_plugins.arrays import Floats, Ints
 
 ITERATIONS_PER_VARIABLE = 6
 TOLERANCE = 1e-11
-
-Arrays = tuple[Any, ...]
 
 
 class Programmes(NamedTuple):
@@ -38,22 +36,31 @@ class Programmes(NamedTuple):
         return smooth, np.maximum.reduceat(rows, starts, axis=1)
 
 
+class _Workspace(NamedTuple):
+    system: Floats  # the optimality conditions, row after row
+    solution: Floats
+    rates: Floats  # how fast each row uses up its slack
+    free: Ints  # the variables that are not held on a bound
+    active: Ints  # the rows that set their group's maximum
+
+
 def solve(programmes: Programmes) -> tuple[Floats, Floats]:
     """The steps [plan, variable] and the rows' multipliers [plan, row]; zeros for a programme with a NaN."""
     hessian, gradient, lower, upper, values, slopes, weights, group_of_row = programmes
     variables, rows, groups = gradient.shape[1], values.shape[1], len(weights)
     steps, multipliers = np.zeros(gradient.shape), np.zeros(values.shape)
     most = 2 * (variables + groups) + 2
-    system, solution, rates = np.empty(most * (most + 1)), np.empty(most), np.empty(rows)
     free, active = np.empty(variables, dtype=np.int64), np.empty(most, dtype=np.int64)
-    workspace = (system, solution, rates, free, active)
+    workspace = _Workspace(np.empty(most * (most + 1)), np.empty(most), np.empty(rows), free, active)
     sides = (upper <= 0) * 1.0 - ((lower >= 0) & (upper > 0))
     starts = np.searchsorted(group_of_row, np.arange(groups))
     slack = np.maximum.reduceat(values, starts, axis=1).take(group_of_row, axis=1) - values
     gradient = gradient.copy()
     usable = np.flatnonzero(np.isfinite(gradient.sum(axis=1) + slack.sum(axis=1)))
     arrays = (hessian, gradient, lower, upper, slack, slopes, weights, group_of_row)
-    _descend_each(usable, tuple(map(np.ascontiguousarray, arrays)), sides, steps, multipliers, workspace)
+    _descend_each(
+        usable, Programmes._make(map(np.ascontiguousarray, arrays)), sides, steps, multipliers, workspace
+    )
     return steps, multipliers
 
 
@@ -92,10 +99,12 @@ def _eliminate(system: Floats, size: int, solution: Floats) -> bool:
 
 
 @inlined
-def _set_system(programme: Arrays, free: Ints, active: Ints, system: Floats) -> int:
-    """The unknowns are a direction for the free variables, the active rows' multipliers, and each maximum's
-    rise. Returns how many they are."""
-    hessian, gradient, _, _, _, slopes, weights, group_of_row = programme
+def _set_system(programme: Programmes, free: Ints, active: Ints, system: Floats) -> int:
+    """Write the optimality conditions for this active set, and return how many unknowns they have.
+
+    These are a direction for the free variables, the active rows' multipliers, and each maximum's rise.
+    """
+    slopes, weights, group_of_row = programme.slopes, programme.weights, programme.group_of_row
     first_rise = len(free) + len(active)
     size = first_rise + len(weights)
     width = size + 1
@@ -103,8 +112,8 @@ def _set_system(programme: Arrays, free: Ints, active: Ints, system: Floats) -> 
         system[entry] = 0.0
     for i in range(len(free)):
         for j in range(len(free)):
-            system[i * width + j] = hessian[free[i], free[j]]
-        system[i * width + size] = -gradient[free[i]]
+            system[i * width + j] = programme.hessian[free[i], free[j]]
+        system[i * width + size] = -programme.gradient[free[i]]
     for i in range(len(free), first_rise):
         row = active[i - len(free)]
         for j in range(len(free)):
@@ -117,7 +126,7 @@ def _set_system(programme: Arrays, free: Ints, active: Ints, system: Floats) -> 
 
 @inlined
 def _move(
-    programme: Arrays, free: Ints, active: Ints, solution: Floats, rates: Floats, step: Floats
+    programme: Programmes, free: Ints, active: Ints, solution: Floats, rates: Floats, step: Floats
 ) -> tuple[int, int]:
     """Go along the direction. Returns the row that blocked it and the place in `free` that did, or -1."""
     hessian, gradient, lower, upper, slack, slopes, _, group_of_row = programme
@@ -151,16 +160,16 @@ def _move(
 
 
 @inlined
-def _loosest(programme: Arrays, side: Floats, active: Ints, multipliers: Floats) -> tuple[int, int]:
+def _loosest(programme: Programmes, side: Floats, active: Ints, multipliers: Floats) -> tuple[int, int]:
     """What holds the objective back most: a place in `active` or a variable on a bound. The other is -1."""
-    _, gradient, lower, upper, _, slopes, _, _ = programme
+    lower, upper, slopes = programme.lower, programme.upper, programme.slopes
     strongest, loose_row, loose_bound = TOLERANCE, -1, -1
     for i in range(len(active)):
         if -multipliers[active[i]] > strongest:
             strongest, loose_row = -multipliers[active[i]], i
     for variable in range(len(side)):
         if side[variable] != 0 and lower[variable] < upper[variable]:
-            slope = gradient[variable]
+            slope = programme.gradient[variable]
             for i in range(len(active)):
                 slope += multipliers[active[i]] * slopes[active[i], variable]
             if slope * side[variable] > strongest:
@@ -169,12 +178,14 @@ def _loosest(programme: Arrays, side: Floats, active: Ints, multipliers: Floats)
 
 
 @inlined
-def _descend(programme: Arrays, side: Floats, step: Floats, multipliers: Floats, workspace: Arrays) -> None:
+def _descend(
+    programme: Programmes, side: Floats, step: Floats, multipliers: Floats, workspace: _Workspace
+) -> None:
     """Fill `step` and `multipliers`. `side` is -1 or 1 for a variable held on a bound, else 0.
 
     `programme` is one plan's, with each row's slack in place of its value. That and the gradient are updated.
     """
-    _, _, _, _, slack, _, weights, group_of_row = programme
+    slack, weights, group_of_row = programme.values, programme.weights, programme.group_of_row
     system, solution, rates, free, active = workspace
     active_count = 0
     for row in range(len(slack)):
@@ -217,18 +228,16 @@ def _descend(programme: Arrays, side: Floats, step: Floats, multipliers: Floats,
 
 @compiled
 def _descend_each(
-    plans: Ints, programmes: Arrays, sides: Floats, steps: Floats, multipliers: Floats, workspace: Arrays
+    plans: Ints,
+    programmes: Programmes,
+    sides: Floats,
+    steps: Floats,
+    multipliers: Floats,
+    workspace: _Workspace,
 ) -> None:
-    hessian, gradient, lower, upper, slack, slopes, weights, groups = programmes
+    hessian, gradient, lower, upper, slack, slopes, weights, group = programmes
     for plan in plans:
-        own = (
-            hessian[plan],
-            gradient[plan],
-            lower[plan],
-            upper[plan],
-            slack[plan],
-            slopes[plan],
-            weights,
-            groups,
+        own = Programmes(
+            hessian[plan], gradient[plan], lower[plan], upper[plan], slack[plan], slopes[plan], weights, group
         )
         _descend(own, sides[plan], steps[plan], multipliers[plan], workspace)

@@ -42,7 +42,7 @@ class Rewiring:
         self._no_currents = np.zeros((len(is_source), 1), dtype=complex)
 
     def drawn(self, measured: Evaluation) -> list[Complexes]:
-        """For each plan, which needs details. The square of a current's components is its mean square."""
+        """Each plan's bus currents, from flows with details. Their squares sum to the mean square."""
         around = measured.case.solver.sensitivities.around(measured.flows, measured.batch.chosen)
         by_bus = np.zeros((len(self._no_currents), *measured.flows.shape), dtype=complex)
         for end, sign in ((1, 1), (0, -1)):
@@ -79,7 +79,7 @@ class Rewiring:
         )
 
     def kicked(self, networks: Ints, most_moves: int) -> Ints:
-        """Each after a few moves that are picked blindly."""
+        """Each of the networks after a few moves that are picked blindly."""
         kicked = networks.copy()
         for row, moves in enumerate(self._rng.integers(1, most_moves + 1, len(networks))):
             for _ in range(moves):

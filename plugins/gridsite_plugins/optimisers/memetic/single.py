@@ -19,7 +19,7 @@ class SingleSearch:
         self.is_polished = False
 
     def step(self) -> None:
-        """It may raise BudgetSpent."""
+        """Run a generation, the polish or a shake. Raises BudgetSpent when no evaluations are left."""
         measurer = self.measurer
         reserve = min(POLISH_SHARE * measurer.budget, MOST_POLISH_EVALUATIONS)
         if self.evolution is None:

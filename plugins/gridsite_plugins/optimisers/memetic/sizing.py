@@ -1,4 +1,9 @@
-"""Sizes the devices of placed plans by sequential quadratic programming."""
+"""Sizes the devices of placed plans by sequential quadratic programming.
+
+`linearise` measures a plan and solves the programme of `model`, which gives a step and the merit that it
+promises. `step` measures that step, and keeps it if the merit fell. As in Levenberg and Marquardt's method, a
+step that falls short of its promise raises the damping, and one that keeps it lowers the damping.
+"""
 
 import numpy as np
 
@@ -24,7 +29,7 @@ class Sizer:
 
     @property
     def first_damping(self) -> float:
-        """None, unless no plan has met the limits yet: the penalty then dwarfs the curvature of the loss."""
+        """Zero, unless no plan has met the limits yet: the penalty then dwarfs the curvature of the loss."""
         return CAUTION * self._least_penalty
 
     @property

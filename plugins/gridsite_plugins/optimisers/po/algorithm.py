@@ -1,4 +1,9 @@
-"""The puma optimiser. Three iterations try both operators; after that a scoreboard picks one."""
+"""The puma optimiser (Abdollahzadeh et al., 2024), which has one operator to explore and one to exploit.
+
+Exploring crosses each member with a random point or a differential donor. Exploiting makes one of three
+moves: a sprint from the best point, a mirror image of it, or a step that shrinks towards the origin. A trial
+replaces its member if it is better. Three iterations try both operators. After that, `scores.py` picks one.
+"""
 
 import math
 from typing import Any

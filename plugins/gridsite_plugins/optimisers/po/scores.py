@@ -1,4 +1,9 @@
-"""How the puma optimiser chooses between its two operators from their recent gains."""
+"""How the puma optimiser chooses between its two operators from their recent gains.
+
+    score = weight × rate of gain + (1 - weight) × least gain so far × neglect
+
+An operator's weight falls and its neglect rises while it is not used, so that it is tried again in time.
+"""
 
 import math
 from collections.abc import Sequence
@@ -41,7 +46,7 @@ class Scoreboard:
         return EXPLORE if self.scores[EXPLORE] > self.scores[EXPLOIT] else EXPLOIT
 
     def note(self, gained: float) -> None:
-        """History what the chosen operator gained."""
+        """Record what the chosen operator gained, and score both operators again."""
         chosen = self.choice()
         used, rested = self.records[chosen], self.records[1 - chosen]
         used.gains = [gained, *used.gains[:2]]

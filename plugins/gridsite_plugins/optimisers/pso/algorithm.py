@@ -1,4 +1,9 @@
-"""Particle swarm optimisation, with an inertia that falls as the budget is spent."""
+"""Particle swarm optimisation, with an inertia w that falls as the budget is spent.
+
+    v ← w v + c r₁ (personal best - x) + c r₂ (swarm's best - x)
+
+x is a particle's position, v its velocity, c the `acceleration`, and r₁ and r₂ are uniform on [0, 1].
+"""
 
 from gridsite_plugins.arrays import Floats
 from gridsite_plugins.optimisers.common.swarm import Swarm

@@ -1,6 +1,11 @@
-"""Shuffled frog leaping. A batch holds the next leap of every memeplex that has steps left.
+"""Shuffled frog leaping (Eusuff and Lansey, 2003).
 
-Batches are so small that plain lists do the bookkeeping faster than arrays.
+The frogs are dealt by rank into groups, the memeplexes. In a local step, the worst frog of a sample leaps a
+random part of the way to the sample's best. If that is no gain it leaps towards the best of all, and if that
+fails too it goes anywhere. After `steps` such steps, the frogs are dealt again.
+
+A batch holds the next leap of every memeplex that has steps left. Batches are so small that plain lists do
+the bookkeeping faster than arrays.
 """
 
 from dataclasses import dataclass

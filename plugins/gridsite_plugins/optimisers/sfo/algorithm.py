@@ -1,4 +1,9 @@
-"""Starfish optimisation. One coin a generation decides whether everyone explores or exploits."""
+"""Starfish optimisation (Zhong et al., 2025).
+
+One coin a generation decides whether every member explores or exploits. Exploring is `twist` for more than
+five variables, and otherwise `crawl`. Exploiting is `prey`. A trial replaces its member if it is better.
+`progress` runs from 0 to 1 over the budget.
+"""
 
 import math
 
