@@ -57,19 +57,19 @@ class Bill:
 
     @property
     def loss_price(self) -> float:
-        """About what a kW of mean loss costs; never 0."""
+        """The approximate cost of one kW of mean loss. It is never 0."""
         return float(np.abs(self.linear).sum()) or 1e-9
 
     @property
     def scale(self) -> float:
-        """About what a choice of plan is worth."""
+        """A typical difference in cost between plans, by which the objective is divided."""
         build = TYPICAL_BUILD * self.case.feeder.gross_load_kw * self.rates.per_kva.max()
         return float(
             self.loss_price * base_case(self.case).figure(LOSS)[0] + build + self.rates.per_site.max()
         )
 
     def followed_by(self, count: int) -> Bill:
-        """With so many more states, which cost nothing."""
+        """The same bill with `count` more states, which cost nothing."""
         return Bill(
             self.case, *(np.pad(each, (0, count)) for each in (self.linear, self.selling, self.buying))
         )
@@ -87,7 +87,7 @@ class Bill:
         return float(own[0] + energy)
 
     def expression(self, states: list[Equations]) -> Affine:
-        """It adds variables and rows to the states' builder."""
+        """The cost in the states' variables. This adds variables and rows to their builder."""
         builder, devices, rates = states[0].builder, states[0].devices, self.rates
         slot, sign = devices.region.slot, self.case.space.lineup.sign
         size = devices.sizes(builder)
@@ -125,7 +125,7 @@ class Bill:
 
 
 def bill_by_row(whole: PlanningCase) -> Bill:
-    """Exact, but for the sites."""
+    """The bill with each row as a state of its own. Only the sites' prices are then not exact."""
     return Bill(whole, ledger_of(whole).bought[0], ledger_of(whole).spread[0], np.zeros(len(whole.states)))
 
 
@@ -143,7 +143,7 @@ class CostSlopes:
         return dataclasses.replace(states, hours=np.abs(self._slope)) if self._slope.any() else states
 
     def bill(self, rows: Ints, labels: Ints) -> Bill:
-        """For the clusters that these rows are in."""
+        """The bill for clusters of rows. `labels` has the cluster of each of the `rows`."""
         slope, linear = self._slope[rows], np.bincount(labels, self._slope[rows]).astype(float)
         least = np.full(len(linear), np.inf)
         np.minimum.at(least, labels, self._spread[rows] / np.where(slope == 0, np.inf, np.abs(slope)))

@@ -1,4 +1,12 @@
-"""Chooses how to split a region, so that the bounds of both parts rise."""
+"""Chooses how to split a region, so that the bounds of both parts rise.
+
+The relaxation may share a device among its buses. A fork is a branch with some of those shares beyond it. If
+the share beyond is z and its power is S, the relaxation misses a squared current of about |S|² (1 - z) / z,
+the variance of the flow. The split is at the fork that hides most loss, weighed by how much of its promise
+each device's earlier splits brought (pseudocost branching).
+
+Sites that are partly paid for, sizes between whole steps and wide ranges of size or angle are split too.
+"""
 
 from dataclasses import dataclass
 
@@ -34,23 +42,19 @@ class Branching:
         self._promised_kw, self._brought_kw = np.zeros((2, len(whole.limits)))
 
     def split(self, region: Region, point: RelaxedPlan | None) -> Split | None:
-        """None if no split could raise the bound."""
+        """The best split of the region at its relaxed optimum. None if no split could raise the bound."""
         if point is None:
             return None if region.is_placement else _bisect_buses(region)
         fork = self._at_a_fork(region, point)
-        if (
-            split := _built_or_not(region, point, fork.promise_kw if fork else 0.0)
-            or fork
-            or self._under_the_arc(region, point)
-            or _between_steps(region, point)
-        ):
+        split = _built_or_not(region, point, fork.promise_kw if fork else 0.0) or fork
+        if split := split or self._under_the_arc(region, point) or _between_steps(region, point):
             return split
         if not region.is_placement:
             return _settle_a_device(region, point)
         return self._widest_size(region) if point.is_loose else None
 
     def learn(self, split: Split, rises_kw: list[float]) -> None:
-        """Rises in cost will do as well: only the ratios between devices count."""
+        """Note what a split brought. The rises may be in cost too, as only ratios between devices count."""
         if split.slot is not None and rises_kw:
             self._promised_kw[split.slot] += split.promise_kw
             self._brought_kw[split.slot] += np.sqrt(np.clip(rises_kw, 1e-9, None)).mean() ** 2
@@ -100,7 +104,7 @@ class Branching:
 
 
 def _spans(region: Region) -> Floats:
-    """[slot, SIZE or ANGLE]"""
+    """[slot, SIZE or ANGLE]: the width of each range."""
     return np.ptp(region.hull(region.ranges), axis=2)
 
 

@@ -10,7 +10,7 @@ from gridsite.certificates.investment.proof import prove_investment
 from gridsite.certificates.own_network import prove_on_own_network
 from gridsite.certificates.proof import Proof, Scope, Status, prove
 from gridsite.certificates.settings import CertificateSettings
-from gridsite.certificates.statement import covered_value, statement
+from gridsite.certificates.statement import Gaps, covered_value, statement
 from gridsite.model.plan import Plan
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.evaluation import base_case
@@ -54,7 +54,7 @@ def certify(
     settings: CertificateSettings,
     progress: Progress = no_progress,
 ) -> Certificate:
-    """Ctrl-C returns the bound reached."""
+    """Prove a bound for the case, and give the gap of the assessed plan. Ctrl-C returns the bound reached."""
     value = covered_value(assessment)
     known_value, verified = math.inf if value is None else value, assessment.verified
     if bounded_figure(case) == INVESTMENT:
@@ -89,7 +89,7 @@ def certificate_of(case: PlanningCase, proof: Proof, assessment: Assessment, key
         nodes=proof.nodes,
         seconds=proof.seconds,
         interrupted=proof.status == "interrupted",
-        statement=statement(case, proof, assessment, (gap_pct, changeable_gap_pct), keys),
+        statement=statement(case, proof, assessment, Gaps(gap_pct, changeable_gap_pct), keys),
         cost_bound_per_year=bounds.get(COST),
         changeable_gap_pct=changeable_gap_pct,
         best_cost_per_year=bests.get(COST),

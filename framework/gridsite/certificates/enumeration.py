@@ -40,11 +40,10 @@ def prove_by_enumeration(problem: BudgetedProblem, settings: CertificateSettings
         return Proof("declined", reason=reason)
     started, total = time.perf_counter(), _network_count(changes)
     least, tried, unsolved = (math.inf, 0, changes.networks.as_given), 0, 0
+    batch_size = NUMBERS_AT_ONCE // (len(case.states) * len(case.feeder.buses)) + 1
     status: Status = "closed"
     try:
-        for chosen in _in_batches(
-            changes, NUMBERS_AT_ONCE // (len(case.states) * len(case.feeder.buses)) + 1
-        ):
+        for chosen in _in_batches(changes, batch_size):
             if time.perf_counter() - started > settings.time_limit_s:
                 status = "time limit"
                 break
@@ -93,7 +92,7 @@ def _confirmed(problem: BudgetedProblem, points: Floats) -> float | None:
 
 
 def _sections(changes: ChangeSpace, *, closed_only: bool = False) -> nx.MultiGraph:
-    """Its edges are the switches, with their columns as keys."""
+    """A graph of the sections between switches. Its edges are the switches, with their columns as keys."""
     graph, ends = nx.MultiGraph(), changes.table[:, [change_space.START_SECTION, change_space.END_SECTION]]
     graph.add_nodes_from(ends.ravel().tolist())
     for column, (start, end) in enumerate(ends.tolist()):
@@ -103,7 +102,7 @@ def _sections(changes: ChangeSpace, *, closed_only: bool = False) -> nx.MultiGra
 
 
 def _network_count(changes: ChangeSpace) -> float:
-    """By Kirchhoff's theorem, on the matrix of the loops that each two ties share."""
+    """How many radial networks there are, by Kirchhoff's theorem on the loops that the ties make."""
     tree, ties = _loops(changes)
     by_tie = np.zeros((len(ties), len(changes.table)))
     for row, (tie, path) in enumerate(ties.items()):

@@ -1,4 +1,9 @@
-"""The flows, currents and voltages that the feasible plans of a region can have, by interval arithmetic."""
+"""The flows, currents and voltages that the feasible plans of a region can have, by interval arithmetic.
+
+It is a backward and forward sweep of the equations in `equations.py`, with a range in place of each number.
+Powers P + jQ and squared currents `i2` are summed from the leaves up, and squared voltages `v2` are passed
+from the sources down. The limits give the first ranges, and each sweep can only narrow those of i2 and v2.
+"""
 
 import functools
 from dataclasses import dataclass
@@ -38,7 +43,7 @@ class Envelope:
 
 
 def envelope(network: FeederTree, region: Region) -> Envelope | None:
-    """None if the ranges prove that the region has no feasible plan."""
+    """The ranges for one state. None if they prove that the region has no feasible plan."""
     demand = np.sort(rated_demand(region) * network.outputs[:, None, None], axis=2)
     beyond_demand, forks = _devices_beyond(network, region, demand)
     near_ratio, far_ratio = network.near_ratio, network.far_ratio
@@ -55,29 +60,15 @@ def envelope(network: FeederTree, region: Region) -> Envelope | None:
 
 
 def load_sweep() -> None:
-    """Compile it, or read it from the cache."""
-    no_buses = np.empty(0, dtype=np.int64)
-    nothing = np.empty(0)
-    no_ranges = np.empty((0, 2))
-    no_flows = np.empty((0, 2, 2))
-    _sweep(
-        no_buses,
-        no_buses,
-        read_only(np.empty(0, dtype=complex)),
-        nothing,
-        nothing,
-        no_flows,
-        no_flows,
-        no_flows,
-        no_ranges,
-        no_ranges,
-        False,
-    )
+    """Compile the sweep, or read it from the cache."""
+    buses, z, ratios = np.empty(0, dtype=np.int64), read_only(np.empty(0, dtype=complex)), np.empty(0)
+    flows, ranges = np.empty((0, 2, 2)), np.empty((0, 2))
+    _sweep(buses, buses, z, ratios, ratios, flows, flows, flows, ranges, ranges, False)
 
 
 @functools.lru_cache(1)  # every state asks
 def rated_demand(region: Region) -> Floats:
-    """[slot, P or Q, least or most]"""
+    """[slot, P or Q, least or most]: what each device may draw at its rated output."""
     sign = region.options.space.lineup.sign
     return np.sort(sign[:, None, None] * region.hull(power_ranges(region)), axis=2)
 

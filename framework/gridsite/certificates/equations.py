@@ -19,7 +19,7 @@ from gridsite.model.arrays import Bools, Floats, Ints
 
 
 class Equations:
-    """Of one state. All states share the `devices`.
+    """The variables and rows of one state. All states share the `devices`.
 
     `v2` is each bus's squared voltage; `p`, `q` and `i2` are each branch's flow and squared current.
     """
@@ -57,16 +57,10 @@ class Equations:
         far_is_tighter = (
             network.far_ratio / network.far_rating**2 > network.near_ratio / network.near_rating**2
         )
+        far_p, far_q = z.real * self.i2 - self.p, z.imag * self.i2 - self.q
         for rating, ratio, bus, v2, p, q in (
             (network.near_rating, network.near_ratio, network.near, self.near_v2, self.p, self.q),
-            (
-                network.far_rating,
-                network.far_ratio,
-                network.far,
-                self.far_v2,
-                z.real * self.i2 - self.p,
-                z.imag * self.i2 - self.q,
-            ),
+            (network.far_rating, network.far_ratio, network.far, self.far_v2, far_p, far_q),
         ):
             most_i2 = rating**2 * (1 - margin) / ratio
             reach = np.sqrt(self.ranges.i2[:, 1]) + np.abs(y) * np.sqrt(ratio * self.ranges.v2[bus, 1])
@@ -149,7 +143,9 @@ class Equations:
         lineup = self.region.options.space.lineup
         injects = lineup.sign * self.network.outputs < 0
         groups = [lineup.names == name for name in np.unique(lineup.names[injects])]
-        split = [part for group in groups + [injects] * (len(groups) > 1) for part in self._split_for(group)]
+        if len(groups) > 1:
+            groups.append(injects)
+        split = [part for group in groups for part in self._split_for(group)]
         return np.concatenate([np.empty(0, dtype=np.int64), *split])
 
     def _split_for(self, is_member: Bools) -> Iterator[Ints]:

@@ -123,7 +123,7 @@ class FeederTree:
 
     @property
     def _max_device_power(self) -> float:
-        """Of all devices together."""
+        """The most apparent power of all devices together, per unit."""
         space = self.case.space
         most_kva = np.array([pool.sizes_kva.max() for pool in space.pools])[space.pool_of]
         return float(most_kva @ self.most_outputs) / BASE_KVA
@@ -134,7 +134,7 @@ class FeederTree:
 
 
 def lay_out(case: PlanningCase) -> list[FeederTree]:
-    """One for each of its states."""
+    """The feeder in each of the case's states."""
     grid, states = case.feeder.grid, case.states
     order, rank = grid.tree.order, grid.tree.rank
     is_source, feeding = grid.is_source[order], grid.tree.feeding_branch[order]
@@ -199,12 +199,8 @@ def lay_out(case: PlanningCase) -> list[FeederTree]:
 
 def _profiled_power(case: PlanningCase) -> tuple[Complexes, Floats]:
     """What follows profiles: its demand [state, bus], and the most of it at each bus in the whole table."""
-    feeder, terms, own, whole = (
-        case.feeder,
-        case.solver.terms,
-        case.states.profiles,
-        case.whole.states.profiles,
-    )
+    feeder, terms = case.feeder, case.solver.terms
+    own, whole = case.states.profiles, case.whole.states.profiles
     if own is None or whole is None:
         return np.zeros((len(case.states), len(feeder.buses)), dtype=complex), np.zeros(len(feeder.buses))
     places = [term.column for term in terms], [feeder.index(term.bus) for term in terms]

@@ -23,7 +23,8 @@ def moved(problem: BudgetedProblem, design: Design, deadline: float) -> Design:
             break
         slots = np.flatnonzero((space.team_of == team) & ~space.is_ruled)
         trials = [places[None]]
-        for movers in [*slots[:, None], slots][: len(slots) + (len(slots) > 1)]:
+        each_alone = [*slots[:, None]]
+        for movers in [*each_alone, slots] if len(slots) > 1 else each_alone:
             count = min(space.option_count[movers].max(), MAX_BUSES_TRIED)
             trials.append(np.tile(places, (count, 1)))
             trials[-1][:, movers] = (np.arange(count)[:, None] + 0.5) / count * space.option_count[movers]

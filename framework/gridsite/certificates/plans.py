@@ -41,7 +41,7 @@ class PlanFinder:
             self._improve(design)
 
     def _offer(self, design: Design) -> tuple[float, bool]:
-        """The loss or cost of a plan, and whether it is feasible."""
+        """Evaluate a plan, and keep the best. Returns its loss or cost, and whether it is feasible."""
         points = self._space.encode(design)
         trials = self._problem.measure(points)
         value, is_feasible = float(trials.evaluation.figure(self._figure)[0]), not trials.violation

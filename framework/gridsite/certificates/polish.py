@@ -1,7 +1,12 @@
-"""Sizes a placement by the AC power flow itself, for when the relaxation is not exact."""
+"""Sizes a placement by the AC power flow itself, for when the relaxation is not exact.
+
+The method is SciPy's SLSQP. Its variables x are the sizes and angles, each scaled from 0 to 1, and its
+constraints are the places nearest to a limit. Gradients are finite differences, solved as one batch.
+"""
 
 import time
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -18,6 +23,13 @@ MARGIN = 1e-6
 MAX_ITERATIONS = 40
 MAX_WATCHED_LIMITS = 100
 MAX_SIZES = 300
+
+
+class _Linearised(NamedTuple):
+    value: float  # the scaled loss or cost
+    gradient: Floats
+    room: Floats  # what each watched limit leaves
+    room_slopes: Floats
 
 
 class _Stop(Exception):
@@ -43,9 +55,9 @@ def polished(problem: BudgetedProblem, placement: Region, design: Design, deadli
     first = _value_and_room(fixed, designs(start[None]))[0]
     rows = np.concatenate([[0], 1 + np.argsort(first[1:])[:MAX_WATCHED_LIMITS]])
     scale = np.where(rows == 0, 1 / (abs(first[0]) + 1e-12), 1)
-    known: dict[bytes, tuple[Floats, Floats]] = {}
+    known: dict[bytes, _Linearised] = {}
 
-    def linearised(x: Floats) -> tuple[Floats, Floats]:
+    def linearised(x: Floats) -> _Linearised:
         if x.tobytes() not in known:
             points = np.tile(start, (1 + len(sizes), 1))
             points[:, sizes] = x
@@ -55,21 +67,24 @@ def polished(problem: BudgetedProblem, placement: Region, design: Design, deadli
             if not np.isfinite(values).all() or time.perf_counter() > deadline:
                 raise _Stop
             point[sizes] = x
-            known[x.tobytes()] = values[0], (values[1:] - values[0]).T / steps
+            slopes = (values[1:] - values[0]).T / steps
+            known[x.tobytes()] = _Linearised(values[0, 0], slopes[0], values[0, 1:], slopes[1:])
         return known[x.tobytes()]
 
     with suppress(_Stop):
-        margins = MARGIN * linearised(start[sizes])[1][1:].any(axis=1)  # whole steps may meet a total exactly
+        margins = MARGIN * linearised(start[sizes]).room_slopes.any(
+            axis=1
+        )  # whole steps may meet a total exactly
         minimize(
-            lambda x: linearised(x)[0][0],
+            lambda x: linearised(x).value,
             start[sizes],
-            jac=lambda x: linearised(x)[1][0].copy(),
+            jac=lambda x: linearised(x).gradient.copy(),
             method="SLSQP",
             bounds=[(0, 1)] * len(sizes),
             constraints={
                 "type": "ineq",
-                "fun": lambda x: linearised(x)[0][1:] - margins,
-                "jac": lambda x: linearised(x)[1][1:],
+                "fun": lambda x: linearised(x).room - margins,
+                "jac": lambda x: linearised(x).room_slopes,
             },
             options={"maxiter": MAX_ITERATIONS, "ftol": 1e-7},
         )

@@ -1,4 +1,9 @@
-"""Runs the branch and bound where it is valid, and says how it ended."""
+"""Runs the branch and bound where it is valid, and says how it ended.
+
+`tree` divides the plans into regions (`region`, `branching`). `relaxation` bounds each by a second-order cone
+programme (`devices`, `equations`, `envelope`), whose dual solution `solver` checks. `plans` rounds its
+solutions to real plans. A long table of states is bounded on ever more clusters of its rows (`stages`).
+"""
 
 import math
 import time
@@ -88,11 +93,15 @@ def _loss_holds_voltage_up(case: PlanningCase, known_value: float) -> bool:
 
 
 def _may_idle_on_negative_demand(case: PlanningCase) -> bool:
-    least_kw = {True: case.feeder.load_kw, False: 0.0}  # drawn, and generated
+    drawn_kw, generated_kw = case.feeder.load_kw, 0.0
     for pool in case.space.pools:
         kind = case.space.kinds[pool.kind]
-        least_kw[kind.draws] += pool.count * pool.sizes_kva.min() * kind.min_pf
-    return least_kw[True] < 0 and least_kw[False] == 0
+        least_kw = pool.count * pool.sizes_kva.min() * kind.min_pf
+        if kind.draws:
+            drawn_kw += least_kw
+        else:
+            generated_kw += least_kw
+    return drawn_kw < 0 and generated_kw == 0
 
 
 def prove(
@@ -133,5 +142,5 @@ def prove(
         return Proof(status, seconds=seconds)
     bound = min(max(tree.bound for tree in trees), trees[-1].best)
     found = min(tree.plans.value for tree in trees)
-    finite = (value if math.isfinite(value) else None for value in (bound, found))
-    return Proof(status, next(finite), next(finite), sum(tree.nodes for tree in trees), seconds)
+    finite_bound, finite_best = (value if math.isfinite(value) else None for value in (bound, found))
+    return Proof(status, finite_bound, finite_best, sum(tree.nodes for tree in trees), seconds)

@@ -92,7 +92,7 @@ class Region:
     def within(
         self, slot: Ints | int, which: int, least: Floats | float, most: Floats | float
     ) -> Region | None:
-        """With a size or an angle held to a range."""
+        """The part of the region in which a size or an angle is within this range. None if it is empty."""
         limits = self.limits.copy()
         limits[slot, which, 0] = np.maximum(limits[slot, which, 0], least)
         limits[slot, which, 1] = np.minimum(limits[slot, which, 1], most)
@@ -108,7 +108,7 @@ class Region:
         return [part for part in parts if part is not None]
 
     def _narrowed(self, allowed: Bools) -> Region | None:
-        """None if no plan is left."""
+        """The region of these options, less those that the siting rules exclude. None if it is empty."""
         count = -1
         while count != (count := int(allowed.sum())):
             _keep_ties(self.options, allowed)
@@ -152,9 +152,8 @@ def _keep_ties(options: Options, allowed: Bools) -> None:
     is_forced = is_live_rival & (np.bincount(options.slot, allowed, slots)[slot] == 1)
     is_needed = is_live_rival & (left[tie, FIRST] == 0) & (left[tie, RIVAL] == 1)
     if is_needed.any():
-        allowed[
-            np.isin(options.slot, slot[is_needed]) & ~np.isin(np.arange(len(allowed)), tied[is_needed])
-        ] = False
+        is_other = ~np.isin(np.arange(len(allowed)), tied[is_needed])
+        allowed[np.isin(options.slot, slot[is_needed]) & is_other] = False
     allowed[tied[(part == RIVAL) & (left[tie, SECOND] == 0)]] = False
     allowed[tied[(part == SECOND) & (left[tie, RIVAL] == 0)]] = False
     allowed[tied[(part == FIRST) & np.isin(tie, tie[is_forced])]] = False

@@ -1,4 +1,9 @@
-"""Bounds the loss or the cost of the plans in a region, by solving its convex relaxation."""
+"""Bounds the loss or the cost of the plans in a region, by solving its convex relaxation.
+
+The programme has the devices' shares and sizes (`devices`), and each state's branch flows (`equations`).
+Since it only asks that i2 × v2 ≥ P² + Q², it may carry more current than the flow needs. Such invented loss
+can hold a voltage down, and weakens the bound. Once it appears, each current is capped by a secant.
+"""
 
 from __future__ import annotations
 
@@ -88,7 +93,7 @@ class Relaxation:
             ]
 
     def equations(self, region: Region) -> list[Equations] | None:
-        """For each state, on one builder. None if ranges alone prove that the region has no feasible plan."""
+        """Each state's equations, on one builder. None if ranges alone rule out every plan of the region."""
         builder, states = Builder(), []
         devices = Devices(builder, region)
         for network in self.networks:
@@ -155,10 +160,5 @@ def _gains_by_loss(state: Equations, x: Floats) -> bool:
     network = state.network
     is_high = (state.v2.at(x) > NEAR_LIMIT * network.allowed_v2[:, 1])[~network.is_source].any()
     is_exporting = np.minimum(state.p.at(x), state.q.at(x)) < 0
-    return bool(
-        is_high
-        or (
-            is_exporting
-            & (state.i2.at(x) > NEAR_LIMIT * np.minimum(network.near_rating, network.far_rating) ** 2)
-        ).any()
-    )
+    is_full = state.i2.at(x) > NEAR_LIMIT * np.minimum(network.near_rating, network.far_rating) ** 2
+    return bool(is_high or (is_exporting & is_full).any())

@@ -1,4 +1,8 @@
-"""Solves a cone programme with Clarabel, and checks its answer before believing it."""
+"""Solves a cone programme with Clarabel, and checks its answer before believing it.
+
+The solver's duals are moved into the dual cone, and weak duality gives a bound (`proven_bound`). It holds
+however inexact they are, because each variable is known to lie in a box.
+"""
 
 import math
 import threading
@@ -16,7 +20,7 @@ from gridsite.model.arrays import Floats
 
 # The residual is charged against the bound once for every variable, so it must be far smaller than the gap.
 GAP_TOLERANCE, RESIDUAL_TOLERANCE = 5e-6, 2e-8
-EASING = 10.0  # of both, on the second attempt
+LOOSENING = 10.0  # of both, on the second attempt
 ROUNDING = 1e-12  # of the size of the terms summed; thousands of times the error of one operation
 MIN_ROWS_FOR_THREAD = 10_000
 
@@ -76,9 +80,9 @@ def run_clarabel(programme: Programme, deadline: float, careful: bool) -> tuple[
     settings.direct_solve_method = "qdldl"
     settings.time_limit = max(deadline - time.perf_counter(), 0.0)
     settings.iterative_refinement_enable = settings.equilibrate_enable = careful
-    relaxation = EASING if careful else 1.0
-    settings.tol_gap_abs = settings.tol_gap_rel = GAP_TOLERANCE * relaxation
-    settings.tol_feas = RESIDUAL_TOLERANCE * relaxation
+    loosening = LOOSENING if careful else 1.0
+    settings.tol_gap_abs = settings.tol_gap_rel = GAP_TOLERANCE * loosening
+    settings.tol_feas = RESIDUAL_TOLERANCE * loosening
     cones = [clarabel.ZeroConeT(programme.zeros), clarabel.NonnegativeConeT(programme.positives)]
     for size, count in programme.cones:
         cones += [clarabel.SecondOrderConeT(size)] * count

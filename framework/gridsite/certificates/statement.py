@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from gridsite.certificates.bill import COST, INVESTMENT, bounded_figure
 from gridsite.certificates.investment.prices import fixed_investment
@@ -12,7 +13,10 @@ from gridsite.planning.findings.assessment import Assessment
 
 WORTH_MENTIONING = 1e-3  # the share of its loss or cost by which a plan is beaten
 
-Gaps = tuple[float | None, float | None]  # of the whole, and of the part that a plan can change
+
+class Gaps(NamedTuple):
+    whole_pct: float | None
+    changeable_pct: float | None  # of the part that a plan can change
 
 
 def covered_value(assessment: Assessment) -> float | None:
@@ -22,33 +26,33 @@ def covered_value(assessment: Assessment) -> float | None:
     return float(assessment.verified.figure(bounded_figure(assessment.verified.case))[0])
 
 
-def statement(case: PlanningCase, proof: Proof, assessment: Assessment, gaps_pct: Gaps, keys: str) -> str:
+def statement(case: PlanningCase, proof: Proof, assessment: Assessment, gaps: Gaps, keys: str) -> str:
     if proof.status == "declined":
         return f"No bound is given: {proof.reason}."
     if proof.status == "infeasible":
-        everywhere = " in every state" * (len(case.states) > 1)
+        everywhere = " in every state" if len(case.states) > 1 else ""
         within = "" if proof.unsolved is not None else f" with these {_scope(case)} and sizes"
         within = " with the changes and devices allowed" if bounded_figure(case) == INVESTMENT else within
         sentences = [f"Proved: no plan exists{_on(proof)} that meets these limits{everywhere}{within}."]
         if assessment.departures:
             sentences.append(f"This plan is outside the problem, as it {_departure(assessment)}.")
     elif bounded_figure(case) == INVESTMENT:
-        sentences = [*_on_investment(case, proof, assessment, gaps_pct)]
+        sentences = [*_on_investment(case, proof, assessment, gaps)]
     else:
-        sentences = [*_findings(case, proof, assessment, gaps_pct)]
+        sentences = [*_findings(case, proof, assessment, gaps)]
     return " ".join([*sentences, *_ending(case, proof, keys)])
 
 
-def _findings(case: PlanningCase, proof: Proof, assessment: Assessment, gaps_pct: Gaps) -> Iterator[str]:
+def _findings(case: PlanningCase, proof: Proof, assessment: Assessment, gaps: Gaps) -> Iterator[str]:
     is_cost = bounded_figure(case) == COST
     value = covered_value(assessment)
-    gap_pct, changeable_gap_pct = gaps_pct
+    gap_pct, changeable_gap_pct = gaps
     if proof.bound is None or not (is_cost or proof.bound):
         yield "No bound was proved." if is_cost else "No bound above 0 kW was proved."
         return
     name, unit = ("cost", f"{case.tariff.keys.currency} a year") if is_cost else ("loss", "kW")
     decimals = (0 if abs(proof.bound) >= 1000 else 2) if is_cost else 3 if abs(proof.bound) >= 1 else 5
-    mean = " on average" * bool(not is_cost and (case.states.hours > 0).sum() > 1)
+    mean = " on average" if not is_cost and (case.states.hours > 0).sum() > 1 else ""
     least = f"{'costs' if is_cost else 'loses'} less than {_down(proof.bound, decimals)} {unit}{mean}"
     yield f"Proved: no feasible plan{_on(proof)} for these {_scope(case)} and limits {least}."
     if value is None:
@@ -71,7 +75,7 @@ def _findings(case: PlanningCase, proof: Proof, assessment: Assessment, gaps_pct
         )
 
 
-def _on_investment(case: PlanningCase, proof: Proof, assessment: Assessment, gaps_pct: Gaps) -> Iterator[str]:
+def _on_investment(case: PlanningCase, proof: Proof, assessment: Assessment, gaps: Gaps) -> Iterator[str]:
     value, currency, fixed = covered_value(assessment), case.tariff.keys.currency, fixed_investment(case)
     bound = proof.bound or 0.0
     given = (
@@ -83,7 +87,7 @@ def _on_investment(case: PlanningCase, proof: Proof, assessment: Assessment, gap
     else:
         of_what = "what it spends besides the given devices" if fixed else "its investment"
         gap = f"{max(value - bound, 0):,.0f} {currency}"
-        yield f"This plan's gap to that bound is {gap}, or {_up(gaps_pct[1] or 0)} % of {of_what}."
+        yield f"This plan's gap to that bound is {gap}, or {_up(gaps.changeable_pct or 0)} % of {of_what}."
     if proof.best is None and value is None:
         yield "Whether any feasible plan exists is still open."
     elif proof.best is not None and (
@@ -110,13 +114,13 @@ def _loosened(case: PlanningCase, proof: Proof) -> Iterator[str]:
     """What a bound on the investment takes on trust, and what it grants a plan for nothing."""
     if proof.nodes:
         yield "The proof takes the bounds of the solver HiGHS as they are given."
-    eased = [f"leaves out {limit.key}" for limit in case.limits.in_force if limit.name not in LIMITS]
+    relaxed = [f"leaves out {limit.key}" for limit in case.limits.in_force if limit.name not in LIMITS]
     if case.solver.networks.regulates.any():
-        eased.append("lets each tap changer that regulates take any ratio")
+        relaxed.append("lets each tap changer that regulates take any ratio")
     if len(case.space):
-        eased.append("lets the devices that are still to be placed act at any size for their least price")
-    if eased and proof.status not in ("closed", "infeasible"):
-        yield f"The bound is looser because it {' and '.join(eased)}."
+        relaxed.append("lets the devices that are still to be placed act at any size for their least price")
+    if relaxed and proof.status not in ("closed", "infeasible"):
+        yield f"The bound is looser because it {' and '.join(relaxed)}."
 
 
 def _ending(case: PlanningCase, proof: Proof, keys: str) -> Iterator[str]:

@@ -1,4 +1,8 @@
-"""Best-first branch and bound on the loss or the cost."""
+"""Best-first branch and bound on the loss or the cost.
+
+The open region with the least bound is split, and each part is bounded by its relaxation. A part is set aside
+once its bound is within the wanted gap of the best plan. So is an option whose reduced cost shows that.
+"""
 
 import heapq
 import itertools

@@ -48,17 +48,13 @@ def cuts_at(boxes: Boxes, taken: Ints, v2: Floats, places: Sequence[Place]) -> I
     link, box, (power, current, impedance) = versions.link, boxes.w, boxes.state.demand
     ratios = product(box[:, POWERS], 1 / box[:, None, U])
     slopes = slopes[link].clip(ratios[..., 0], ratios[..., 1])
-    tangents, remainder = (
-        _tangents(slopes),
-        box[:, U, 1] * squared(ratios - slopes[..., None])[..., 1].sum(axis=1),
-    )
+    tangents = _tangents(slopes)
+    remainder = box[:, U, 1] * squared(ratios - slopes[..., None])[..., 1].sum(axis=1)
     drawn = power[..., None] + scaled(current, np.sqrt(boxes.v2[:, None])) + boxes.state.placed_at
     is_source = links.feeding < 0
     for column, (place, (sign, own_forms, constants)) in enumerate(zip(places, targets, strict=True)):
         lam, mu = lambdas[:, column], mus[:, column]
-        of_bus = np.bincount(links.near, lam, len(mu)) + (mu * impedance).sum(
-            axis=1
-        )  # of its squared voltage
+        of_bus = np.bincount(links.near, lam, len(mu)) + (mu * impedance).sum(axis=1)  # factors of v2
         of_bus[links.far[place.link]] += sign
         mu_near, mu_far = mu[links.near][link], mu[links.far][link]
         forms = scaled(-lam[link], versions.turns2[:, NEAR])[:, 1:] * versions.near_v2
@@ -76,7 +72,7 @@ def cuts_at(boxes: Boxes, taken: Ints, v2: Floats, places: Sequence[Place]) -> I
 
 
 def _flows(boxes: Boxes, taken: Ints, v2: Floats) -> Floats:
-    """[link, w] at these voltages."""
+    """[link, w]: each link's flows at these voltages, with these versions taken."""
     links, (power, current, impedance) = boxes.links, boxes.state.demand
     carried = power + current * np.sqrt(v2[:, None]) + impedance * v2[:, None]
     point = np.zeros((len(links.far), 4))
@@ -115,16 +111,13 @@ def _multipliers(
     boxes: Boxes, taken: Ints, tangents: Floats, of_v2: Floats, of_w: Floats
 ) -> tuple[Floats, Floats]:
     """λ [link, place], and μ [bus, place, P or Q]. They make the form of each version that is taken flat."""
-    links, impedance = boxes.links, boxes.state.demand[2]
+    links, (_, _, impedance) = boxes.links, boxes.state.demand
 
     def flat(forms: Floats) -> Floats:
         return forms[..., :L] + forms[..., L:] * tangents[:, None]
 
-    near_v2, loss, own = (
-        flat(links.versions.near_v2[taken, None]),
-        flat(links.versions.loss[taken]),
-        flat(of_w),
-    )
+    near_v2, loss = flat(links.versions.near_v2[taken, None]), flat(links.versions.loss[taken])
+    own = flat(of_w)
     lam, mu = np.zeros(of_v2.shape), np.zeros((len(links.feeding), of_v2.shape[1], 2))
     for _ in range(PASSES):
         of_u = of_v2 + own[..., U] + (mu[links.far] * impedance[links.far, None]).sum(axis=-1)

@@ -11,7 +11,7 @@ SIZE_SLACK = 1e-9  # a limit on a sum allows for rounding
 
 
 def fixed_investment(case: PlanningCase) -> float:
-    """That of the given devices, which no plan can change."""
+    """The investment in the given devices, which no plan can change."""
     if not (given := case.space.decided):
         return 0.0
     rates, size_kva = ledger_of(case).rates(given.batch.lineup), given.batch.size_kva[0]
@@ -19,7 +19,7 @@ def fixed_investment(case: PlanningCase) -> float:
 
 
 def least_device_investment(case: PlanningCase) -> float:
-    """Of the devices that are still to be placed: each at its least size, but with `station.total_kw` met."""
+    """The least that the devices to be placed cost: each at its least size, with `station.total_kw` met."""
     space = case.space
     if not len(space):
         return 0.0

@@ -1,4 +1,8 @@
-"""A mixed-integer programme whose variables are all from 0 to 1, kept well scaled for HiGHS."""
+"""A mixed-integer programme whose variables are all from 0 to 1, kept well scaled for HiGHS.
+
+It gives a proven lower bound. `planning/milp.py` cannot serve for that, since it holds variables fixed to
+find a good solution quickly.
+"""
 
 import math
 import time
@@ -11,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gridsite.model.arrays import Bools, Floats, Ints
 
-# HiGHS would drop tiny coefficients. Here they are dropped first, and the row is eased by as much.
+# HiGHS would drop tiny coefficients. Here they are dropped first, and the row is relaxed by as much.
 SMALLEST_COEFFICIENT = 1e-6  # of the largest in its row
 BOUND_SLACK = 1e-7  # of the solver's bound
 

@@ -30,10 +30,8 @@ from gridsite.planning.findings.plan_rules import departures
 from gridsite.progress import Progress
 
 FIRST_SHARE = 0.15  # of the time limit, for one solve. It doubles whenever a solve runs out of time.
-ROUGH_SHARE, ROUGHEST_GAP = (
-    0.25,
-    0.01,
-)  # a solve may leave this share of the gap that is still open, up to that
+ROUGH_SHARE = 0.25  # a solve may leave this share of the gap that is still open
+ROUGHEST_GAP = 0.01
 FIRST_PER_CUT = 200  # versions that get a variable for one cut. More do when a network comes back.
 SAME_SUM = 1e-6  # sums of money that differ by this share count as equal
 
@@ -72,15 +70,11 @@ class _Rounds:
 
     def run(self, deadline: float, progress: Progress) -> Status:
         self._links = links = Links(self._case.solver.networks)
-        self._watcher = watcher = Watcher(self._case, links, self._devices)
+        watcher = Watcher(self._case, links, self._devices)
         self._known = links.taken_by(self._first.changes) if self.best < math.inf else None
         solved, tried = Solution(0.0, links.first_version[:-1], True), set[bytes]()
-        solve_s, gap, finest_gap = (
-            FIRST_SHARE * self._settings.time_limit_s,
-            0.0,
-            self._settings.gap_pct / 200,
-        )
-        per_cut = FIRST_PER_CUT
+        solve_s, per_cut = FIRST_SHARE * self._settings.time_limit_s, FIRST_PER_CUT
+        gap, finest_gap = 0.0, self._settings.gap_pct / 200
         try:
             while not self._is_closed():
                 if solved.taken is not None and solved.taken.tobytes() not in tried:
@@ -118,7 +112,7 @@ class _Rounds:
         return self.best * (1 + SAME_SUM) - self._of_devices
 
     def _raise_bound(self, of_changes: float) -> bool:
-        """False if a feasible plan refutes it. The solver has failed then, and its answer is not used."""
+        """Take a bound on the changes. False if a feasible plan refutes it, as the solver has then failed."""
         if of_changes > self._budget:
             return False
         self.bound = max(self.bound, float(self._of_devices + of_changes))

@@ -83,7 +83,7 @@ class Relaxation:
         return Solution(bound, order[self._links.first_version[:-1]], is_finished)
 
     def _sum(self, by_version: Floats) -> Forms:
-        """Over the dearer versions that are taken."""
+        """The sum of these values over the dearer versions that are taken."""
         opened = np.flatnonzero(self._is_open)
         return (self._dearer[opened] * by_version[opened]).summed(0 * opened, 1)
 

@@ -15,7 +15,7 @@ from gridsite.planning.core.evaluation import relaxations
 from gridsite.planning.core.limits import Limit
 from gridsite.planning.core.operation import operate, output_shares
 
-LIMIT_SLACK = 1e-6  # every limit is eased by this share, which is far above the power flow's error
+LIMIT_SLACK = 1e-6  # every limit is relaxed by this share, which is far above the power flow's error
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class State:
 
 
 def state_of(case: PlanningCase) -> State:
-    """The case has a single state."""
+    """The only state of this case."""
     grid, limits = case.feeder.grid, case.limits
     buses, demand = len(grid.kv), _demand(case)
     least, most = (_bounds(case, limit, buses).clip(0) for limit in (limits.v_min, limits.v_max))
@@ -41,15 +41,16 @@ def state_of(case: PlanningCase) -> State:
 
 
 def _bounds(case: PlanningCase, limit: Limit, places: int) -> Floats:
-    eased = relaxations(case)[limit.name][0] if case.no_worse else 0.0
-    return np.full(places, limit.bound) - limit.shift(case.states.labels)[0] - eased
+    relaxed = relaxations(case)[limit.name][0] if case.no_worse else 0.0
+    return np.full(places, limit.bound) - limit.shift(case.states.labels)[0] - relaxed
 
 
 def _demand(case: PlanningCase) -> Complexes:
     feeder, grid, scales = case.feeder, case.feeder.grid, case.states.scales[0]
     demand = grid.load_pu * scales[LOADS][case.solver.load_group]
-    demand[0] -= scales[GENERATION] @ grid.generation_pu
-    demand[2] += grid.shunt_y_pu.conj()
+    power, _, impedance = demand  # views
+    power -= scales[GENERATION] @ grid.generation_pu
+    impedance += grid.shunt_y_pu.conj()
     if case.states.profiles is not None and (terms := case.solver.terms):
         shares = case.states.profiles.dense()[0, [term.column for term in terms]]
         kva = shares * [term.power_kva for term in terms]
@@ -58,7 +59,7 @@ def _demand(case: PlanningCase) -> Complexes:
         np.add.at(demand.T, [feeder.index(term.bus) for term in terms], parts / BASE_KVA)
     if given := case.space.decided:
         p_kw, q_kvar = operate(case, given.batch)
-        np.add.at(demand[0], given.batch.bus[0], (p_kw[0, 0] + 1j * q_kvar[0, 0]) / BASE_KVA)
+        np.add.at(power, given.batch.bus[0], (p_kw[0, 0] + 1j * q_kvar[0, 0]) / BASE_KVA)
     return demand
 
 

@@ -34,7 +34,7 @@ NEAR, FAR = range(2)
 
 @dataclass(frozen=True, eq=False)
 class Versions:
-    """Those of one link are together, and the links are in order."""
+    """The versions of all links. Those of one link are together, and the links are in order."""
 
     link: Ints
     investment: Floats
@@ -45,7 +45,7 @@ class Versions:
 
 @dataclass(frozen=True, eq=False)
 class Ratings:
-    """One for each rated end of each branch of each version."""
+    """The ratings, one for each rated end of each branch of each version."""
 
     version: Ints
     branch_id: Ints
@@ -53,7 +53,7 @@ class Ratings:
 
 
 class Links:
-    """They are in the order of their depth, so each of the `levels` is fed by the one before."""
+    """The links in the order of their depth, so that each of the `levels` is fed by the one before."""
 
     def __init__(self, networks: Networks) -> None:
         self._networks, grid = networks, networks.feeder.grid
@@ -86,10 +86,8 @@ class Links:
 
     def chosen(self, taken: Ints) -> Ints:
         """From a version for each link to a row of `Networks`."""
-        networks, own = (
-            self._networks,
-            [version for each in taken.tolist() for version in self._members[each]],
-        )
+        networks = self._networks
+        own = [version for each in taken.tolist() for version in self._members[each]]
         by_id = np.arange(len(self.of_branch))
         by_id[networks.versions.branch_ids[own]] = own
         return by_id[networks.changeable]

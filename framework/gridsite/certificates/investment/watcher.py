@@ -99,7 +99,7 @@ class Watcher:
             self.cuts += cuts_at(watch.boxes, taken, flow.flows.v_pu[0, 0] ** 2, places)
 
     def _excesses(self, flow: Evaluation) -> Floats:
-        """[LIMITS, link]"""
+        """[LIMITS, link]: how far each link, or its far bus, is past each limit."""
         links, limits = self._links, self._case.limits
         low, high, loading = (
             each.excess(flow.judged_by_place(each)[0, 0])
