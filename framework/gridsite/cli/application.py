@@ -57,9 +57,10 @@ class Application:
             self._forced = {match[0] for line in lines if (match := _PARAMETER.match(line))}
             lines = [f"++{line}" if _PARAMETER.match(line) else line for line in lines]
         own = [f"++hydra.callbacks.{OWN_CALLBACK}._target_={OWN_PLUGINS}.Start"]
+        mode = ["--multirun"] if flags.multirun else []
         running = RUNNING.set(self)
         try:
-            hydra_main(self._single_job, [*lines, *own, *flags.sources, *["--multirun"] * flags.multirun])
+            hydra_main(self._single_job, [*lines, *own, *flags.sources, *mode])
         except BaseException as error:
             if self.sweep:
                 return self.sweep.finish(error)

@@ -50,7 +50,7 @@ def shown_config(flags: Flags, overrides: list[str]) -> str:
 
 
 def plugins_of(flags: Flags) -> list[str]:
-    """Those on the command line, or else in the user's own YAML files, whose choices may depend on them."""
+    """The plugin files that the command line names, or else those that the user's own YAML files name."""
     if (given := plugins_in(flags.overrides)) is not None:
         return given
     if not (
@@ -75,17 +75,20 @@ def plugins_of(flags: Flags) -> list[str]:
 
 
 def _plugin_key(flags: Flags, overrides: list[str]) -> Any:
-    """A choice that is not known yet gets an empty stand-in. Any other fault will show in the real run."""
-    stood_in = set()
+    """The value of `plugin` in the composed configuration, or None.
+
+    A choice that is not known yet gets an empty placeholder. Any other fault will show in the real run.
+    """
+    placeholders = set()
     with suppress(HydraException, OmegaConfBaseException, yaml.YAMLError):
         while True:
             try:
                 return yaml.safe_load(shown_config(flags, overrides)).get("plugin")
             except MissingConfigException as error:
                 group, _, name = str(error.missing_cfg_file).rpartition("/")
-                if group not in METHOD_OF_KIND or (group, name) in stood_in:
+                if group not in METHOD_OF_KIND or (group, name) in placeholders:
                     raise
-                stood_in.add((group, name))
+                placeholders.add((group, name))
                 ConfigStore.instance().store(name, {}, group=group)
     return None
 

@@ -45,7 +45,7 @@ class CommandOptions:
 
     @property
     def recorded(self) -> dict[str, str | None]:
-        """Those that a run folder keeps."""
+        """The keys that a run folder keeps in its config.yaml."""
         return {"plan": self.plan} | ({} if self.changes is None else {"changes": self.changes})
 
 
@@ -67,7 +67,7 @@ def split_options(command: str, options: Mapping[str, Any]) -> tuple[dict[str, A
 def compute(
     command: str, study: Study, own: CommandOptions, progress: Progress, search_folder: Path | None = None
 ) -> Result:
-    """Only a search runs in `search_folder`, so that the paths of inputs keep their meaning."""
+    """Do the command's work. Only a search runs in `search_folder`, so input paths keep their meaning."""
     from gridsite.study import jobs
     from gridsite.study.result import Result
 

@@ -14,6 +14,7 @@ from gridsite.host.plugin_files import plugin_paths
 from gridsite.host.registry import METHOD_OF_KIND
 
 GROUP = "repeat"
+KEYS_OF_A_TABLE = ("name", "path", "loads", "join", "sessions", "sessions_kw", "station_hours")  # of states
 
 
 def with_run_config(flags: Flags) -> Flags:
@@ -28,12 +29,8 @@ def with_run_config(flags: Flags) -> Flags:
             if group not in named:
                 chosen += [f"{group}={saved[group]['name']}"] if group in saved else []
             elif group == "states":
-                saved[group] = {
-                    key: value
-                    for key, value in saved.get(group, {}).items()
-                    if key
-                    not in ("name", "path", "loads", "join", "sessions", "sessions_kw", "station_hours")
-                }
+                states = saved.get(group, {})
+                saved[group] = {key: value for key, value in states.items() if key not in KEYS_OF_A_TABLE}
             else:
                 del saved[group]
         saved.get("prices", {}).pop("path", None)  # its values are all here

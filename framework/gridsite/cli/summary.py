@@ -1,11 +1,10 @@
 """Prints a result, from the content of its result.json: the study, its tables, and last the answer."""
 
-from typing import Any
-
 from rich.console import Console
 
 from gridsite.cli.terminal import say, show, show_verdict
 from gridsite.errors import listing
+from gridsite.files.run_folder import Document
 from gridsite.report.alternative_words import alternatives_table
 from gridsite.report.answer import hosting_verdict, plan_verdict
 from gridsite.report.change_words import changes_table
@@ -22,8 +21,6 @@ from gridsite.report.result_tables import figures_table, growth_sentences, limit
 from gridsite.report.state_words import has_states, states_in_words
 from gridsite.report.tap_words import held_tap_sentences, regulation_sentences, tap_hints
 from gridsite.tables.display import TextTable, counted
-
-Document = dict[str, Any]
 
 FRONT_ROWS, CHANGE_ROWS, HOSTING_ROWS, GENERATOR_ROWS = 12, 30, 40, 10
 

@@ -1,6 +1,7 @@
 """Judges optimisers across problems: gaps, the share of targets reached, and mean ranks.
 
-Objectives of different problems cannot be pooled, so each becomes its gap to that problem's reference.
+Objectives of different problems cannot be pooled, so each becomes its gap to that problem's reference:
+100 (objective - reference) / |reference|. A target is one such gap, and the ranks are by median gap.
 """
 
 import math
@@ -14,8 +15,9 @@ from gridsite.compare import findings
 from gridsite.compare.naming import short_problem_names
 from gridsite.compare.quantity import quantity_in
 from gridsite.compare.ranks import Friedman, critical_difference, friedman, level_sets
-from gridsite.compare.runs import Document, Run
+from gridsite.compare.runs import Run
 from gridsite.compare.summary import evaluations_to, known, quantile
+from gridsite.files.run_folder import Document
 from gridsite.model.arrays import Floats
 
 TARGETS_PCT = np.logspace(2, -3, 26)  # five for each factor of ten
@@ -32,7 +34,7 @@ class Contest(NamedTuple):
 
     @property
     def reference(self) -> float | None:
-        """As an objective: the suite's value, or else the best of these runs."""
+        """The objective that gaps are measured from: the suite's value, or else the best of these runs."""
         if suite := self.group["suite"]:
             return suite["best"] / quantity_in(self.group).per_objective
         return self.group["best_objective"]
@@ -49,7 +51,7 @@ def across_problems(contests: Sequence[Contest]) -> list[Document]:
 
 
 def groups_apart(comparison: Document) -> list[Document]:
-    """Those that no part across problems covers."""
+    """The groups that no comparison across problems covers."""
     covered = {problem["group"] for across in comparison["across"] for problem in across["problems"]}
     return [group for group in comparison["groups"] if group["name"] not in covered]
 
@@ -130,7 +132,7 @@ def _gaps_pct(contest: Contest, label: str) -> Floats:
 
 
 def _share_reached(contest: Contest, label: str, spent: Floats) -> Floats:
-    """Of all pairs of a run and a target, after each number of evaluations."""
+    """The share of all pairs of a run and a target that is reached after each number of evaluations."""
     assert contest.reference
     targets = contest.reference + abs(contest.reference) * TARGETS_PCT / 100
     needed = np.sort([evaluations_to(run, target) for run in contest.runs[label] for target in targets])

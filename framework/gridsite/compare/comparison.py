@@ -14,9 +14,10 @@ from gridsite.compare.fronts import as_hypervolumes, with_hypervolumes
 from gridsite.compare.naming import contestant_labels, group_names
 from gridsite.compare.ranks import friedman, holm, signed_rank
 from gridsite.compare.records import Verifier, confirmed_records
-from gridsite.compare.runs import Contestant, Document, Run, RunFiles, StoredRuns, read_runs
+from gridsite.compare.runs import Contestant, Run, RunFiles, StoredRuns, read_runs
 from gridsite.compare.summary import convergence, summarise
 from gridsite.errors import InputError, listing, raise_faults
+from gridsite.files.run_folder import Document
 from gridsite.suite.problems import problem_with_hash, suite_problems
 
 FORMAT_VERSION = 1
@@ -77,7 +78,7 @@ def _suite(run: Run) -> Document | None:
 
 
 def _grouped(runs: Sequence[Run]) -> list[list[Run]]:
-    """By problem and budget. Runs without a budget follow the others in every group of their problem."""
+    """The runs by problem and budget. Those without a budget join every group of their problem."""
     groups: dict[tuple[str, int | None], list[Run]] = defaultdict(list)
     for run in sorted(runs, key=lambda run: (run.budget is None, run.seed, run.contestant)):
         hosts = [key for key in groups if key[0] == run.problem_hash] if run.budget is None else []

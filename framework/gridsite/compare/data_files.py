@@ -6,8 +6,7 @@ from typing import Any
 
 from gridsite.compare.latex import latex_tables
 from gridsite.compare.ranks import SignedRank
-from gridsite.compare.runs import Document
-from gridsite.files.run_folder import write_json
+from gridsite.files.run_folder import Document, write_json
 from gridsite.tables.atomic import write_atomically
 from gridsite.tables.own_csv import write_csv
 
@@ -35,7 +34,7 @@ def write_data_files(comparison: Document, folder: Path) -> list[Path]:
 
 
 def data_tables(comparison: Document) -> dict[str, Columns]:
-    """By name. Those across problems, and the records, are there only if they have rows."""
+    """The CSV tables by name. Those across problems, and the records, are there only if they have rows."""
     entrants = [(group, each) for group in comparison["groups"] for each in group["optimisers"]]
     rows = {
         "optimisers": [_optimiser_row(group, each) for group, each in entrants],

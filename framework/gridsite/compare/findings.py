@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 from gridsite.compare.quantity import quantity_in
 from gridsite.compare.ranks import seeds_needed
-from gridsite.compare.runs import Document
 from gridsite.errors import listing
+from gridsite.files.run_folder import Document
 from gridsite.tables.display import counted, series_of
 
 LEVEL = 0.05
@@ -72,7 +72,7 @@ def overall_notes(across: Document) -> list[str]:
 
 def marked(optimiser: Document) -> str:
     """Its label for a table or a figure, which `mark_note` explains."""
-    return optimiser["label"] + f"\u00a0{MARK}" * optimiser["reads_network"]
+    return f"{optimiser['label']}\u00a0{MARK}" if optimiser["reads_network"] else optimiser["label"]
 
 
 def mark_note(optimisers: Sequence[Document]) -> str:
@@ -85,8 +85,9 @@ def _on_information(leaders: Sequence[Document], rivals: Sequence[Document]) -> 
     readers = [each["label"] for each in leaders if each["reads_network"]]
     others = [each["label"] for each in rivals if not each["reads_network"]]
     if readers and others:
+        verb = "reads" if len(readers) == 1 else "read"
         yield (
-            f"{series_of(readers, 'and')} read{'s' * (len(readers) == 1)} more than the objective: the "
+            f"{series_of(readers, 'and')} {verb} more than the objective: the "
             f"network too, such as its voltages and impedances. {_who_does_not(others, len(rivals))} not."
         )
 
@@ -94,7 +95,7 @@ def _on_information(leaders: Sequence[Document], rivals: Sequence[Document]) -> 
 def _who_does_not(labels: Sequence[str], among: int) -> str:
     if len(labels) == among - 1 > 1:
         return "The others do"
-    return f"{series_of(labels, 'and')} do{'es' * (len(labels) == 1)}"
+    return f"{series_of(labels, 'and')} {'does' if len(labels) == 1 else 'do'}"
 
 
 def _median_words(group: Document, optimiser: Document) -> str:

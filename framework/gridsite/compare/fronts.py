@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridsite.compare.runs import Document, Run
+from gridsite.compare.runs import Run
+from gridsite.files.run_folder import Document
 from gridsite.planning.problems.pareto import REFERENCE, hypervolume, scaled
 
 TURNED = {"q1": "q3", "median": "median", "q3": "q1"}

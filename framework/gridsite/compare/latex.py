@@ -7,8 +7,8 @@ from gridsite.compare.findings import MARK, mark_note
 from gridsite.compare.naming import group_title
 from gridsite.compare.rank_diagram import RankDiagram, rank_diagram
 from gridsite.compare.records import record_sentences
-from gridsite.compare.runs import Document
 from gridsite.compare.text_tables import TARGETS_CAPTION, across_tables, across_title, group_tables
+from gridsite.files.run_folder import Document
 from gridsite.tables.display import TextTable
 
 PREAMBLE = "% Written by gridsite compare. \\input it in a document that has \\usepackage{booktabs}.\n"
@@ -45,7 +45,7 @@ def latex_tables(comparison: Document) -> str:
             diagram = rank_diagram(across, WIDTH_PT)
             parts.append(_figure(_picture(diagram), diagram.caption + note))
         if across["optimisers"][0]["targets"]:
-            file = f"figures/comparison_targets{f'_{number}' * several}.pdf"
+            file = f"figures/comparison_targets{f'_{number}' if several else ''}.pdf"
             parts.append(_figure_if_at_hand(file, TARGETS_CAPTION + note))
     parts += [f"\n\\par\\textbf{{{escaped(sentence)}}}\n" for sentence in record_sentences(comparison)]
     for index, group in enumerate(comparison["groups"]):
@@ -67,7 +67,7 @@ def _tables(subject: str, tables: dict[str, TextTable], headline: str) -> list[s
 
 
 def _picture(diagram: RankDiagram) -> str:
-    """In LaTeX's own picture environment, which needs no package and no file."""
+    """The diagram in LaTeX's own picture environment, which needs no package and no file."""
     lines = [r"\footnotesize\setlength{\unitlength}{1pt}"]
     lines.append(rf"\begin{{picture}}({WIDTH_PT:.0f},{diagram.height_pt:.0f})")
     for x, y, width, height, thickness in diagram.strokes:

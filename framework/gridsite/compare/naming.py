@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from gridsite.compare.runs import Contestant, Document
+from gridsite.compare.runs import Contestant
+from gridsite.files.run_folder import Document
 from gridsite.tables.display import counted, option_text
 
 ALWAYS_NAMED = ("feeder", "objective", "zones", "dg_rule", "devices", "states")
@@ -66,12 +67,14 @@ def group_title(group: Document) -> str:
 def _shape(problem: Document) -> list[str]:
     """The rule and the zones are named only if some device follows them."""
     devices = problem.get("devices")
-    return [
-        *([devices] if devices else []),
-        *[f"siting.dg={problem['dg_rule']}"] * (not devices or "per_zone dg" in devices.split(" + ")),
-        *[counted(problem["zones"], "zone")] * (not devices or "per_zone" in devices),
-        *([f"states={problem['states']}"] if "states" in problem else []),
-    ]
+    parts = [devices] if devices else []
+    if not devices or "per_zone dg" in devices.split(" + "):
+        parts.append(f"siting.dg={problem['dg_rule']}")
+    if not devices or "per_zone" in devices:
+        parts.append(counted(problem["zones"], "zone"))
+    if "states" in problem:
+        parts.append(f"states={problem['states']}")
+    return parts
 
 
 def _apart(own: Mapping[str, Any], everyone: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -26,7 +26,7 @@ class Quantity(NamedTuple):
         return f"{self.title} ({self.unit})" if self.unit else self.title
 
     def digits(self, objective: float) -> str:
-        """To six digits, or a large sum of money in full."""
+        """The value to six digits, or in full for a large sum of money."""
         value = objective * self.per_objective
         return f"{value:,.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:#.6g}"
 
@@ -35,7 +35,7 @@ class Quantity(NamedTuple):
 
 
 def quantity_of(result: Mapping[str, Any]) -> Quantity:
-    """From a result.json. A plugin's objective is shown as it is, since only its author knows its unit."""
+    """The quantity of a result.json. A plugin's objective stays as it is, since its unit is not known."""
     if "front" in result:
         return Quantity("Hypervolume")
     if not str(result["provenance"]["plugins"].get("objective")).startswith(OWN_ORIGIN):

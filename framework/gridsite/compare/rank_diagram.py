@@ -8,7 +8,7 @@ import math
 from typing import Literal, NamedTuple
 
 from gridsite.compare.findings import LEVEL, marked
-from gridsite.compare.runs import Document
+from gridsite.files.run_folder import Document
 
 AXIS_PT, TICK_PT, ROW_PT, BAR_PT, GAP_PT = 40.0, 3.0, 13.0, 5.0, 4.0
 LETTER_PT = 5.0

@@ -1,4 +1,9 @@
-"""Rank tests on objective values: lower is better, and infinity stands for an infeasible run."""
+"""Rank tests on objective values: lower is better, and infinity stands for an infeasible run.
+
+Two optimisers are compared seed by seed with Wilcoxon's signed-rank test, and Holm's method adjusts the p of
+many such pairs. Several are compared by Friedman's test of mean ranks, and then Nemenyi's critical difference
+q √(k (k + 1) / 6n), for k optimisers on n problems. Demšar (2006) describes them all.
+"""
 
 import bisect
 import math

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gridsite.compare.runs import Document, Run, StoredRuns
+from gridsite.compare.runs import Run, StoredRuns
+from gridsite.files.run_folder import Document
 from gridsite.suite.problems import SuiteProblem, problem_with_hash
 
 MARGIN = 1e-6  # of the value; a smaller gain is only a closer convergence on the same plan

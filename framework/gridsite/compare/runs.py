@@ -7,20 +7,18 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gridsite.compare.quantity import Quantity, quantity_of
 from gridsite.errors import InputError
-from gridsite.files.run_folder import find_run_folders, read_config, read_result
+from gridsite.files.run_folder import Document, find_run_folders, read_config, read_result
 from gridsite.files.sweep_folder import SUPERSEDED, SWEEP_FILE, find_jobs
 from gridsite.host.registry import OWN_ORIGIN
 from gridsite.model.arrays import Floats
 from gridsite.tables.display import flattened, option_text
 from gridsite.tables.own_csv import read_csv
-
-Document = dict[str, Any]
 
 NETWORK_READERS = ("memetic", "exact")  # for the runs of releases that did not record it
 
@@ -213,14 +211,10 @@ def _problem(result: Document, config: Document) -> Document:
     """What a reader needs to tell one problem from another."""
     problem = result["problem"]
     objective = {key: value for key, value in config["objective"].items() if key != "name"}
+    parts = " and ".join(each["name"] for each in problem.get("objectives", ()))  # of a front
     return {
         "feeder": result["feeder"]["name"],
-        "objective": problem["objective"]
-        + (
-            f" of {' and '.join(names)}"
-            if (names := [each["name"] for each in problem.get("objectives", ())])
-            else ""
-        ),
+        "objective": f"{problem['objective']} of {parts}" if parts else problem["objective"],
         "zones": len(result["zones"]),
         **{key: problem[key] for key in ("dg_rule", "partitioner", "candidates", "station_kw", "dg_kva")},
         **{key: problem[key] for key in ("dg_pf", "v_pu", "dg_share")},
@@ -232,10 +226,13 @@ def _problem(result: Document, config: Document) -> Document:
 
 
 def _states(result: Document, config: Document) -> Document:
-    """Only what sets it apart from the peak alone."""
+    """The facts that set the problem's states apart from the peak alone."""
     keys = config.get("states", {})
-    name = (keys.get("path") or keys.get("name", "peak")) + " with extremes" * bool(keys.get("extremes"))
-    name += " and a weekday" * bool(keys.get("weekday"))
+    name = keys.get("path") or keys.get("name", "peak")
+    if keys.get("extremes"):
+        name += " with extremes"
+    if keys.get("weekday"):
+        name += " and a weekday"
     return {
         key: value
         for key, value in (("states", name), ("no_worse", result["problem"].get("no_worse")))
@@ -244,7 +241,7 @@ def _states(result: Document, config: Document) -> Document:
 
 
 def _devices(problem: Document) -> Document:
-    """Only what sets it apart from one station and one DG in each zone."""
+    """The facts that set the problem's devices apart from one station and one DG in each zone."""
     kinds = [kind for kind in problem["devices"] if kind["count"] != 0]
     counts = [f"{kind['count']} {kind['kind']}" for kind in kinds]
     facts = (
@@ -263,7 +260,7 @@ def _devices(problem: Document) -> Document:
 
 
 def _tell_edits_apart(found: StoredRuns) -> None:
-    """A plugin that was edited without a new version. The first release's runs do not say."""
+    """Separate the runs of a plugin that was edited without a new version, where they record its source."""
     edits = defaultdict(set)
     for run in found.runs:
         for kind, digest in run.source_digests.items():

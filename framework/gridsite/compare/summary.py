@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridsite.compare.runs import Document, Run
+from gridsite.compare.runs import Run
+from gridsite.files.run_folder import Document
 from gridsite.model.arrays import Floats
 
 NEAR_SHARE = 0.01

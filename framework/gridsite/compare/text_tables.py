@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from gridsite.compare.across import SOLVED_PCT, checkpoints
 from gridsite.compare.findings import LEVEL, mark_note, marked
 from gridsite.compare.quantity import Quantity, quantity_in
-from gridsite.compare.runs import Document
+from gridsite.files.run_folder import Document
 from gridsite.tables.display import MISSING, TextTable, counted, number
 
 MAX_LISTED_FOLDERS = 25
@@ -18,7 +18,7 @@ TARGETS_CAPTION = (
 
 
 def group_tables(comparison: Document, group: Document) -> dict[str, TextTable]:
-    """By title."""
+    """One group's tables, by title."""
     second = "Loss and effort" if _has_loss_apart(group) else "Effort"
     tables = {quantity_in(group).heading: _objective_table(group), second: _effort_table(group)}
     pairs = [pair for pair in comparison["pairs"] if pair["group"] == group["name"]]
@@ -26,12 +26,12 @@ def group_tables(comparison: Document, group: Document) -> dict[str, TextTable]:
 
 
 def across_tables(across: Document, most_columns: int = MOST_COLUMNS) -> dict[str, TextTable]:
-    """By title. The gaps of many optimisers come in several tables."""
+    """The tables across problems, by title. The gaps of many optimisers come in several tables."""
     optimisers = across["optimisers"]
     tables = {"Ranks and targets": _standings_table(across)} if optimisers[0]["targets"] else {}
     size = math.ceil(len(optimisers) / math.ceil(len(optimisers) / most_columns))
     for part, first in enumerate(range(0, len(optimisers), size), 1):
-        title = "Median gap (%)" + f", part {part}" * (size < len(optimisers))
+        title = f"Median gap (%), part {part}" if size < len(optimisers) else "Median gap (%)"
         tables[title] = _gaps_table(across["problems"], optimisers[first : first + size])
     return tables
 

@@ -54,7 +54,7 @@ def read_feeder(folder: Path) -> Feeder:
 
 
 def _as_json(feeder: Feeder, with_series: bool) -> str:
-    """Each part as columns."""
+    """The feeder as JSON, with each kind of element as columns."""
     parts = {
         name: {
             field.name: [getattr(element, field.name) for element in getattr(feeder, name)]
@@ -102,7 +102,7 @@ def _layout(feeder: Feeder) -> object:
 
 
 def _from_tables(folder: Path, result: dict[str, Any]) -> Feeder:
-    """For a folder without that file. Tables lack taps, charging and generators, so the flow is checked."""
+    """The feeder of a folder that has only its tables. They lack taps and more, so the flow is checked."""
     buses, branches = (
         [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
         for table in (read_csv(folder / "buses.csv"), read_csv(folder / "branches.csv"))

@@ -111,9 +111,9 @@ def _devices(table: Table, feeder: Feeder, kinds: Collection[str], warnings: lis
             table.fault(index, "kind", f"{shown(word)} is not a kind of device. {suggestion(word, kinds)}")
     table.check()
     if warnings is not None:
-        warnings += table.unread_warnings() + [
-            f"{table.where}: the plan has no rows, so nothing is built."
-        ] * (not devices)
+        warnings += table.unread_warnings()
+        if not devices:
+            warnings.append(f"{table.where}: the plan has no rows, so nothing is built.")
     return tuple(Device(*device) for device in devices)
 
 

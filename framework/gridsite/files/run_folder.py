@@ -14,6 +14,8 @@ import yaml
 from gridsite.errors import InputError, listing
 from gridsite.tables.atomic import write_atomically
 
+Document = dict[str, Any]  # the content of a JSON or YAML file, or a part of it
+
 FORMAT_VERSION = 1
 CONFIG_HEADER = "# gridsite: the resolved configuration of this run\n"
 FEEDER_FILE, STATES_FILE, MODEL_FILE = "run_feeder.json", "run_states.csv", "run_model.dss"
@@ -32,11 +34,11 @@ FIGURE_NAMES = (
     *(f"turned_down_{n + 1}" for n in range(MOST_CALENDARS)),
     *(f"battery_{name}_{n + 1}" for name in ("power", "energy") for n in range(MOST_BATTERY_CHARTS)),
 )
-# Everything that a job may write, by name, so that no file of the user's is taken for one.
-# The result comes first, so that a folder being cleared never looks whole.
 ROUTES_FILE, CATALOGUE_FOLDER = "routes.csv", "catalogue"
 DEMAND_FILE, DISTANCES_FILE, SITES_FILE = "run_demand.csv", "run_distances.csv", "run_sites.csv"
 COSTS_FILE = "cost_items.csv"
+# Everything that a job may write, by name, so that no file of the user's is taken for one.
+# The result comes first, so that a folder being cleared never looks whole.
 RUN_FILES = (
     "result.json",
     "report.html",
@@ -123,7 +125,7 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
     )
 
 
-def read_result(folder: Path) -> dict[str, Any]:
+def read_result(folder: Path) -> Document:
     path = folder / "result.json"
     try:
         result = json.loads(path.read_bytes())
@@ -145,7 +147,7 @@ def run_folder_of(plan_path: Path) -> Path | None:
     return folder if was_begun(folder) and (folder / "result.json").is_file() else None
 
 
-def read_config(folder: Path) -> dict[str, Any]:
+def read_config(folder: Path) -> Document:
     path = folder / "config.yaml"
     try:
         config = yaml.load(path.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
@@ -167,7 +169,7 @@ def find_run_folders(root: Path, *, unfinished: bool = False) -> list[Path]:
 
 
 def _kinds_of_first_release(problem: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """It had one station and one DG in each zone, and did not list them."""
+    """The kinds of device that the first release did not list: one station and one DG in each zone."""
     shared = {"count": "per_zone", "step_kva": None, "absorb": False}
     station = {"kind": "station", "title": "charging station", "role": "station", "pf": [1.0, 1.0]}
     dg = {"kind": "dg", "title": "distributed generator", "role": "generator", "pf": problem["dg_pf"]}

@@ -14,7 +14,7 @@ _CLASS_BOOKKEEPING = {"_abc_impl", "_is_protocol"}
 
 
 def fingerprint(thing: object) -> str | None:
-    """None if some part cannot be read, such as an open file or a connection."""
+    """A short digest of the object. None if some part cannot be read, such as an open file."""
     digest = hashlib.sha256()
     try:
         for count, part in enumerate(_Reader().parts(thing)):
@@ -96,7 +96,7 @@ def _class_body(kind: type) -> tuple[Any, ...]:
 
 
 def _members(namespace: dict[str, Any]) -> tuple[Any, ...]:
-    """Without the names that Python itself keeps, such as `__dict__`, unless they are methods."""
+    """The names and values, without those that Python itself keeps, such as `__dict__`. Methods stay."""
     return tuple(
         (name, item)
         for name, item in namespace.items()

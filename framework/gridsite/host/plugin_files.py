@@ -42,7 +42,7 @@ def plugin_paths(option: Any) -> list[str]:
 
 
 def read_plugin_files(option: Any) -> tuple[PluginFile, ...]:
-    """As they are now."""
+    """The files that `plugin=` names, read afresh."""
     files = {}
     for given in plugin_paths(option):
         path = Path(given).expanduser().resolve()
@@ -53,7 +53,7 @@ def read_plugin_files(option: Any) -> tuple[PluginFile, ...]:
 
 
 def import_file(file: PluginFile) -> ModuleType:
-    """From the very bytes that were hashed: Python's own cache misses an edit made within a second."""
+    """Import the very bytes that were hashed. Python's own cache misses an edit made within a second."""
     folder, name = str(file.path.parent), f"gridsite_plugin_{file.digest}"
     _put_on_path(folder)
     stale = {name, *_neighbours(file.path)}  # edited since, or another plugin's of the same name
@@ -72,14 +72,14 @@ def import_file(file: PluginFile) -> ModuleType:
 
 
 def _put_on_path(folder: str) -> None:
-    """After the libraries, so that no file in it can hide one, but before the folders of earlier plugins."""
+    """Add it after the libraries, so that it cannot hide one, but before the folders of earlier plugins."""
     if folder in _added_folders or folder not in sys.path:
         _added_folders[:] = dict.fromkeys([folder, *_added_folders])
         sys.path[:] = [entry for entry in sys.path if entry not in _added_folders] + _added_folders
 
 
 def package_digest(module_name: str) -> str:
-    """Of the source of the installed package that has this module."""
+    """A digest of the source of the installed package that has this module."""
     top = sys.modules[module_name.partition(".")[0]]
     file = getattr(top, "__file__", None) or sys.modules[module_name].__file__ or ""
     return _digest([Path(file).parent if Path(file).name == "__init__.py" else Path(file)])
@@ -117,7 +117,7 @@ def _sources(place: Path) -> list[Path]:
 
 
 def _digest(places: Iterable[Path]) -> str:
-    """Empty without any source."""
+    """A digest of the Python files at these places. It is empty if there are none."""
     contents = [
         hashlib.sha256(path.read_bytes()).digest() for place in sorted(places) for path in _sources(place)
     ]

@@ -15,7 +15,8 @@ def place_of(error: BaseException) -> str:
     if not own:
         return place_of(error.__cause__) if error.__cause__ else ""
     (place,) = traceback.StackSummary.extract(own[-1:])
-    return f"{place.filename}, line {place.lineno}, in {place.name}" + f": {place.line}" * bool(place.line)
+    where = f"{place.filename}, line {place.lineno}, in {place.name}"
+    return f"{where}: {place.line}" if place.line else where
 
 
 def _is_library(frame: FrameType) -> bool:

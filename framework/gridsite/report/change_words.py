@@ -1,13 +1,12 @@
 """A plan's changes to the network, in words and a table for the terminal and the report."""
 
 from collections import Counter, defaultdict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from gridsite.files.run_folder import Document
 from gridsite.report.devices import capitalised
 from gridsite.report.state_words import has_states
 from gridsite.tables.display import TextTable, counted, in_state, number, series_of
-
-Document = dict[str, Any]
 
 
 class Measure(NamedTuple):

@@ -1,12 +1,10 @@
 """A result's cost and emissions in words and tables, for the terminal and the report."""
 
 import re
-from typing import Any
 
+from gridsite.files.run_folder import Document
 from gridsite.report.state_words import has_hours
 from gridsite.tables.display import TextTable, number, series_of
-
-Document = dict[str, Any]
 
 PARTS = (
     ("Equipment, paid off over its life", "capital_per_year", 1),

@@ -1,10 +1,7 @@
 """How a plan serves the places of demand, in words and a table, for the terminal and the report."""
 
-from typing import Any
-
+from gridsite.files.run_folder import Document
 from gridsite.tables.display import TextTable, counted, number
-
-Document = dict[str, Any]
 
 
 def distance_headline(result: Document) -> str | None:

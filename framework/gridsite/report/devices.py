@@ -4,12 +4,11 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from gridsite.files.run_folder import Document
 from gridsite.model.device_kind import DRAWING
 from gridsite.tables.display import MISSING, TextTable, counted, number, series_of
-
-Document = dict[str, Any]
 
 
 class _Column(NamedTuple):

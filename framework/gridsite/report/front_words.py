@@ -1,13 +1,12 @@
 """A front in words and tables, for the terminal and the report."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from gridsite.files.run_folder import Document
 from gridsite.report.cost_words import money_decimals
 from gridsite.tables.display import TextTable, counted, number
-
-Document = dict[str, Any]
 
 # For an objective that follows a figure: its title, unit and decimals. Any other is shown by its score.
 FIGURES = {

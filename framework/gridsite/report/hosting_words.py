@@ -2,13 +2,11 @@
 
 import statistics
 from collections import Counter
-from typing import Any
 
+from gridsite.files.run_folder import Document
 from gridsite.report.limit_words import binds_as
 from gridsite.report.names import with_noun
 from gridsite.tables.display import TextTable, counted, in_state, number
-
-Document = dict[str, Any]
 
 SIDES = ("load", "generation")
 

@@ -10,9 +10,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from gridsite.files.run_folder import Document
 from gridsite.tables.own_csv import read_csv
 
-Document = dict[str, Any]
 Table = Mapping[str, Sequence[str]]
 
 MOST_LETTERS = 80

@@ -1,14 +1,12 @@
 """Who pays for what, as a table for the terminal and the report."""
 
 from collections import defaultdict
-from typing import Any
 
+from gridsite.files.run_folder import Document
 from gridsite.report.change_words import measure_of
 from gridsite.report.cost_words import PAYERS, has_yearly_costs, money_decimals
 from gridsite.report.devices import capitalised, plural
 from gridsite.tables.display import TextTable, counted, number
-
-Document = dict[str, Any]
 
 TITLES = {
     "loss": "energy lost in the network",

@@ -1,11 +1,8 @@
 """What the terminal and the report say of an unbalanced feeder."""
 
-from typing import Any
-
 from gridsite.errors import listing
+from gridsite.files.run_folder import Document
 from gridsite.tables.display import TextTable, counted, number
-
-Document = dict[str, Any]
 
 MODEL = (
     "The feeder is unbalanced, and is solved conductor by conductor. Limits hold on every phase. In each "

@@ -10,14 +10,12 @@ from typing import Any
 import numpy as np
 
 from gridsite.errors import InputError
-from gridsite.files.run_folder import read_config, read_result, with_nulls
+from gridsite.files.run_folder import Document, read_config, read_result, with_nulls
 from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.planning.core.limits import Limits, make_limits
 from gridsite.report.layout import Chain, chains_of
 from gridsite.report.names import PlaceNames
 from gridsite.tables.own_csv import as_read_back, read_csv
-
-Document = dict[str, Any]
 
 _OPTIONAL_TABLES = ("modularity", "convergence", "day_series", "state_results", "phases", "run_demand")
 

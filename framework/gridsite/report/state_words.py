@@ -1,12 +1,9 @@
 """A result's states in words and tables, for the terminal and the report."""
 
-from typing import Any
-
+from gridsite.files.run_folder import Document
 from gridsite.report.names import with_noun
 from gridsite.states.table import WEEKDAY_ROWS
 from gridsite.tables.display import MISSING, TextTable, counted, in_state, number, series_of
-
-Document = dict[str, Any]
 
 ADDED_STATES = {"weekday": "a weekday", "extremes": "the two extremes"}
 

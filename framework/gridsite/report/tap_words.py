@@ -1,11 +1,8 @@
 """What a verdict says of the tap changers of a balanced feeder."""
 
-from typing import Any
-
 from gridsite.errors import listing
+from gridsite.files.run_folder import Document
 from gridsite.report.names import with_noun
-
-Document = dict[str, Any]
 
 
 def held_tap_sentences(result: Document) -> list[str]:

@@ -123,7 +123,8 @@ class ArrayAlgorithm(Algorithm):
         self.lower, self.upper = (-ones, ones) if self.centred else (least, most)
         self._floor, self._ceiling = _compact(self.lower), _compact(self.upper)
         self._least, self._most, self._half_span = map(_compact, (least, most, (most - least) / 2))
-        self._wanted = ["F"] + ["G"] * (problem.n_ieq_constr > 0) + ["H"] * (problem.n_eq_constr > 0)
+        counts = {"F": problem.n_obj, "G": problem.n_ieq_constr, "H": problem.n_eq_constr}
+        self._wanted = [name for name, count in counts.items() if count]
         self._is_planning = (
             type(problem).__module__.startswith("gridsite.planning.") and not problem.case.is_long
         )

@@ -1,6 +1,7 @@
 """A search's front as it is reported: thinned, verified plan by plan, and with its growth over the search."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +24,11 @@ VERIFYING_ROUNDS = 3  # a plan that fails is replaced by others, so many times
 SAMPLE, WORST_QUANTILE = 200, 0.95
 STEPS = (1, 1.5, 2, 3, 5, 7)  # times 100, 1,000, ... evaluations
 
-_Verified = tuple[list[float], dict[str, float], Plan]  # scores, figures and the plan
+
+class _Verified(NamedTuple):
+    scores: list[float]
+    figures: dict[str, float]
+    plan: Plan
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,7 @@ def reported_front(problem: BudgetedProblem, first_case: PlanningCase, has_costs
     assert problem.archive is not None
     names = [objective.name for objective in problem.case.objectives]
     verified = _verified(problem, has_costs)
-    verified.sort(key=lambda found: (found[0][-1], *found[0]), reverse=True)
+    verified.sort(key=lambda found: (found.scores[-1], *found.scores), reverse=True)
     plans = tuple(
         FrontPlan(
             number,
@@ -82,8 +87,8 @@ def reported_front(problem: BudgetedProblem, first_case: PlanningCase, has_costs
     history = {
         spent: feasible_among(points, problem.case)[1] for spent, points in problem.archive.snapshots.items()
     }
-    history[problem.evaluations] = np.reshape([values for values, _, _ in verified], (-1, len(names)))
-    return Front(plans, tuple(plan for _, _, plan in verified), history, *_scale(first_case))
+    history[problem.evaluations] = np.reshape([each.scores for each in verified], (-1, len(names)))
+    return Front(plans, tuple(each.plan for each in verified), history, *_scale(first_case))
 
 
 def _verified(problem: BudgetedProblem, has_costs: bool) -> list[_Verified]:
@@ -100,11 +105,11 @@ def _verified(problem: BudgetedProblem, has_costs: bool) -> list[_Verified]:
             own = scores(case, solved.outcome())[0]
             is_open[row] = holds(solved) and np.isfinite(own).all()
             if is_open[row]:
-                found[row] = (own.tolist(), _figures(solved, has_costs), plan)
+                found[row] = _Verified(own.tolist(), _figures(solved, has_costs), plan)
         if is_open[rows].all():
             break
     held = [found[row] for row in sorted(found)]
-    values = np.reshape([each[0] for each in held], (-1, values.shape[1]))
+    values = np.reshape([each.scores for each in held], (-1, values.shape[1]))
     unbeaten = np.flatnonzero(is_unbeaten(values))
     return [held[row] for row in unbeaten[spread_out(values[unbeaten], most)]]
 
@@ -118,7 +123,7 @@ def _figures(solved: Evaluation, has_costs: bool) -> dict[str, float]:
 
 
 def _scale(case: PlanningCase) -> tuple[Floats, Floats]:
-    """From a fixed sample of plans, small and large, so that all runs of a problem have the same."""
+    """Each objective's best and worst in a fixed sample of plans, the same for all runs of a problem."""
     rng, problem = np.random.default_rng(0), PlanningProblem(case)
     points = rng.random((SAMPLE, problem.n_var)) ** np.geomspace(0.02, 50, SAMPLE)[:, None]
     values = np.concatenate([problem.measure(part).objectives for part in np.split(points, 10)])

@@ -19,7 +19,7 @@ NUDGE, JUMP_PU = 1e-5, 1e-4  # of every size, and what it must not do to any vol
 def up_to_the_confirmed(
     case: PlanningCase, problem: PlanningProblem, found: list[Improvement], progress: Progress
 ) -> list[Improvement]:
-    """The improvements, without any after that plan. If there is none, all of them.
+    """The improvements, up to the best one that the engine confirms. If it confirms none, all of them.
 
     A search presses up to the very size at which a tap would move. Such a plan is the last resort, as
     rounding its sizes would undo it.

@@ -60,8 +60,8 @@ class Counted(Problem):
         super().__init__(
             n_var=problem.n_var,
             n_obj=problem.n_obj,
-            n_ieq_constr=problem.n_ieq_constr * (not penalised),
-            n_eq_constr=problem.n_eq_constr * (not penalised),
+            n_ieq_constr=0 if penalised else problem.n_ieq_constr,
+            n_eq_constr=0 if penalised else problem.n_eq_constr,
             xl=problem.xl,
             xu=problem.xu,
         )
@@ -151,9 +151,9 @@ class Restarts(Algorithm):
         best = self.counted.best
         assert best is not None
         if self.problem.n_obj > 1:
-            x, f = (
-                self.counted.front if len(self.counted.front[0]) else (best.x, self.counted.best_objectives)
-            )
+            x, f = self.counted.front
+            if not len(x):
+                x, f = best.x, self.counted.best_objectives
             self.pop = self.opt = Population.new(X=x, F=f, CV=np.full((len(x), 1), best.violation))
             return
         self.pop = self.opt = as_individuals(best, best.x, self.problem)

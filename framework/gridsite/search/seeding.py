@@ -9,12 +9,12 @@ import numpy as np
 
 @contextmanager
 def global_generators_seeded(seed: int) -> Iterator[None]:
-    """They are as they were once the block ends."""
-    states = random.getstate(), np.random.get_state()
+    """Seed Python's and numpy's generators for the block, and then put their states back."""
+    python_state, numpy_state = random.getstate(), np.random.get_state()
     random.seed(seed)
     np.random.seed(np.random.SeedSequence(seed).generate_state(4))
     try:
         yield
     finally:
-        random.setstate(states[0])
-        np.random.set_state(states[1])
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)

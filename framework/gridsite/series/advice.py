@@ -23,7 +23,7 @@ def advice_on_column(series: Series, column: Column, *, needs_times: bool = True
         and len(others := table.varying_positions()) > 1
     ):
         time = next((each for each in others if counts_rows(table, each)), others[0])
-        positions, pairs["time"] = [each for each in positions if each != time], _label(table, time)
+        positions, pairs["time"] = [each for each in positions if each != time], table.label(time)
     if not positions:
         if any(is_price(table, each) for each in range(len(table.headings))):
             return f"It holds prices, and nothing to go with them. {WHERE_PRICES_GO}"
@@ -31,7 +31,7 @@ def advice_on_column(series: Series, column: Column, *, needs_times: bool = True
     measures = {measure_of(stated_unit(table, each, AMOUNTS)) for each in positions}
     if len(positions) == 1 or measures - {"no unit"} not in (set(), {"power"}, {"energy"}):
         best = max(positions, key=lambda each: bool(stated_unit(table, each, AMOUNTS)))
-        pairs[column.name] = _label(table, best)
+        pairs[column.name] = table.label(best)
         return f"Say which column is which, checking each name in {_option(series, pairs)}"
     unit = "" if "no unit" not in measures else "_kwh" if "energy" in measures else "_kw"
     pairs[column.name + unit] = _labels(table, positions)
@@ -44,7 +44,7 @@ def advice_on_column(series: Series, column: Column, *, needs_times: bool = True
 def option_for(series: Series, key: str, unit: str) -> str:
     """The option that gives a unit to a column, or to all those that are added up for it."""
     table, name = series.table, f"{key.removesuffix('_per_mwh')}_{unit}"
-    labels = [_label(table, table.position(part)) for part in series.parts_of(key)]
+    labels = [table.label(table.position(part)) for part in series.parts_of(key)]
     return _option(series, {name: labels if len(labels) > 1 else labels[0]})
 
 
@@ -54,10 +54,4 @@ def _option(series: Series, pairs: Mapping[str, Given]) -> str:
 
 
 def _labels(table: Table, positions: Sequence[int]) -> Given:
-    return [_label(table, each) for each in positions] if len(positions) <= MOST_LISTED else ALL_OTHERS
-
-
-def _label(table: Table, position: int) -> str | int:
-    """Its heading, or its number if no heading is its own."""
-    heading = table.headings[position]
-    return heading if heading and table.headings.count(heading) == 1 else position + 1
+    return [table.label(each) for each in positions] if len(positions) <= MOST_LISTED else ALL_OTHERS

@@ -156,7 +156,7 @@ def _ends(series: Series, seconds: Ints, step_s: int, mistyped_s: Ints) -> tuple
 
 
 def _integrals(starts: Ints, ends: Ints, values: Floats, edges: Ints) -> Floats:
-    """Of values that hold from each start to its end, between neighbouring edges."""
+    """The integral between neighbouring edges, of values that hold from each start to its end."""
     before = np.r_[0, (values * (ends - starts)).cumsum()]
     row = (np.searchsorted(starts, edges, side="right") - 1).clip(min=0)
     within = values[row] * (np.minimum(edges, ends[row]) - starts[row]).clip(min=0)

@@ -4,7 +4,7 @@ import dataclasses
 import re
 from collections.abc import Sequence
 
-from gridsite.errors import InputError, listing
+from gridsite.errors import InputError
 from gridsite.series.columns import FEED_IN, NOT_POWER, fitting_positions, is_price, stated_unit
 from gridsite.series.units import AMOUNTS, measure_of
 from gridsite.tables.cells import as_text, shown
@@ -20,7 +20,7 @@ _STATISTIC = re.compile(
 
 
 def listed_positions(table: Table, listed: Sequence[str | int]) -> list[int]:
-    """Of the columns that the user lists, by heading or by number from 1."""
+    """The positions of the columns that the user lists, by heading or by number from 1."""
     by_heading: dict[str, list[int]] = {}
     for position, heading in enumerate(table.headings):
         by_heading.setdefault(heading_key(heading), []).append(position)
@@ -31,7 +31,7 @@ def listed_positions(table: Table, listed: Sequence[str | int]) -> list[int]:
         else:  # a meter's own number comes first, since it is what the user sees
             positions += by_heading.get(str(entry), [entry - 1])
         if positions[-1] not in table:
-            found = listing([shown(heading) for heading in table.headings if heading], 30)
+            found = table.listed_headings()
             raise InputError(
                 f"{table.where}: {table.own_headings.key}: there is no column {entry} among "
                 f"{found or f'{len(table.headings)} columns'}"

@@ -21,7 +21,7 @@ from gridsite.series.units import AMOUNTS
 from gridsite.tables.cells import is_number, shown
 from gridsite.tables.columns import BUS_HEADINGS, Column, Headings, Meaning, Vocabulary
 from gridsite.tables.sheet import Row, Sheet
-from gridsite.tables.text import file_size
+from gridsite.tables.text import XLS_START, XLSX_START, file_size
 from gridsite.tables.wide import MISSING, WideFile, empty_values, refuse_too_many_values
 
 LEAST_WIDE_BYTES = 90_000  # a smaller file has no line that is too long for the tolerant reader
@@ -82,7 +82,7 @@ def _as_wide(path: Path) -> WideFile | None:
     if file_size(path) < LEAST_WIDE_BYTES:
         return None
     with path.open("rb") as stream:
-        if stream.read(4).lstrip().startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"[", b"{")):
+        if stream.read(4).lstrip().startswith((XLSX_START, XLS_START, b"[", b"{")):
             return None
     wide = WideFile(path)
     if len(wide.headings) < LEAST_WIDE_COLUMNS or not wide.sample:

@@ -42,28 +42,28 @@ class Series:
 
     @cached_property
     def timeline(self) -> Timeline | None:
-        """None if the rows have no times. Leave rows out before asking."""
+        """When each row is, or None if the rows have no times. Leave rows out before asking."""
         if "time" not in self.table and "date" not in self.table:
             return None
         return read_timeline(self.table, "date", "time", self.group, self.file, self.notes)
 
     @cached_property
     def missing_words(self) -> tuple[str, ...]:
-        """They include -999 only where the file's own notes name it."""
+        """The words that mark a gap. They include -999 only where the file's own notes name it."""
         marks = (f"{mark}{tail}" for mark in ("-999", "-9999") for tail in ("", ".0", ".00"))
         return (*MISSING, *marks) if "-999" in description(self.table) else MISSING
 
     @property
     def headings(self) -> str:
-        """Listed for a message."""
-        return listing([shown(heading) for heading in self.table.headings if heading], 30)
+        """The file's headings, listed for a message."""
+        return self.table.listed_headings()
 
     def numbers(self, key: Key) -> Floats:
-        """In the unit whose factor is 1, and NaN where a value is missing."""
+        """A column's values in the unit whose factor is 1, with NaN where one is missing."""
         return np.sum([self.part_numbers(part) for part in self.parts_of(key)], axis=0)
 
     def part_numbers(self, part: Key) -> Floats:
-        """Of one column of the file, even if it is the first of a sum."""
+        """The values of one column of the file, even if it is the first of a sum."""
         return np.array(self.table.numbers(part, math.nan, self.missing_words))
 
     def parts_of(self, key: Key) -> Sequence[Key]:
@@ -99,7 +99,7 @@ class Series:
         return np.any([[str(cell).lower() in words for cell in cells] for cells in columns], axis=0)
 
     def leave_out(self, is_out: Bools, what: str) -> bool:
-        """False, with the rows as they were, if there is no such row or more than a few."""
+        """Drop these rows with a warning. Returns False and keeps them if there are none, or too many."""
         table, count = self.table, int(is_out.sum())
         if not 0 < count <= MOST_LEFT_OUT * len(table):
             return False

@@ -13,6 +13,7 @@ from gridsite.series.series import Series
 from gridsite.series.settings import MAX_BATTERY_KWH, MAX_CHARGER_KW, TimedFile
 from gridsite.series.stamps import HOURS, is_dated
 from gridsite.series.timeline import read_timeline
+from gridsite.series.units import ENERGIES, SHARES
 from gridsite.tables.cells import as_text, shown
 from gridsite.tables.columns import ACTIVE_POWER_KW, Column, heading_key
 from gridsite.tables.display import counted
@@ -21,8 +22,6 @@ from gridsite.tables.table import Table
 ANYWHERE = -1
 SOC_ROUNDING = 0.02  # by how much a session's energy may seem to overfill its battery
 
-_KWH = {"kwh": 1.0, "wh": 1e-3, "mwh": 1e3}
-_SOC = {"pu": 1.0, "pct": 0.01}
 _NOT_A_TIME = "zone|soc|hour|meter|card|kwh|id|charging|charge|energy"
 _COLUMNS = tuple(
     Column(name, aliases, units, False, tuple(hints))
@@ -51,7 +50,7 @@ _COLUMNS = tuple(
         (
             "energy",
             "energy_kwh kwh kwh_delivered energy_delivered total_kwh energy_needed energy_required",
-            _KWH,
+            ENERGIES,
             hint("energy|kwh|wh", without="capacity|battery|requested|per|meter|savings"),
         ),
         (
@@ -60,12 +59,12 @@ _COLUMNS = tuple(
             ACTIVE_POWER_KW,
             hint("max|maximum|rated|charger", "power|kw|w"),
         ),
-        ("battery", "battery_kwh capacity battery_capacity battery_size energy_capacity", _KWH),
-        ("initial_soc", "soc_initial arrival_soc soc_arrival start_soc soc_start soc_in", _SOC),
+        ("battery", "battery_kwh capacity battery_capacity battery_size energy_capacity", ENERGIES),
+        ("initial_soc", "soc_initial arrival_soc soc_arrival start_soc soc_start soc_in", SHARES),
         (
             "required_soc",
             "soc_required target_soc final_soc departure_soc soc_departure end_soc soc_end",
-            _SOC,
+            SHARES,
         ),
         ("place", "place_type location_type", {}),
         ("time_zone", "tz", {}),
@@ -100,7 +99,7 @@ class Sessions:
 
 
 def read_sessions(path: str, group: str, file: TimedFile, usual_charger_kw: float, notes: Notes) -> Sessions:
-    """Sorted, so that the order of the rows does not change the draws."""
+    """The sessions of a file, sorted so that the order of its rows does not change the draws."""
     series = read_records(path, _COLUMNS, group, file, notes)
     table = series.table
     _require_columns(series)
@@ -158,7 +157,7 @@ def _unfinished(series: Series) -> Bools:
 
 
 def _stays(series: Series) -> tuple[Floats, Floats]:
-    """By the clock, so that a car that leaves at 07:00 does so on a daylight-saving night too."""
+    """Arrivals and stays in hours by the clock, so that 07:00 is 07:00 after a change of the clocks too."""
     table, arrival_h = series.table, _times(series, "arrival", series.notes)
     if "departure" not in table and "departure_date" not in table:
         return arrival_h, _given_stays_h(series)
@@ -207,7 +206,7 @@ def _amounts(series: Series, key: str, most: float, unit: str) -> Floats:
 
 
 def _states_of_charge(series: Series) -> list[Floats]:
-    """With no unit, they are in per cent if any is above 1.5."""
+    """The initial and the required charge. With no unit, they are in per cent if any is above 1.5."""
     table = series.table
     columns = {key: series.numbers(key) for key in ("initial_soc", "required_soc")}
     bare = [

@@ -12,9 +12,7 @@ MAX_CHARGER_KW = 4000.0
 
 @dataclass(frozen=True, kw_only=True)
 class TimedFile:
-    headings: Mapping[str, str | int | Sequence[str | int]] | None = (
-        None  # the columns in a list are added up
-    )
+    headings: Mapping[str, str | int | Sequence[str | int]] | None = None  # columns in a list are added up
     time_zone: str | None = None  # the feeder's; stamps in UTC, or with an offset, are converted to it
     utc: bool = False  # stamps that do not say are in UTC
     stamps: Literal["start", "middle", "end"] | None = None  # of each row's interval

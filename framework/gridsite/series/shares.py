@@ -87,7 +87,7 @@ def pv_from_irradiance(series: Series) -> Floats:
 
 
 def _unit(series: Series, key: str) -> str | None:
-    """That of the heading, or one of the same measure as those in the cells."""
+    """The unit in the column's heading, or else one of the same measure as those in its cells."""
     table = series.table
     if table.has_units_in_cells(key):
         return "pu" if any(as_text(cell).lower().endswith("pu") for cell in table.cells(key)) else "kw"

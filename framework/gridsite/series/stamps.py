@@ -90,18 +90,11 @@ def _periods(table: Table) -> tuple[int, Meaning] | None:
     """A column that counts the hours, half hours or quarter hours of each day."""
     for position in table.varying_positions():
         if re.search(r"\b(period|interval|slot|he)\b", heading_words(table.headings[position])):
-            most = max(
-                (
-                    int(text)
-                    for text in map(as_text, table.first_cells(position))
-                    if text.isdecimal() and len(text) < 4
-                ),
-                default=0,
-            )
-            if per_day := next(
-                (count for count in (24, 48, 96) if count - 1 <= most <= count * 25 / 24), None
-            ):
-                return position, Meaning(Column("time", units={"period": 24 / per_day}), "period")
+            texts = map(as_text, table.first_cells(position))
+            most = max((int(text) for text in texts if text.isdecimal() and len(text) < 4), default=0)
+            for per_day in (24, 48, 96):
+                if per_day - 1 <= most <= per_day * 25 / 24:
+                    return position, Meaning(Column("time", units={"period": 24 / per_day}), "period")
     return None
 
 
@@ -116,13 +109,9 @@ def written_part(table: Table) -> Literal["start", "end"] | None:
     words = heading_words(table.heading("time")) if "time" in table else ""
     if _holds(table, "time", lambda cell: start_of(as_text(cell)) != as_text(cell)):
         return "start"
-    return (
-        "end"
-        if _ENDS.search(words)
-        else "start"
-        if re.search(r"\b(start|begin|beginning|from|local)\b", words)
-        else None
-    )
+    if _ENDS.search(words):
+        return "end"
+    return "start" if re.search(r"(start|begin|beginning|from|local)", words) else None
 
 
 def hours_in(table: Table, date: Key, time: Key) -> tuple[Floats, Floats]:
@@ -145,9 +134,8 @@ def _written_h(table: Table, date: Key, time: Key) -> tuple[Floats, Floats]:
         days_h, offsets_h = _moments_h(table.moments(date))
         return (days_h // 24 * 24 + clock_h if time in table else days_h), offsets_h
     days = np.array(table.numbers(date, None if date in table else 1.0 if "month" in table else 0.0))
-    return (
-        _calendar_h(table, days) if "month" in table or is_dated(table, date) else 24 * days
-    ) + clock_h, unsaid
+    days_h = _calendar_h(table, days) if "month" in table or is_dated(table, date) else 24 * days
+    return days_h + clock_h, unsaid
 
 
 def _holds(table: Table, key: Key, test: Callable[[Cell], bool]) -> bool:
@@ -179,7 +167,7 @@ def _moments_h(moments: Sequence[datetime]) -> tuple[Floats, Floats]:
 
 
 def _calendar_h(table: Table, days: Floats) -> Floats:
-    """From columns of year, month and day. Without a month, days count through the year."""
+    """Hours since EPOCH, from year, month and day. Without a month, days count through the year."""
     if "month" in table and not table.holds_numbers("month"):
         months = np.array([_MONTHS.get(name[:3].lower(), 0) for name in table.texts("month")], dtype=float)
     else:

@@ -89,7 +89,7 @@ def usual_step_s(seconds: Ints) -> int:
 
 
 def read_timeline(table: Table, date: str, time: str, group: str, file: TimedFile, notes: Notes) -> Timeline:
-    """From either column or both. Offsets other than 0 are local already, unless a zone is given."""
+    """The times in either column or both. Offsets other than 0 count as local, unless a zone is given."""
     hours, offsets_h = hours_in(table, date, time)
     if file.utc or _says_utc(table, time if time in table else date):
         offsets_h = np.nan_to_num(offsets_h)
@@ -130,7 +130,7 @@ def _offset_h(zone: str, quarter_hours: int) -> float:
 
 
 def _says_utc(table: Table, key: str) -> bool:
-    """In the heading, or in the notes: in words, by the name of PVGIS, or as NSRDB's time zone of 0."""
+    """Whether the heading or the notes say so: in words, by naming PVGIS, or as NSRDB's time zone of 0."""
     heading, text = table.heading(key) if key in table else "", description(table)
     if re.search(r"\b(utc|gmt)\b(?! \d)", heading_words(heading)) or "local" in heading.lower():
         return "local" not in heading.lower()

@@ -1,4 +1,8 @@
-"""What tells one problem, and one run, from another. The study's problem keeps its released hashes."""
+"""What tells one problem, and one run, from another.
+
+A released hash must never change, or stored sweeps would run again. So each part that a later release added
+is left out while the job does not use it: the functions below then return an empty list.
+"""
 
 import dataclasses
 import hashlib
@@ -31,31 +35,45 @@ class Hashes(NamedTuple):
 
 def hashes_of(settings: Settings, case: PlanningCase, zones: Zones) -> Hashes:
     limits = (case.limits.v_min.bound, case.limits.v_max.bound, settings.limits.dg_share)
-    total = [settings.station.total_kw] * bool(settings.station.total_kw)
-    states = [] if settings.states.is_peak_alone else [_states(case)]
-    states += ["no worse"] * case.no_worse
-    if case.feeder.circuit:
-        states += [
-            settings.limits.unbalance_pct,
-            {pool.kind: case.space.kinds[pool.kind].phases for pool in case.space.pools},
-        ]
-    further = [*_alternatives(case), *_detailed_limits(case), *_given(case), *_demand(case)]
-    constraints = _hash(case.feeder.content_hash, *_space(settings, case), limits, *total, *states, *further)
+    constraints = _hash(
+        case.feeder.content_hash,
+        *_space(settings, case),
+        limits,
+        *_operating_conditions(settings, case),
+        *_alternatives(case),
+        *_detailed_limits(case),
+        *_given(case),
+        *_demand(case),
+    )
     prices = [] if _has_example_prices(settings, case) else [_prices(case)]
     may_read_prices = case.weighs_accounts or not all(objective.ranks_by for objective in case.objectives)
     problem = _hash(
         constraints,
         settings.objective.as_options(),
         settings.objective.origin,
-        *prices * may_read_prices,
+        *(prices if may_read_prices else []),
     )
     searched = (settings.optimiser.as_options(), settings.optimiser.origin, settings.seed, settings.budget)
     reported = (settings.stress, settings.certify, settings.certificate, settings.export, *prices)
     return Hashes(constraints, problem, _hash(__version__, problem, zones.members, searched, reported))
 
 
+def _operating_conditions(settings: Settings, case: PlanningCase) -> list[Any]:
+    parts: list[Any] = []
+    if settings.station.total_kw:
+        parts.append(settings.station.total_kw)
+    if not settings.states.is_peak_alone:
+        parts.append(_states(case))
+    if case.no_worse:
+        parts.append("no worse")
+    if case.feeder.circuit:
+        phases = {pool.kind: case.space.kinds[pool.kind].phases for pool in case.space.pools}
+        parts += [settings.limits.unbalance_pct, phases]
+    return parts
+
+
 def _alternatives(case: PlanningCase) -> list[Any]:
-    """Whatever the order of the file's rows. Empty if no change is allowed."""
+    """A digest of every version of every branch, whatever the order of the file's rows."""
     networks = case.solver.networks
     if not networks.alternatives:
         return []
@@ -91,7 +109,7 @@ def _given(case: PlanningCase) -> list[Any]:
 
 
 def _demand(case: PlanningCase) -> list[Any]:
-    """Whatever the order of the buses and of the places."""
+    """The total demand and a digest of each place, whatever the order of the buses and of the places."""
     if (demand := case.space.demand) is None:
         return []
     in_order = demand.rank.argsort()
@@ -103,7 +121,7 @@ def _demand(case: PlanningCase) -> list[Any]:
 
 
 def _detailed_limits(case: PlanningCase) -> list[Any]:
-    """Those of plugins, and those with bounds of their own, whatever the order of the file's rows."""
+    """Plugins' limits, and limits with bounds for single places, whatever the order of the file's rows."""
     described: list[Any] = []
     for limit in case.limits.from_details:
         if (own := limit.own_bounds) is None:
@@ -128,7 +146,7 @@ def _states(case: PlanningCase) -> Any:
 
 
 def _digest(states: OperatingStates) -> str:
-    """Each state counts together with the row of the profiles that it follows."""
+    """A digest of the states, each together with the row of the profiles that it follows."""
     if states.profiles is None:
         return states.digest()
     rows = states.profiles.rows.astype(float)
@@ -152,7 +170,7 @@ def _terms(terms: Sequence[Term], profiles: ProfileRows) -> list[str]:
 
 
 def _has_example_prices(settings: Settings, case: PlanningCase) -> bool:
-    """Then the hashes leave them out, and stay as the first release made them."""
+    """Whether every price is at its default and plays no part. The hashes then leave the prices out."""
     usual, kinds = PriceSettings(settings.prices.path), case.space.kinds
     examples = {name: type(kind)() for name, kind in kinds.items()} | {"station": StationSettings().kind()}
     return (
@@ -167,7 +185,7 @@ def _has_example_prices(settings: Settings, case: PlanningCase) -> bool:
 
 
 def _prices(case: PlanningCase) -> Any:
-    """Row by row with the states, but whatever their order."""
+    """The prices of each state, whatever their order, and the costs of the kinds of device in use."""
     tariff, states = case.tariff, case.states_in_use
     by_row = {name: getattr(tariff, name) for name in ROW_PRICES}
     priced = dataclasses.replace(states, outputs={**states.outputs, **by_row})
@@ -189,7 +207,7 @@ def _further_prices(case: PlanningCase) -> list[Any]:
 
 
 def _space(settings: Settings, case: PlanningCase) -> list[Any]:
-    """In the short form of the first release, if that says it all."""
+    """The devices' candidates and sizes. A station and a DG in each zone keep the first release's form."""
     space, ids = case.space, case.feeder.bus_ids
 
     def described(pool: Pool) -> Any:
@@ -204,14 +222,14 @@ def _space(settings: Settings, case: PlanningCase) -> list[Any]:
         )
 
     widest_kva = {kind: space.widest_kva(kind) for kind in ("station", "dg")}
-    is_short = zones_of("station") == zones_of("dg") != [] and all(
+    is_one_pair_a_zone = zones_of("station") == zones_of("dg") != [] and all(
         pool.kind in ("station", "dg")
         and pool.count == 1
         and (pool.sizes_kva == widest_kva[pool.kind]).all()
         and not (space.kinds[pool.kind].step_kva or space.kinds[pool.kind].absorb)
         for pool in space.pools
     )
-    if not is_short:
+    if not is_one_pair_a_zone:
         return sorted(described(pool) for pool in space.pools)
     rule = "free" if space.pools[-1].weakest is None else "weakest"
     pf = (settings.dg.min_pf, settings.dg.max_pf)

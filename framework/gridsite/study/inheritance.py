@@ -42,10 +42,13 @@ GROUPS = (
     "stress",
     "demand",
 )
+NOT_INSTALLED = (
+    "which is not installed. Add the plugin= that the run had; a run folder never loads one by itself."
+)
 
 
 def with_run_options(given: Mapping[str, Any], plan: object) -> dict[str, Any]:
-    """`given` has only what the user set, which wins. On another feeder, nothing is taken from the run."""
+    """The run's options under those that the user has `given`. On another feeder, none are taken from it."""
     folder = run_folder_of(Path(plan).expanduser()) if isinstance(plan, str | os.PathLike) else None
     if folder is None:
         return dict(given)
@@ -60,18 +63,12 @@ def with_run_options(given: Mapping[str, Any], plan: object) -> dict[str, Any]:
     options = under_given(taken, given)
     known = registry(plugins).entries["device"]
     if unknown := [name for name in taken["add"] if name not in known and name not in given.get("add", {})]:
-        raise InputError(
-            f"{folder} has devices of the kind {unknown[0]}, which is not installed. "
-            "Add the plugin= that the run had; a run folder never loads one by itself."
-        )
+        raise InputError(f"{folder} has devices of the kind {unknown[0]}, {NOT_INSTALLED}")
     usual = plugin_defaults(registry(plugins))
     if lacking := [
         f"{group}.{key}" for group in ("change", "limits") for key in taken[group] if key not in usual[group]
     ]:
-        raise InputError(
-            f"{folder} was run with {lacking[0]}, which is not installed. "
-            "Add the plugin= that the run had; a run folder never loads one by itself."
-        )
+        raise InputError(f"{folder} was run with {lacking[0]}, {NOT_INSTALLED}")
     return options
 
 
@@ -163,7 +160,7 @@ def _copies_of_states(folder: Path, states: Mapping[str, Any]) -> dict[str, Any]
 def _complete_first_release(
     options: dict[str, Any], config: Mapping[str, Any], result: Mapping[str, Any], plugins: Any
 ) -> None:
-    """It stored only part of the feeder, and derived sizes in another way."""
+    """Adapt the options of a first release's folder, which has only part of the feeder, and other sizes."""
     with suppress(InputError):
         load_feeder(choose("network", config["network"], plugins))
         options["network"] = config["network"]

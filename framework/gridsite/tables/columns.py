@@ -101,7 +101,7 @@ class Vocabulary:
         self.meaning = lru_cache(maxsize=4096)(self._look_up) if self.told else self._known
 
     def meaning_of_name(self, name: str, heading: str | int = "") -> Meaning:
-        """Of one of our names, as the user gives it for a heading."""
+        """What one of our names means, where the user gives it for this heading."""
         if not (meaning := self._by_alias(str(name))):
             known = ", ".join(dict.fromkeys(column.name for column in self.columns))
             raise InputError(f"{self.headings.key}: {name} is not a column. Choose from: {known}.")

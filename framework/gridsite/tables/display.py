@@ -1,6 +1,7 @@
 """Tables of text, ready for a terminal, a page or a paper."""
 
 import json
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -20,6 +21,11 @@ def number(value: float | None, decimals: int) -> str:
 
 def counted(count: int, singular: str, plural: str = "") -> str:
     return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
+
+
+def natural_order(name: str) -> str:
+    """A key for sorting in which whole numbers go by their value, so that 33 comes before 118."""
+    return re.sub(r"(?<![\d.])\d+", lambda digits: digits[0].zfill(12), name)
 
 
 def flattened(options: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

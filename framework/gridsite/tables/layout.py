@@ -152,7 +152,7 @@ def _is_aside(row: Row, sheet: Sheet, width: int, caption: bool = False) -> bool
 
 
 def _is_hint(row: Row, header: Header) -> bool:
-    """Such as `1 = in service` under a heading, with no value in any column that every row needs."""
+    """Whether it is a remark such as `1 = in service`, with no value in any column that every row needs."""
     needed = [i for i, meaning in enumerate(header.meanings) if meaning and meaning.column.required]
     is_bare = bool(needed) and all(i >= len(row.cells) or row.cells[i] == "" for i in needed)
     if len(needed) > 2 and is_prose(row) and not row.is_known:

@@ -1,4 +1,7 @@
-"""Reads the matrices of a MATLAB file that is only data. No statement is run."""
+"""Reads the matrices of a MATLAB file that is only data. No statement is run.
+
+Unlike the reader of MATPOWER cases, it keeps comments, which may be headings, and leaves each cell as text.
+"""
 
 import re
 from collections.abc import Sequence

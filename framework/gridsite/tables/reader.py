@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Container, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from gridsite.errors import InputError, listing
 from gridsite.tables.cells import as_text, clean, is_number, shown
@@ -21,7 +22,7 @@ from gridsite.tables.own_csv import guard_text
 from gridsite.tables.records import json_sheet
 from gridsite.tables.sheet import MAX_ROWS, Row, Sheet
 from gridsite.tables.table import Table
-from gridsite.tables.text import GUESSED_ENCODING, decode, encoding_of, read_bytes
+from gridsite.tables.text import GUESSED_ENCODING, XLS_START, XLSX_START, decode, encoding_of, read_bytes
 from gridsite.tables.workbook import workbook_sheets
 
 _JSON = re.compile(r'\s*(\[\s*)?\{\s*"')
@@ -29,12 +30,18 @@ _HEADER_SEARCH_ROWS = 50
 _HEADER_SEARCH_WIDTH = 200
 
 
+class FoundHeader(NamedTuple):
+    header: Header
+    sheet: Sheet
+    row: int  # its position in the sheet
+
+
 def read_sheets(path: Path, max_rows: int = MAX_ROWS) -> list[Sheet]:
     """A text file as one sheet, or the visible sheets of a workbook. The content decides, not the name."""
     content = read_bytes(path)
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(XLSX_START):
         return [_unwrapped(sheet, max_rows) for sheet in workbook_sheets(content, path, max_rows)]
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+    if content.startswith(XLS_START):
         raise InputError(f"{path}: an old or password-protected workbook; save it as plain xlsx or CSV")
     if _JSON.match(text := decode(content, path)):
         return [json_sheet(text, path, max_rows)]
@@ -58,17 +65,11 @@ def read_table(
         sheets = [replace(sheet, rows=[_claimed(row, sheet, ids) for row in sheet.rows]) for sheet in sheets]
     tables = [table for sheet in sheets for table in find_tables(sheet, [vocabulary])]
     loose = [] if tables else [table for sheet in sheets if (table := _any_table(sheet, vocabulary))]
-    if not (
-        tables := tables or [table for table in loose if all(name in table for name in vocabulary.required)]
-    ):
-        advice = (
-            loose[0].advice(
-                *(column.name for column in columns if column.required),
-                optional=[column.name for column in columns if not column.required],
-            )
-            if loose
-            else ""
-        )
+    tables = tables or [table for table in loose if all(name in table for name in vocabulary.required)]
+    if not tables:
+        required = [column.name for column in columns if column.required]
+        optional = [column.name for column in columns if not column.required]
+        advice = loose[0].advice(*required, optional=optional) if loose else ""
         raise InputError(". ".join(filter(None, [missing_header(path, sheets, vocabulary), advice])))
     return checked_headings(_only(path, [table for table in tables if len(table)] or tables[:1]), vocabulary)
 
@@ -96,30 +97,26 @@ def checked_headings(table: Table, vocabulary: Vocabulary) -> Table:
     if lacking := [
         str(heading) for heading, meaning in vocabulary.told.items() if meaning.column.name not in table
     ]:
-        found = (
-            listing([shown(heading) for heading in table.headings if heading], 30)
-            or f"{len(table.headings)} columns"
-        )
+        found = table.listed_headings() or f"{len(table.headings)} columns"
         raise InputError(
             f"{table.where}: {vocabulary.headings.key}: there is no column {listing(lacking)} among {found}"
         )
     return table
 
 
-def likeliest_header(sheets: Sequence[Sheet], vocabulary: Vocabulary) -> tuple[Header, Sheet, int] | None:
-    """The row that names most of the required columns, with its sheet and its place there."""
+def likeliest_header(sheets: Sequence[Sheet], vocabulary: Vocabulary) -> FoundHeader | None:
+    """The row that names most of the required columns, or None if no row names any column."""
     headers = [
-        (header_at(sheet, index, vocabulary), sheet, index)
+        FoundHeader(header_at(sheet, index, vocabulary), sheet, index)
         for sheet in sheets
         for index, row in enumerate(sheet.rows[:_HEADER_SEARCH_ROWS])
         if len(row.cells) <= _HEADER_SEARCH_WIDTH and not holds_values(row)
     ]
-    best = max(
-        headers,
-        key=lambda found: (len(found[0].names & vocabulary.required), len(found[0].names)),
-        default=None,
-    )
-    return best if best and best[0].names else None
+
+    def fit(found: FoundHeader) -> tuple[int, int]:
+        return len(found.header.names & vocabulary.required), len(found.header.names)
+
+    return max((found for found in headers if found.header.names), key=fit, default=None)
 
 
 def missing_header(where: object, sheets: Sequence[Sheet], vocabulary: Vocabulary) -> str:

@@ -24,7 +24,7 @@ Key = str | int
 
 
 class Table:
-    """Columns are read whole. A bad cell adds to `faults` and gives a stand-in, so call `check` before use.
+    """Columns are read whole. A bad cell adds to `faults` and gives a placeholder, so call `check` first.
 
     Where a method has `blank`, that is the value of an empty cell and of every cell of a column that is
     not there. Without it, an empty cell is a fault. `notes` are the titles, comments and other lines around
@@ -80,6 +80,15 @@ class Table:
         """The column as the user wrote it, or its number if it has no heading."""
         return self.headings[self.position(key)] or str(self.position(key) + 1)
 
+    def label(self, position: int) -> str | int:
+        """The column as an option names it: by its heading, or by its number if no heading is its own."""
+        heading = self.headings[position]
+        return heading if heading and self.headings.count(heading) == 1 else position + 1
+
+    def listed_headings(self) -> str:
+        """The headings for a message, which is empty if there are none."""
+        return listing([shown(heading) for heading in self.headings if heading], 30)
+
     def unit(self, key: Key) -> str | None:
         """The unit in the column's heading, spelt as in `Column.units`."""
         return self._columns[key][1].unit if key in self._columns else None
@@ -122,7 +131,7 @@ class Table:
             self.unknown = [heading for heading in self.unknown if heading != self.headings[position]]
 
     def free_positions(self) -> list[int]:
-        """Of the columns that have no meaning."""
+        """The positions of the columns that have no meaning."""
         taken = {position for position, _ in self._columns.values()}
         return [position for position in range(len(self.headings)) if position not in taken]
 
@@ -139,7 +148,7 @@ class Table:
         return any(map(is_number, self.sample(key)))
 
     def varying_positions(self) -> list[int]:
-        """Of the free columns of numbers, those that are constant, as an id is, come last."""
+        """The free columns of numbers. Those that are constant, as an id is, come last."""
         numeric = [each for each in self.free_positions() if self.holds_numbers(each)]
         return sorted(numeric, key=lambda each: len(set(self.sample(each))) == 1)
 
@@ -163,8 +172,7 @@ class Table:
         for name, position in (positions | dict(others or {})).items():
             if position is None:
                 return ""
-            is_named = self.headings[position] and self.headings.count(self.headings[position]) == 1
-            pairs[name] = self.headings[position] if is_named else position + 1
+            pairs[name] = self.label(position)
         if not self.own_headings.key:
             return ""
         return f"Say which column is which, checking each name in {self.own_headings.option(pairs)}"
@@ -210,7 +218,7 @@ class Table:
         return self._read(key, convert, blank, math.nan)
 
     def names(self) -> list[str | None]:
-        """From a column whose heading ends in `name`."""
+        """Each row's name, from the first column whose heading ends in `name`."""
         named = [each for each, heading in enumerate(self.headings) if heading_key(heading).endswith("name")]
         return [as_text(cell) or None for cell in self.first_cells(named[0])] if named else [None] * len(self)
 
@@ -240,7 +248,7 @@ class Table:
         return self._read(key, convert, blank, math.nan)
 
     def moments(self, key: Key) -> list[datetime]:
-        """As written. Dates such as 01/02/2024 are faults unless another one shows their order."""
+        """Dates and times as written. One such as 01/02/2024 is a fault unless another shows the order."""
         day_first = day_comes_first(self.cells(key))
         return self._read(key, lambda cell: as_moment(cell, day_first), None, datetime.min)
 
@@ -255,7 +263,7 @@ class Table:
         """Raise one InputError for all the faults so far."""
         raise_faults(self.where, list(dict.fromkeys(self.faults)))
 
-    def _read(self, key: Key, convert: Callable[[Cell], T], blank: T | None, stand_in: T) -> list[T]:
+    def _read(self, key: Key, convert: Callable[[Cell], T], blank: T | None, placeholder: T) -> list[T]:
         if key not in self and blank is not None:
             return [blank] * len(self)
         values, cells = [], self.cells(key)
@@ -271,7 +279,7 @@ class Table:
                     raise ValueError("the cell is empty")
             except ValueError as error:
                 self.fault(index, key, str(error))
-                values.append(stand_in)
+                values.append(placeholder)
         return values
 
     def _decimal_mark(self, key: Key) -> Callable[[], str | None]:
@@ -289,7 +297,7 @@ class Table:
 
 
 def _are_proportional(ones: list[Cell], others: list[Cell]) -> bool:
-    """Within the rounding of printed tables."""
+    """Whether one column is a multiple of the other, within the rounding of printed tables."""
     try:
         pairs = [
             (as_number(one or 0.0), as_number(other or 0.0)) for one, other in zip(ones, others, strict=True)

@@ -17,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 GUESSED_ENCODING = "cp1252"
+XLSX_START, XLS_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # the first bytes of such workbooks
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
 _UTF8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]")
 
@@ -31,7 +32,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def file_size(path: Path) -> int:
-    """In bytes. Anything but an ordinary file raises InputError."""
+    """The size in bytes. Anything but an ordinary file raises InputError."""
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder, not a file")

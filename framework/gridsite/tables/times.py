@@ -46,7 +46,7 @@ def is_numbered_moment(cell: Cell) -> bool:
 
 
 def start_of(text: str) -> str:
-    """Of an interval, such as 18:00 - 18:15. Anything else is left as it is."""
+    """The start of an interval such as 18:00 - 18:15. Any other text is left as it is."""
     is_one_stamp = (
         " - " not in text and "–" not in text and "/" not in text and len(text) > len("18:00-18:15")
     )

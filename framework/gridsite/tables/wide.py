@@ -98,7 +98,7 @@ class WideFile:
         return encoding, count
 
     def _lines(self) -> Iterator[tuple[int, str]]:
-        """Those that are not blank, with their numbers."""
+        """The lines that are not blank, with their numbers."""
         with self.path.open(encoding=self._encoding, errors="replace") as stream:
             for number, line in enumerate(iter(lambda: stream.readline(_MAX_LINE_LENGTH), ""), 1):
                 if len(line) == _MAX_LINE_LENGTH:

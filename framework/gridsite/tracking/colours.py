@@ -15,7 +15,7 @@ LEAST_DISTANCE = 70  # between two colours of one chart, with red, green and blu
 
 
 def colour_of(optimiser: str) -> str:
-    """The same in every sweep."""
+    """The optimiser's colour, which is the same in every sweep."""
     hue, shade = hashlib.sha256(optimiser.encode()).digest()[:2]
     levels = colorsys.hls_to_rgb(hue / 256, 0.3 + shade / 1024, 0.75)
     return COLOURS.get(optimiser, "#" + "".join(f"{round(255 * level):02x}" for level in levels))

@@ -21,7 +21,7 @@ class Medians:
         self._identities: set[str] = set()
 
     def add(self, entry: RunEntry) -> bool:
-        """False if it was added before."""
+        """Count this run. Returns False if it was added before."""
         if entry.identity in self._identities:
             return False
         self._identities.add(entry.identity)
@@ -34,14 +34,14 @@ class Medians:
         return True
 
     def curves(self) -> dict[str, list[MetricPoint]]:
-        """By key. It has the number of runs, since MLflow cannot replace a curve when more seeds arrive."""
+        """The curves by key. A key has the number of runs, since MLflow cannot replace a curve."""
         found = []
         for (name, _, key), runs in self._runs.items():
             sign = -1 if key == CURVE_KEYS[0] else 1
             if curve := median_curve(runs, sign):
-                found.append(
-                    (sign * curve[-1][1], f"{PREFIX}{name} - {len(runs)} seed{'s' * (len(runs) > 1)}", curve)
-                )
+                _, last_value = curve[-1]
+                seeds = "1 seed" if len(runs) == 1 else f"{len(runs)} seeds"
+                found.append((sign * last_value, f"{PREFIX}{name} - {seeds}", curve))
         best = sorted(found, key=lambda each: each[0])[:MOST_CURVES]
         named: dict[str, list[tuple[int, float]]] = {}
         for _, key, curve in best:

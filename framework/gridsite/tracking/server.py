@@ -56,7 +56,7 @@ def serving(location: Location, port: int) -> Iterator[subprocess.Popen[bytes]]:
 
 
 def wait_until_ready(server: subprocess.Popen[bytes], port: int) -> bool:
-    """False if the server stopped instead."""
+    """Wait until the server answers. Returns False if it stopped instead."""
     deadline = time.monotonic() + START_TIMEOUT_S
     while server.poll() is None:
         with (

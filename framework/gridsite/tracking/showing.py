@@ -18,13 +18,11 @@ if TYPE_CHECKING:
     from mlflow.entities import Run
 
 NOTE_TAG = "mlflow.note.content"
-SHOWN_TAG = (
-    "gridsite.shown"  # of the experiment: which runs the standings are of, and how many rows they have
-)
+SHOWN_TAG = "gridsite.shown"  # of the experiment: which runs the standings are of, and their number of rows
 
 
 def show_sweep(store: Store, sweep: SweepRecord | None = None) -> str | None:
-    """That sweep, or else the one that ran last of those with a finished search. Returns its name."""
+    """Show that sweep, or else the latest with a finished search. Returns its name."""
     if not store.experiment_id:
         return None
     parents = store.runs_tagged(SWEEP_TAG, sweep.id) if sweep else store.search(f"tags.`{SWEEP_TAG}` != ''")

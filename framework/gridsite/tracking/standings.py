@@ -15,6 +15,7 @@ import numpy as np
 from gridsite.compare.across import ranked_by_gaps
 from gridsite.compare.summary import quantile
 from gridsite.suite.problems import problem_with_hash
+from gridsite.tables.display import natural_order
 from gridsite.tracking.colours import distinct_colours
 from gridsite.tracking.entry import MetricPoint, with_clean_keys
 from gridsite.tracking.medians import median_curve
@@ -52,7 +53,7 @@ class _Measure(NamedTuple):
 
     @property
     def heading(self) -> str:
-        return f"Median {self.title}" + f" ({self.unit})" * bool(self.unit)
+        return f"Median {self.title} ({self.unit})" if self.unit else f"Median {self.title}"
 
 
 History = Callable[[str, str], list[MetricPoint]]  # by run id and key, in the order of the steps
@@ -65,12 +66,11 @@ class Standings:
         labels = _labels(runs)
         groups: dict[tuple[str, str], dict[str, list[LoggedRun]]] = defaultdict(lambda: defaultdict(list))
         for run in sorted(runs, key=lambda run: run.name):
-            groups[run.tags["problem"], run.params.get("budget.evaluations", "")][labels[run.run_id]].append(
-                run
-            )
+            problem = run.tags["problem"], run.params.get("budget.evaluations", "")
+            groups[problem][labels[run.run_id]].append(run)
         leads = [next(iter(group.values()))[0] for group in groups.values()]
         names = _problem_names(leads)
-        order = sorted(range(len(names)), key=lambda index: _numbers_padded(names[index]))[:MOST_PROBLEMS]
+        order = sorted(range(len(names)), key=lambda index: natural_order(names[index]))[:MOST_PROBLEMS]
         self._groups = [[*groups.values()][index] for index in order]
         self._measures = [_measure(leads[index]) for index in order]
         named = zip((names[index] for index in order), self._measures, strict=True)
@@ -78,7 +78,7 @@ class Standings:
         self.problems = [Problem(*pair) for pair in with_clean_keys(titles).items()]
 
     def contestants(self, history: History) -> list[Contestant]:
-        """Best first."""
+        """The optimisers with their curves and mean ranks, best first."""
         ranks = self._mean_ranks()
         labels = sorted(ranks, key=lambda label: (ranks[label], label))[:MOST_CONTESTANTS]
         return [
@@ -114,11 +114,6 @@ class Standings:
         return dict(zip(labels, ranked_by_gaps(np.array(gaps_pct)).mean_ranks, strict=True))
 
 
-def _numbers_padded(name: str) -> str:
-    """So that 33 comes before 118."""
-    return re.sub(r"(?<![\d.])\d+", lambda digits: digits[0].zfill(12), name)
-
-
 def _key(name: str, measure: _Measure) -> str:
     """Short, since each entry of a chart's legend repeats it, and the legend has two lines."""
     return re.sub("[=/]", " ", f"{name} {measure.unit.removesuffix(' a year')}".strip())
@@ -141,13 +136,13 @@ def _is_feasible(run: LoggedRun) -> bool:
 
 
 def _score(run: LoggedRun, measure: _Measure) -> float:
-    """Lower is better."""
+    """The run's result, signed so that lower is better. It is infinite without a feasible plan."""
     is_known = _is_feasible(run) and measure.metric in run.metrics
     return measure.sign * run.metrics[measure.metric] if is_known else math.inf
 
 
 def _curve(run: LoggedRun, measure: _Measure, history: History) -> list[MetricPoint]:
-    """It ends on the verified result, which the search may only have estimated."""
+    """The run's convergence. It ends on the verified result, which the search may only have estimated."""
     if not math.isfinite(_score(run, measure)):
         return []
     points = history(run.run_id, f"convergence/{measure.metric}")

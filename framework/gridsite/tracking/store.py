@@ -64,7 +64,7 @@ class Store:
             self.experiment_id = find(experiment, files_uri(database))
 
     def log(self, entry: RunEntry, folder: Path, group: Group | None = None, job_key: str = "") -> bool:
-        """False if the store had all of it already."""
+        """Log one run. Returns False if the store had all of it already."""
         earlier = (
             group.children.pop(job_key, []) if group else list(self.runs_tagged(IDENTITY_TAG, entry.identity))
         )
@@ -172,7 +172,7 @@ class Store:
         return self.search(f"tags.`{tag}` = '{value}'", deleted=deleted)
 
     def search(self, condition: str, *, deleted: bool = False) -> Iterator[Run]:
-        """The latest first."""
+        """The runs that meet the condition, the latest first."""
         from mlflow.entities import ViewType
 
         token, among = None, ViewType.DELETED_ONLY if deleted else ViewType.ACTIVE_ONLY

@@ -111,7 +111,7 @@ def _names(columns: tuple[str, ...] | str) -> list[str]:
 
 
 def _format_of(path: Path) -> Format:
-    from gridsite.tables.text import decode, is_folder, read_bytes
+    from gridsite.tables.text import XLS_START, XLSX_START, decode, is_folder, read_bytes
     from gridsite_plugins.networks.pypsa.folder import EXPORT_ADVICE, pypsa_folder
 
     if is_folder(path):
@@ -121,7 +121,7 @@ def _format_of(path: Path) -> Format:
         raise InputError(f"{path}: {_OTHER_FORMATS[suffix]}")
     if content.startswith(_NETCDF_OR_HDF5):
         raise InputError(f"{path}: netCDF and HDF5 files are not read; {EXPORT_ADVICE}")
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if content.startswith((XLSX_START, XLS_START)):
         return "table"
     if suffix == ".mat" or re.match(rb"MATLAB \d\.\d MAT-file", content):
         return "matpower"

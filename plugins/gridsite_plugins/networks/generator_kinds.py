@@ -14,7 +14,7 @@ _STORAGE = {"battery", "storage"}
 
 
 def generator_kind(*texts: str) -> str:
-    """From the first text that names one, and only one."""
+    """The kind in the first text that names exactly one, or else `unknown`."""
     for text in texts:
         words = set(re.findall(r"[a-z]+", text.lower()))
         if len(kinds := [kind for kind, known in _WORDS.items() if words & {*known.split()}]) == 1:

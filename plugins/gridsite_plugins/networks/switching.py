@@ -23,14 +23,13 @@ def switched(feeder: Feeder, options: SwitchingOptions) -> Feeder:
     labels = [feeder.branch_labels[branch_id] for branch_id in opened]
     sources = [replace(source, v_pu=options.source_pu or source.v_pu) for source in feeder.sources]
     said = [f"Opened by network.open: {listing(labels, most=50)}."] if opened else []
-    said += (
-        [f"Sources are held at {options.source_pu:g} pu (network.source_pu)."] if options.source_pu else []
-    )
+    if options.source_pu:
+        said.append(f"Sources are held at {options.source_pu:g} pu (network.source_pu).")
     return replace(feeder, branches=branches, sources=sources, assumptions=[*feeder.assumptions, *said])
 
 
 def loop_warnings(feeder: Feeder) -> list[str]:
-    """For tables with no status column."""
+    """Warnings that name the loops and parallel lines, for tables that have no column of status."""
     ties, parallel, links = loops_of(feeder)
     warnings = []
     if ties:
@@ -40,7 +39,7 @@ def loop_warnings(feeder: Feeder) -> list[str]:
         labels = ",".join(_in_override(tie) for tie in ties[: 4 * _MOST_LOOPS_NAMED])
         warnings.append(
             f"No column says which lines are open, so the feeder is solved as meshed, with {len(ties)} "
-            f"loop{'s' * (len(ties) > 1)} closed by {'; '.join(loops)}{more}. "
+            f"{'loops' if len(ties) > 1 else 'loop'} closed by {'; '.join(loops)}{more}. "
             f"If these are open ties, add a column closed (1 or 0), or give network.open=[{labels}]"
         )
     if parallel:

@@ -58,7 +58,10 @@ class Composer:
     def combinations(
         self, overrides: Sequence[str], number: int, swept: Collection[str] | None
     ) -> Iterator[Combination]:
-        """One for each of its `repeats`. Without `swept`, any key that the command line does not fix is."""
+        """The job of these overrides, once for each of its `repeats`.
+
+        If `swept` is None, every key that the command line does not fix counts as swept.
+        """
         lines = [
             line[2:] if line.partition("=")[0][2:] in self._forced and line[:2] == "++" else line
             for line in overrides

@@ -15,7 +15,7 @@ from hydra.core.utils import JobReturn, JobStatus
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 
-from gridsite.cli.options import CommandOptions, split_options, tracking_failure, tracking_success
+from gridsite.cli.options import split_options, tracking_failure, tracking_success
 from gridsite.cli.sweep.composition import Composer
 from gridsite.cli.sweep.grid import check_size
 from gridsite.cli.sweep.launching import Launching
@@ -48,7 +48,7 @@ class Sweep:
         self._tracker: Tracker | None = None
 
     def take_whole(self, swept: Collection[str]) -> None:
-        """The next batch has every job, with several values of these keys."""
+        """Note that the next batch has every job of the sweep, and that these keys have several values."""
         self._swept = swept
 
     def run(
@@ -75,7 +75,7 @@ class Sweep:
         return [self._answer(overrides, repeats) for overrides, repeats in zip(batch, planned, strict=True)]
 
     def finish(self, error: BaseException | None = None) -> int:
-        """The exit code. `error` ended the sweeper, and is raised again unless the summary tells of it."""
+        """End the sweep, and return the exit code. `error` is raised again unless the summary tells of it."""
         tally, tracker = self._tally, self._tracker
         is_told = self._record is not None and isinstance(error, KeyboardInterrupt | GridsiteError | OSError)
         with self._stack:
@@ -102,9 +102,8 @@ class Sweep:
         self._progress = self._stack.enter_context(progress_display())
         self._progress("Sweep", 0.0, "listing the jobs")
         composer = Composer(context.config_loader, self._config, self._forced)
-        self._own: CommandOptions = split_options(
-            self._command, next(composer.combinations(batch[0], 0, ())).options
-        )[1]
+        first_job = next(composer.combinations(batch[0], 0, ()))
+        _, self._own = split_options(self._command, first_job.options)
         self._root, count = Path(self._config.hydra.sweep.dir), len(batch) * self._own.repeats
         check_size(count)
         most_jobs = None if self._swept is None else count

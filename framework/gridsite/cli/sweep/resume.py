@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from gridsite.cli.sweep.identity import bearing_options, first_release_key, inputs_now
+from gridsite.cli.sweep.identity import first_release_key, inputs_now, relevant_options
 from gridsite.cli.sweep.planning import PlannedJob
 from gridsite.cli.sweep.work import is_finished, prepare_job, record_failure
 from gridsite.errors import InputError
@@ -51,7 +51,8 @@ def lay_out(root: Path, jobs: list[PlannedJob], *, is_whole: bool) -> JobFolders
         if key in wanted and key not in earlier:
             earlier[key] = folder, old
         elif key and key not in wanted and (not is_whole or (has_result and sweep.could_have(old))):
-            layout.kept += [folder] * has_result
+            if has_result:
+                layout.kept.append(folder)
             layout.keys.add(old.key)
         else:
             outdated.append(folder)
@@ -66,11 +67,8 @@ def lay_out(root: Path, jobs: list[PlannedJob], *, is_whole: bool) -> JobFolders
         if job.record.key in earlier:
             _place(layout, job, *earlier[job.record.key])
         else:
-            _place(
-                layout,
-                job,
-                next(numbered) if job.combination.subdir is None else root / job.combination.subdir,
-            )
+            subdir = job.combination.subdir
+            _place(layout, job, next(numbered) if subdir is None else root / subdir)
     return layout
 
 
@@ -119,15 +117,15 @@ class _Configuration:
 
     @cached_property
     def _options(self) -> list[dict[str, Any]]:
-        return [bearing_options(job.record.command, job.record.options) for job in self._jobs]
+        return [relevant_options(job.record.command, job.record.options) for job in self._jobs]
 
     def could_have(self, old: JobRecord) -> bool:
         """Whether longer lists would make `old` one of its jobs."""
         peers, now = self._options, self._now
         try:
-            own = bearing_options(old.command, merged(default_options(), old.options))
+            own = relevant_options(old.command, merged(default_options(), old.options))
         except InputError:  # its plugin is gone
-            own = bearing_options(old.command, merged(default_options(), old.options) | {"plugin": None})
+            own = relevant_options(old.command, merged(default_options(), old.options) | {"plugin": None})
         free = ALWAYS_FREE_TO_DIFFER | {*old.swept, *now.swept}
         if not free.issubset(flattened(own).keys() | own.keys()):  # a swept helper moves the keys that use it
             free |= {key for peer in peers for key in _differences(peers[0], peer)}

@@ -1,6 +1,5 @@
 """How a sweep's jobs ended: its progress line, its summary and its exit code."""
 
-import re
 import shlex
 import statistics
 import textwrap
@@ -15,9 +14,9 @@ from gridsite.cli.options import job_value
 from gridsite.cli.sweep.resume import JobFolders
 from gridsite.cli.terminal import say, table
 from gridsite.errors import listing
-from gridsite.files.run_folder import read_result
+from gridsite.files.run_folder import Document, read_result
 from gridsite.files.sweep_folder import ERROR_FILE, SUPERSEDED, JobRecord
-from gridsite.tables.display import number
+from gridsite.tables.display import natural_order, number
 
 HYPERVOLUME, LOSS, MONEY = "hypervolume", "loss (kW)", ("cost a year", "investment")
 MAX_ROWS = 40
@@ -27,9 +26,10 @@ MAX_WARNINGS = 10
 @dataclass(frozen=True)
 class Finished:
     job: JobRecord
-    figures: dict[str, Any]  # the plan's metrics, or the base case's if there is no plan
-    day: dict[str, Any] | None
-    headline: tuple[str, float | None]  # what a search is listed by
+    figures: Document  # the plan's metrics, or the base case's if there is no plan
+    day: Document | None
+    title: str  # of the figure that a search is listed by
+    value: float | None
 
 
 @dataclass
@@ -58,9 +58,8 @@ class Tally:
         if result["status"] == "interrupted":
             self.stopped = "interrupted"
             return
-        self.finished.append(
-            Finished(job, result.get("metrics", result["base"]), result.get("day"), _headline(result))
-        )
+        figures = result["metrics" if "metrics" in result else "base"]
+        self.finished.append(Finished(job, figures, result.get("day"), *_headline(result)))
         self.values[folder] = job_value(result)
         self.warnings |= dict.fromkeys(result["warnings"])
         if (folder / ERROR_FILE).exists():
@@ -92,7 +91,7 @@ class Tally:
         return NO_FEASIBLE_PLAN if len(self.infeasible) == self.total > 0 else DONE
 
 
-def _headline(result: dict[str, Any]) -> tuple[str, float | None]:
+def _headline(result: Document) -> tuple[str, float | None]:
     if "front" in result:
         return HYPERVOLUME, result["front_summary"]["hypervolume"]
     if result["problem"]["objective"] == "cost" and "cost" in result:
@@ -151,16 +150,14 @@ def _print_searches(out: Console, finished: list[Finished]) -> None:
     for item in finished:
         label = item.job.name.replace(f" seed {item.job.options['seed']}", "", 1)
         groups.setdefault(label, []).append(item)
-    titles = {item.headline[0] for item in finished}
+    titles = {item.title for item in finished}
     # Each problem of the suite goes by its own figure. Any other mixture goes by the loss, which all have.
     by_own = len(titles) == 1 or "problem" in finished[0].job.swept
     rows = []
     for label, items in groups.items():
-        title = items[0].headline[0] if by_own else LOSS
+        title = items[0].title if by_own else LOSS
         values = [
-            item.headline[1] if by_own else item.figures["loss_kw"]
-            for item in items
-            if item.figures["feasible"]
+            item.value if by_own else item.figures["loss_kw"] for item in items if item.figures["feasible"]
         ]
         known = [value for value in values if value is not None]
         best = max if title == HYPERVOLUME else min
@@ -192,8 +189,7 @@ def _print_jobs(out: Console, finished: list[Finished]) -> None:
 
 
 def _print_table(out: Console, headers: tuple[str, ...], rows: list[Any]) -> None:
-    """By name, with 50 before 100."""
-    rows = sorted(rows, key=lambda row: re.sub(r"(?<![\d.])\d+", lambda digits: digits[0].zfill(12), row[0]))
+    rows = sorted(rows, key=lambda row: natural_order(row[0]))
     out.print(table(headers, rows[:MAX_ROWS], numbers=range(1, len(headers))))
     if len(rows) > MAX_ROWS:
         say(out, f"... and {len(rows) - MAX_ROWS:,} more")

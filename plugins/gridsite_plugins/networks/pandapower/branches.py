@@ -136,13 +136,8 @@ class Branches:
     def _impedance(self, row: Row) -> Branch:
         start, end = self._net.bus(row, "from_bus"), self._net.bus(row, "to_bus")
         forward = [row.number("rft_pu"), row.number("xft_pu"), row.number("gf_pu", 0), row.number("bf_pu", 0)]
-        backward = [
-            row.number("rtf_pu"),
-            row.number("xtf_pu"),
-            row.number("gt_pu", 0),
-            row.number("bt_pu", 0),
-        ]
-        if forward != backward and row.in_service:
+        back = [row.number("rtf_pu"), row.number("xtf_pu"), row.number("gt_pu", 0), row.number("bt_pu", 0)]
+        if forward != back and row.in_service:
             raise ElementFault("an impedance that differs by direction is not modelled")
         base_ohm = self._net.kv[end] ** 2 / row.positive("sn_mva")
         r, x, g, b = forward

@@ -12,9 +12,10 @@ Target = tuple[float, float | None]  # the voltage, and the width of its band
 
 
 def tap_changer(row: Row, target: Target | None) -> TapChanger | None:
-    """None unless it changes the ratio alone, in even steps. SimBench's nets name no type of tap changer.
+    """The transformer's tap changer, or None unless it changes the ratio alone, in even steps.
 
-    runpp ignores the position of such a one, so the transformer as it is read is at its neutral.
+    SimBench's nets name no type of tap changer. runpp ignores the position of such a one, so the transformer
+    as it is read is at its neutral.
     """
     columns = ("tap_neutral", "tap_min", "tap_max", "tap_step_percent")
     kind = row.text("tap_changer_type") if "tap_changer_type" in row.cells else "Ratio"
@@ -37,7 +38,7 @@ def tap_changer(row: Row, target: Target | None) -> TapChanger | None:
 
 
 def controller_targets(net: Net) -> tuple[dict[str, Target], list[Row]]:
-    """By the index of the transformer; and the controllers in service that are of no such kind."""
+    """Each controlled transformer's target by its index, and the other controllers that are in service."""
     targets: dict[str, Target] = {}
     others = []
     for row in net.rows("controller"):

@@ -1,4 +1,9 @@
-"""A transformer's nameplate and tap position, as a branch, or as three that meet at a star point."""
+"""A transformer's nameplate and tap position, as a branch, or as three that meet at a star point.
+
+Per unit of its rating, the series impedance is z = vkr + j √(vk² - vkr²), and the core's admittance is
+y = pfe - j √(i0² - pfe²). runpp puts y between the two halves of z. With k = 1 + z y / 4, that T is the pi
+section of series impedance k z and total shunt admittance y / k.
+"""
 
 import cmath
 import math
@@ -89,7 +94,7 @@ def windings(net: Net, row: Row, star: int) -> Iterator[Branch]:
 
 
 def _star_impedances_pct(row: Row) -> list[complex]:
-    """On each winding's rating. The data are for the pairs hv-mv, mv-lv and lv-hv, on the smaller one's."""
+    """Each winding's impedance on its own rating. The data are for pairs, on the smaller one's rating."""
     mva, pairs = [row.positive(f"sn_{side}_mva") for side in _SIDES], []
     for index, side in enumerate(_SIDES):
         z_pct, r_pct = row.number(f"vk_{side}_percent"), row.number(f"vkr_{side}_percent")
@@ -100,7 +105,7 @@ def _star_impedances_pct(row: Row) -> list[complex]:
 
 
 def _winding_tap(net: Net, row: Row, side: str) -> dict[str, object]:
-    """As one step of a two-winding transformer's changer."""
+    """A winding's tap position, as the cells of one step of a two-winding transformer's changer."""
     at_star = row.flag("tap_at_star_point")
     step = _tap_ratio(net, row, "tap") ** (-1 if at_star else 1) - 1
     if at_star and step and not row.has("tap_step_degree"):

@@ -16,7 +16,7 @@ from gridsite_plugins.networks.pypsa.standard_types import line_types, transform
 
 
 def lines(folder: Folder, snapshot: Snapshot, kv: Mapping[BusId, float]) -> Iterator[Branch]:
-    """Ohms and siemens are totals, at the voltage of bus0."""
+    """The lines as branches. PyPSA's ohms and siemens are totals, at the voltage of bus0."""
     table, types = folder.table("lines", "bus0", "bus1"), line_types(folder)
     z_ohm, y_s = _complexes(table, "r", "x"), _complexes(table, "g", "b")
     mva, km, circuits = numbers(table, "s_nom"), numbers(table, "length"), numbers(table, "num_parallel", 1.0)
@@ -42,7 +42,7 @@ def lines(folder: Folder, snapshot: Snapshot, kv: Mapping[BusId, float]) -> Iter
 
 
 def transformers(folder: Folder, snapshot: Snapshot, kv: Mapping[BusId, float]) -> Iterator[Branch]:
-    """Per unit on s_nom. Ours have the tap at the from bus."""
+    """The transformers as branches. PyPSA's values are per unit on s_nom. Our tap is at the from bus."""
     table, types = folder.table("transformers", "bus0", "bus1"), transformer_types(folder)
     # eDisGo writes r_pu and x_pu in place of r and x. Beside those they are PyPSA's results, on another base.
     series_pu = _complexes(table, *(("r", "x") if "r" in table or "x" in table else ("r_pu", "x_pu")))

@@ -76,7 +76,7 @@ class Snapshot:
         return float((course.factor * self.table[:, course.column].astype(float)).max())
 
     def series(self, kind: str, attribute: str, default: float = 0.0) -> list[Course]:
-        """For each component of a kind. One whose series is blank throughout has the default."""
+        """The course of each component of a kind. One whose series is blank throughout has the default."""
         table = self._folder.table(kind)
         courses = []
         constants = numbers(table, _column(table, attribute), default)
@@ -130,7 +130,7 @@ class Snapshot:
 def _fill_gaps(
     values: np.ndarray, default: float, file: WideFile, rows: list[Row], names: list[str]
 ) -> np.ndarray:
-    """In place. Returns which columns have no value at all."""
+    """Put the default into each gap, in place. Returns which columns have no value at all."""
     is_blank = np.ones(values.shape[1], dtype=bool)
     for start in range(0, len(values), _ROWS_AT_ONCE):
         part = values[start : start + _ROWS_AT_ONCE]

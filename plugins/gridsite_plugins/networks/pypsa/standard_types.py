@@ -41,19 +41,11 @@ def line_types(folder: Folder) -> dict[str, LineType]:
 def transformer_types(folder: Folder) -> dict[str, TransformerType]:
     types = {}
     for table in _tables(folder, "transformer_types"):
-        mva, z_pct, r_pct, iron_kw, no_load_pct, shift_deg, side, neutral, step_pct = (
-            numbers(table, name)
-            for name in (
-                "s_nom",
-                "vsc",
-                "vscr",
-                "pfe",
-                "i0",
-                "phase_shift",
-                "tap_side",
-                "tap_neutral",
-                "tap_step",
-            )
+        mva, z_pct, r_pct, iron_kw, no_load_pct = (
+            numbers(table, name) for name in ("s_nom", "vsc", "vscr", "pfe", "i0")
+        )
+        shift_deg, side, neutral, step_pct = (
+            numbers(table, name) for name in ("phase_shift", "tap_side", "tap_neutral", "tap_step")
         )
         for i, name in enumerate(table.texts(NAME, "")):
             if not (mva[i] > 0 and z_pct[i] > 0 and 0 <= r_pct[i] <= z_pct[i]):

@@ -100,7 +100,7 @@ def _unknown_columns(contents: Contents) -> list[str]:
 
 
 def _unused_columns(contents: Contents) -> list[str]:
-    """Such as kVA beside kW and kvar."""
+    """Warnings of columns that are understood but not needed, such as kVA beside kW and kvar."""
     unused = {
         table: [table.heading(each) for each in table.unread() if table.headings[each] not in table.unknown]
         for table in contents.tables

@@ -79,7 +79,7 @@ def unknown_headers(sheet: Sheet, width: int) -> list[Row]:
 def no_line_table(
     sheets: Sequence[Sheet], blocks: Sequence[Block], lines: Vocabulary, contents: Contents
 ) -> str:
-    """Why none was found, and what to do."""
+    """A message that says why no table of lines was found, and what to do."""
     message = missing_header(contents.where, sheets, lines)
     if "no rows under" in message:
         return message
@@ -88,7 +88,7 @@ def no_line_table(
         return (
             f"{message}. Split complex numbers such as {shown(joined)} into two columns: r and x, or p and q"
         )
-    if (best := likeliest_header(sheets, lines)) and best[0].names & lines.required:
+    if (best := likeliest_header(sheets, lines)) and best.header.names & lines.required:
         header, sheet, index = best
         table = build_table(sheet, header, (), sheet.rows[index + header.height :][:50])
         if "to" not in table and "from" in table and table.headings[table.position("from") - 1].endswith("0"):

@@ -72,7 +72,7 @@ def read_branches(table: Table, kv: Mapping[BusId, float], units: Units, content
 
 
 def _lengths_km(table: Table) -> list[float | None]:
-    """For exports, so a length that cannot be read is no fault here."""
+    """The lines' lengths where they are known. One that cannot be read is no fault here."""
     faults = list(table.faults)
     lengths = table.numbers("length", 0.0) if table.unit("length") else [0.0] * len(table)
     table.faults = faults

@@ -25,7 +25,7 @@ def bus_list(contents: Contents) -> Table | None:
 
 
 def bus_ids(contents: Contents) -> list[BusId]:
-    """Those of the bus list in its order, then the others that lines name. Checks the ids of every table."""
+    """The bus list's ids in its order, then the others that lines name. Checks the ids of every table."""
     listed = bus_list(contents)
     on_lines = dict.fromkeys(
         bus

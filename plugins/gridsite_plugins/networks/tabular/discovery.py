@@ -106,7 +106,7 @@ def _by_heading(key: str, naming: Naming, vocabulary: Vocabulary, sheets: Sequen
 
 
 def _tell_status_from_power(table: Table) -> None:
-    """`active` may head either."""
+    """A column headed `active` is a status if it holds only flags, and otherwise active power."""
     vocabulary, name = (LINES, "closed") if "from" in table else (BUSES, "in_service")
     for position, heading in enumerate(table.headings):
         cells = (

@@ -136,9 +136,8 @@ def _powers(table: Table, role: Role, units: Units, contents: Contents) -> tuple
         remark = f"No column gives Q or a power factor, so loads draw no kvar. {table.advice('q')}"
         contents.warnings.append(contents.about(table, remark.strip()))
     scaling = table.numbers("scaling", 1.0)
-    return [p * k for p, k in zip(p_kw, scaling, strict=True)], [
-        q * k for q, k in zip(q_kvar, scaling, strict=True)
-    ]
+    p_kw, q_kvar = ([value * k for value, k in zip(each, scaling, strict=True)] for each in (p_kw, q_kvar))
+    return p_kw, q_kvar
 
 
 def _note_blanks(table: Table, contents: Contents) -> None:
