@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gridsite
+from support.marks import slow_after
 from support.tiny_cases import MIXES, brute_force_kw, case_of, tiny_feeder, tiny_options
 
 RULES = ["weakest", "free"]
@@ -86,7 +87,7 @@ def test_a_placement_left_by_dropping_buses_is_sized():
     assert solve_and_compare(tiny_options(tiny_feeder(247), "free")).certificate.status == "closed"
 
 
-@pytest.mark.parametrize("features", ["plain", "taps and shunts"])
+@pytest.mark.parametrize("features", slow_after(1, ["taps and shunts", "plain"]))
 @pytest.mark.parametrize("mix", MIXES)
 def test_any_devices_close_at_the_optimum(mix, features):
     options = tiny_options(tiny_feeder(4, **FEATURES[features]), **MIXES[mix])

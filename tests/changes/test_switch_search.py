@@ -9,6 +9,7 @@ import pytest
 import gridsite
 from gridsite.host.registry import registry
 from support.feeders import bundled
+from support.marks import slow_after
 from support.replay import random_table, write_table
 from support.switching import BEST_OF_33, SWITCHING, after, peer_loss_kw, radial_networks, with_ties
 from support.tiny_cases import THREE_STATES
@@ -117,7 +118,7 @@ def test_a_long_table_is_searched_and_verified_on_the_changed_network(tmp_path):
     assert result.base.loss_kw > again.base.loss_kw
 
 
-@pytest.mark.parametrize("optimiser", ["memetic", "nsga2"])
+@pytest.mark.parametrize("optimiser", slow_after(1, ["memetic", "nsga2"]))
 @pytest.mark.parametrize("station", [{"count": 0}, {"count": 1, "min_kw": 0, "max_kw": 500}])
 def test_each_plan_of_a_front_has_its_own_changes(optimiser, station, tmp_path):
     objective = {"name": "front", "of": ["loss", "charging" if station["count"] else "stability"], "plans": 6}

@@ -12,6 +12,7 @@ from gridsite.certificates.stages import stages
 from gridsite.planning.core.evaluation import base_case
 from gridsite.planning.problems.budget import BudgetedProblem
 from gridsite.planning.problems.problem import PlanningProblem
+from support.marks import slow_after
 from support.replay import random_table, write_table
 from support.tiny_cases import THREE_STATES, brute_force_kw, case_of, tiny_feeder, tiny_options
 
@@ -80,7 +81,7 @@ def test_exact_finds_the_least_cost():
     )
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", slow_after(4, range(8)))
 def test_no_plan_of_a_long_table_costs_less_than_its_bound(seed, tmp_path):
     """Whatever plan guides the clusters, and with prices that vary, some of them negative."""
     rng, columns = np.random.default_rng(seed), random_table(seed, 60)

@@ -16,6 +16,7 @@ from gridsite_plugins.networks.matpower import read_matpower
 from gridsite_plugins.networks.pandapower import from_net, read_pandapower
 from support import matpower, pandapower_nets
 from support.feeders import KINDS, bundled, random_feeder, solved
+from support.marks import slow_after
 
 NAMES = [
     "Main St. 1",
@@ -89,23 +90,23 @@ def shifted_ring(shift_deg):
 
 
 FEEDERS = {
-    "ieee33": lambda: bundled("ieee33"),
-    "awkward": awkward,
-    "ring 5": lambda: shifted_ring(5),
-    "ring -30": lambda: shifted_ring(-30),
-    "oberrhein": lambda: from_net(pandapower_nets.REFERENCE_NETS["mv_oberrhein()"]()),
-    "case16am": lambda: read_matpower(matpower.CASES / "case16am.m", None),
-    "case18": lambda: read_matpower(matpower.CASES / "case18.m", None),
-    "case1197": lambda: read_matpower(matpower.CASES / "case1197.m", None),
-} | {
     f"random {seed}": lambda seed=seed: random_feeder(
         seed, loops=seed, taps=True, shunts=True, sources=1 + seed % 3, zip_loads=seed % 2, rated=seed > 1
     )
     for seed in (1, 2)
+} | {
+    "ieee33": lambda: bundled("ieee33"),
+    "awkward": awkward,
+    "ring -30": lambda: shifted_ring(-30),
+    "ring 5": lambda: shifted_ring(5),
+    "oberrhein": lambda: from_net(pandapower_nets.REFERENCE_NETS["mv_oberrhein()"]()),
+    "case16am": lambda: read_matpower(matpower.CASES / "case16am.m", None),
+    "case18": lambda: read_matpower(matpower.CASES / "case18.m", None),
+    "case1197": lambda: read_matpower(matpower.CASES / "case1197.m", None),
 }
 
 
-@pytest.fixture(scope="module", params=FEEDERS)
+@pytest.fixture(scope="module", params=slow_after(5, FEEDERS))
 def planned(request):
     feeder = FEEDERS[request.param]()
     kw, first, second = feeder.load_kw / 30, feeder.bus_ids[1], feeder.bus_ids[2]

@@ -10,6 +10,7 @@ from gridsite import InputError
 from gridsite.flow.solver import solver_for
 from gridsite_plugins.networks.file import FeederFile
 from gridsite_plugins.networks.pypsa import standard_types
+from support.marks import slow_after
 from support.profiled_nets import by_state
 from support.pypsa_networks import random_network, solved_at_peak
 
@@ -21,7 +22,7 @@ def exported(network, folder):
     return FeederFile(path=str(folder)).load()
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 40))])
+@pytest.mark.parametrize("seed", slow_after(1, range(40)))
 def test_a_random_network_solves_as_in_pypsa(seed, tmp_path):
     network = random_network(seed)
     feeder = exported(network, tmp_path)
@@ -31,9 +32,7 @@ def test_a_random_network_solves_as_in_pypsa(seed, tmp_path):
     assert [each.name for each in feeder.branches if not each.closed] == ["open tie"]
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 24, 2))]
-)
+@pytest.mark.parametrize("seed", slow_after(1, range(0, 24, 2)))
 def test_every_snapshot_solves_as_in_pypsa(seed, tmp_path):
     network = random_network(seed)
     network.snapshot_weightings["generators"] = [6.0, 0.0, 2.5, 100.0]

@@ -9,6 +9,7 @@ import gridsite
 from gridsite.flow.solver import solver_for
 from gridsite_plugins.networks.matpower import read_matpower
 from gridsite_plugins.networks.pandapower import from_net
+from support.marks import slow_after
 from support.pandapower_nets import empty_net
 
 PLAN = [gridsite.Device("station", 2, 40.0, 10.0)]
@@ -51,9 +52,7 @@ def solved(net):
     return net
 
 
-@pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 12))]
-)
+@pytest.mark.parametrize("seed", slow_after(2, range(12)))
 def test_loading_equals_pandapowers_and_survives_each_export(seed, tmp_path):
     net = random_substation(seed, core=seed % 3)
     result = gridsite.evaluate(PLAN, network=net, export=["pandapower", "matpower", "opendss"])
@@ -76,7 +75,7 @@ def test_loading_equals_pandapowers_and_survives_each_export(seed, tmp_path):
         assert max(dss.PDElements.AllPctNorm()) == pytest.approx(expected, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", slow_after(3, range(6)))
 def test_the_bound_agrees_with_pandapower_on_whether_a_transformer_is_overloaded(seed):
     net = random_substation(seed)
     net.sgen.p_mw = 0.0

@@ -49,17 +49,20 @@ def test_it_is_listed_with_its_origin(command):
     assert rows == {*ALL_FOUR, "add.heat_pump"}
 
 
+@pytest.mark.slow
 def test_help_shows_its_choices_and_parameters(command):
     text = command("run", "optimiser=cem", "--help")
     assert all(word in text for word in ("comb", "walk", "cem", "bill", "smoothing: 0.3"))
 
 
+@pytest.mark.slow
 def test_its_parameters_are_typed(command):
     assert "optimiser.elite must be a whole number" in command(
         "run", *ALL_FOUR, "optimiser.elite=few", code=2
     )
 
 
+@pytest.mark.slow
 def test_it_conforms(command):
     assert command("check", "optimiser=cem").count(" pass ") == 5
 

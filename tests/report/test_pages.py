@@ -79,6 +79,7 @@ def test_the_users_matplotlib_settings_neither_matter_nor_change(saved, tmp_path
     assert page(copy) == page(saved)
 
 
+@pytest.mark.slow
 def test_the_command_adds_png_files_and_loads_nothing_heavy(saved, tmp_path):
     copy = shutil.copytree(saved, tmp_path / "moved")
     code = "import sys; from gridsite.cli.main import main; main(sys.argv[1:]); print(*sys.modules)"

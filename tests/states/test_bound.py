@@ -12,6 +12,7 @@ from gridsite.certificates.stages import stages
 from gridsite.planning.core.evaluation import evaluate
 from gridsite.planning.problems.budget import BudgetedProblem
 from gridsite.planning.problems.problem import PlanningProblem
+from support.marks import slow_after
 from support.replay import random_table, write_table
 from support.tiny_cases import THREE_STATES, brute_force_kw, case_of, tiny_feeder, tiny_options
 
@@ -40,9 +41,7 @@ def test_a_few_states_close_at_the_optimum(seed, features, limits):
     assert optimum_kw / 1.01 <= result.metrics.loss_kw <= optimum_kw * (1 + 1e-4)
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 12))]
-)
+@pytest.mark.parametrize("seed", slow_after(4, range(12)))
 def test_no_stage_of_a_long_table_is_above_a_plan_that_only_just_holds(seed, tmp_path):
     rng, table = np.random.default_rng(seed), random_table(seed, 40)
     if seed % 2:
@@ -85,7 +84,7 @@ def test_exact_bounds_a_long_table_below_brute_force(tmp_path):
     assert result.metrics.loss_kw <= optimum_kw * (1 + 1e-4)
 
 
-@pytest.mark.parametrize("states", ["extremes", "year"])
+@pytest.mark.parametrize("states", slow_after(1, ["extremes", "year"]))
 def test_it_proves_that_wind_alone_cannot_hold_a_calm_peak(states):
     result = gridsite.run(states=states, dg={"output": "wind"}, budget={"evaluations": 600}, certify=True)
     assert (result.metrics.feasible, result.certificate.status) == (False, "infeasible")

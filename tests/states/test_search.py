@@ -14,6 +14,7 @@ from gridsite.planning.problems import screening
 from gridsite.planning.problems.reduction import stretched_centres
 from support.critical_states import critical_values
 from support.feeders import bundled
+from support.marks import slow_after
 from support.pandapower_nets import REFERENCE_NETS
 from support.replay import EXTREMES, random_table, replay, write_table, year_columns
 
@@ -162,7 +163,9 @@ def test_the_preset_holds_all_year_and_on_random_days(tmp_path):
     assert "Energy by device" in page and result.to_dict()["states"]["tightest"][0]["when"] in page
 
 
-@pytest.mark.parametrize("states", ["extremes", {"name": "year", "extremes": True}, {"weekday": True}])
+@pytest.mark.parametrize(
+    "states", slow_after(1, ["extremes", {"name": "year", "extremes": True}, {"weekday": True}])
+)
 def test_pandapower_confirms_the_critical_states_of_a_net_with_wind_and_pv(states):
     net = REFERENCE_NETS["create_cigre_network_mv('pv_wind')"]()
     document = gridsite.run(network=net, states=states, budget={"evaluations": 1500}).to_dict()

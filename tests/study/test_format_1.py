@@ -61,6 +61,7 @@ def test_it_is_compared(folder):
     assert group["optimisers"][0]["best"] == stored(folder)["metrics"]["objective"]
 
 
+@pytest.mark.slow
 def test_it_is_logged_into_a_new_store(folder, monkeypatch):
     from gridsite.tracking.location import locate
     from support.sweeps import Index

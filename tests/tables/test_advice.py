@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from gridsite.cli.main import main
+from support.marks import slow_after
 
 LINES = "1,2,0.5,0.25\n2,3,0.75,0.5\n3,4,1.25,0.5\n"
 LOADS = "1,0,0\n2,250,90\n3,600,210\n4,350,140\n"
@@ -108,7 +109,7 @@ def with_column(name, heading):
     return {name: "\n".join([f"{header},{heading}", *(f"{row},0.9" for row in rows)])}
 
 
-@pytest.mark.parametrize("name", CLEAN)
+@pytest.mark.parametrize("name", slow_after(2, CLEAN))
 def test_an_unused_column_of_numbers_is_named_in_any_table(name, expected, tmp_path):
     heading = "pf" if name == "f/loads.csv" else "Faktor"
     figures, _, warnings = outcome(tmp_path, CLEAN | with_column(name, heading))
