@@ -110,6 +110,7 @@ def test_results_do_not_depend_on_the_batch_or_the_threads(seed, details):
         assert (figures(plans, 1) == whole[plans]).all()
 
 
+@pytest.mark.slow
 def test_each_plan_settles_on_its_own_network():
     feeder, rng = with_ties(3, 14, ties=3, shunts=True, rated=True), np.random.default_rng(3)
     case = gridsite.problem(network=feeder, **SWITCHING | {"change": {"switches": feeder.branch_labels}}).case
@@ -130,6 +131,7 @@ def test_each_plan_settles_on_its_own_network():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_inverters_settle_at_every_position_at_which_a_tap_can_rest(seed):
     """They take back much of each step, so the band holds more positions than it would without them."""
     rng = np.random.default_rng(seed)

@@ -243,6 +243,12 @@ def finish(inverters: Any, is_open: Lanes, settled: float) -> Lanes:
 
 
 @inlined
+def first_miss(inverters: Any) -> Lanes:
+    """That at the sweep's last voltages, before the inverters moved."""
+    return load(inverters.search, _FIRST_MISS)
+
+
+@inlined
 def report(inverters: Any, first: int, reason: Lanes) -> Lanes:
     """Writes the block's result. Returns `reason`, changed where the inverters kept a flow from settling."""
     kvar, verdict = inverters.kvar, load(inverters.search, _VERDICT)

@@ -42,8 +42,15 @@ SPAN = np.dtype(
     + [(name, np.bool_) for name in ("is_source", "is_three_phase")],
     align=True,
 )
+# `weight` is each phase's in the mean per-unit voltage across a device.
 SITE = np.dtype(
-    [("start", np.complex128, 3), ("plus", np.int32, 3), ("minus", np.int32, 3), ("count", np.int64)]
+    [
+        ("start", np.complex128, 3),
+        ("weight", np.float64, 3),
+        ("plus", np.int32, 3),
+        ("minus", np.int32, 3),
+        ("count", np.int64),
+    ]
 )
 
 
@@ -291,4 +298,21 @@ def _sites(circuit: Circuit) -> Records:
     sites, v = np.zeros(len(wired), dtype=SITE), circuit.base_v
     sites["count"], sites["plus"], sites["minus"] = wired.sum(axis=1), pairs[:, :, 0], pairs[:, :, 1]
     sites["start"] = v[pairs[:, :, 0]] - v[pairs[:, :, 1]]
+    factors = np.take_along_axis(
+        np.tile(_pair_factors(circuit), (parts.WIRINGS, 1)), used_first[:, :, 0], axis=1
+    )
+    sites["weight"] = factors / np.maximum(sites["count"], 1)[:, None]
     return sites
+
+
+def _pair_factors(circuit: Circuit) -> Floats:
+    """[bus, phase]: the factor of the gauge that has the device's own two nodes.
+
+    Where none has, the device is across both legs of a centre-tapped winding, and each leg has a gauge.
+    """
+    gauges, factors = circuit.gauges, np.empty(circuit.pairs.shape[:2])
+    factors[gauges["bus"]] = gauges["factor"][:, None] / 2
+    ends = np.column_stack([gauges["plus"], gauges["minus"]])
+    own, phases = np.nonzero((circuit.pairs[gauges["bus"]] == ends[:, None]).all(axis=2))
+    factors[gauges["bus"][own], phases] = gauges["factor"][own]
+    return factors

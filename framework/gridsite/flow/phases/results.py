@@ -28,7 +28,14 @@ class PhaseFlows(Flows):
     def __init__(
         self, grid: Grid, shape: tuple[int, int], outputs: Outputs, y_rows: Ints, controls: Records
     ) -> None:
-        super().__init__(grid, shape, outputs.summary, outputs.by_bus, outputs.by_branch[measure.LOADING])
+        super().__init__(
+            grid,
+            shape,
+            outputs.summary,
+            outputs.by_bus,
+            outputs.by_branch[measure.LOADING],
+            outputs.by_inverter,
+        )
         self._outputs, self._y_rows, self._controls = outputs, y_rows, controls
 
     @property

@@ -3,18 +3,19 @@
 import copy
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridsite.flow.batches import in_whole_blocks, plans_and_states
+from gridsite.flow.failures import SOLVED
+from gridsite.flow.inverters import Inverters, inverters_of
 from gridsite.flow.phases import measure
 from gridsite.flow.phases.network import Layout, Network
 from gridsite.flow.phases.results import PhaseFlows, PhaseSnapshot, with_taps_inverted
 from gridsite.flow.phases.sweep import Outputs, solve_unbalanced
 from gridsite.flow.phases.terms import demands_of
-from gridsite.flow.records import SUMMARY_ROWS
+from gridsite.flow.records import FAILURE, SUMMARY_ROWS
 from gridsite.flow.sensitivities import Linearisation
 from gridsite.flow.threads import in_shares, thread_count
 from gridsite.flow.volt_var import VoltVar
@@ -85,17 +86,18 @@ class UnbalancedSolver:
         details: bool = False,
         tight: bool = False,
     ) -> PhaseFlows:
-        if volt_var is not None:
-            raise NotImplementedError("volt-var control needs a balanced feeder")
         plans, states = plans_and_states(buses, p_kw, q_kvar, scales, self._network.source_scale + 1)
         scales = np.empty((states, 0)) if scales is None else scales
         columns = self._network.profile_count
         if profiles is not None and (len(profiles) != states or profiles.shape[1] < columns):
             raise ValueError(f"profiles must be {(states, columns)}, not {profiles.shape}")
         values = _NO_PROFILES if profiles is None else profiles
+        inverters = inverters_of(volt_var, plans, buses.shape[1], 0)
 
         def sweep(network: Network, own: slice | list[int]) -> Outputs:
-            return self._swept(network, (buses[own], p_kw[own], q_kvar[own], scales, values), details, tight)
+            batch = (buses[own], p_kw[own], q_kvar[own], scales, values)
+            own_inverters = inverters._replace(size_pu=inverters.size_pu[own]) if inverters else None
+            return self._swept(network, batch, own_inverters, details, tight)
 
         by_network: dict[bytes, list[int]] = defaultdict(list)
         for plan, row in enumerate(() if chosen is None else chosen):
@@ -105,7 +107,7 @@ class UnbalancedSolver:
         elif len(by_network) == 1:
             outputs = sweep(self._network_of(chosen[0]), slice(None))
         else:
-            outputs = self._outputs(plans * states, details, details and tight)
+            outputs = self._outputs(plans * states, details, tight, inverters)
             for alike in by_network.values():
                 flows = np.add.outer(np.multiply(alike, states), np.arange(states)).ravel()
                 solved = sweep(self._network_of(chosen[alike[0]]), alike)
@@ -113,11 +115,16 @@ class UnbalancedSolver:
                     whole[..., flows] = part[..., : len(flows)]
         for plan, state in np.ndindex(plans, states) if tight and self._answers else ():
             own = None if profiles is None else profiles[state]
-            key = self.key(buses[plan], p_kw[plan, state], q_kvar[plan, state], scales[state], own)
+            flow, drawn_kvar = plan * states + state, q_kvar[plan, state].astype(float)
+            if inverters:
+                if outputs.summary[FAILURE, flow] != SOLVED:
+                    continue  # the engine takes Q as given, so it cannot vouch for Q that has not settled
+                np.subtract.at(drawn_kvar, inverters.devices, outputs.by_inverter[:, flow])
+            key = self.key(buses[plan], p_kw[plan, state], drawn_kvar, scales[state], own)
             if answer := self._answers.get(key):
                 for whole, one in zip(outputs, self._measured(answer), strict=True):
-                    if whole.size:
-                        whole[..., plan * states + state] = one[: len(whole), ..., 0]
+                    if whole.size and one.size:
+                        whole[..., flow] = one[: len(whole), ..., 0]
         nodes = self._y_rows[: self._network.node_count]
         return PhaseFlows(self.feeder.grid, (plans, states), outputs, nodes, self.circuit.controls)
 
@@ -148,7 +155,7 @@ class UnbalancedSolver:
     def key(
         self, sites: Ints, p_kw: Floats, q_kvar: Floats, scales: Floats, profiles: Floats | None = None
     ) -> bytes:
-        """What tells one flow from another."""
+        """What tells one flow from another. `q_kvar` is less what volt-var control injects once settled."""
         unscaled = np.ones(self._network.source_scale + 1 - len(scales))
         followed = profiles if profiles is not None and profiles.any() else np.empty(0)
         return (np.concatenate([sites, p_kw, q_kvar, scales, unscaled, followed]) + 0.0).tobytes()
@@ -189,20 +196,29 @@ class UnbalancedSolver:
         controls["kind"] = self._network.controls["kind"]
         return network._replace(controls=controls, passes_jumps=self._network.passes_jumps)
 
-    def _swept(self, network: Network, batch: Sequence[Any], details: bool, tight: bool) -> Outputs:
+    def _swept(
+        self, network: Network, batch: Sequence[Any], inverters: Inverters | None, details: bool, tight: bool
+    ) -> Outputs:
         """`batch` has the sites, P and Q of the plans, and then the scales and profiles of the states."""
         # One type of array for each argument, so that the sweep is compiled once.
         batch = [np.require(each, requirements=["C", "W"]) for each in batch]
         count = len(batch[0]) * len(batch[3])
-        outputs = self._outputs(count, details, details and tight)
+        outputs = self._outputs(count, details, tight, inverters)
         accuracy = TIGHT_ACCURACY if tight else SEARCH_ACCURACY
-        sweep = partial(solve_unbalanced, network, outputs, _NOT_GIVEN, *accuracy, *batch)
+        arguments: tuple[Any, ...] = (network, outputs, _NOT_GIVEN, *accuracy, *batch)
+
+        def sweep(start: int, stop: int) -> bool:
+            own = inverters.with_own_work_areas()._replace(kvar=outputs.by_inverter) if inverters else None
+            return solve_unbalanced(own, *arguments, start, stop)
+
         if not in_shares(sweep, count, 4 * network.node_count, self._threads):
             raise IndexError(f"sites must be from 0 to {WIRINGS * len(self.feeder.buses) - 1}")
         return outputs
 
-    def _outputs(self, count: int, has_details: bool, is_whole: bool) -> Outputs:
-        padded, network = in_whole_blocks(count), self._network
+    def _outputs(
+        self, count: int, has_details: bool, tight: bool, inverters: Inverters | None = None
+    ) -> Outputs:
+        padded, network, is_whole = in_whole_blocks(count), self._network, has_details and tight
         branch_planes = 1 + (measure.LOSS_IM if is_whole else measure.POWER_IM)
         return Outputs(
             np.empty((SUMMARY_ROWS, padded)),
@@ -212,6 +228,7 @@ class UnbalancedSolver:
             ),
             np.empty((2, network.node_count * is_whole, padded)),
             np.empty((len(network.controls) * is_whole, padded)),
+            np.empty((len(inverters.devices) if inverters and (has_details or tight) else 0, padded)),
         )
 
     def _measured(self, answer: Answer) -> Outputs:
@@ -221,6 +238,6 @@ class UnbalancedSolver:
         v[self._network.taps["behind"]] = v[self._network.taps["node"]]
         given, nothing = np.concatenate([v, answer.currents]), np.empty((1, 1, 0))
         batch = (_NO_SITES, nothing, nothing, nothing[0], _NO_PROFILES)
-        solve_unbalanced(self._network, outputs, given, *TIGHT_ACCURACY, *batch, 0, 1)
+        solve_unbalanced(None, self._network, outputs, given, *TIGHT_ACCURACY, *batch, 0, 1)
         outputs.settings[:] = with_taps_inverted(self.circuit.controls, answer.positions)[:, None]
         return outputs

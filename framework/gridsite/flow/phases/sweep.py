@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridsite.flow import inverters as search
 from gridsite.flow.block import Array, Lanes, all_in_range, work_area
 from gridsite.flow.compiled import compiled, inlined
 from gridsite.flow.failures import COLLAPSED, CONTROLS_HUNT, SOLVED, UNSETTLED
 from gridsite.flow.lanes import WIDTH, if_above, larger, load, spread, store
-from gridsite.flow.phases import controls
+from gridsite.flow.phases import controls, inverter_sites
 from gridsite.flow.phases.laws import factors_at
 from gridsite.flow.phases.measure import measure
 from gridsite.flow.phases.points import (
@@ -37,9 +38,10 @@ FIRST_SAMPLE_PU = 2e-3  # controls are not read until the step is less than this
 HOPELESS_AFTER = 0.4  # of the iterations allowed, a candidate with a larger step than that is given up
 # A step of this size that comes round again is a load flipping at the edge of its band.
 CYCLE_CHECK, SAME_STEP, JUMPS = 12, 1e-5, (5e-3, 0.5)
+MOST_OFF_CURVE = 0.01  # of its size, an inverter may swing with such a load
 
 # The rows of the state of each lane.
-STEP, IS_OPEN, FAILURE, SAMPLE_BELOW, ITERATIONS, ROUNDS, EARLIER_STEP = range(7)
+STEP, IS_OPEN, FAILURE, SAMPLE_BELOW, ITERATIONS, ROUNDS, OFF_CURVE_SQUARED, EARLIER_STEP = range(8)
 
 
 class Outputs(NamedTuple):
@@ -50,6 +52,7 @@ class Outputs(NamedTuple):
     by_branch: Floats
     by_node: Floats  # by row of Y
     settings: Floats  # [control, flow]
+    by_inverter: Floats  # [inverter, flow]: kvar
 
 
 class _Work(NamedTuple):
@@ -58,9 +61,19 @@ class _Work(NamedTuple):
     shifts: Floats  # by tap: the voltage that it adds, and the current that it draws
     planned: Floats  # by device and phase: its current
     power: Floats  # by device: the power of each phase
+    least_power_squared: Floats  # [device, lane]: added to that which its step is measured against
     sites: Array  # [device, lane]
+    plans: Array  # by lane
     scales: Floats
     outer: Array  # the rows of Y outside the core that this block needs, and then whether each is one
+
+
+class _Spare(NamedTuple):
+    """As much of `_Work` as a solve needs. Its taps add nothing."""
+
+    v: Floats
+    shifts: Floats
+    outer: Array
 
 
 @inlined
@@ -70,6 +83,7 @@ def _take_block(network: Any, work: Any, batch: Any, first: int) -> None:
     plans, states, devices = p_kw.shape
     for lane in range(WIDTH):
         plan, state = divmod(min(first + lane, plans * states - 1), states)
+        work.plans[lane] = plan
         for column in range(state_scales.shape[1]):
             work.scales[column * WIDTH + lane] = state_scales[state, column]
         for device in range(devices):
@@ -149,9 +163,12 @@ def _renew(values: Array, index: int, re: Lanes, im: Lanes, is_open: Lanes) -> L
 
 
 @inlined
-def _draw(network: Any, work: Any, settings: Array, state: Array, is_first: bool) -> None:
-    """New injections from the voltages, or at first from those of the base case. Notes each lane's step."""
-    v, step, is_open = work.v, spread(0.0), load(state, IS_OPEN * WIDTH)
+def _draw(network: Any, work: Any, settings: Array, state: Array, is_first: bool, step: Lanes) -> None:
+    """New injections from the voltages, or at first from those of the base case.
+
+    Notes each lane's step, which is at least the one given.
+    """
+    v, is_open = work.v, load(state, IS_OPEN * WIDTH)
     for index in range(len(network.terminals)):
         terminal = network.terminals[index]
         if is_first:
@@ -192,7 +209,9 @@ def _draw(network: Any, work: Any, settings: Array, state: Array, is_first: bool
                 moved = current - in_lane(work.planned, 3 * device + int(phase), lane)
                 set_in_lane(work.planned, 3 * device + int(phase), lane, current)
                 change_squared += moved.real * moved.real + moved.imag * moved.imag
-            change_squared /= power.real * power.real + power.imag * power.imag + 1e-200
+            change_squared /= (
+                power.real * power.real + power.imag * power.imag + work.least_power_squared[device, lane]
+            )
             if not change_squared <= state[STEP, lane]:
                 state[STEP, lane] = change_squared
 
@@ -206,7 +225,9 @@ def _review(
     step = np.sqrt(state[STEP, lane])
     state[ITERATIONS, lane] += 1
     is_cycling = (
-        state[ITERATIONS, lane] > CYCLE_CHECK and abs(step / state[EARLIER_STEP, lane] - 1) < SAME_STEP
+        state[ITERATIONS, lane] > CYCLE_CHECK
+        and abs(step / state[EARLIER_STEP, lane] - 1) < SAME_STEP
+        and state[OFF_CURVE_SQUARED, lane] < MOST_OFF_CURVE**2
     )
     is_settled = step <= tolerance_pu or (network.passes_jumps and is_cycling and JUMPS[0] < step < JUMPS[1])
     if state[ITERATIONS, lane] % CYCLE_CHECK == 0:
@@ -234,6 +255,7 @@ def _review(
 
 @compiled
 def solve_unbalanced(
+    inverters: Any,
     network: Any,
     outputs: Any,
     given: Array,
@@ -250,6 +272,7 @@ def solve_unbalanced(
     """Solve candidates `start` to `stop`. False, with nothing solved, if a site is out of range.
 
     A solution may be `given`, as the voltage of each row of Y and then the currents. It is only measured.
+    `inverters` is None without volt-var control. They keep to their curves whenever a control is read.
     """
     if not all_in_range(sites, len(network.sites)):
         return False
@@ -262,13 +285,17 @@ def solve_unbalanced(
         work_area(4 * len(network.taps)),
         work_area(6 * devices),
         work_area(2 * devices),
+        np.full((devices, WIDTH), 1e-200),
         np.empty((devices, WIDTH), dtype=np.int64),
+        np.zeros(WIDTH, dtype=np.int64),
         np.ones(network.scale_count * WIDTH),
         np.zeros((2, y_rows), dtype=np.int32),
     )
     settings = work.scales.reshape(-1, WIDTH)[network.source_scale + 2 :][:control_count]
-    has_opened, state = np.empty((control_count, WIDTH), dtype=np.bool_), np.empty((EARLIER_STEP + 1, WIDTH))
+    has_opened, state = np.empty((control_count, WIDTH), dtype=np.bool_), np.zeros((EARLIER_STEP + 1, WIDTH))
     control = (settings, has_opened, np.empty((control_count, 3)))
+    if inverters is not None:
+        spare = _Spare(work_area(2 * y_rows), np.zeros(len(work.shifts)), work.outer)
     for first in range(start, stop, WIDTH):
         for lane in range(WIDTH):
             for index in range(control_count):
@@ -282,9 +309,19 @@ def solve_unbalanced(
             _take_block(network, work, (sites, p_kw, q_kvar, state_scales), first)
             if network.profile_count:
                 _take_profiles(network, work.scales, profiles, first, len(p_kw) * p_kw.shape[1])
+            if inverters is not None:
+                inverter_sites.take_block(network, work, inverters, work.plans)
             outer_count, is_first, open_count = find_outer(network, work), True, WIDTH
             while open_count:
-                _draw(network, work, settings, state, is_first)
+                miss = spread(0.0)
+                if inverters is not None:  # noqa: SIM102 - numba drops this branch only if it stands alone
+                    if not is_first:
+                        is_open = load(state, IS_OPEN * WIDTH)
+                        miss = inverter_sites.follow_curves(
+                            network, work, spare, inverters, outer_count, is_open, tolerance_pu**2
+                        )
+                        store(state, OFF_CURVE_SQUARED * WIDTH, search.first_miss(inverters))
+                _draw(network, work, settings, state, is_first, miss)
                 _inject(network, work, outer_count)
                 solve_the_core(network, work, outer_count)
                 for lane in range(0 if is_first else WIDTH):
@@ -293,7 +330,10 @@ def solve_unbalanced(
                         open_count -= state[IS_OPEN, lane] == 0
                 is_first = False
             solve_the_rest(network, work, outer_count)
-        measure(work.v, network, settings, given[y_rows:], outputs, first, load(state, FAILURE * WIDTH))
+        reason = load(state, FAILURE * WIDTH)
+        if inverters is not None:
+            reason = search.report(inverters, first, reason)
+        measure(work.v, network, settings, given[y_rows:], outputs, first, reason)
         for index in range(len(outputs.settings)):
             store(outputs.settings, index * outputs.settings.shape[1] + first, load(settings, index * WIDTH))
     return True
