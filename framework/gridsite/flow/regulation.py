@@ -5,6 +5,8 @@ its band, or to its stop. Loss and voltages are those of that first resting plac
 depends on the hour before. So it is also put at every other position in its band, and at each of those the
 taps behind it do the same. The lowest and highest voltages, the loading and the stability index are the
 worst of all these. Taps that are side by side move at the same time, and in the same direction.
+Volt-var inverters settle at each position. They also let one tap change the voltages behind another beside
+it, so the worst may then be a little beyond that found, with those two taps at opposite ends of their bands.
 
 A tap that steps right over its band rests on either side. A regulated source is at its target, and at both
 ends of its band. Steps are counted from the file's position, and a positive one raises the voltage.
@@ -141,8 +143,13 @@ class _Regulation:
             return rest.of(rows)
         flows, before = rest.flows[rows], rest.steps[rows]
         steps = before + moves[rows]
-        pushed = self._settled(_Rest(flows, self._swept(flows, steps), steps))
-        has_gone = ((pushed.steps - before) * direction > 0) & (self._taps.of(flows).level == level)
+        pushed = _Rest(flows, self._swept(flows, steps), steps)
+        if not self._least_gain:  # most taps then step straight back, to a flow that is known
+            next_steps = steps + self._toward_the_band(steps, _controlled_pu(pushed.solved), flows)
+            rows = np.flatnonzero((next_steps != before).any(axis=1))
+            pushed, before = pushed.of(rows), before[rows]
+        pushed = self._settled(pushed)
+        has_gone = ((pushed.steps - before) * direction > 0) & (self._taps.of(pushed.flows).level == level)
         return pushed.of(np.flatnonzero(has_gone.any(axis=1)))
 
     def _settled(self, rest: _Rest) -> _Rest:

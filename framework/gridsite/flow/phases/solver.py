@@ -207,9 +207,9 @@ class UnbalancedSolver:
         accuracy = TIGHT_ACCURACY if tight else SEARCH_ACCURACY
         arguments: tuple[Any, ...] = (network, outputs, _NOT_GIVEN, *accuracy, *batch)
 
-        def sweep(start: int, stop: int) -> bool:
+        def sweep(*share: int) -> bool:
             own = inverters.with_own_work_areas()._replace(kvar=outputs.by_inverter) if inverters else None
-            return solve_unbalanced(own, *arguments, start, stop)
+            return solve_unbalanced(own, *arguments, *share)
 
         if not in_shares(sweep, count, 4 * network.node_count, self._threads):
             raise IndexError(f"sites must be from 0 to {WIRINGS * len(self.feeder.buses) - 1}")
