@@ -8,6 +8,7 @@ groups:
   station: These keys describe the [charging stations](../tasks/devices.md). All default prices are examples.
   dg: These keys describe the study's distributed generator, which is priced as gas CHP.
   add: NAME is one of these further [kinds of device](../tasks/devices.md).
+  generators: These keys say how a plan operates the feeder's existing generators.
   demand: These keys say [where drivers want to charge](../tasks/demand.md).
   change: These keys let a plan [change the network](../tasks/reinforcement.md).
   taps: These keys let [tap changers](../tasks/limits.md#tap-changers) move.
@@ -89,6 +90,17 @@ keys:
   "*.life_years": The years over which the investment is paid off.
   "*.running_per_mwh": The cost of each MWh generated.
   "*.co2_t_per_mwh": The tonnes of CO2 for each MWh generated.
+  "*.flexible": Whether the device may be turned down where a limit needs it.
+  "*.firm_pct": The percentage of its rating below which a flexible device is never turned down.
+  "*.defer_hours": The hours within which a flexible load may make up the energy that it was denied.
+  "*.unserved_per_mwh": The price of each MWh that is not served or is curtailed.
+  "*.max_unserved_pct": The most that all flexible devices of this kind may lose, as a percentage of their yearly energy.
+  "*.control": With `volt_var`, the reactive power follows the voltage of the device's bus.
+  "*.volt_var_curve": Pairs of a voltage in pu and the reactive power injected as a share of the rating. By default it is that of IEEE 1547-2018, category B.
+  add.NAME.hours: The hours for which the stored energy would last at full power.
+  add.NAME.efficiency: The efficiency of a round trip, which is lost equally each way.
+  add.NAME.cost_per_kwh: The investment for each kWh of storage, besides that for each kVA.
+  add.NAME.cell_life_years: The years over which the investment in the storage is paid off.
   "*.phases": The number of phases, 3 or 1, on an OpenDSS model.
   station.total_kw: The least charging capacity of all stations together.
   station.vehicles: A fleet, from which the sizes of the stations are derived.

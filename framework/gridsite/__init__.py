@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from gridsite.files.zones_file import read_zones
     from gridsite.hooks import hookimpl
     from gridsite.model.changes import Alternative, Change
-    from gridsite.model.device_kind import DeviceKind
+    from gridsite.model.device_kind import DeviceKind, StorageKind
     from gridsite.model.elements import Branch, Bus, BusId, Generator, Load, Shunt, Source, TapChanger
     from gridsite.model.feeder import Feeder
     from gridsite.model.limit_kind import LimitKind
@@ -52,6 +52,7 @@ __all__ = [
     "Shunt",
     "Site",
     "Source",
+    "StorageKind",
     "TapChanger",
     "Zones",
     "compare_runs",
@@ -73,7 +74,7 @@ _NAMES_IN_MODULE = {
     "files.zones_file": ("read_zones",),
     "hooks": ("hookimpl",),
     "model.changes": ("Alternative", "Change"),
-    "model.device_kind": ("DeviceKind",),
+    "model.device_kind": ("DeviceKind", "StorageKind"),
     "model.elements": ("Branch", "Bus", "BusId", "Generator", "Load", "Shunt", "Source", "TapChanger"),
     "model.feeder": ("Feeder",),
     "model.limit_kind": ("LimitKind",),

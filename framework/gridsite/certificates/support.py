@@ -10,7 +10,7 @@ from typing import Any
 
 from gridsite.certificates.bill import COST, LOSS, bounded_figure
 from gridsite.model.changes import steps_of
-from gridsite.model.device_kind import COST_KEYS, DeviceKind
+from gridsite.model.device_kind import COST_KEYS, DeviceKind, StorageKind
 from gridsite.model.elements import CONSTANT_POWER
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.keys import group_key
@@ -20,10 +20,11 @@ LIMITS = ("v_min", "v_max", "loading", "dg_share", "station_total")
 DEVICE_KEYS = (
     *("count", "candidates", "min_kva", "max_kva", "step_kva"),
     *("min_pf", "max_pf", "absorb", "output", *COST_KEYS),
+    *("unserved_per_mwh", "firm_pct", "defer_hours", "max_unserved_pct"),  # idle unless it is flexible
 )
 CASE_FIELDS = (
     *("solver", "base", "space", "states", "limits", "objective", "tariff"),
-    *("no_worse", "origin", "changes", "unchanged"),
+    *("no_worse", "origin", "changes", "unchanged", "generators"),
 )
 
 
@@ -52,9 +53,13 @@ def unsupported(case: PlanningCase) -> Iterator[str]:
 def unsupported_keys(case: PlanningCase) -> Iterator[str]:
     """The keys of its devices, given or not, and the fields of the case, that no proof knows."""
     for name in dict.fromkeys(case.space.whole_lineup.names.tolist()):
+        if isinstance(case.space.kinds[name], StorageKind):
+            yield f"storage ({group_key(name)})"
         keys = _set_besides(case.space.kinds[name], DeviceKind, DEVICE_KEYS)
         yield from (f"{group_key(name)}.{key}" for key in keys)
     yield from _set_besides(case, PlanningCase, CASE_FIELDS)
+    if case.generators.flexible or case.generators.has_volt_var:
+        yield "control of the existing generators (generators)"
     if case.space.demand:
         yield "places of demand"
     if bounded_figure(case) != LOSS and case.tariff.site_prices:

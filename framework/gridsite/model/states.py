@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,22 @@ from gridsite.model.profiles import ProfileRows, all_rows, joined
 HOURS_A_YEAR = 8760
 PEAKING_FROM = 0.7  # of nominal load; below it a device with `output=peak` is off
 LOADS, GENERATION, SOURCE = slice(-len(GENERATOR_KINDS) - 1), slice(-len(GENERATOR_KINDS) - 1, -1), -1
+
+
+MADE_UP = -1  # the number of a row that no table has
+
+
+@dataclass(frozen=True, eq=False)
+class Chronology:
+    """The order in time of a table's rows. All selections from one table share this very object.
+
+    Each cycle runs round, so that a battery ends it as full as it began. A year is one cycle. A row that is
+    in no cycle stands alone. Arrays are [cycle, step].
+    """
+
+    rows: Ints = field(default_factory=lambda: np.empty((0, 0), dtype=np.int64))
+    hours: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    why_none: str = "they have no order in time"  # a clause about the rows, for a message
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +51,9 @@ class OperatingStates:
     representative_count: int = 0
     representative_of: Ints | None = None  # by row of the table that they represent
     profiles: ProfileRows | None = None  # what the solver's terms follow, besides the scaled feeder
+    chronology: Chronology = field(default_factory=Chronology)
+    taken_rows: Ints | None = None  # if these states are a selection: their numbers in the table
+    sampled_hours: Floats | None = None  # in a search: what each stands for in a year's lost energy
 
     def __len__(self) -> int:
         return len(self.hours)
@@ -43,11 +62,15 @@ class OperatingStates:
         outputs = {name: shares[rows] for name, shares in self.outputs.items()}
         profiles = self.profiles and self.profiles[rows]
         return OperatingStates(
-            self.hours[rows], self.labels[rows], self.scales[rows], outputs, profiles=profiles
+            *(self.hours[rows], self.labels[rows], self.scales[rows], outputs),
+            profiles=profiles,
+            chronology=self.chronology,
+            taken_rows=self.rows[rows],
         )
 
     def __add__(self, other: OperatingStates) -> OperatingStates:
-        """The rows of both, with the outputs of the first."""
+        """The rows of both, with the outputs of the first. Rows after representatives keep their table."""
+        is_selection = self.representative_count == len(self)
         return OperatingStates(
             np.concatenate([self.hours, other.hours]),
             np.concatenate([self.labels, other.labels]),
@@ -56,7 +79,19 @@ class OperatingStates:
             self.representative_count,
             self.representative_of,
             joined(self.profiles, other.profiles, (len(self), len(other))),
+            other.chronology if is_selection else self.chronology,
+            np.append(np.full(len(self), MADE_UP), other.rows) if is_selection else None,
         )
+
+    @cached_property
+    def rows(self) -> Ints:
+        """Each state's number in its table."""
+        return np.arange(len(self)) if self.taken_rows is None else self.taken_rows
+
+    @property
+    def yearly_hours(self) -> Floats:
+        """The hours of a year for which each state's schedule stands."""
+        return HOURS_A_YEAR * self.weights if self.sampled_hours is None else self.sampled_hours
 
     @cached_property
     def weights(self) -> Floats:

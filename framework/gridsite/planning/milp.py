@@ -40,6 +40,10 @@ class Milp:
         self._variables, self._rows = np.empty((START + 1, 0)), np.empty((AREA + 1, 0))
         self._entries: list[tuple[Ints, Ints, Floats]] = []
 
+    @property
+    def variable_count(self) -> int:
+        return self._variables.shape[1]
+
     def variables(self, lower: Any, upper: Any, *, whole_from: Any = None, areas: Any = TRUNK) -> Ints:
         """As many as the arguments have values. Returns their numbers.
 
@@ -64,6 +68,14 @@ class Milp:
         kept = factors != 0
         self._entries.append((rows[kept], variables[kept], factors[kept]))
 
+    def add_matrix(self, rows: Ints, factors: Any) -> None:
+        """The same, from a sparse matrix [row, variable]."""
+        entries = factors.tocoo()
+        self.add(rows[entries.row], entries.col, entries.data)
+
+    def fix(self, variables: Ints, value: float) -> None:
+        self._variables[LOWER, variables] = self._variables[UPPER, variables] = value
+
     def add_costs(self, variables: Any, costs: Any) -> None:
         self._variables[COST, variables] += costs
 
@@ -84,6 +96,8 @@ class Milp:
 
     def solve(self) -> Floats | None:
         """The best values that were found, or None."""
+        if not self.variable_count:
+            return np.empty(0)
         rows, variables, factors = map(np.concatenate, zip(*self._entries, strict=True))
         shape = (self._rows.shape[1], self._variables.shape[1])
         matrix = sparse.csr_array((factors.astype(float), (rows, variables)), shape)
@@ -132,7 +146,8 @@ def _solution(variables: Floats, is_whole: Bools, matrix: Any, ranges: Floats, *
     model.col_cost_ = costs / (np.median(np.abs(costs[costs != 0])) if costs.any() else 1.0)
     model.col_lower_, model.col_upper_ = variables[LOWER], variables[UPPER]
     model.row_lower_, model.row_upper_ = ranges
-    model.integrality_ = [*map(highspy.HighsVarType, is_whole.astype(int).tolist())]
+    if is_whole.any():
+        model.integrality_ = [*map(highspy.HighsVarType, is_whole.astype(int).tolist())]
     entries = model.a_matrix_
     entries.format_ = highspy.MatrixFormat.kRowwise
     entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data

@@ -7,6 +7,7 @@ from typing import Literal
 from gridsite.host.choice import Choice
 from gridsite.model.branch_names import BranchName
 from gridsite.model.changes import Alternative
+from gridsite.model.controls import CONTROL_KEYS, Controls, check_controls
 from gridsite.model.device_kind import (
     Count,
     DeviceKind,
@@ -59,7 +60,7 @@ class DemandSettings:
 
 
 @dataclass(frozen=True)
-class StationSettings:
+class StationSettings(Controls):
     count: Count = "per_zone"
     min_kw: float | None = None
     max_kw: float | None = None
@@ -74,11 +75,13 @@ class StationSettings:
     upkeep_pct: float = 2.0
     life_years: float = 15.0
     phases: int = 3
+    unserved_per_mwh: float = field(default=300.0, kw_only=True)
 
     def __post_init__(self) -> None:
         check_count(self.count)
         check_phases(self.phases)
         check_range(self, "min_kw", "max_kw")
+        check_controls(self, draws=True)
         check_positive(self, "step_kw", "vehicles", "charger_kw", "life_years")
         check_not_negative(self, "total_kw", "cost_per_kw", "cost_per_site", "upkeep_pct")
         if self.vehicles is not None and self.min_kw is not None:
@@ -98,7 +101,16 @@ class StationSettings:
             upkeep_pct=self.upkeep_pct,
             life_years=self.life_years,
             phases=self.phases,
+            **{key: getattr(self, key) for key in CONTROL_KEYS},
         )
+
+
+@dataclass(frozen=True)
+class GeneratorSettings(Controls):
+    """How the feeder's existing generators are operated under a plan."""
+
+    def __post_init__(self) -> None:
+        check_controls(self, draws=False)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from gridsite.planning.core.evaluation import Evaluation, evaluate
 from gridsite.planning.core.operation import solve
 from gridsite.planning.core.verdict import verify
 from gridsite.planning.findings.limit_checks import holds
+from gridsite.planning.operation.dispatch import scheduled
 from gridsite.planning.problems.budget import Improvement
 from gridsite.planning.problems.problem import PlanningProblem
 from gridsite.progress import Progress
@@ -33,7 +34,8 @@ def up_to_the_confirmed(
         return holds(verify(case, problem.whole_plan(found[index].point)))
 
     for index in (feasible[-back] for back in tries):
-        if not _is_steady(evaluate(problem.case, case.space.decode(found[index].point[None]))):
+        batch = scheduled(problem.case, case.space.decode(found[index].point[None]))
+        if not _is_steady(evaluate(problem.case, batch)):
             fragile.append(index)
         elif is_confirmed(index):
             return found[: index + 1]

@@ -1,5 +1,6 @@
 """Ties a table of states to a feeder: which column each load and each existing generator follows."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ from gridsite.model.states import LOADS, OperatingStates, outputs_by_demand, sca
 from gridsite.planning.keys import group_key
 from gridsite.series.notes import Notes
 from gridsite.series.settings import LOAD_CLASSES
+from gridsite.states.chronology import chronology_of
 from gridsite.states.settings import StateSettings
 from gridsite.states.sources import given_table
 from gridsite.states.table import (
@@ -81,6 +83,7 @@ def assemble_states(
         )
     states = states + weekday if weekday else states
     states = states + extremes if settings.has_extremes else states
+    states = dataclasses.replace(states, chronology=chronology_of(table))
     demand = _demand(states.scales[:, LOADS], feeder, load_group)
     if table.profiles is None:
         return GivenStates(table, load_group, states, extremes, demand)

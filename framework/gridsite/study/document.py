@@ -22,6 +22,7 @@ from gridsite.planning.core.scoring import scores
 from gridsite.planning.design.space import DesignSpace
 from gridsite.planning.findings.cost_parts import cost_and_emissions
 from gridsite.planning.findings.over_states import at_the_extremes, states_summary
+from gridsite.planning.findings.schedule_facts import ControlledDevices
 from gridsite.planning.findings.tap_positions import tap_records
 from gridsite.study.plugin_keys import change_options
 
@@ -75,6 +76,8 @@ def document(result: Result) -> dict[str, Any]:
             "departures": assessment.departures,
             "stress": assessment.stress,
         }
+        if (controlled := ControlledDevices(assessment.verified)).kinds:
+            parts["operation"] = controlled.summary()
         if settings.states.is_peak_alone:
             parts["extremes"] = at_the_extremes(
                 assessment.verified.case, study.given_states.extremes, result.plan

@@ -14,7 +14,8 @@ import numpy as np
 
 from gridsite import __version__
 from gridsite.host.parameters import plain
-from gridsite.model.device_kind import COST_KEYS, role_of
+from gridsite.model.controls import CONTROL_KEYS
+from gridsite.model.device_kind import COST_KEYS, STORAGE_COST_KEYS, StorageKind, role_of
 from gridsite.model.profiles import ProfileRows, Term
 from gridsite.model.states import OperatingStates
 from gridsite.model.zones import Zones
@@ -44,6 +45,7 @@ def hashes_of(settings: Settings, case: PlanningCase, zones: Zones) -> Hashes:
         *_detailed_limits(case),
         *_given(case),
         *_demand(case),
+        *_controls(case),
     )
     prices = [] if _has_example_prices(settings, case) else [_prices(case)]
     may_read_prices = case.weighs_accounts or not all(objective.ranks_by for objective in case.objectives)
@@ -91,6 +93,26 @@ def _alternatives(case: PlanningCase) -> list[Any]:
     # Single precision hides the rounding of a file that is saved another way.
     rows = np.column_stack(numbers).astype(np.complex64).view(np.float32) + 0
     return [hashlib.sha256(rows[np.lexsort(rows.T)].tobytes()).hexdigest()]
+
+
+def _controls(case: PlanningCase) -> list[Any]:
+    """Empty if nothing responds to the network. Where time matters, so does the order of the rows."""
+    in_use = {name: case.space.kinds[name] for name in case.space.whole_lineup.names.tolist()}
+    controls = {
+        name: {
+            key: getattr(keys, key, None)
+            for key in (*CONTROL_KEYS, "hours", "efficiency", *STORAGE_COST_KEYS)
+        }
+        for name, keys in {**in_use, "": case.generators}.items()
+        if keys.flexible or keys.has_volt_var or isinstance(keys, StorageKind)
+    }
+    if not any(keys["hours"] or keys["defer_hours"] for keys in controls.values()):
+        return [controls] if controls else []
+    states = case.states_in_use
+    in_time = np.column_stack([states.hours, states.values, case.tariff.bought_per_mwh])[
+        states.chronology.rows
+    ]
+    return [controls, hashlib.sha256((in_time.round(12) + 0.0).tobytes()).hexdigest()]
 
 
 def _given(case: PlanningCase) -> list[Any]:

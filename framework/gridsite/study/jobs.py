@@ -20,6 +20,7 @@ from gridsite.study.given_devices import DevicesOrFile
 from gridsite.study.given_plan import ChangesOrFile, given_plan
 from gridsite.study.given_result import plan_of, result_behind, with_result_options
 from gridsite.study.inheritance import with_run_options
+from gridsite.study.operation_notes import kinds_in_use, operation_assumptions, require_order_in_time
 from gridsite.study.prepare import Study, prepare
 from gridsite.study.presets import with_presets
 from gridsite.study.price_file import with_file_prices
@@ -74,7 +75,9 @@ def problem(problem: str | None = None, **options: Any) -> PlanningProblem:
     """The planning problem as a plain pymoo problem, with no budget. `plan(x)` gives a point's devices."""
     from gridsite.planning.problems.problem import PlanningProblem
 
-    return PlanningProblem(_study(options | {"problem": problem}).case)
+    case = _study(options | {"problem": problem}).case
+    require_order_in_time(kinds_in_use(case), case.states)
+    return PlanningProblem(case)
 
 
 def optimiser(name: str, **parameters: Any) -> Algorithm:
@@ -88,6 +91,7 @@ def run_study(study: Study, progress: Progress = no_progress, input_folder: Path
 
     settings = study.settings
     _require_exports(study)
+    require_order_in_time(kinds_in_use(study.case), study.case.states)
     if settings.pick is not None:
         raise InputError("pick takes a plan from a finished front: gridsite evaluate plan=RUN_FOLDER pick=N")
     found = search(
@@ -228,7 +232,10 @@ def _study_of_plan(
 def _assessed(command: str, study: Study, plan: Plan) -> Result:
     assessment = assess(study.case, plan, study.settings.stress.station_growth_pct, advises=command != "run")
     holds = assessment.metrics.feasible
-    changes = with_reasons(study.case, plan) if holds else described(study.case.feeder, plan.changes)
+    schedule = assessment.verified.batch.schedule
+    changes = (
+        with_reasons(study.case, plan, schedule) if holds else described(study.case.feeder, plan.changes)
+    )
     return Result(command, study, plan.devices, assessment, changes=changes)
 
 
@@ -259,7 +266,11 @@ def _assessed_as_given(
 ) -> Result:
     warnings = list(study.warnings)
     plan = given_plan(study, devices, changes, warnings)
-    assumptions = tuple(dict.fromkeys([*study.assumptions, *assumed_for(study, plan.changes)]))
+    kinds = {device.kind: study.case.space.kinds[device.kind] for device in plan.devices}
+    if command != "day":  # it has days of its own
+        require_order_in_time(kinds, study.case.states)
+    noted = [*assumed_for(study, plan.changes), *operation_assumptions(kinds, study.case)]
+    assumptions = tuple(dict.fromkeys([*study.assumptions, *noted]))
     return _assessed(
         command, dataclasses.replace(study, assumptions=assumptions, warnings=tuple(warnings)), plan
     )

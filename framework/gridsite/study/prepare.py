@@ -21,13 +21,15 @@ from gridsite.model.site import Terms
 from gridsite.model.zones import Zones
 from gridsite.planning.core.case import MOST_SHORT_ROWS, PlanningCase
 from gridsite.planning.core.evaluation import base_case
-from gridsite.planning.core.limits import make_limits
+from gridsite.planning.core.limits import Limits, make_limits
 from gridsite.planning.core.tariff import tariff_of
+from gridsite.planning.core.unserved_limit import unserved_limits
 from gridsite.planning.design.candidates import candidate_mask
 from gridsite.planning.design.change_space import ChangeSpace
 from gridsite.planning.design.offers import allowed_alternatives
 from gridsite.planning.design.pools import Ground, design_space
 from gridsite.planning.design.sites import CandidateSites
+from gridsite.planning.keys import EXISTING
 from gridsite.planning.own_bounds import own_bounds
 from gridsite.planning.ratings import note_file_limits, voltage_band_pu, with_ratings
 from gridsite.planning.taps import with_regulation
@@ -39,6 +41,7 @@ from gridsite.study.candidate_sites import on_candidate_sites
 from gridsite.study.given_devices import devices_on
 from gridsite.study.hashes import Hashes, hashes_of
 from gridsite.study.located_demand import LocatedDemand, check_reach, locate_demand
+from gridsite.study.operation_notes import kinds_in_use, operation_assumptions, operation_warnings
 from gridsite.study.phase_rules import zone_hosts
 from gridsite.study.price_notes import note_prices
 from gridsite.study.settings import Settings
@@ -151,12 +154,23 @@ def prepare(
 
     own = own_bounds(feeder, settings.limits, band, given.states.labels)
     limits = make_limits(_bounds(settings, band, located), settings.plugin, own)
+    limits = Limits(*limits.in_force, *unserved_limits({**kinds, EXISTING: settings.generators}))
     site_prices = {name: each.price for name, each in sites.items() if np.isfinite(each.price).any()}
     further = {"site_prices": site_prices, "price_per_km": settings.demand.price_per_km}
     tariff = tariff_of(settings.prices, given.table.prices, len(given.states), **further)
     case = PlanningCase(
-        solver, base, space, given.states, limits, settings.objective, tariff, settings.limits.no_worse
+        solver,
+        base,
+        space,
+        given.states,
+        limits,
+        settings.objective,
+        tariff,
+        settings.limits.no_worse,
+        generators=settings.generators,
     )
+    assumptions += operation_assumptions(kinds_in_use(case), case)
+    warnings += operation_warnings(case)
     _check_base_case(case, given.table.title)
     if settings.states.has_hours or case.weighs_accounts:
         note_prices(settings, case, given.table, notes)

@@ -32,6 +32,7 @@ from gridsite.model.changes import Change
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.evaluation import base_case
 from gridsite.planning.findings.over_states import BY_STATE, outside_limits, worst_by_place
+from gridsite.planning.findings.schedule_facts import ControlledDevices
 from gridsite.planning.findings.tap_positions import positions_by_state
 from gridsite.planning.keys import size_unit
 from gridsite.series.profiles_file import write_profiles
@@ -107,6 +108,8 @@ def tables_of(result: Result) -> dict[str, Mapping[str, Any]]:
                 field.name: [getattr(change, field.name) for change in result.changes]
                 for field in fields(Change)
             }
+        if (controlled := ControlledDevices(result.assessment.verified)).kinds:
+            tables["schedule.csv"] = controlled.table()
         if result.assessment.snapshot.converged:
             states[""] = result.assessment.snapshot
     tables["buses.csv"] = zones | _bus_columns(result, states) | _size_columns(result)

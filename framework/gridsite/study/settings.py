@@ -12,7 +12,8 @@ from gridsite.day.settings import DaySettings
 from gridsite.host.choice import COMPARED_KINDS, Choice, choose
 from gridsite.host.parameters import build, defaults, plain
 from gridsite.host.registry import METHOD_OF_KIND, registry
-from gridsite.model.device_kind import COST_KEYS, DeviceKind
+from gridsite.model.controls import CONTROL_KEYS
+from gridsite.model.device_kind import COST_KEYS, DeviceKind, as_sized
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Device
 from gridsite.planning.settings import (
@@ -20,6 +21,7 @@ from gridsite.planning.settings import (
     ChangeSettings,
     DemandSettings,
     DgSettings,
+    GeneratorSettings,
     LimitSettings,
     PriceSettings,
     SitingSettings,
@@ -42,11 +44,20 @@ from gridsite.study.plugin_keys import (
 DEFAULT_PLUGINS = {"network": "ieee33", "partitioner": "ecs", "optimiser": "memetic", "objective": "weighted"}
 
 # The keys that the first release did not have, besides all those of these groups.
-ADDED_GROUPS = ("add", "change", "taps", "states", "prices", "demand")
+ADDED_GROUPS = ("add", "change", "taps", "states", "prices", "demand", "generators")
 ADDED_KEYS = {
     "siting": ("sites",),
-    "station": ("count", "step_kw", "total_kw", "output", "candidates", "phases", *STATION_COST_KEYS),
-    "dg": ("count", "step_kva", "absorb", "output", "candidates", "phases", *COST_KEYS),
+    "station": (
+        "count",
+        "step_kw",
+        "total_kw",
+        "output",
+        "candidates",
+        "phases",
+        *STATION_COST_KEYS,
+        *CONTROL_KEYS,
+    ),
+    "dg": ("count", "step_kva", "absorb", "output", "candidates", "phases", *COST_KEYS, *CONTROL_KEYS),
     "limits": (
         "no_worse",
         "from_file",
@@ -88,6 +99,7 @@ class Settings:
     station: StationSettings = field(default_factory=StationSettings)
     dg: DgSettings = field(default_factory=DgSettings)
     add: Mapping[str, DeviceKind] = field(default_factory=dict)
+    generators: GeneratorSettings = field(default_factory=GeneratorSettings)
     given: str | Sequence[Device] | None = None  # a plan table of devices that are already decided
     demand: DemandSettings = field(default_factory=DemandSettings)
     change: ChangeSettings = field(default_factory=ChangeSettings)
@@ -113,7 +125,8 @@ class Settings:
     @property
     def kinds(self) -> dict[str, DeviceKind]:
         """Every kind of device by name, stations first."""
-        return {"station": self.station.kind(), "dg": self.dg, **self.add}
+        kinds = {"station": self.station.kind(), "dg": self.dg, **self.add}
+        return {name: as_sized(kind) for name, kind in kinds.items()}
 
     @property
     def source_digests(self) -> dict[str, str]:
@@ -161,6 +174,10 @@ def without_unset_additions(options: Mapping[str, Any]) -> dict[str, Any]:
             kept[group] = {
                 key: value for key, value in given.items() if key not in keys or value != usual[group][key]
             }
+    for name, kind in (kept.get("add") or {}).items():
+        for key in CONTROL_KEYS if isinstance(kind, dict) and name in usual["add"] else ():
+            if key in kind and kind[key] == usual["add"][name][key]:
+                del kind[key]
     if isinstance(network := kept.get("network"), dict) and network.get("name") in BUNDLED_NETWORKS:
         kept["network"] = {key: value for key, value in network.items() if value}
     return {

@@ -19,6 +19,10 @@ class Capacitor(DeviceKind):
             raise ValueError(
                 "a capacitor only injects reactive power, so min_pf, max_pf and absorb cannot be set"
             )
+        if self.has_volt_var:
+            raise ValueError(
+                "a capacitor has no inverter to follow a curve; use add.statcom.control=volt_var"
+            )
         super().__post_init__()
 
 

@@ -16,6 +16,7 @@ from gridsite.flow.solver import Solver, solver_for
 from gridsite.host.choice import Choice
 from gridsite.model.arrays import Ints
 from gridsite.model.changes import Alternative, changed_feeder
+from gridsite.model.controls import Controls
 from gridsite.model.feeder import Feeder
 from gridsite.model.states import OperatingStates
 from gridsite.planning.core.limits import Limits
@@ -48,6 +49,7 @@ class PlanningCase:
     origin: PlanningCase | None = None  # the case whose states these are taken from
     changes: tuple[Alternative, ...] = ()  # those that its feeder has already
     unchanged: PlanningCase | None = None  # the case before them
+    generators: Controls = Controls()  # noqa: RUF009 (it is frozen); how a plan runs the existing generators
 
     def __deepcopy__(self, memo: dict[int, Any]) -> PlanningCase:
         """It never changes, and pymoo may copy a problem in every generation."""
@@ -85,6 +87,11 @@ class PlanningCase:
     def states_in_use(self) -> OperatingStates:
         """With only the outputs that some slot or given device follows."""
         return self.states.with_outputs(kind.output for kind in self.space.whole_lineup.kinds)
+
+    @cached_property
+    def has_schedules(self) -> bool:
+        """Whether the plans of its design space have anything that is flexible, or storage."""
+        return bool(len(self.space.whole_lineup.scheduled) or self.generators.flexible)
 
     @cached_property
     def minimises_loss(self) -> bool:

@@ -12,6 +12,8 @@ from gridsite.opendss.process import ask
 from gridsite.opendss.reinforcement import network_commands
 from gridsite.opendss.solved import EngineSolution
 from gridsite.planning.core.evaluation import Evaluation, evaluate
+from gridsite.planning.core.operation import sites_of
+from gridsite.planning.keys import EXISTING
 
 MOST_STATES = 24
 SAME_PU = 1e-7  # a search's margin covers less
@@ -55,8 +57,11 @@ def _check(
 ) -> tuple[CheckedState, dict[bytes, Answer]]:
     """The state as checked, and the engine's answer if it is not ours."""
     case, batch, circuit = solved.case, solved.batch, solver.circuit
-    operation, scales = solved.operation, case.states.scales[row]
-    devices = batch.sites(case.feeder)[0], operation.p_kw[0, row], operation.q_kvar[0, row]
+    operation, scales = solved.injections, case.states.scales[row]
+    devices = sites_of(case, batch)[0], operation.p_kw[0, row], operation.q_kvar[0, row]
+    existing = len(devices[0]) - batch.bus.shape[1]  # what is taken off such a generator is a load beside it
+    kinds = [*batch.lineup.names.tolist(), *[EXISTING] * existing]
+    draws = [*(batch.lineup.sign > 0).tolist(), *[True] * existing]
     profiles = case.states.profiles[[row]].dense() if case.states.profiles else None
     values = profiles[0] if profiles is not None and profiles.any() else None
     drawn = None if values is None else drawn_kva(solver.demands, values)
@@ -64,7 +69,7 @@ def _check(
         *circuit.commands,
         *network_commands(circuit),
         *state_commands(circuit, solver.load_group, scales, drawn),
-        *device_commands(circuit, batch.lineup.names.tolist(), *devices, (batch.lineup.sign > 0).tolist()),
+        *device_commands(circuit, kinds, *devices, draws),
     ]
     name, when, key = case.feeder.name, str(case.states.labels[row]), solver.key(*devices, scales, values)
     ours = solver.solve(

@@ -18,6 +18,7 @@ from gridsite.planning.core.limits import Limit
 from gridsite.planning.core.operation import Operation, operate, solve, solve_in_parts
 from gridsite.planning.core.outcome import ACCOUNTS, Outcome, outcome_of
 from gridsite.planning.core.plugin_calls import checked_call
+from gridsite.planning.core.units import lost_pct, units_of
 from gridsite.planning.design.batch import Batch, batch_of
 from gridsite.planning.design.demand import SERVICE_FIGURES, Service
 
@@ -37,8 +38,15 @@ class Evaluation:
     checked: tuple[Any, ...] = ()  # the states that OpenDSS has checked; see engine_check.py
 
     @cached_property
+    def injections(self) -> Operation:
+        """All that the plans add to the feeder, at each of `sites_of`."""
+        return operate(self.case, self.batch, tight=self.is_tight)
+
+    @property
     def operation(self) -> Operation:
-        return operate(self.case, self.batch)
+        """Of the plans' own devices."""
+        count = self.case.space.completed(self.batch).bus.shape[1]
+        return Operation(*(power[..., :count] for power in self.injections))
 
     @cached_property
     def service(self) -> Service:
@@ -118,6 +126,9 @@ class Evaluation:
         given = self.case.as_given.feeder
         if name in ACCOUNTS:
             return self.figure(name)
+        if name == "unserved_pct":
+            kinds = dict.fromkeys(units_of(self.case, self.batch).names)
+            return {kind: lost_pct(self.case, self.batch, kind) for kind in kinds}
         if name in SERVICE_FIGURES:
             return getattr(self.service, name)
         if name == "loading_pct":
@@ -188,7 +199,10 @@ class Evaluation:
 
 
 def evaluate(case: PlanningCase, batch: Batch, *, details: bool = False, tight: bool = False) -> Evaluation:
-    """Each plan of the batch in every state. A long table keeps no details, but solves them on demand."""
+    """Each plan of the batch in every state. A long table keeps no details, but solves them on demand.
+
+    Nothing is turned down unless the batch has a schedule; see `scheduled` in operation/dispatch.py.
+    """
     if case.is_long:
         flows = solve_in_parts(case, batch, tight=tight)
     else:
@@ -205,7 +219,8 @@ def base_case(case: PlanningCase) -> Evaluation:
     """The feeder as given, with no plan, in the states of the case."""
     if case.unchanged:
         return base_case(case.unchanged)
-    return evaluate(case, batch_of((), case.feeder, case.space.kinds), details=True, tight=True)
+    nothing = batch_of((), case.feeder, case.space.kinds)._replace(is_base=True)
+    return evaluate(case, nothing, details=True, tight=True)
 
 
 @once_for_each_case

@@ -6,7 +6,7 @@ from gridsite.flow import records
 from gridsite.flow.compiled import compiled
 from gridsite.model.arrays import Floats, Ints
 from gridsite.planning.core.outcome import ACCOUNTS, OUTCOME_FIELDS
-from gridsite.planning.design.batch import GENERATOR, STATION
+from gridsite.planning.design.batch import GENERATOR, STATION, STORAGE
 
 FIGURES = (*OUTCOME_FIELDS, *ACCOUNTS, "drawn_kw", "dg_share_pct", "unbalance_pct")
 LOSS, SI_MIN, V_MIN, V_MAX, LOADING, STATION_KW, DG_KW, DG_KVA = range(len(OUTCOME_FIELDS))
@@ -54,7 +54,7 @@ def fill_figures(
                 station_kw += p_kw[plan, device]
             if roles[device] < GENERATOR:
                 drawn_kw += p_kw[plan, device]
-            else:
+            elif roles[device] != STORAGE:
                 dg_kw -= p_kw[plan, device]
             if roles[device] == GENERATOR:
                 dg_kva += size_kva[plan, device]

@@ -10,7 +10,9 @@ per_site, and the cost also has the price of the drivers' distance.
 With `prices.payer=operator`, the cost and the investment leave out other payers' devices, and the cost has
 the loss at the import price in place of the last sum.
 
-A search takes E from a device's rating and its output over the whole table.
+Energy that flexible units lose has its price, which the operator pays. So does the energy of its storage.
+
+A search takes E from a device's rating and its output over the whole table, less what it loses.
 A search on representative states has flows for those alone. A row's x is then that of its representative,
 plus the difference in demand between the two, which needs no flow. So prices keep their own hours, and so
 does the export.
@@ -30,7 +32,9 @@ from gridsite.model.grid import BASE_KVA
 from gridsite.model.states import GENERATION, HOURS_A_YEAR, LOADS, OperatingStates
 from gridsite.planning.core.case import PlanningCase, once_for_each_case
 from gridsite.planning.core.operation import Operation, output_shares
+from gridsite.planning.core.units import lost_mwh, units_of
 from gridsite.planning.design.batch import Batch, Lineup
+from gridsite.planning.operation.earning import earnings_per_kw
 
 MWH_A_YEAR = HOURS_A_YEAR / 1000  # of one kW
 EXPORT_SAMPLE = 2048  # rows in which a search looks for export; their share of it is right to about 1 %
@@ -123,9 +127,34 @@ class Ledger:
         if tariff.price_per_km:  # without a station nobody drives to one
             distance_km = self._case.space.service_of(batch).mean_distance_km
             totals[0] += tariff.price_per_km * np.where(np.isfinite(distance_km), distance_km, 0)
+        if batch.schedule is not None:
+            # Representative states are solved unmanaged, so their sources do not show what is lost.
+            counted = {"with_running": operation is None, "with_sources": self._case.origin is not None}
+            totals += self.per_lost_mwh(batch, **counted) @ lost_mwh(self._case, batch).T
+            if self._prices_loss and self._case.origin is None:
+                totals[0] += self.storage_bills(batch).sum(axis=1)
         if batch.chosen is not None and self._has_priced_versions:
             totals += self.by_version[:, batch.chosen].sum(axis=2)
         return totals - lines.spread @ np.minimum(lines.sampled_kw(batch, source_kw), 0).T
+
+    def per_lost_mwh(self, batch: Batch, *, with_running: bool, with_sources: bool) -> Floats:
+        """[account, unit]: its price, and perhaps what the device and the sources save or spend with it."""
+        units, lineup = units_of(self._case, batch), self._case.space.completed(batch).lineup
+        rates = np.outer([1, 0, 0], units.of("unserved_per_mwh"))
+        if with_running:
+            running = self._lines(lineup).rates.per_mwh * lineup.sign
+            rates[:, : len(lineup.scheduled)] -= running[:, lineup.scheduled]
+        if with_sources:
+            rates -= np.outer(self.bought.sum(axis=1) / MWH_A_YEAR, units.sign)
+        return rates
+
+    def storage_bills(self, batch: Batch) -> Floats:
+        """[plan, unit]: what the energy of each storage costs in a year, at the import price."""
+        assert batch.schedule is not None
+        is_storage = units_of(self._case, batch).storage_h > 0
+        return (
+            (self.mwh_per_kw * self._case.tariff.bought_per_mwh) @ batch.schedule.more_kva.real * is_storage
+        )
 
     def margins(self, batch: Batch, source_kw: Floats) -> Margins:
         case, count, batch = self._case, batch.bus.shape[1], self._case.space.completed(batch)
@@ -143,7 +172,7 @@ class Ledger:
         outputs, own = lines.sampled_outputs, lines.output_of[:count]
         products = (outputs[:, :, None] * outputs[:, None]).reshape(len(outputs), -1)
         curvature = ((spread.clip(0) * bends) @ products).reshape(*by_output.shape, outputs.shape[1])
-        by_device = by_device[:, None, :count] - by_output[..., own]
+        by_device = by_device[:, None, :count] - by_output[..., own] * ~batch.lineup.is_storage[:count]
         return Margins(by_state, by_device, curvature[..., own[:, None], own])
 
     def _lines(self, lineup: Lineup) -> _Lines:
@@ -178,7 +207,7 @@ class _Lines:
         names, self.output_of = np.unique(lineup.outputs, return_inverse=True)
         whole = case.whole.states
         outputs = np.reshape([whole.outputs[name] for name in names], (len(names), len(whole))).T
-        self.rates = _rates(case, lineup, (ledger.mwh_per_kw @ outputs)[self.output_of])
+        self.rates = _rates(case, lineup, (ledger.mwh_per_kw @ outputs)[self.output_of] * ~lineup.is_storage)
         self.by_state, self.by_device, self.constant = ledger.bought, self.rates.per_kw, np.zeros(3)
         self.spread, self.sampled_outputs, self._terms = ledger.spread, outputs, None
         self.by_loss = ledger.lost
@@ -196,7 +225,7 @@ class _Lines:
         bought = ledger.bought[:, rows]
         self.by_state = np.array([np.bincount(own, each, len(case.states)) for each in bought])
         self.by_loss = np.array([np.bincount(own, each, len(case.states)) for each in ledger.lost[:, rows]])
-        self.by_device = self.by_device + (bought @ more_output)[:, self.output_of]
+        self.by_device = self.by_device + (bought @ more_output)[:, self.output_of] * ~lineup.is_storage
         self.constant = bought @ more_kw
 
         # Rows that are alike come together, and an even sample of them stands for their hours.
@@ -210,7 +239,7 @@ class _Lines:
         self.spread, self.sampled_outputs = ledger.spread[:, rows[sample]] * share, outputs[rows[sample]]
         self._state_of_sample = np.eye(len(case.states))[own[sample]]
         self._terms = np.vstack([self._state_of_sample.T, more_output[sample].T, more_kw[sample]])
-        self._by_output = np.eye(len(names))[self.output_of]
+        self._by_output = np.eye(len(names))[self.output_of] * ~lineup.is_storage[:, None]
 
     def sampled_kw(self, batch: Batch, source_kw: Floats) -> Floats:
         """[plan, sampled row]: the power from the sources."""
@@ -234,10 +263,14 @@ def _rates(case: PlanningCase, lineup: Lineup, mwh_per_kw: Floats) -> Rates:
     )
     co2 = of_kinds("co2_t_per_mwh")
     running = np.array([of_kinds("running_per_mwh") + case.tariff.keys.co2_per_t * co2, co2, 0 * co2])
-    per_kva, per_site = (
-        np.array([of_kinds(key) * yearly, 0 * co2, of_kinds(key)])
-        for key in ("cost_per_kva", "cost_per_site")
-    )
+    per_site = np.array([of_kinds("cost_per_site") * yearly, 0 * co2, of_kinds("cost_per_site")])
+    invested = of_kinds("investment_per_kva")
+    per_kva = np.array([invested * yearly, 0 * co2, invested])
+    for device in np.flatnonzero(lineup.is_storage):
+        kind = lineup.kinds[device]
+        per_kva[0, device] = case.tariff.capital_per_kva(kind) + invested[device] * kind.upkeep_pct / 100
+        if case.origin is not None:
+            per_kva[0, device] -= earnings_per_kw(case.whole).get(str(lineup.names[device]), 0.0)
     is_apart = np.array([not case.tariff.counts(payer_of(kind)) for kind in lineup.kinds], dtype=bool)
     per_kva[:, is_apart], per_site[:, is_apart], running[0, is_apart] = 0, 0, 0
     return Rates(per_kva, per_site, running * mwh_per_kw * lineup.sign, running * lineup.sign)

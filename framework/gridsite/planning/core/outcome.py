@@ -1,5 +1,6 @@
 """What an objective or a limit sees of a batch of plans."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Protocol
 
@@ -67,6 +68,14 @@ class Outcome:
     def busiest_station_pct(self) -> Floats:
         """The highest ratio of the demand that a station serves to its size."""
         return self._read("busiest_station_pct")
+
+    @property
+    def unserved_pct(self) -> Mapping[str, Floats]:
+        """For each flexible kind: the share of its energy that is not served, or is curtailed.
+
+        The feeder's own generators are the kind `existing`.
+        """
+        return self._read("unserved_pct")
 
     @property
     def feeder(self) -> Feeder:

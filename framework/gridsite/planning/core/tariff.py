@@ -44,6 +44,10 @@ class Tariff:
         repaid = -math.expm1(min(-life_years * math.log1p(rate), LONGEST_EXPONENT))
         return rate / repaid if repaid else 1 / life_years
 
+    def capital_per_kva(self, kind: DeviceKind) -> float:
+        """For a year."""
+        return sum(price * self.annuity(life_years) for price, life_years in kind.parts_per_kva)
+
     def yearly_cost(self, change: Alternative) -> float:
         return change.investment * (self.annuity(change.life_years) + change.upkeep_pct / 100)
 

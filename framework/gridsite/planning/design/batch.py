@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import zip_longest
-from typing import NamedTuple, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from gridsite.model.circuit import ALL_PHASES, STRONGEST, WEAKEST
 from gridsite.model.device_kind import DeviceKind, Role, role_of
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Device, Devices
+from gridsite.planning.design.schedule import Schedule
 
-STATION, LOAD, GENERATOR, COMPENSATOR = range(len(get_args(Role)))
+STATION, LOAD, GENERATOR, COMPENSATOR, STORAGE = range(len(get_args(Role)))
 
 
 class Lineup:
@@ -42,6 +43,11 @@ class Lineup:
             [own if given is None else given for own, given in zip_longest(usual, wirings)], dtype=np.int64
         )
         self.has_wirings = bool(self.wirings.any())
+        self.is_storage = self.roles == STORAGE
+        self.scheduled = np.flatnonzero(
+            self.is_storage | np.array([kind.flexible for kind in self.kinds], dtype=bool)
+        )
+        self.with_volt_var = np.flatnonzero([kind.has_volt_var for kind in self.kinds])
 
 
 class Batch(NamedTuple):
@@ -53,6 +59,8 @@ class Batch(NamedTuple):
     p_kw: Floats
     q_kvar: Floats
     chosen: Ints | None = None  # [plan, changeable branch], if each plan has a network of its own
+    schedule: Schedule | None = None  # without one, nothing is turned down and storage is idle
+    is_base: bool = False  # it stands for no plan at all, so the existing generators are left alone
 
     def devices(self, feeder: Feeder, row: int = 0) -> Devices:
         """A device sized zero is left out."""
@@ -71,23 +79,38 @@ class Batch(NamedTuple):
 
     def of(self, plans: slice | Ints) -> "Batch":
         arrays = (self.bus[plans], self.size_kva[plans], self.p_kw[plans], self.q_kvar[plans])
-        return Batch(self.lineup, *arrays, None if self.chosen is None else self.chosen[plans])
+        chosen = None if self.chosen is None else self.chosen[plans]
+        return Batch(self.lineup, *arrays, chosen, self.schedule and self.schedule.of(plans), self.is_base)
 
     def with_another(self, name: str, kind: DeviceKind, bus: Ints, demand_kva: Complexes | Floats) -> "Batch":
-        """One plan, repeated with a further device of this kind at each of these buses and powers."""
+        """One plan, repeated with a further device of this kind at each of these buses and powers.
+
+        The plan keeps its schedule, unless the further device needs one too.
+        """
         own = self.lineup
         kinds = {**dict(zip(own.names.tolist(), own.kinds, strict=True)), name: kind}
         lineup = Lineup([*own.names, name], kinds, own.wirings.tolist(), [*own.outputs, kind.output])
         copies = self.of(np.zeros(len(bus), dtype=np.int64))
-        added = (bus, np.abs(demand_kva), demand_kva.real, demand_kva.imag)
-        columns = [np.column_stack(pair) for pair in zip(copies[1:5], added, strict=True)]
-        return Batch(lineup, columns[0], columns[1], columns[2], columns[3], copies.chosen)
+        added: tuple[Any, ...] = (bus, np.abs(demand_kva), demand_kva.real, demand_kva.imag)
+        buses, size_kva, p_kw, q_kvar = map(np.column_stack, zip(copies[1:5], added, strict=True))
+        is_scheduled = len(lineup.scheduled) > len(own.scheduled)
+        return copies._replace(
+            lineup=lineup,
+            bus=buses,
+            size_kva=size_kva,
+            p_kw=p_kw,
+            q_kvar=q_kvar,
+            schedule=None if is_scheduled else copies.schedule,
+        )
 
     def scaled(self, factors: Floats) -> "Batch":
         """One plan, repeated with each row of `factors` [plan, device]."""
         copies = self.of(np.zeros(len(factors), dtype=np.int64))
         return copies._replace(
-            size_kva=factors * self.size_kva, p_kw=factors * self.p_kw, q_kvar=factors * self.q_kvar
+            size_kva=factors * self.size_kva,
+            p_kw=factors * self.p_kw,
+            q_kvar=factors * self.q_kvar,
+            schedule=copies.schedule and copies.schedule.scaled(factors),
         )
 
 

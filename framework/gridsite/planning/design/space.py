@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from gridsite.planning.design.encoding import (
     SIZE_VARIABLE,
 )
 
-_POWERS = ("size_kva", "p_kw", "q_kvar")
+_BY_DEVICE = ("bus", "size_kva", "p_kw", "q_kvar")
 STEP_ROUNDING = 1e-10  # of a step
 
 
@@ -139,10 +139,10 @@ class DesignSpace:
         if self.decided is None or batch.lineup is not self.lineup:
             return batch
         given = self.decided.batch.of(np.zeros(len(batch.bus), dtype=np.int64))
-        powers = (np.hstack([getattr(batch, name), getattr(given, name)]) for name in _POWERS)
-        return Batch(self.whole_lineup, np.hstack([batch.bus, given.bus]), *powers)._replace(
-            chosen=batch.chosen
-        )
+        joined: dict[str, Any] = {
+            name: np.hstack([getattr(batch, name), getattr(given, name)]) for name in _BY_DEVICE
+        }
+        return batch._replace(lineup=self.whole_lineup, **joined)
 
     def service_of(self, batch: Batch) -> Service:
         """How the stations of any batch, with the given ones, serve the places of demand."""

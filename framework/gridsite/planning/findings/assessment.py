@@ -13,10 +13,12 @@ from gridsite.model.states import SOURCE
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.evaluation import Evaluation, base_case, evaluate
 from gridsite.planning.core.scoring import score
+from gridsite.planning.core.units import units_of
 from gridsite.planning.core.verdict import verify
 from gridsite.planning.findings.limit_checks import LimitCheck, check_limits, holds
 from gridsite.planning.findings.plan_rules import departures, sizes_at_bounds
 from gridsite.planning.findings.stress import Stress, stress, stress_figures
+from gridsite.planning.operation.dispatch import scheduled
 
 
 @dataclass(frozen=True)
@@ -80,10 +82,15 @@ def assess(case: PlanningCase, plan: Plan, station_growth_pct: float, *, advises
 
 
 def _at_nominal(verified: Evaluation, plan: Plan) -> tuple[Snapshot, Devices]:
-    case, batch = verified.case, verified.batch
-    nominal = evaluate(case.within(case.states.nominal()), batch, details=True, tight=True)
-    p_kw, q_kvar = ((batch.lineup.sign * power[0, 0] + 0.0).tolist() for power in nominal.operation)
-    powers = zip(plan.devices, p_kw, q_kvar, strict=True)
+    """Flexible devices are turned down as that state needs. Storage only gives: a Device cannot take."""
+    case, batch = verified.case.within(verified.case.states.nominal()), verified.batch
+    batch = scheduled(case, batch)
+    if (schedule := batch.schedule) is not None:
+        is_taking = (units_of(case, batch).storage_h > 0) & (schedule.more_kva.real > 0)
+        batch = batch._replace(schedule=schedule._replace(more_kva=schedule.more_kva * ~is_taking))
+    nominal = evaluate(case, batch, details=True, tight=True)
+    p_kw, q_kvar = (batch.lineup.sign * power[0, 0] + 0.0 for power in nominal.operation)
+    powers = zip(plan.devices, p_kw.clip(0).tolist(), q_kvar.tolist(), strict=True)
     return nominal.flows.snapshot(), tuple(dataclasses.replace(d, p_kw=p, q_kvar=q) for d, p, q in powers)
 
 

@@ -10,15 +10,20 @@ from gridsite.model.plan import Plan
 from gridsite.planning.core.case import NUMBERS_AT_ONCE, PlanningCase
 from gridsite.planning.core.evaluation import base_case, evaluate
 from gridsite.planning.design.batch import Batch, batch_of
+from gridsite.planning.design.schedule import Schedule
 
 
-def with_reasons(case: PlanningCase, plan: Plan) -> tuple[Change, ...]:
-    """A plan with a change that the case does not allow gets no reasons."""
+def with_reasons(case: PlanningCase, plan: Plan, schedule: Schedule | None) -> tuple[Change, ...]:
+    """The plan keeps its schedule. One with a change that the case does not allow gets no reasons."""
     changes, space = described(case.feeder, plan.changes), case.space.changes
     if not (changes and space) or (chosen := space.networks.chosen(plan.changes)) is None:
         return changes
     devices, steps = batch_of(plan.devices, case.feeder, case.space.kinds), space.steps_back(chosen)
-    length, reasons = max(NUMBERS_AT_ONCE // len(case.feeder.buses), 1), []
+    devices = devices._replace(schedule=schedule)
+    length, reasons = (
+        max(NUMBERS_AT_ONCE // max(len(case.feeder.buses), schedule.more_kva.size if schedule else 0), 1),
+        [],
+    )
     for start in range(0, len(steps), length):
         networks = space.with_each(chosen, steps[start : start + length])
         reasons += _breaches(

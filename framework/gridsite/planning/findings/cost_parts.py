@@ -9,7 +9,13 @@ from gridsite.model.changes import Alternative, steps_of
 from gridsite.model.device_kind import DeviceKind, payer_of
 from gridsite.planning.core.evaluation import Evaluation
 from gridsite.planning.core.ledger import ledger_of
-from gridsite.planning.findings.cost_items import by_payer, cost_items, device_investments
+from gridsite.planning.findings.cost_items import (
+    by_payer,
+    cost_items,
+    device_investments,
+    lost_energy_cost,
+    storage_bill,
+)
 
 Parts = dict[str, float]
 
@@ -61,7 +67,7 @@ def _parts(solved: Evaluation) -> tuple[Parts, Parts]:
     }
     money = {
         "total_per_year": solved.figure("cost_per_year")[0],
-        "capital_per_year": invested @ [tariff.annuity(each.life_years) for each in bought],
+        "capital_per_year": sum(item.capital_per_year for item in cost_items(solved) if item.counted),
         "upkeep_per_year": invested @ [each.upkeep_pct / 100 for each in bought],
         "bought_per_year": bought_mwh @ tariff.import_per_mwh,
         "sold_per_year": sold_mwh @ tariff.export_per_mwh,
@@ -78,6 +84,10 @@ def _parts(solved: Evaluation) -> tuple[Parts, Parts]:
         ]
         money |= {"bought_per_year": 0.0, "sold_per_year": 0.0, "co2_per_year": own_t * tariff.keys.co2_per_t}
         money["loss_per_year"] = loss_mwh @ tariff.import_per_mwh
+    if batch.schedule is not None:
+        money["lost_energy_per_year"] = lost_energy_cost(solved)
+        if not tariff.counts("customers"):
+            money["storage_energy_per_year"] = storage_bill(solved)
     if tariff.price_per_km:
         distance_km = solved.service.mean_distance_km[0]
         money["distance_per_year"] = tariff.price_per_km * distance_km if np.isfinite(distance_km) else 0.0

@@ -15,6 +15,7 @@ from gridsite.planning.core.limits import Limit
 from gridsite.planning.core.operation import solve
 from gridsite.planning.design.batch import batch_of
 from gridsite.planning.findings.tightest import network_limits, tightest
+from gridsite.planning.operation.dispatch import scheduled
 
 BY_STATE = ("loss_kw", "source_kw", "v_min_pu", "v_max_pu", "max_loading_pct")
 
@@ -90,8 +91,9 @@ def _critical(solved: Evaluation, limit: Limit, *, judged: bool = False) -> dict
 def _broken(case: PlanningCase, states: OperatingStates, plan: Devices, kinds: Any) -> list[dict[str, Any]]:
     broken = []
     for state, label in enumerate(states.labels):
+        there = case.within(states[[state]])
         solved = evaluate(
-            case.within(states[[state]]), batch_of(plan, case.feeder, kinds), details=True, tight=True
+            there, scheduled(there, batch_of(plan, case.feeder, kinds)), details=True, tight=True
         )
         if solved.flows.converged.all():
             broken += [

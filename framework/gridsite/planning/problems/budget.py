@@ -13,6 +13,7 @@ from gridsite.planning.problems.problem import PlanningProblem, Trials
 from gridsite.progress import Progress, no_progress
 
 CONFIRMED_POINTS = 20
+SCHEDULED_POINTS = 8  # a plan with a schedule takes long to solve again
 
 
 class BudgetSpent(Exception):
@@ -66,7 +67,12 @@ class BudgetedProblem(PlanningProblem):
         self.evaluations += len(points)
         if trials.evaluation.case is not self.case:
             self.case = trials.evaluation.case
-            self.improvements = rescored(self.improvements, self.case)
+            kept = (
+                _thinned(self.improvements, SCHEDULED_POINTS)
+                if self.case.has_schedules
+                else self.improvements
+            )
+            self.improvements = rescored(kept, self.case)
             if self.archive:
                 self.archive.rescore(self.case)
         if self.archive:
@@ -91,10 +97,18 @@ def confirmed(problem: BudgetedProblem) -> list[Improvement]:
     found = problem.improvements
     if problem.case.origin is None:
         return found
+    count = SCHEDULED_POINTS // 2 if problem.case.has_schedules else CONFIRMED_POINTS
+    return rescored(_thinned(found, count), problem.case.whole)
+
+
+def _thinned(found: list[Improvement], count: int) -> list[Improvement]:
+    """A spread over the evaluations, and the last few."""
+    if not found:
+        return found
     spent = [each.evaluations for each in found]
-    spread = np.searchsorted(spent, np.geomspace(spent[0], spent[-1], CONFIRMED_POINTS), side="right") - 1
-    last = len(found) - np.geomspace(1, len(found), CONFIRMED_POINTS // 2).round().astype(int)
-    return rescored([found[index] for index in np.union1d(spread.clip(0), last)], problem.case.whole)
+    spread = np.searchsorted(spent, np.geomspace(spent[0], spent[-1], count), side="right") - 1
+    last = len(found) - np.geomspace(1, len(found), count // 2).round().astype(int)
+    return [found[index] for index in np.union1d(spread.clip(0), last)]
 
 
 def _improves(trials: Trials, so_far: list[Improvement]) -> bool:

@@ -18,6 +18,7 @@ from gridsite.planning.core.evaluation import Evaluation, evaluate
 from gridsite.planning.core.figures import FIGURES, LOSS
 from gridsite.planning.core.scoring import score, scores
 from gridsite.planning.design.space import Design
+from gridsite.planning.operation.dispatch import scheduled
 
 LEAST_EXCESS = -1e300  # of a limit from which every place is exempt
 
@@ -125,7 +126,10 @@ class PlanningProblem(Problem):
         return trials.objectives, trials.constraints
 
     def _measure(self, points: Floats, details: bool) -> Trials:
-        return self._judged(evaluate(self.case, self.case.space.decode(points), details=details))
+        batch = self.case.space.decode(points)
+        if self.case.has_schedules:
+            batch = scheduled(self.case, batch)
+        return self._judged(evaluate(self.case, batch, details=details))
 
     def _judged(self, evaluation: Evaluation) -> Trials:
         case = evaluation.case

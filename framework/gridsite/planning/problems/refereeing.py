@@ -13,6 +13,7 @@ from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.evaluation import Evaluation, evaluate
 from gridsite.planning.core.limits import Limit, Limits, OwnBounds
 from gridsite.planning.core.verdict import verify
+from gridsite.planning.operation.dispatch import scheduled
 from gridsite.planning.problems.problem import PlanningProblem, Trials
 from gridsite.planning.problems.screening import screened
 
@@ -58,7 +59,8 @@ class RefereedProblem(PlanningProblem):
         whole, batch = self._whole, trials.evaluation.batch.of(slice(trials.best, trials.best + 1))
         verified, is_wider = verify(whole, self.whole_plan(point)), False
         for row in (state.row - 1 for state in verified.checked if not (state.agrees or state.fault)):
-            ours = evaluate(whole.within(whole.states[[row]]), batch, details=True)
+            there = whole.within(whole.states[[row]])
+            ours = evaluate(there, scheduled(there, batch), details=True)
             for limit in whole.limits.of_network:
                 needed = _shortfall(limit, verified.in_state(row), ours)
                 known = self._margins.get(limit.name, 0 * needed)

@@ -9,13 +9,22 @@ from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.evaluation import WORSE_WHEN_HIGHER, Evaluation, base_case, evaluate
 from gridsite.planning.core.figures import FIGURES
 from gridsite.planning.core.scoring import scores
+from gridsite.planning.core.units import lost_pct
+from gridsite.planning.core.unserved_limit import UnservedShare
+from gridsite.planning.design.batch import Batch
+from gridsite.planning.operation.dispatch import scheduled
 from gridsite.planning.problems.pareto import is_unbeaten
 from gridsite.planning.problems.problem import PlanningProblem, Trials
 from gridsite.planning.problems.reduction import critical_rows, searched_states, stretched_centres
+from gridsite.planning.problems.sampling import NO_SAMPLE, Sample, episode_around, has_memory, sample_for
 
 TIGHTEST_ROWS = 32  # for each limit, of the last plan that was solved in the whole table
 FULL_CHECKS_SHARE = 2.0  # they may take this many times the power flows of the search
 SAME_SCORE = 1e-9
+SAME_ENERGY, NO_ENERGY_PCT = 0.02, 1e-3  # a share of the energy that is lost, and of all that is asked for
+LEAST_SCHEDULED_WAIT = 300  # evaluations between full checks, as a year's schedule takes many flows
+SCHEDULES_DIFFER = 4.0  # two that fail alike may spread their violation over the rows in other ways
+CAUTION = 1.003  # a sample overstates the lost energy a little, so that its cap holds in the whole table
 
 
 def screened(problem: PlanningProblem) -> PlanningProblem:
@@ -29,6 +38,9 @@ class ScreenedProblem(PlanningProblem):
     A plan that would be the best so far, or join the front, is first solved in the table's outer rows, and
     now and then in all. If it does worse there, the worst rows are added and its batch is scored again. So
     an optimiser is never led by a plan that only seems best, and it need not know that the states change.
+
+    Where plans have schedules, the case also has a sample of rows for the energy that they lose. It is drawn
+    anew for a plan whose loss of energy it misjudges.
     """
 
     def __init__(self, whole: PlanningCase) -> None:
@@ -39,6 +51,7 @@ class ScreenedProblem(PlanningProblem):
         self._watch(self._outer)
         self._best: tuple[Floats, tuple[float, float]] | None = None
         self._measured = 0
+        self._sample, self._sampled_for = NO_SAMPLE, set[bytes]()
         self._next_full_check = [0, 0]  # for the rest of a front, and for the best plan
         self._front, self._checks_earned = np.empty((0, len(whole.objectives))), 0.0
         super().__init__(self._case_with_rows())
@@ -55,11 +68,10 @@ class ScreenedProblem(PlanningProblem):
         while len(points):
             is_best = self._best is None or trials.rank < self._best[1]
             news = [trials.best] * is_best + (self._new_on_the_front(trials) if self.n_obj > 1 else [])
-            if not (missing := next(filter(None, (self._missing_rows(trials, plan) for plan in news)), None)):
+            if not any(self._learns_from(trials, plan, points[plan]) for plan in news):
                 if is_best:
                     self._best = np.array(points[[trials.best]]), trials.rank
                 break
-            self.rows += missing
             self.case, self._front = self._case_with_rows(), self._front[:0]
             if self._best is not None:
                 self._best = self._best[0], super()._measure(self._best[0], False).rank
@@ -77,41 +89,83 @@ class ScreenedProblem(PlanningProblem):
         return new[np.arange(count) * len(new) // max(count, 1)].tolist()
 
     def _case_with_rows(self) -> PlanningCase:
-        return self._whole.within(self._centres + self._states[self.rows].weightless())
+        rows = np.array([*self.rows, *np.setdiff1d(self._sample.rows, self.rows)], dtype=np.int64)
+        states = self._centres + self._states[rows].weightless()
+        if self._whole.has_schedules:
+            hours = np.bincount(*self._sample, len(self._states))[rows]
+            states = dataclasses.replace(states, sampled_hours=np.append(0 * self._centres.hours, hours))
+        return self._whole.within(states)
 
     def _watch(self, rows: Ints) -> None:
         self._watched_rows, self._watched = rows, self._whole.within(self._states[rows])
 
-    def _missing_rows(self, trials: Trials, plan: int) -> list[int]:
+    def _learns_from(self, trials: Trials, plan: int, point: Floats) -> bool:
+        """Whether checking this plan in more rows has added any, or has changed the sample."""
         if trials.score[plan].real == np.inf:
-            return []
-        batch = trials.evaluation.batch.of(slice(plan, plan + 1))
-        missing = self._worse_rows(
-            trials.constraints[plan], evaluate(self._watched, batch), self._watched_rows
-        )
+            return False
+        batch, constraints = trials.evaluation.batch.of(slice(plan, plan + 1)), trials.constraints[plan]
+        missing = self._worse_rows(constraints, _operated(self._watched, batch), self._watched_rows)
         if missing or self._measured < self._next_full_check[plan == trials.best]:
-            return missing
-        checked = evaluate(self._whole, batch)
-        excesses = checked.excesses()[:, 0]
+            self.rows += missing
+            return bool(missing)
+        checked = _operated(self._whole, batch)
+        schedule = checked.batch.schedule
+        excesses = checked.excesses()[:, 0] if schedule is None else schedule.unmanaged_excess[0].T
         self._watch(np.union1d(self._outer, np.argsort(excesses, kind="stable")[:, -TIGHTEST_ROWS:]))
-        if not (missing := self._worse_rows(trials.constraints[plan], checked, np.arange(len(self._states)))):
-            affordable = len(self._states) / len(self.case.states) / FULL_CHECKS_SHARE
-            self._next_full_check[plan == trials.best] = self._measured + min(self._measured, int(affordable))
-        return missing
+        missing = self._worse_rows(constraints, checked, np.arange(len(self._states)))
+        self.rows += missing
+        if (schedule is not None and self._resamples(batch, checked, point)) or missing:
+            return True
+        affordable = len(self._states) / len(self.case.states) / FULL_CHECKS_SHARE
+        wait = max(min(self._measured, int(affordable)), LEAST_SCHEDULED_WAIT if schedule else 0)
+        self._next_full_check[plan == trials.best] = self._measured + wait
+        return False
+
+    def _resamples(self, searched: Batch, checked: Evaluation, point: Floats) -> bool:
+        """Once at most for each plan."""
+        true_pct = checked.outcome().unserved_pct
+        sampled_pct = {kind: lost_pct(self.case, searched, kind)[0] for kind in true_pct}
+        caps = {
+            each.kind.of_kind: each.bound
+            for each in self.case.limits.of_plan
+            if isinstance(each.kind, UnservedShare)
+        }
+        is_misjudged = not self._sampled_for or any(
+            abs(pct[0] - sampled_pct[kind]) > SAME_ENERGY * pct[0] + NO_ENERGY_PCT
+            or sampled_pct[kind] <= caps.get(kind, np.inf) < pct[0]
+            for kind, pct in true_pct.items()
+        )
+        if not is_misjudged or point.tobytes() in self._sampled_for:
+            return False
+        self._sampled_for.add(point.tobytes())
+        self._sample = sample_for(checked)
+        resampled_pct = (
+            _operated(self._case_with_rows(), searched._replace(schedule=None)).outcome().unserved_pct
+        )
+        ratios = [true_pct[kind][0] / pct[0] for kind, pct in resampled_pct.items() if pct[0] > 0]
+        self._sample = Sample(self._sample.rows, self._sample.yearly_hours * CAUTION * max(ratios, default=1))
+        return True
 
     def _worse_rows(self, constraints: Floats, checked: Evaluation, rows: Ints) -> list[int]:
         """Of the `rows` in which a plan was `checked`, those that change its violation or score."""
         worse, excesses = [], checked.excesses()[:, 0]
+        leeway = SCHEDULES_DIFFER if self.case.has_schedules else 1
         for index, limit in enumerate(self.case.limits.of_network):
             excess = excesses[index] + limit.margin
-            if not excess.max() <= max(constraints[index], 0):
+            if not excess.max() <= leeway * max(constraints[index], 0):
                 worse.append(int(excess.argmax()))
-        if not (worse or self.case.minimises_loss):
+        if worse and checked.case is self._whole and checked.batch.schedule and has_memory(checked):
+            worse += episode_around(checked, worse[0], self.case.states.rows).tolist()
+        if not (worse or self.case.minimises_loss or self.case.has_schedules):
             own = evaluate(self.case, checked.batch)
             worse = [
                 checked.worst_state(name) for name in WORSE_WHEN_HIGHER if _changes_score(own, checked, name)
             ]
         return sorted({*rows[worse].tolist()} - {*self.rows})
+
+
+def _operated(case: PlanningCase, batch: Batch) -> Evaluation:
+    return evaluate(case, scheduled(case, batch))
 
 
 def _changes_score(own: Evaluation, checked: Evaluation, name: str) -> bool:

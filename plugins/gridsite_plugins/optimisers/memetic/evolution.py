@@ -26,7 +26,7 @@ SAMPLES_PER_MEMBER = 4
 EVALUATIONS_PER_MEMBER = 600  # a smaller budget gets a smaller population
 TEAMS_IN_POPULATION = 200  # and so does a plan of many teams, which is slow to size
 GENERATIONS = 26  # a budget is spread over about this many, until each member has the most moves
-LEAST_MOVES, MOST_MOVES = 4, 80
+LEAST_MOVES, MOST_MOVES, SCHEDULED_MOVES = 4, 80, 60
 SIZINGS_PER_MEMBER = 10  # about how many evaluations of a generation are not moves
 SIZING_STEPS = 4
 PROGRESS = 20  # notable gains in a generation; a member that makes less is idle
@@ -48,6 +48,8 @@ class Evolution:
         )
         moves_each = measurer.budget // (GENERATIONS * count) - SIZINGS_PER_MEMBER
         self.moves_each = min(max(moves_each, LEAST_MOVES), max(MOST_MOVES, 2 * teams))
+        if measurer.problem.case.has_schedules:  # a small batch then takes nearly as long as a large one
+            self.moves_each = max(self.moves_each, min(SCHEDULED_MOVES, measurer.budget // 4))
         self.cost = count * (self.moves_each + SIZINGS_PER_MEMBER)
         self._rewiring = Rewiring(self.genome) if self.genome.can_switch else None
         if self._rewiring:

@@ -253,7 +253,7 @@ class Model:
         slopes[:, LOSS] = self.derivatives.loss_kw
         slopes[:, STATION_KW] = demand_kw * (roles == STATION)
         slopes[:, DRAWN_KW] = demand_kw * (roles < GENERATOR)
-        slopes[:, DG_KW] = slopes[:, DRAWN_KW] - demand_kw
+        slopes[:, DG_KW] = -demand_kw * (roles == GENERATOR)
         slopes[:, DG_KVA, : genome.slot_count] = genome.unit_kva * (roles[: genome.slot_count] == GENERATOR)
         if self.accounts:
             slopes[:, OF_ACCOUNTS] = self.accounts.slopes

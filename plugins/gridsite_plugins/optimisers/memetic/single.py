@@ -22,10 +22,15 @@ class SingleSearch:
         """Run a generation, the polish or a shake. Raises BudgetSpent when no evaluations are left."""
         measurer = self.measurer
         reserve = min(POLISH_SHARE * measurer.budget, MOST_POLISH_EVALUATIONS)
+        has_schedules = (
+            measurer.problem.case.has_schedules
+        )  # then programmes give the sizes their last digits
         if self.evolution is None:
             self.evolution = Evolution(measurer, self._population, self._starts)
         elif not self.is_polished and measurer.left - self.evolution.cost / 2 > reserve:
             self.evolution.advance(int(measurer.left - reserve))
+        elif has_schedules:
+            self.is_polished = True
         elif not self.evolution.refresh() and self.is_polished:
             shake(measurer)
         else:
@@ -36,9 +41,9 @@ class SingleSearch:
 def single_search(
     measurer: Measurer, population: int, starts: Plans | None = None
 ) -> SingleSearch | NetworkSearch | ReinforcingSearch:
-    """The method depends on what there is to choose: equipment, devices, or switch positions alone."""
+    """The method depends on what there is to choose: equipment or schedules, devices, or switches alone."""
     changes = measurer.genome.space.changes
-    if changes and changes.can_equip:
+    if (changes and changes.can_equip) or measurer.problem.case.has_schedules:
         return ReinforcingSearch(measurer, lambda own, plans: SingleSearch(own, population, plans), starts)
     if measurer.genome.slot_count:
         return SingleSearch(measurer, population, starts)

@@ -14,7 +14,7 @@ from gridsite_plugins.optimisers.memetic.reinforcement.versions import Versions
 
 NUMBERS_AT_ONCE = 400_000  # plans times changeable branches
 NUMBERS_IN_ALL = 2_000_000  # the same, for the moves of one step
-MOST_FLOWS, LEAST_MOVES = 4000, 200  # of one step
+MOST_FLOWS, LEAST_MOVES, LEAST_SCHEDULED_MOVES = 4000, 200, 50  # of one step
 MOST_OF_EACH = 400  # savings and remedies, from which pairs are drawn
 
 
@@ -44,7 +44,8 @@ def _moves(measurer: Measurer, versions: Versions, chosen: Ints) -> Ints:
     """[move, three versions]. A move of fewer branches repeats one."""
     networks, rng, problem = versions.networks, measurer.genome.rng, measurer.problem
     affordable = min(NUMBERS_IN_ALL // len(chosen), MOST_FLOWS // len(problem.case.states))
-    count = min(max(affordable, LEAST_MOVES), measurer.left // 4 + 1)
+    least = LEAST_SCHEDULED_MOVES if problem.case.has_schedules else LEAST_MOVES
+    count = min(max(affordable, least), measurer.left // 4 + 1)
     others = np.setdiff1d(versions.changes.closed_versions, chosen)
     present = networks.by_id(chosen)[versions.branch[others]]
     others, present = others[networks.is_closed[present]], present[networks.is_closed[present]]

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridsite.model.device_kind import angle_ranges_rad
 from gridsite.planning.core.figures import DG_KVA, DG_KW, DRAWN_KW, LOSS, STATION_KW
-from gridsite.planning.core.operation import output_shares
+from gridsite.planning.core.operation import curve_of, output_shares
 from gridsite.planning.design.batch import GENERATOR, STATION
 from gridsite.planning.milp import Milp
 from gridsite_plugins.arrays import Bools, Complexes, Floats
@@ -19,6 +19,7 @@ from gridsite_plugins.optimisers.memetic.genome import ANGLE, SIZE, Genome, Plan
 from gridsite_plugins.optimisers.memetic.reinforcement.linear import Linear, Sources
 
 OTHER_BUSES = 48  # in all pools together, but at least a few in each
+OTHER_SCHEDULED_BUSES = 18  # the same, where each has variables for every state
 CLEARANCE = 1e-6  # of a limit on a total
 
 
@@ -29,6 +30,7 @@ class DeviceOptions:
         self._milp, self._genome, self._plan, self._linear = milp, genome, plan, linear
         space, places, (size, angle) = genome.space, plan["places"][0], plan["sizes"][0]
         options = [(slot, place) for slot, place in enumerate(places.tolist())]
+        self._others = OTHER_SCHEDULED_BUSES if linear.measured.case.has_schedules else OTHER_BUSES
         self._serves = (space.lineup.roles == STATION) & (space.demand is not None)
         self._places_of = self._catchments()
         if may_move:
@@ -42,6 +44,7 @@ class DeviceOptions:
         ]
         self._option = np.array([option for option, _ in columns])
         self._angle, self.slot = np.array([each for _, each in columns]), self._slot[self._option]
+        self.bus_of_size = self.buses[self._option]
         is_present = (self._option < len(places)) & (self._angle == angle[self.slot])
         self.present = size[self.slot] * is_present
         least, most = genome.size_range(self._place, self._slot)
@@ -61,10 +64,13 @@ class DeviceOptions:
         self._keep_the_totals()
 
     def sources(self, sizes: Floats | float = 1.0) -> Sources:
-        shares = output_shares(self._linear.measured.case, self._genome.space.lineup)
-        return self._linear.of_devices(
-            self.buses[self._option], shares[:, self.slot] * self.rated_kva * sizes
-        )
+        lineup = self._genome.space.lineup
+        demand_kva = output_shares(self._linear.measured.case, lineup)[:, self.slot] * self.rated_kva
+        for size in np.flatnonzero(np.isin(self.slot, lineup.with_volt_var)):
+            v_pu = self._linear.v_pu[:, self.bus_of_size[size]]
+            injected = np.interp(v_pu, *curve_of(lineup.kinds[self.slot[size]]))
+            demand_kva.imag[:, size] = -injected * self._genome.unit_kva
+        return self._linear.of_devices(self.bus_of_size, demand_kva * sizes)
 
     def totals(self) -> dict[int, Floats]:
         """By figure: what a unit of each size adds to it."""
@@ -72,7 +78,7 @@ class DeviceOptions:
         return {
             STATION_KW: p_kw * (roles == STATION),
             DRAWN_KW: p_kw * (roles < GENERATOR),
-            DG_KW: -p_kw * (roles >= GENERATOR),
+            DG_KW: -p_kw * (roles == GENERATOR),
             DG_KVA: self._genome.unit_kva * (roles == GENERATOR),
         }
 
@@ -103,7 +109,7 @@ class DeviceOptions:
         for index, pool in enumerate(space.pools):
             slots = np.flatnonzero(space.pool_of == index)
             if pool.weakest is None and not self._serves[slots[0]]:
-                count = max(OTHER_BUSES * pool.count // len(space), 4)
+                count = max(self._others * pool.count // len(space), 4)
                 free = np.setdiff1d(np.arange(len(pool.candidates)), places[slots])
                 strongest = free[self._linear.tree.distance_pu[pool.candidates[free]].argsort(kind="stable")]
                 others = self._genome.rng.permutation(strongest[count // 3 :])[: count - count // 3]
@@ -123,7 +129,7 @@ class DeviceOptions:
         """For each station: free buses that have room for it and keep its places within reach."""
         genome, space, options = self._genome, self._genome.space, list[tuple[int, int]]()
         places, size = self._plan["places"][0], self._plan["sizes"][0, SIZE]
-        reach, count = self._linear.measured.case.limits.get("reach"), max(OTHER_BUSES // len(space), 4)
+        reach, count = self._linear.measured.case.limits.get("reach"), max(self._others // len(space), 4)
         used = space.buses(places)[self._serves].tolist()
         for slot in (
             genome.rng.permutation(np.flatnonzero(self._serves & (size > 0))).tolist() if space.demand else ()

@@ -46,8 +46,10 @@ class Linear:
     """Around the first plan of an evaluation with details. Arrays are [state, bus] or [state, branch]."""
 
     def __init__(self, versions: Versions, measured: Evaluation) -> None:
-        assert measured.batch.chosen is not None
-        self.versions, self.measured, self.chosen = versions, measured, measured.batch.chosen[0]
+        self.versions, self.measured = versions, measured
+        self.chosen = (
+            versions.networks.as_given if measured.batch.chosen is None else measured.batch.chosen[0]
+        )
         networks, service = versions.networks, measured.case.solver.sensitivities
         self.present = networks.by_id(self.chosen)  # each branch's version
         self.is_closed = networks.is_closed[self.present]

@@ -55,6 +55,8 @@ class Loadings:
         is_row = np.zeros(self._counts.shape, dtype=bool)
         is_row[self._watched.states, self._watched.places] = True
         is_row[self._needed_pu.argmax(axis=0), np.arange(len(weakest_pu))] = np.isfinite(weakest_pu)
+        if linear.measured.batch.schedule:
+            is_row |= self._needed_pu > (1 - NEAR_RATING) * weakest_pu
         states, branches = np.nonzero(is_row & is_doubtful & self._counts)
         rows = [(states, branches, np.exp(1j * np.angle(linear.current_pu[states, branches])))]
         if devices:

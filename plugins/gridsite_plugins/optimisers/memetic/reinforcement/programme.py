@@ -21,9 +21,10 @@ from gridsite_plugins.optimisers.memetic.reinforcement.costs import (
 from gridsite_plugins.optimisers.memetic.reinforcement.device_options import DeviceOptions
 from gridsite_plugins.optimisers.memetic.reinforcement.linear import ROWS_PER_PU, Linear
 from gridsite_plugins.optimisers.memetic.reinforcement.loadings import NEAR_RATING, CurrentRows, Loadings
+from gridsite_plugins.optimisers.memetic.reinforcement.schedules import Schedules
 from gridsite_plugins.optimisers.memetic.reinforcement.watch import Rows, Watch, lowest_phases, on_each_phase
 
-LOW, HIGH, LOADED = range(3)  # the limits, as a watch orders them
+LOW, HIGH, LOADED, UNSERVED = range(4)  # the limits; the first three as a watch orders them
 NEGLIGIBLE_PU, NEGLIGIBLE_PCT = 3e-6, 0.01  # smaller effects are left out, which keeps the matrix sparse
 # As a weak phase falls, its loads draw more and its capacitors give less. So what lowers it counts for more.
 CAUTION = 1.6
@@ -51,6 +52,7 @@ class Programme:
             self._devices = devices = DeviceOptions(
                 milp, genome, plan, linear, may_move=freedom.devices == "buses"
             )
+        self._schedules = Schedules(milp, linear, devices) if linear.measured.batch.schedule else None
         sites = freedom.regulator_sites
         ends = np.concatenate(
             [linear.from_bus[sites], linear.to_bus[sites], devices.buses if devices else NOTHING]
@@ -58,7 +60,7 @@ class Programme:
         low, high, loaded = watch.rows(linear, ends)
         loadings, buses = Loadings(linear, loaded), np.append(low.places, high.places)
         versions = candidate_versions(
-            linear, buses, loaded.places, sites, None if devices else loadings.needed_pu
+            linear, buses, loaded.places, sites, None if devices or self._schedules else loadings.needed_pu
         )
         self._add_versions(versions, freedom)
 
@@ -74,7 +76,7 @@ class Programme:
             )
 
         self._boosts = Boosts(milp, linear, self._versions, self._taken)
-        self._slacks = milp.variables(0, np.zeros(3))
+        self._slacks = milp.variables(0, np.zeros(4 if self._schedules else 3))
         self._keep_voltages(low, LOW)
         self._keep_voltages(high, HIGH)
         self._keep_currents(loadings.rows(self._versions, devices.sources(devices.most) if devices else None))
@@ -133,6 +135,9 @@ class Programme:
         rises[np.abs(rises) < NEGLIGIBLE_PU] = 0
         self._milp.add(rows[:, None], self._variables, factors[:, None] * rises)
         self._milp.shift(rows, factors * (rises @ self._now))
+        if self._schedules:
+            slopes = self._linear.rises(buses, states, self._schedules.sources).real
+            self._schedules.add(rows, states, factors[:, None] * slopes)
         self._boosts.add(rows, buses, states, phases, side, factors)
 
     def _keep_voltages(self, watched: Rows, side: int) -> None:
@@ -168,6 +173,11 @@ class Programme:
         rises[:, : len(self._versions)] -= is_own * (room_pu - room_now_pu[:, None])
         milp.add(rows[:, None], self._variables, rises * pct_per_pu[:, None])
         milp.add(rows, self._slacks[LOADED], -100.0)
+        if self._schedules:
+            slopes = (
+                linear.current_rises(branches, states, self._schedules.sources) * directions.conj()[:, None]
+            )
+            self._schedules.add(rows, states, slopes.real * pct_per_pu[:, None])
 
         # Loads draw less current at a higher voltage. That counts only where it could tip the balance.
         least_room_pu = np.where(is_own, np.abs(room_pu), np.inf).min(axis=1, initial=np.inf)
@@ -182,6 +192,12 @@ class Programme:
         if devices := self._devices:
             variables, now = np.append(variables, devices.taken), np.append(now, devices.was_taken)
         effects = effects_on_figures(linear, self._versions, self._sources, devices)
+        if self._schedules:
+            lost, lost_now, of_lost = self._schedules.lost_energy(self._slacks[UNSERVED])
+            variables, now = np.append(variables, lost), np.append(now, lost_now)
+            effects = {
+                figure: np.append(each, of_lost.get(figure, 0.0 * lost)) for figure, each in effects.items()
+            }
         most_gain = add_objective(self._milp, linear.measured, variables, now, effects)
         if devices and self._genome.space.demand:
             most_gain += add_distance(self._milp, linear.measured, devices)

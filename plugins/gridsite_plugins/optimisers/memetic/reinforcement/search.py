@@ -1,4 +1,4 @@
-"""The search where a plan may buy equipment or move taps.
+"""The search where a plan may buy equipment, move taps, or run its devices by a schedule.
 
 Programmes choose the branches. Devices and switches have searches of their own, on a network whose equipment
 is held. The two take turns, and a programme may also resize and move devices, so that it can weigh a cable
@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from gridsite.planning.design.change_space import ChangeSpace
 from gridsite.planning.problems.budget import BudgetSpent
 from gridsite_plugins.optimisers.memetic.genome import Plans
 from gridsite_plugins.optimisers.memetic.measurer import Measurer
@@ -23,6 +24,7 @@ from gridsite_plugins.optimisers.memetic.reinforcement.topologies import Topolog
 from gridsite_plugins.optimisers.memetic.reinforcement.versions import Versions
 
 FIRST_SHARE, LATER_SHARE = 0.3, 0.15  # of the budget, for one search of devices
+SCHEDULED_EVALUATIONS = 6  # a plan with a schedule takes so long that it counts as this many in the shares
 LEAST_EVALUATIONS = 60  # of such a search
 EVALUATIONS_PER_PROGRAMME = 75  # the budget also bounds the programmes
 ELITE_STARTS, NETWORKS_AT_ONCE, PATIENCE = 2, 3, 3
@@ -33,19 +35,21 @@ DeviceSearch = Callable[[Measurer, Plans | None], Any]
 
 
 class ReinforcingSearch:
-    """Without devices to place, it ends when it finds nothing more to try."""
+    """With schedules, or without devices to place, it ends when it finds nothing more to try."""
 
     evolution = None  # what a search of devices alone has
 
     def __init__(self, measurer: Measurer, device_search: DeviceSearch, starts: Plans | None = None) -> None:
         genome = self._genome = measurer.genome
-        assert genome.space.changes is not None
+        case = measurer.problem.case
+        changes = genome.space.changes or ChangeSpace(case.solver.networks)
+        self._dearness = SCHEDULED_EVALUATIONS if case.has_schedules else 1
         self.measurer, self._device_search, self._starts = measurer, device_search, starts
-        self._versions = Versions(genome.space.changes)
+        self._versions = Versions(changes)
         self._settler = Settler(measurer, self._versions)
         self._topologies = Topologies(measurer, self._versions) if genome.can_switch else None
         self._tried_sites: set[int] = set()  # for line regulators
-        self._breadth = min(SMALL_NETWORK // len(genome.space.changes.table), MOST_BREADTH)
+        self._breadth = min(SMALL_NETWORK // max(len(changes.table), 1), MOST_BREADTH)
         self._steps, self.is_polished, self.is_done = self._all_steps(), False, False
 
     def step(self) -> None:
@@ -78,10 +82,13 @@ class ReinforcingSearch:
             return
         yield from self._place_devices(FIRST_SHARE, starts)
         while self.measurer.left:
+            rank = self._rank
             yield from self._while_it_gains(self._move_devices, PATIENCE + 1)
             yield from self._improve_network()
             genome.equipment = self._best["chosen"][0]
             yield from self._place_devices(LATER_SHARE, self._best)
+            if self._dearness > 1 and not is_notably_better(self._rank, rank):
+                return
 
     def _while_it_gains(
         self, attempt: Callable[[int], Iterator[None]], patience: int = PATIENCE
@@ -95,14 +102,15 @@ class ReinforcingSearch:
 
     def _place_devices(self, share: float, starts: Plans | None) -> Iterator[None]:
         """Then the best few placements are each given the network that they need."""
-        evaluations = max(round(share * self.measurer.budget), LEAST_EVALUATIONS)
+        evaluations = max(round(share * self.measurer.budget / self._dearness), LEAST_EVALUATIONS)
         if self.measurer.left < 1.5 * evaluations and self.measurer.problem.improvements:
             evaluations = self.measurer.left
         if not (evaluations := min(evaluations, self.measurer.left)):
             return
         own = Measurer(self.measurer.problem, self._genome, evaluations)
         search = self._device_search(own, starts)
-        while own.left and not (search.is_polished and own.left < self.measurer.left):
+        is_last = own.left == self.measurer.left and self._dearness == 1
+        while own.left and (is_last or not search.is_polished):
             with suppress(BudgetSpent):
                 search.step()
             yield
@@ -122,6 +130,8 @@ class ReinforcingSearch:
 
     def _improve_network(self) -> Iterator[None]:
         """Each kind of attempt can open the way for another, so they are repeated while the plan gains."""
+        if not self._genome.space.changes:
+            return
         yield from descend(self.measurer, self._versions)
         for _ in range(MOST_ROUNDS):
             start = self._rank

@@ -47,6 +47,7 @@ class Settler:
                 continue
             if linear.measured.case is not case:  # it has gained states, in which the best may fail
                 case, best = linear.measured.case, (np.inf, np.inf)
+                watch = Watch() if case.has_schedules else watch  # a new sample has other states
             idle, best = 0 if is_notably_better(rank, best) else idle + 1, min(rank, best)
             if idle >= (2 * PATIENCE if best[0] else PATIENCE):
                 return

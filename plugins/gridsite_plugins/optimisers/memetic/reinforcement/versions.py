@@ -47,7 +47,7 @@ class Versions:
         """[changeable branch, closed version], padded by repeating the dearest."""
         first, count = self.changes.table[:, FIRST_CLOSED], self.changes.table[:, CLOSED_COUNT]
         return self.changes.closed_versions[
-            first[:, None] + np.minimum(np.arange(count.max()), count[:, None] - 1)
+            first[:, None] + np.minimum(np.arange(count.max(initial=1)), count[:, None] - 1)
         ]
 
     def with_nothing_bought(self, chosen: Ints) -> Ints:

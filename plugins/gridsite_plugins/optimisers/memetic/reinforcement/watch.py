@@ -9,7 +9,9 @@ from gridsite_plugins.arrays import Bools, Floats, Ints
 from gridsite_plugins.optimisers.memetic.reinforcement.linear import Linear
 
 NEAR_PU, NEAR_SHARE = 0.004, 0.08  # of a voltage limit, and of a rating
+IN_REACH_PU, IN_REACH_SHARE = 0.025, 0.35  # the same, for the states in which a schedule may have to act
 LEAST_MARGIN = 2e-6
+SCHEDULED_MARGIN = 2e-5  # a schedule keeps a little inside the limits itself, and needs room for that
 
 
 class Rows(NamedTuple):
@@ -50,9 +52,17 @@ class Watch:
             else:
                 is_tight = linear.is_closed & (worst > -NEAR_SHARE)
             for pair in zip(states[is_tight].tolist(), np.flatnonzero(is_tight).tolist(), strict=True):
-                margins.setdefault(pair, 0.0)
+                margins.setdefault(pair, SCHEDULED_MARGIN if linear.measured.batch.schedule else 0.0)
             passing = also_buses.tolist() if limit.per == "bus" else []
             pairs = sorted({*margins, *((int(states[bus]), bus) for bus in passing)})
+            if linear.measured.batch.schedule:  # each state has its own, so the worst does not speak for all
+                is_in_reach = excess > -(IN_REACH_PU if limit.per == "bus" else IN_REACH_SHARE)
+                is_in_reach &= np.isin(np.arange(len(worst)), [place for _, place in pairs])
+                pairs = sorted(
+                    {*pairs, *((state, place) for state, place in np.argwhere(is_in_reach).tolist())}
+                )
+                for pair in (pair for pair in pairs if excess[pair] > -NEAR_PU):
+                    margins.setdefault(pair, SCHEDULED_MARGIN)
             states, places = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
             own = excess[states, places]
             # A place that holds may stay as it is, whatever its margin.
