@@ -91,8 +91,9 @@ class Batch(NamedTuple):
         kinds = {**dict(zip(own.names.tolist(), own.kinds, strict=True)), name: kind}
         lineup = Lineup([*own.names, name], kinds, own.wirings.tolist(), [*own.outputs, kind.output])
         copies = self.of(np.zeros(len(bus), dtype=np.int64))
-        added: tuple[Any, ...] = (bus, np.abs(demand_kva), demand_kva.real, demand_kva.imag)
-        buses, size_kva, p_kw, q_kvar = map(np.column_stack, zip(copies[1:5], added, strict=True))
+        added = (bus, np.abs(demand_kva), demand_kva.real, demand_kva.imag)
+        columns: list[Any] = [np.column_stack(pair) for pair in zip(copies[1:5], added, strict=True)]
+        buses, size_kva, p_kw, q_kvar = columns
         is_scheduled = len(lineup.scheduled) > len(own.scheduled)
         return copies._replace(
             lineup=lineup,
