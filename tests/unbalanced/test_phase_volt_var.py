@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import gridsite
 from gridsite.flow.phases.solver import Answer, UnbalancedSolver
 from gridsite.opendss.reader import read_opendss
 from support.dss_models import EXAMPLE, STYLES, TINY, Plain, our_volts, random_model, saved
@@ -173,3 +174,14 @@ def test_the_engines_answer_is_found_by_the_settled_power():
     theirs = deferring.solve(sites, p_kw, p_kw / 4, volt_var=volt_var, details=True, tight=True)
     assert (theirs.node_v[0, 0] == feeder.circuit.engine_v).all()
     assert theirs.control_kvar == ours.control_kvar != 0
+
+
+@pytest.mark.parametrize("p_kw", [1500, 2500, 4000])
+def test_the_engine_checks_a_plan_with_its_taps_where_the_inverters_left_them(tmp_path, p_kw):
+    master = saved(tmp_path, random_model(0, "earthed"))
+    wind = {"count": 1, "control": "volt_var", "volt_var_curve": [[0.98, 0], [1.08, -0.44]]}
+    result = gridsite.evaluate([gridsite.Device("wind", "b8", p_kw)], network=master, add={"wind": wind})
+    (checked,), flows = result.to_dict()["opendss"]["checked_states"], result.assessment.verified.flows
+    assert flows.control_kvar[0, 0, 0] < -50
+    assert checked["agrees"]
+    assert checked["controls"] == result.study.case.feeder.circuit.steps(flows.positions[0, 0])

@@ -12,7 +12,7 @@ from gridsite.opendss.process import ask
 from gridsite.opendss.reinforcement import network_commands
 from gridsite.opendss.solved import EngineSolution
 from gridsite.planning.core.evaluation import Evaluation, evaluate
-from gridsite.planning.core.operation import sites_of
+from gridsite.planning.core.operation import commanded, sites_of, volt_var_of
 from gridsite.planning.keys import EXISTING
 
 MOST_STATES = 24
@@ -72,15 +72,20 @@ def _check(
         *device_commands(circuit, kinds, *devices, draws),
     ]
     name, when, key = case.feeder.name, str(case.states.labels[row]), solver.key(*devices, scales, values)
+    volt_var = volt_var_of(case, batch)
     ours = solver.solve(
         devices[0][None],
         devices[1][None, None],
-        devices[2][None, None],
+        commanded(case, batch).q_kvar[:1, [row]] if volt_var else devices[2][None, None],
         scales[None],
         profiles=profiles,
+        volt_var=volt_var,
         details=True,
         tight=True,
     )
+    if volt_var and ours.converged.all():
+        # The engine has the settled Q as a fixed power, which would lead its taps to another resting place.
+        commands += control_commands(circuit, ours.positions[0, 0])
 
     elements = [*circuit.elements, *(circuit.name_of(unit) for unit in circuit.units if unit.is_added)]
 

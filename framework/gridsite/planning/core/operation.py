@@ -74,7 +74,7 @@ def commanded(case: PlanningCase, batch: Batch) -> Operation:
 def operate(case: PlanningCase, batch: Batch, *, tight: bool = False) -> Operation:
     """At each of `sites_of`. With volt-var control it takes a power flow."""
     operation = commanded(case, batch)
-    if (volt_var := _volt_var(case, batch)) is not None:
+    if (volt_var := volt_var_of(case, batch)) is not None:
         for rows, part in case.parts() if case.is_long else [(np.arange(len(case.states)), case)]:
             injected_kvar = solve(part, batch, details=True, tight=tight).control_kvar
             operation.q_kvar[:, rows[:, None], volt_var.devices] -= np.nan_to_num(injected_kvar)
@@ -103,7 +103,7 @@ def solve(case: PlanningCase, batch: Batch, *, details: bool = False, tight: boo
         chosen=batch.chosen,
         details=details,
         tight=tight,
-        volt_var=_volt_var(case, batch),
+        volt_var=volt_var_of(case, batch),
     )
 
 
@@ -127,7 +127,7 @@ def curve_of(keys: Controls) -> Floats:
     return np.transpose(keys.volt_var_curve or IEEE_1547_CURVE)
 
 
-def _volt_var(case: PlanningCase, batch: Batch) -> VoltVar | None:
+def volt_var_of(case: PlanningCase, batch: Batch) -> VoltVar | None:
     batch = case.space.completed(batch)
     devices, has_existing = batch.lineup.with_volt_var, case.generators.has_volt_var and not batch.is_base
     if not (len(devices) or has_existing):
