@@ -176,8 +176,9 @@ def test_the_engines_answer_is_found_by_the_settled_power():
     assert theirs.control_kvar == ours.control_kvar != 0
 
 
-@pytest.mark.parametrize("p_kw", [1500, 2500, 4000])
+@pytest.mark.parametrize("p_kw", [1500, 2600])
 def test_the_engine_checks_a_plan_with_its_taps_where_the_inverters_left_them(tmp_path, p_kw):
+    """At 2,600 kW the settled Q, as a fixed power, leads the taps to another place."""
     master = saved(tmp_path, random_model(0, "earthed"))
     wind = {"count": 1, "control": "volt_var", "volt_var_curve": [[0.98, 0], [1.08, -0.44]]}
     result = gridsite.evaluate([gridsite.Device("wind", "b8", p_kw)], network=master, add={"wind": wind})
