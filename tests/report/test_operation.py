@@ -1,4 +1,4 @@
-"""Flexibility and storage in the report, on run folders whose schedule is made up here."""
+"""Flexibility and storage in the report, on made-up schedules and on a real one."""
 
 import json
 import re
@@ -112,7 +112,10 @@ def test_the_answer_names_what_the_plan_relies_on_and_the_page_shows_it(schedule
     write_report(folder)
     for text in (opening(folder), " ".join(printed(folder).split())):
         assert "1 charging station (500 kW) and 2 batteries (400 kW)" in text
-        assert "146 hours a year, with 21.9 MWh (0.50 %) not served" in text and "4,380 EUR a year" in text
+        assert (
+            "250 kW firm. It is limited for 146 hours a year, and 21.9 MWh (0.50 %) is not served" in text
+            and "4,380 EUR a year" in text
+        )
         assert "400 kW and 1,600 kWh" in text and "The schedule knows the year in advance." in text
     for text in (words(folder), " ".join(printed(folder).split())):
         assert "Charging station at bus 2 500.0 250.0 146 21.9 0.50" in text
@@ -164,6 +167,34 @@ def test_a_batterys_days_are_those_on_which_it_gives_most(scheduled):
     assert "04 Jan 2030 and 02 Jan 2030." in charts["battery_power_1"].caption
     assert [dict(power[0].get_xydata())[hour] for hour in (3, 4, 18)] == [-200, 0, 200]
     assert [dict(energy[0].get_xydata())[hour] for hour in (0, 3, 4, 18, 19)] == [50, 50, 250, 250, 50]
+
+
+def test_the_day_of_its_highest_power_is_among_them(scheduled):
+    store = battery(30, ROWS)
+    store[1][:] = [*np.repeat([50, 40, 30, 0, 0], 24), 0, 0]
+    store[1][-5] = 190
+    caption = charts_of(scheduled([store]))["battery_power_1"].caption
+    assert "01 Jan 2030, 05 Jan 2030 and 02 Jan 2030." in caption
+
+
+@pytest.mark.slow
+def test_a_real_schedule_is_drawn_in_the_hours_of_high_load(tmp_path):
+    high = {(1, 18), (3, 7), (3, 8)}
+    load = [1.0 if divmod(row, 24) in high else 0.3 for row in range(len(HOURS))]
+    table = {"name": HOURS, "hours": [1] * len(HOURS), "load": load, "station": [1] * len(HOURS)}
+    write_csv(tmp_path / "states.csv", table)
+    result = gridsite.evaluate(
+        [Device("station", 18, 400.0, 0.0), Device("battery", 18, 100.0, 0.0)],
+        states={"name": "file", "path": tmp_path / "states.csv"},
+        limits={"v_min_pu": 0.9},
+        station={"flexible": True},
+        add={"battery": {"count": 1}},
+    )
+    charts = charts_of(folder := result.save(tmp_path / "run"))
+    assert {*marked_cells(charts["turned_down_1"])} == high
+    assert "04 Jan 2030 and 02 Jan 2030." in charts["battery_power_1"].caption
+    assert "It is limited for 219 hours a year" in opening(folder)  # 3 of 120 hours
+    assert "Firm (kW)" in result._repr_html_()
 
 
 def test_without_hours_no_yearly_figure_is_given(scheduled):

@@ -64,7 +64,7 @@ RUN_FILES = (
     "front.csv",
     "front_history.csv",
     "hosting.csv",
-    "schedule.csv",
+    SCHEDULE_FILE,
     "day_series.csv",
     "day_draws.csv",
     "day_classes.csv",

@@ -15,7 +15,7 @@ from gridsite.model.device_kind import DRAWING
 from gridsite.report.canvas import BLUE, FAINT, GREEN, HALF_PT, INK, LIMIT_LINE, VERMILION, Chart, short
 from gridsite.report.document import Block, Heading
 from gridsite.report.operation_words import EXISTING, controlled_devices, device_name, kinds_in_words
-from gridsite.report.plot import Plot, padded_range, round_ticks
+from gridsite.report.plot import Plot, padded_range
 from gridsite.report.saved_run import Columns, Document, SavedRun
 from gridsite.report.schedule import Schedule, read_schedule
 from gridsite.report.timeline import HOUR_TICKS, Timeline, counted_timeline, dated_timeline
@@ -87,9 +87,8 @@ def _groups(devices: Sequence[Document], cut_kw: Floats, hours: Floats) -> list[
 def _calendar(name: str, caption: str, cut_kw: Floats, timeline: Timeline) -> Chart:
     grid = timeline.by_hour_and_day(cut_kw[timeline.rows], np.fmax)
     most_kw = float(np.nanmax(grid))
-    ticks = round_ticks(0, most_kw, len(CUT_COLOURS))
-    edges_kw = [kw for kw in ticks if kw < most_kw][: len(CUT_COLOURS)]
-    texts = [*(ticks[kw] for kw in edges_kw), number(most_kw, 0 if most_kw >= 100 else 2)]
+    *edges_kw, _ = np.linspace(0, most_kw, len(CUT_COLOURS) + 1)
+    texts = [number(kw, 0 if most_kw >= 40 else 2) for kw in (*edges_kw, most_kw)]
     labels = ["Not turned down", *(f"{low} to {high} kW" for low, high in pairwise(texts))]
     palette = np.array([to_rgb(colour) for colour in (NOT_LIMITED, *CUT_COLOURS, FAINT)])
     colours = palette[np.where(np.isnan(grid), -1, np.searchsorted(edges_kw, np.nan_to_num(grid)))]
@@ -140,9 +139,7 @@ def _battery_blocks(
     stores.sort(key=lambda each: -devices[each]["given_mwh"])
     for count, each in enumerate(stores[:MOST_BATTERY_CHARTS], 1):
         p_kw, stored_kwh = (values[timeline.rows, each] for values in (schedule.p_kw, schedule.stored_kwh))
-        given_kwh = np.bincount(timeline.day, np.where(p_kw > LEAST_KW, p_kw, 0) * hours[timeline.rows])
-        days = [day for day in np.argsort(-given_kwh, kind="stable")[: len(DAY_LOOKS)] if given_kwh[day]]
-        if days:
+        if days := _hardest_days(p_kw, hours[timeline.rows], timeline):
             yield from _battery_days(
                 count, devices[each], p_kw, stored_kwh, hours[timeline.rows], timeline, days
             )
@@ -150,6 +147,14 @@ def _battery_blocks(
             yield f"{device_name(devices[each])} gives no energy in any hour of the table."
     if len(stores) > MOST_BATTERY_CHARTS:
         yield f"These are the {MOST_BATTERY_CHARTS} of {len(stores)} that give most; {SCHEDULE_FILE} has all."
+
+
+def _hardest_days(p_kw: Floats, hours: Floats, timeline: Timeline) -> list[int]:
+    """The days that size a store: that of its highest power, and those on which it gives most energy."""
+    given_kwh = np.bincount(timeline.day, np.where(p_kw > LEAST_KW, p_kw, 0) * hours)
+    most, *rest = np.argsort(-given_kwh, kind="stable").tolist()
+    days = dict.fromkeys([most, int(timeline.day[p_kw.argmax()]), *rest])
+    return [day for day in days if given_kwh[day]][: len(DAY_LOOKS)]
 
 
 def _battery_days(
@@ -181,7 +186,7 @@ def _battery_days(
         plot.axes.set(xlim=(0, 24), ylim=padded_range(ends))
     which = series_of([timeline.day_name(day) for day in days], "and")
     captions = (
-        f"{device_name(device)}, when it gives most energy in a day: {which}. Below zero it charges.",
+        f"{device_name(device)}, on the days of its most energy and power: {which}. Below zero it charges.",
         "Its stored energy then. The red lines are the limits of its power and its capacity.",
     )
     return (

@@ -110,14 +110,17 @@ def _stores(devices: Sequence[Document]) -> list[Document]:
 
 
 def _turning_down(result: Document, devices: Sequence[Document], loss: str) -> str:
-    said = f"Turning down {kinds_in_words(devices)} where a limit needs it"
+    firm_kw = sum(each["firm_kw"] for each in devices)
+    said = f"Turning down {kinds_in_words(devices)} where a limit needs it, with {firm_kw:,.0f} kW firm."
     if not has_hours(result):
-        return f"{said}. How often that is, only a study of a year can tell."
-    if not (hours := max(each["hours_limited"] for each in devices)):
-        return f"{said}, which is in no hour of the year."
+        return f"{said} Only a study of a year can tell how often."
+    if not (limited := [each for each in devices if each["hours_limited"]]):
+        return f"{said} No hour of the year needs that."
     lost_mwh, asked_mwh = (sum(each[key] for each in devices) for key in ("lost_mwh", "asked_mwh"))
-    how_long = f"{'' if len(devices) == 1 else 'each for at most '}{_hours(hours)} hours a year"
-    return f"{said}: {how_long}, with {_mwh(lost_mwh)} MWh ({_pct(100 * lost_mwh / asked_mwh)} %) {loss}."
+    who = "It is" if len(devices) == 1 else "One is" if len(limited) == 1 else f"{len(limited):,} are"
+    hours = f"{'' if len(limited) == 1 else 'up to '}{_hours(max(each['hours_limited'] for each in limited))}"
+    lost = f"{_mwh(lost_mwh)} MWh ({_pct(100 * lost_mwh / asked_mwh)} %) is {loss}"
+    return f"{said} {who} limited for {hours} hours a year, and {lost}."
 
 
 def _flexible_table(

@@ -47,5 +47,5 @@ def payers_table(result: Document) -> TextTable | None:
         rows.append([who, what, *(number(sum(item[key] for item in items), decimals) for key in columns)])
     note = "cost_items.csv has each device and change."
     if itemised["payer"] != "all":
-        note = f"* Listed apart: the search did not weigh these. {note}"
+        note = f"* Listed apart: not in the operator's cost. {note}"
     return TextTable(["Who pays", "For", *columns.values()], rows, range(2, 2 + len(columns)), note)
