@@ -63,6 +63,7 @@ def hosting_verdict(result: Document) -> Verdict:
     load, generation = hosting_sentences(result)
     points = {
         "With": what_is_built(result) if "plan" in result else [],
+        "Relies on": reliance_sentences(result),
         "Limits": [f"The limits were checked {checked_in(result)}.", *regulation_sentences(result)],
         "Not checked": not_checked(result),
     }

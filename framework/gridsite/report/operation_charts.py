@@ -14,7 +14,13 @@ from gridsite.model.arrays import Floats, Ints
 from gridsite.model.device_kind import DRAWING
 from gridsite.report.canvas import BLUE, FAINT, GREEN, HALF_PT, INK, LIMIT_LINE, VERMILION, Chart, short
 from gridsite.report.document import Block, Heading
-from gridsite.report.operation_words import EXISTING, controlled_devices, device_name, kinds_in_words
+from gridsite.report.operation_words import (
+    EXISTING,
+    controlled_devices,
+    device_name,
+    has_schedule,
+    kinds_in_words,
+)
 from gridsite.report.plot import Plot, padded_range
 from gridsite.report.saved_run import Columns, Document, SavedRun
 from gridsite.report.schedule import Schedule, read_schedule
@@ -32,8 +38,7 @@ DAY_LOOKS = ((BLUE, "-"), (GREEN, (0, (4, 1.5))), (INK, (0, (1, 1))))  # of a ba
 def schedule_blocks(run: SavedRun) -> list[Block]:
     """Nothing for a single state, of which the tables say all, nor for a result that has no folder."""
     devices, states = controlled_devices(run.result), run.state_results
-    is_scheduled = any(each["is_flexible"] or each["role"] == "storage" for each in devices)
-    if not is_scheduled or states is None or run.folder is None:
+    if not has_schedule(run.result) or states is None or run.folder is None:
         return []
     if not (path := run.folder / SCHEDULE_FILE).exists():
         return [f"The charts cannot be drawn, because {SCHEDULE_FILE} is missing."]

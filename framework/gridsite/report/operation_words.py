@@ -23,6 +23,11 @@ def controlled_devices(result: Document) -> list[Document]:
     return [each | {"title": titles.get(each["kind"], each["kind"])} for each in devices]
 
 
+def has_schedule(result: Document) -> bool:
+    """Whether anything is flexible or stores energy. Volt-var control alone needs no schedule."""
+    return any(each["is_flexible"] or each["role"] == "storage" for each in controlled_devices(result))
+
+
 def device_name(device: Document) -> str:
     return f"{capitalised(device['title'])} at {with_noun('bus', device['bus'])}"
 

@@ -125,7 +125,7 @@ def _main_part(run: SavedRun, picture: Section) -> list[Section]:
 
 def _second_verdict(verdict: Verdict) -> Verdict:
     """Without what the page's first verdict has said."""
-    return verdict._replace(points={**verdict.points, "Build": [], "Not checked": []})
+    return verdict._replace(points={**verdict.points, "Build": [], "Relies on": [], "Not checked": []})
 
 
 def _plan_table(run: SavedRun) -> TextTable | None:

@@ -1,6 +1,7 @@
 """A result's figures and limits as tables, for the terminal and the report."""
 
 from gridsite.report.front_words import objective_rows
+from gridsite.report.operation_words import has_schedule
 from gridsite.report.phase_words import unbalance_rows
 from gridsite.report.saved_run import Document
 from gridsite.report.state_words import has_hours, has_states, lowest_voltage, yearly_rows
@@ -49,6 +50,8 @@ def figures_table(result: Document) -> TextTable:
         }
         rows = [[*row, cells.get(row[0], "")] for row in rows]
         headers.append(f"Stations {result['stress']['station_growth_pct']:+g} %")
+        if has_schedule(result):
+            notes.append("No new schedule is made for the larger stations.")
         if stressed["si_min"] is None:
             notes.append("With the larger stations the power flow does not converge.")
     return TextTable(headers, rows, range(1, len(headers)), " ".join(notes))
@@ -83,10 +86,11 @@ def growth_sentences(result: Document) -> list[str]:
     if not (hosting := result["stress"]["hosting"]):
         return ["EV hosting capacity: no limit binds, however much the stations grow."]
     limit = f"{hosting['title'].lower()} ({hosting['place']})"
+    title = "EV hosting capacity, with no new schedule" if has_schedule(result) else "EV hosting capacity"
     if hosting["growth_pct"] <= 0:
-        return [f"EV hosting capacity: none. The plan is already at or past the limit on {limit}."]
+        return [f"{title}: none. The plan is already at or past the limit on {limit}."]
     return [
-        f"EV hosting capacity: all stations together can grow by {hosting['growth_pct']:,.1f} % "
+        f"{title}: all stations together can grow by {hosting['growth_pct']:,.1f} % "
         f"({hosting['growth_kw']:,.0f} kW). The first limit they meet is {limit}."
     ]
 
