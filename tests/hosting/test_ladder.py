@@ -87,6 +87,16 @@ def test_power_grid_model_finds_the_named_place_at_its_limit(seed, monkeypatch):
     assert len(limits) == 3
 
 
+@pytest.mark.parametrize("keys", [{"control": "volt_var"}, {"flexible": True}])
+def test_a_plan_that_responds_to_the_network_gives_the_same_capacities(keys, monkeypatch):
+    feeder = random_feeder(1, 20, rated=True)
+    plan, limits = [Device("pv", 20, 2 * feeder.load_kw)], {"v_min_pu": 0.9, "v_max_pu": 1.04}
+    options = {"network": feeder, "limits": limits, "states": "extremes", "add": {"pv": keys}}
+    found, whole = on_the_ladder(monkeypatch, plan, **options)[0], gridsite.hosting(plan, **options).hosting
+    ours, expected = ([(bus.load_kw, bus.generation_kw) for bus in each] for each in (found, whole))
+    np.testing.assert_allclose(ours, expected, rtol=3e-5, atol=3e-3)
+
+
 @pytest.mark.parametrize(("loops", "v_min_pu"), [(2, 0.9), (0, 0.3)])
 def test_loops_and_a_band_down_to_collapse_are_left_to_whole_flows(loops, v_min_pu, monkeypatch):
     options = {"network": random_feeder(0, 15, loops=loops), "limits": {"v_min_pu": v_min_pu}}

@@ -90,6 +90,17 @@ def test_a_flow_is_the_same_in_any_batch_and_on_any_threads(tmp_path):
     assert np.isnan(together[:, 0]).nonzero()[0].tolist() == [5]
 
 
+def test_many_states_come_back_in_their_own_order():
+    feeder, rng = read_opendss(EXAMPLE), np.random.default_rng(0)
+    sites = rng.choice(np.flatnonzero(feeder.circuit.is_three_phase), (3, 2))
+    p_kw, scales = rng.uniform(-200, 100, (3, 70, 2)), scales_of(rng.uniform(0.2, 1.1, (70, 1)))
+    solver = UnbalancedSolver(feeder)
+    together = solver.solve(sites, p_kw, p_kw / 3, scales).loss_kw
+    apart = [solver.solve(sites, p_kw[:, [k]], p_kw[:, [k]] / 3, scales[[k]]).loss_kw for k in range(70)]
+    assert np.isfinite(together).all()
+    np.testing.assert_array_equal(together, np.hstack(apart))
+
+
 def test_on_a_balanced_model_the_figures_are_those_of_the_balanced_solver(tmp_path):
     from gridsite import Branch, Bus, Feeder, Load, Source
     from gridsite.flow.solver import solver_for

@@ -35,6 +35,7 @@ MAX_TIGHT_ITERATIONS = 1000
 
 _SEARCH_ACCURACY = (SEARCH_TOLERANCE_PU, MAX_ITERATIONS)
 _TIGHT_ACCURACY = (TIGHT_TOLERANCE_PU, MAX_TIGHT_ITERATIONS)
+_NO_OPTIONS = (None,) * 7  # the arguments of `solve_balanced` up to `general`
 _NO_COLUMNS = np.empty((0, 0))
 _NO_BUS_DETAILS = np.empty((3, 0, 0))
 _NO_BRANCH_DETAILS = np.empty((0, 0))
@@ -103,6 +104,14 @@ class BalancedSolver:
         details: bool = False,
         tight: bool = False,
     ) -> Flows:
+        if (
+            self._radial
+            and profiles is None
+            and chosen is None
+            and volt_var is None
+            and not (details or tight)
+        ):
+            return self._plain_summaries(self._radial, buses, p_kw, q_kvar, scales)
         request = Request(buses, p_kw, q_kvar, scales, profiles, chosen, details, tight, volt_var)
         return Flows(self._grid, p_kw.shape[:2], *self.sweep(request))
 
@@ -157,6 +166,18 @@ class BalancedSolver:
                 f"bus positions must be from 0 to {self._bus_count - 1}, and versions must exist"
             )
         return Solved(summary, by_bus, by_branch, inverters.kvar if inverters and details else NO_INVERTERS)
+
+    def _plain_summaries(
+        self, radial: _Layout, buses: Ints, p_kw: Floats, q_kvar: Floats, scales: Floats | None
+    ) -> Flows:
+        """What `sweep` gives for the usual batch of a search, without the set-up that it does not need."""
+        plans, states = shape = plans_and_states(buses, p_kw, q_kvar, scales, self._scale_count)
+        summary = np.empty((SUMMARY_ROWS, in_whole_blocks(plans * states)))
+        batch = (buses, p_kw, q_kvar, _NO_COLUMNS if scales is None else scales, _NO_COLUMNS, summary)
+        arguments: tuple[Any, ...] = _NO_OPTIONS + radial.network + _SEARCH_ACCURACY + batch
+        if not in_shares(partial(solve_balanced, *arguments), plans * states, self._bus_count, self._threads):
+            raise IndexError(f"bus positions must be from 0 to {self._bus_count - 1}")
+        return Flows(self._grid, shape, summary, _NO_BUS_DETAILS, _NO_BRANCH_DETAILS)
 
     def _checked(self, chosen: Ints | None, plans: int) -> Ints:
         as_given = self.networks.as_given

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from pymoo.core.algorithm import Algorithm
 
 from gridsite.errors import InputError, PluginError
@@ -28,6 +29,7 @@ from gridsite.search.seeding import global_generators_seeded
 MAX_IDLE_STEPS = 1000
 PROGRESS_INTERVAL_S = 0.1
 MONEY = {"investment": "", "cost_per_year": " a year"}
+KEPT_BYTES = 16_000_000
 MOST_REFUTED_PLANS = 3  # that a search takes for feasible, before `first_feasible` gives up
 
 
@@ -64,6 +66,9 @@ def search(
     """Ctrl-C ends the search early, and keeps the best plan if there is one yet."""
     problem = _budgeted_problem(case, optimiser, evaluations, progress)
     first_case, interrupted = problem.case, False
+    # Once it has freed a block this large, glibc stops handing smaller ones back to the system. Every
+    # step of a search would otherwise fault the pages of its arrays in again.
+    np.empty(KEPT_BYTES, dtype=np.uint8)
     with optimiser.blamed(), global_generators_seeded(seed):
         algorithm = _algorithm(case, optimiser)
         started = time.perf_counter()

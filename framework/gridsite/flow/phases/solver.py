@@ -29,6 +29,7 @@ from gridsite.model.profiles import Term
 
 AGREEMENT_PU = 1e-6  # with OpenDSS
 SEARCH_ACCURACY, TIGHT_ACCURACY = (1e-8, 100), (1e-10, 500)  # the tolerance, and iterations between controls
+SORTED_FROM_STATES = 64
 MOST_KEPT_NODES = 200_000  # in the networks that are remembered, together
 
 _NOT_GIVEN = np.empty(0, dtype=complex)
@@ -200,6 +201,12 @@ class UnbalancedSolver:
         self, network: Network, batch: Sequence[Any], inverters: Inverters | None, details: bool, tight: bool
     ) -> Outputs:
         """`batch` has the sites, P and Q of the plans, and then the scales and profiles of the states."""
+        sites, p_kw, q_kvar, scales, profiles = batch
+        order = None
+        if len(scales) >= SORTED_FROM_STATES and not details and (network.controls["kind"] != HELD).any():
+            # A block waits for its slowest flow, and states of like net load need like rounds of control.
+            order = (scales[:, :1].sum(axis=1) * self.feeder.load_kw + p_kw[:1].sum(axis=(0, 2))).argsort()
+            batch = (sites, p_kw[:, order], q_kvar[:, order], scales[order], profiles[order[: len(profiles)]])
         # One type of array for each argument, so that the sweep is compiled once.
         batch = [np.require(each, requirements=["C", "W"]) for each in batch]
         count = len(batch[0]) * len(batch[3])
@@ -213,6 +220,10 @@ class UnbalancedSolver:
 
         if not in_shares(sweep, count, 4 * network.node_count, self._threads):
             raise IndexError(f"sites must be from 0 to {WIRINGS * len(self.feeder.buses) - 1}")
+        if order is not None:
+            flows = np.add.outer(np.arange(len(sites)) * len(order), order).ravel()
+            for each in outputs:
+                each[..., flows] = each[..., :count].copy()
         return outputs
 
     def _outputs(

@@ -40,6 +40,10 @@ def controls_existing(case: PlanningCase, batch: Batch) -> bool:
     return (case.generators.flexible or case.generators.has_volt_var) and not batch.is_base
 
 
+def _is_unmanaged(case: PlanningCase, whole: Batch) -> bool:
+    return whole.schedule is None and not (len(whole.lineup.with_volt_var) or controls_existing(case, whole))
+
+
 def sites_of(case: PlanningCase, batch: Batch) -> Ints:
     """[plan, device], and after the devices the existing generators, if a plan controls them."""
     sites = case.space.completed(batch).sites(case.feeder)
@@ -55,7 +59,7 @@ def commanded(case: PlanningCase, batch: Batch) -> Operation:
     """
     batch = case.space.completed(batch)
     asked, with_volt_var = unmanaged(case, batch), batch.lineup.with_volt_var
-    if batch.schedule is None and not len(with_volt_var) and not controls_existing(case, batch):
+    if _is_unmanaged(case, batch):
         return asked
     count, sites = batch.bus.shape[1], sites_of(case, batch).shape[1]
     p_kw, q_kvar = np.zeros((2, len(batch.bus), len(case.states), sites))
@@ -95,15 +99,21 @@ def solve(case: PlanningCase, batch: Batch, *, details: bool = False, tight: boo
     """Each plan, as it is operated, on its own network and in every state."""
     batch = case.space.completed(batch)
     profiles = None if case.states.profiles is None else _profiles(case)
+    if _is_unmanaged(case, batch):  # the same in fewer calls, as a search comes here for every batch
+        sites, (p_kw, q_kvar), volt_var = batch.sites(case.feeder), unmanaged(case, batch), None
+    else:
+        sites, (p_kw, q_kvar) = sites_of(case, batch), commanded(case, batch)
+        volt_var = volt_var_of(case, batch)
     return case.solver.solve(
-        sites_of(case, batch),
-        *commanded(case, batch),
+        sites,
+        p_kw,
+        q_kvar,
         _scales(case),
         profiles=profiles,
         chosen=batch.chosen,
         details=details,
         tight=tight,
-        volt_var=volt_var_of(case, batch),
+        volt_var=volt_var,
     )
 
 

@@ -52,7 +52,7 @@ def unit_value(points: Floats, plan: int, variable: int) -> float:
 @inlined
 def _put(points: Floats, plan: int, variable: int, value: float) -> None:
     if variable != NONE:
-        points[plan, variable] = min(value, 1.0) if value > 0 else 0.0
+        points[plan, np.uint64(variable)] = min(value, 1.0) if value > 0 else 0.0
 
 
 @inlined
@@ -122,15 +122,18 @@ def encode(
     places: Ints, sizes: Floats, slots: Ints, kinds: Floats, sizes_kva: Floats, points: Floats
 ) -> None:
     """Fill `points` from `places` [plan, slot] and `sizes` [kVA or angle, plan, slot]."""
-    for plan in range(len(points)):
-        for slot in range(len(slots)):
-            place, step = places[plan, slot], kinds[slot, STEP_KVA]
-            option = slots[slot, FIRST_OPTION] + place
+    for slot in range(len(slots)):
+        first, count, step = slots[slot, FIRST_OPTION], slots[slot, OPTION_COUNT], kinds[slot, STEP_KVA]
+        bus_variable, size_variable = slots[slot, BUS_VARIABLE], slots[slot, SIZE_VARIABLE]
+        angle_variable, angle, angle_share = slots[slot, ANGLE_VARIABLE], np.nan, 0.0
+        for plan in range(len(points)):
+            option = np.uint64(first + places[plan, slot])
             least, most = sizes_kva[option, 0], sizes_kva[option, 1]
-            _put(points, plan, slots[slot, BUS_VARIABLE], (place + 0.5) / slots[slot, OPTION_COUNT])
+            _put(points, plan, bus_variable, (places[plan, slot] + 0.5) / count)
             share = (sizes[0, plan, slot] - least + step / 2) / max(most - least + step, TINY)
-            _put(points, plan, slots[slot, SIZE_VARIABLE], share)
-            if slots[slot, ANGLE_VARIABLE] != NONE:
-                _put(
-                    points, plan, slots[slot, ANGLE_VARIABLE], _angle_share(sizes[1, plan, slot], kinds, slot)
-                )
+            _put(points, plan, size_variable, share)
+            # Most plans of a batch have the angle of the one before. Only 0 has two signs that compare equal.
+            if angle_variable != NONE and (sizes[1, plan, slot] != angle or angle == 0):
+                angle = sizes[1, plan, slot]
+                angle_share = _angle_share(angle, kinds, slot)
+            _put(points, plan, angle_variable, angle_share)

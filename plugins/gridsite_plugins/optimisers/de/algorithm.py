@@ -27,11 +27,17 @@ class DifferentialEvolution(ArrayAlgorithm):
         partners, crossed = next(self.draws)
         x = self.members.x
         picked = x.take(partners, axis=0)
-        donors = picked[0] + self.weight * (picked[1] - picked[2])
+        donors = picked[1] - picked[2]
+        donors *= self.weight
+        donors += picked[0]
+        trials = np.where(crossed, donors, x)
         # A coordinate that leaves the box goes half way from its parent to the bound it crossed.
-        clipped = self.clip(donors)
-        np.putmask(donors, clipped != donors, (x + clipped) * 0.5)
-        return np.where(crossed, donors, x)
+        clipped = self.clip(trials)
+        has_left = clipped != trials
+        clipped += x
+        clipped *= 0.5
+        np.putmask(trials, has_left, clipped)
+        return trials
 
     def accept(self, trials: Points) -> None:
         # Winning ties lets the search cross the plateaus that whole bus numbers make.

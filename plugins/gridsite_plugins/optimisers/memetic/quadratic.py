@@ -83,7 +83,7 @@ def _eliminate(system: Floats, size: int, solution: Floats) -> bool:
             return False
         # Unsigned indices spare the check for negative ones, which lets the loops use vector instructions.
         upper, other, length = np.uint64(top), np.uint64(pivot), np.uint64(width - column)
-        for offset in range(length):
+        for offset in range(length if pivot != top else np.uint64(0)):
             system[upper + offset], system[other + offset] = system[other + offset], system[upper + offset]
         for below in range(top + width, size * width, width):
             if system[below] != 0:
@@ -92,8 +92,8 @@ def _eliminate(system: Floats, size: int, solution: Floats) -> bool:
                     system[other + offset] -= factor * system[upper + offset]
     for row in range(size - 1, -1, -1):
         total = system[row * width + size]
-        for column in range(row + 1, size):
-            total -= system[row * width + column] * solution[column]
+        for known in range(np.uint64(row + 1), np.uint64(size)):
+            total -= system[np.uint64(row * width) + known] * solution[known]
         solution[row] = total / system[row * width + row]
     return True
 
@@ -108,11 +108,12 @@ def _set_system(programme: Programmes, free: Ints, active: Ints, system: Floats)
     first_rise = len(free) + len(active)
     size = first_rise + len(weights)
     width = size + 1
-    for entry in range(size * width):
+    for entry in range(np.uint64(size * width)):
         system[entry] = 0.0
     for i in range(len(free)):
-        for j in range(len(free)):
-            system[i * width + j] = programme.hessian[free[i], free[j]]
+        start, own = np.uint64(i * width), np.uint64(free[i])
+        for j in range(np.uint64(len(free))):
+            system[start + j] = programme.hessian[own, np.uint64(free[j])]
         system[i * width + size] = -programme.gradient[free[i]]
     for i in range(len(free), first_rise):
         row = active[i - len(free)]
@@ -131,10 +132,11 @@ def _move(
     """Go along the direction. Returns the row that blocked it and the place in `free` that did, or -1."""
     hessian, gradient, lower, upper, slack, slopes, _, group_of_row = programme
     for row in range(len(slack)):
-        rate = -solution[len(free) + len(active) + group_of_row[row]]
-        for j in range(len(free)):
-            rate += slopes[row, np.uint64(free[j])] * solution[j]
-        rates[row] = rate
+        rates[row] = -solution[len(free) + len(active) + group_of_row[row]]
+    for j in range(len(free)):  # rows innermost, so that no sum waits for the one before it
+        variable, direction = np.uint64(free[j]), solution[j]
+        for row in range(len(slack)):
+            rates[row] += slopes[row, variable] * direction
     noise = 1e-14  # an active row's rate is rounding error, and so is that of a copy of it
     for i in range(len(active)):
         noise += 10 * abs(rates[active[i]])
@@ -154,8 +156,8 @@ def _move(
     for j in range(len(free)):
         moved, change = free[j], length * solution[j]
         step[moved] += change
-        for variable in range(len(step)):
-            gradient[variable] += change * hessian[moved, variable]
+        for other in range(len(step)):
+            gradient[other] += change * hessian[moved, other]
     return blocking_row, blocking_bound
 
 
