@@ -8,7 +8,7 @@ groups:
   station: These keys describe the [charging stations](../tasks/devices.md). All default prices are examples.
   dg: These keys describe the study's distributed generator, which is priced as gas CHP.
   add: NAME is one of these further [kinds of device](../tasks/devices.md).
-  generators: These keys say how a plan operates the feeder's existing generators.
+  generators: These keys say how a plan [operates](../tasks/flexibility.md) the feeder's existing generators.
   demand: These keys say [where drivers want to charge](../tasks/demand.md).
   change: These keys let a plan [change the network](../tasks/reinforcement.md).
   taps: These keys let [tap changers](../tasks/limits.md#tap-changers) move.

@@ -73,7 +73,8 @@ def test_the_python_examples_pass_mypy(tmp_path):
         (tmp_path / f"{name}.py").write_text(settings + script, "utf-8")
     command = [sys.executable, "-m", "mypy", *tmp_path.glob("*.py")]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
-    assert len(scripts) > 15 and done.returncode == 0, done.stdout
+    assert {"local_plugin", "python_page", "plugins_page", "researcher_jaya_py"} <= set(scripts)
+    assert done.returncode == 0, done.stdout
 
 
 def test_only_commands_that_are_run_elsewhere_are_skipped():
