@@ -46,6 +46,13 @@ class Cells:
         shape = (self._shape[0] * self._shape[1], variable_count)
         return sparse.csr_array((factors, (cells.astype(np.int64), variables.astype(np.int64))), shape)
 
+    def weighted(self, by_state: Floats) -> tuple[Ints, Floats]:
+        """The sum over all states and units, with these weights: variables, and their factors."""
+        cells, variables, factors = np.hstack(self._entries)
+        weights = by_state[cells.astype(np.int64) // self._shape[1]]
+        sums = np.bincount(variables.astype(np.int64), weights * factors)
+        return np.arange(len(sums)), sums.astype(float)
+
     def at(self, values: Floats) -> Floats:
         """[state, unit], for these values of the variables."""
         cells, variables, factors = np.hstack(self._entries)
@@ -71,11 +78,13 @@ class OperationVariables:
         *,
         scales: Ints | None = None,
         prices: Floats | None = None,
+        is_needed: Bools | None = None,
     ) -> None:
         """`asked_kw` and `is_watched` are [state, unit], and `asked_kw` is positive for any sign of unit.
 
         With `scales`, each unit's powers are for a value of 1 of that variable. `prices` are by state, and
-        end a period of storage wherever they change.
+        end a period of storage wherever they change. Units are turned down only where that `is_needed`; by
+        default wherever they are watched.
         """
         self._milp, self._units, self._rated_kw, self._scales = milp, units, rated_kw, scales
         self.more, self.lost, self._level = (
@@ -88,8 +97,10 @@ class OperationVariables:
         is_in_time = self._state_at != ABSENT
         self.hours = np.full(len(states), self._step_h.mean() if self._step_h.size else 1.0)  # by state
         self.hours[self._state_at[is_in_time]] = self._step_h[is_in_time]
-        self._stands_alone = ~np.isin(np.arange(len(states)), self._state_at)
-        self._turn_down(asked_kw, is_watched)
+        self._stands_alone = np.ones(len(states), dtype=bool)
+        self._stands_alone[self._state_at[is_in_time]] = False
+        self.is_resolved = np.ones(len(states), dtype=bool)  # whether a state has variables of its own
+        self._turn_down(asked_kw, is_watched if is_needed is None else is_needed)
         self._stores = np.flatnonzero((units.storage_h > 0) & (rated_kw > 0))
         self._takes = self._gives = np.empty((0, len(self._stores)), dtype=np.int64)
         if len(self._stores):
@@ -131,9 +142,11 @@ class OperationVariables:
         self._milp.add(rows, self._scales[units], -most)
         return rows
 
-    def _turn_down(self, asked_kw: Floats, is_watched: Bools) -> None:
+    def _turn_down(self, asked_kw: Floats, is_needed: Bools) -> None:
         spare_kw = asked_kw - self._units.of("firm_pct") / 100 * self._rated_kw
-        states, units = np.nonzero(is_watched & (spare_kw > 0))
+        states, units = np.nonzero(is_needed & (spare_kw > 0))
+        if not len(states):
+            return
         lost = self._up_to(spare_kw[states, units], units)
         self.lost.add(states, units, lost, 1.0)
         self.more.add(states, units, lost, -self._units.sign[units])
@@ -151,9 +164,10 @@ class OperationVariables:
         rows = self._at_most(spare_kw[states, units][cells], units[cells])
         milp.add(rows, lost[cells], 1.0)
         milp.add(rows[row_of], put_off, 1.0)
-        (targets, takers), row_of = np.unique([later, who], axis=1, return_inverse=True)
+        cells, row_of = np.unique(later * asked_kw.shape[1] + who, return_inverse=True)
+        targets, takers = np.divmod(cells, asked_kw.shape[1])
         rows = self._at_most((self._rated_kw[takers] - asked_kw[targets, takers]).clip(0), takers)
-        milp.add(rows[row_of.ravel()], put_off, made_up)
+        milp.add(rows[row_of], put_off, made_up)
 
     def _later_states(self, states: Ints, within_h: Floats) -> tuple[Ints, Ints, Floats]:
         """Each pair of a place among `states` and a state that ends within its time, and the delay."""
@@ -198,6 +212,8 @@ class OperationVariables:
             np.append(states, alone)[:, None],
             np.append(periods, np.arange(count, len(hours))),
         )
+        self.is_resolved = is_watched.copy()
+        self.is_resolved[states[:, 0]] = np.bincount(period_at.ravel())[periods] == 1
         self.more.add(all_states, stores, self._takes[all_periods], 1.0)
         self.more.add(all_states, stores, self._gives[all_periods], -1.0)
         # The power is constant in a period, so the energy moves along a straight line.
