@@ -25,6 +25,9 @@ groups:
 
 keys:
   given: A plan table of devices that are already decided.
+  alternatives: Whether `run` also solves the problem with each sort of remedy alone, and lists those plans beside its own.
+  demand.by_zone: Whether each zone's station gets its zone's share of `station.total_kw`, in whole chargers.
+  demand.detour_pct: With `by_zone`, how much farther a zone's demand may be from its station, on average, than from the best bus.
   seed: The seed of the search and of the random days.
   certify: Whether `run` or `evaluate` also proves a lower bound.
   export: The formats in which the planned feeder is written.

@@ -24,7 +24,7 @@ DEVICE_KEYS = (
 )
 CASE_FIELDS = (
     *("solver", "base", "space", "states", "limits", "objective", "tariff"),
-    *("no_worse", "origin", "changes", "unchanged", "generators"),
+    *("no_worse", "origin", "changes", "unchanged", "generators", "sibling"),
 )
 
 

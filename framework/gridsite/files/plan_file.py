@@ -137,19 +137,18 @@ def _plan_in_folder(folder: Path) -> Path:
 
 
 def picked_result(path: Path, pick: int | None) -> Any:
-    """The content of a result.json, or with `pick`, the part of it that has that plan of its front."""
+    """The content of a result.json, or with `pick`, the part of it that has that plan."""
     try:
         result: Any = json.loads(read_text(path))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON: {error}") from None
     if pick is not None:
-        front = result.get("front") if isinstance(result, dict) else None
+        front = (result.get("front") or result.get("alternatives")) if isinstance(result, dict) else None
         if not (isinstance(front, list) and front):
             raise InputError(f"{path}: there is no front to pick from; a run with objective=front makes one")
         if not 1 <= pick <= len(front):
-            raise InputError(
-                f"{path}: pick must be from 1 to {len(front)}, the plans on its front, not {pick}"
-            )
+            what = "the plans on its front" if result.get("front") else "its alternatives"
+            raise InputError(f"{path}: pick must be from 1 to {len(front)}, {what}, not {pick}")
         return front[pick - 1]
     return result
 

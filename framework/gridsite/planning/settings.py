@@ -42,15 +42,19 @@ class DemandSettings:
     coordinates: Literal["auto", "degrees", "m", "ft", "km", "none"] = "auto"  # the unit of the feeder's
     reach_km: float | None = None
     price_per_km: float = 0.0  # for a year, of each km of the mean distance
+    by_zone: bool = False  # each zone's station gets its zone's share, in whole chargers
+    detour_pct: float = (
+        25.0  # it stands where its places are at most this much farther than from the best bus
+    )
 
     def __post_init__(self) -> None:
         check_positive(self, "reach_km")
-        check_not_negative(self, "price_per_km")
+        check_not_negative(self, "price_per_km", "detour_pct")
         if self.name == "file" and self.path is None:
             raise ValueError("demand=file needs demand.path, a table or GeoJSON of places")
         if self.name == "loads" and self.path is not None:
             raise ValueError("demand=loads and demand.path both say where the demand is; give only one")
-        for key in ("distances", "reach_km", "price_per_km"):
+        for key in ("distances", "reach_km", "price_per_km", "by_zone"):
             if getattr(self, key) and not self.is_set:
                 raise ValueError(f"{key} needs places: add demand=loads, or demand.path=FILE")
 

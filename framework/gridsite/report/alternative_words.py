@@ -44,7 +44,9 @@ def _whether_it_holds(alternative: Document) -> Cell:
 
 def _needs(alternative: Document) -> str:
     """What it takes besides the stations."""
-    parts = [f"{counted(alternative['changes'], 'change')} to the network"] if alternative["changes"] else []
+    parts = (
+        [f"{counted(len(alternative['changes']), 'change')} to the network"] if alternative["changes"] else []
+    )
     for key, words in (
         ("battery_kva", "kW of batteries"),
         ("compensator_kva", "kvar of compensators"),

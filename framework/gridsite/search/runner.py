@@ -1,7 +1,7 @@
 """Runs a plugin's algorithm on the planning problem, and records what the problem itself counted."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -62,9 +62,15 @@ def search(
     evaluations: int,
     progress: Progress,
     has_costs: bool = False,
+    starts: Sequence[Plan] = (),
 ) -> SearchResult:
-    """Ctrl-C ends the search early, and keeps the best plan if there is one yet."""
+    """Ctrl-C ends the search early, and keeps the best plan if there is one yet.
+
+    `starts` are plans to begin from. An optimiser may ignore them.
+    """
     problem = _budgeted_problem(case, optimiser, evaluations, progress)
+    if starts:
+        problem.starts = np.array([case.space.point_of(plan, case.feeder) for plan in starts])
     first_case, interrupted = problem.case, False
     # Once it has freed a block this large, glibc stops handing smaller ones back to the system. Every
     # step of a search would otherwise fault the pages of its arrays in again.

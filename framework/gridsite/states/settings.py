@@ -9,7 +9,7 @@ from gridsite.model.device_kind import check_positive
 from gridsite.model.states import HOURS_A_YEAR
 from gridsite.series.settings import TimedFile
 
-NAMES = ("peak", "extremes", "year", "file", "network")
+NAMES = ("peak", "extremes", "year", "file", "network", "auto")
 MAX_SHARE = 10.0
 
 
@@ -40,7 +40,7 @@ class FeedInCase(LoadCase):
 
 @dataclass(frozen=True)
 class StateSettings(TimedFile):
-    name: Literal["peak", "extremes", "year", "file", "network"] = "peak"
+    name: Literal["peak", "extremes", "year", "file", "network", "auto"] = "peak"
     path: str | None = None
     loads: str | None = None  # a table of meters' readings, by load or by bus
     join: str | Sequence[str] | None = (
@@ -95,7 +95,7 @@ class StateSettings(TimedFile):
 
     @property
     def has_hours(self) -> bool:
-        return self.name in ("year", "file", "network") or self.loads is not None
+        return self.name in ("year", "file", "network", "auto") or self.loads is not None
 
     @property
     def is_peak_alone(self) -> bool:

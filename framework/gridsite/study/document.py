@@ -111,6 +111,7 @@ def document(result: Result) -> dict[str, Any]:
     optional = {
         "search": result.search,
         "reinforcement": result.reinforcement,
+        "alternatives": result.alternatives,
         "no_plan": result.no_plan,
         "certificate": result.certificate,
         "day": day and day.cases,

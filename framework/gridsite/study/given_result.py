@@ -20,16 +20,27 @@ def result_behind(plan: object) -> Result | None:
 
 
 def plan_of(result: Result, pick: object) -> tuple[Devices, tuple[Change, ...]]:
-    """`pick` is the number of a plan on its front."""
+    """`pick` is the number of a plan on its front, or among its alternatives."""
     if result.assessment is None:
         raise InputError(f"this result of {result.command} has no plan; give one of gridsite.run")
     if pick is None:
         return result.plan, result.changes
-    if not result.front:
+    picked = _picked(result, pick)
+    return picked.plan, picked.changes
+
+
+def options_of_pick(result: Result, pick: object) -> dict[str, Any]:
+    """An alternative without flexibility is checked without it."""
+    return {} if pick is None else getattr(_picked(result, pick), "options", {})
+
+
+def _picked(result: Result, pick: object) -> Any:
+    if not (plans := result.front or result.alternatives):
         raise InputError("there is no front to pick from; a run with objective='front' makes one")
-    if not (picked := [each for each in result.front if each.number == pick]):
-        raise InputError(f"pick must be from 1 to {len(result.front)}, the plans on its front, not {pick!r}")
-    return picked[0].plan, picked[0].changes
+    if not (picked := [each for each in plans if each.number == pick]):
+        what = "the plans on its front" if result.front else "its alternatives"
+        raise InputError(f"pick must be from 1 to {len(plans)}, {what}, not {pick!r}")
+    return picked[0]
 
 
 def with_result_options(given: Mapping[str, Any], result: Result) -> dict[str, Any]:

@@ -58,6 +58,9 @@ def with_run_options(given: Mapping[str, Any], plan: object) -> dict[str, Any]:
         if "network" in given and not has_same_buses(given["network"], result, plugins):
             return dict(given)
         taken = _run_options(folder, config, result, plugins)
+        for each in result.get("alternatives", ()):
+            if each["number"] == given.get("pick"):  # one without flexibility is checked without it
+                taken = merged(taken, each["options"])
     except (LookupError, TypeError, AttributeError) as error:
         raise InputError(f"{folder}: its files are not as gridsite wrote them ({error!r})") from None
     options = under_given(taken, given)

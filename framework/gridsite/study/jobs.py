@@ -9,16 +9,18 @@ from typing import TYPE_CHECKING, Any
 from gridsite.day.settings import MAX_VEHICLES
 from gridsite.errors import InputError
 from gridsite.host.choice import choose
+from gridsite.host.parameters import merged
 from gridsite.model.changes import described
 from gridsite.model.plan import Plan
 from gridsite.planning.core.evaluation import base_case
 from gridsite.planning.findings.assessment import assess
 from gridsite.planning.findings.change_reasons import with_reasons
+from gridsite.planning.findings.limit_checks import holds
 from gridsite.progress import Progress, no_progress
 from gridsite.study.allowed_changes import assumed_for
 from gridsite.study.given_devices import DevicesOrFile
 from gridsite.study.given_plan import ChangesOrFile, given_plan
-from gridsite.study.given_result import plan_of, result_behind, with_result_options
+from gridsite.study.given_result import options_of_pick, plan_of, result_behind, with_result_options
 from gridsite.study.inheritance import with_run_options
 from gridsite.study.operation_notes import kinds_in_use, operation_assumptions, require_order_in_time
 from gridsite.study.prepare import Study, prepare
@@ -94,9 +96,16 @@ def run_study(study: Study, progress: Progress = no_progress, input_folder: Path
     require_order_in_time(kinds_in_use(study.case), study.case.states)
     if settings.pick is not None:
         raise InputError("pick takes a plan from a finished front: gridsite evaluate plan=RUN_FOLDER pick=N")
-    found = search(
-        study.case, settings.optimiser, settings.seed, settings.budget.evaluations, progress, study.has_costs
-    )
+    remedies = []
+    if settings.alternatives:
+        from gridsite.study.alternatives import solve_remedies
+
+        if study.case.is_front:
+            raise InputError("alternatives are compared by one objective; set alternatives=false for a front")
+        remedies = list(solve_remedies(study, progress))
+    starts = [each.plan for each in sorted(remedies, key=lambda each: each.rank)]
+    searched = (study.case, settings.optimiser, settings.seed, settings.budget.evaluations)
+    found = search(*searched, progress, study.has_costs, starts)
     budget, variables = found.search.budget, found.search.variables
     # A search that ends before its budget does has found nothing more to try.
     is_spent = found.search.evaluations == budget or found.search.interrupted
@@ -113,6 +122,18 @@ def run_study(study: Study, progress: Progress = no_progress, input_folder: Path
         )
         study = _warned(study, warning)
     result = _assessed("run", study, found.plan)
+    if remedies:
+        from gridsite.study.alternatives import listed, rank_of
+
+        assert result.assessment is not None
+        best = min(remedies, key=lambda each: each.rank)
+        if holds(best.verified) and best.rank < rank_of(result.assessment.verified):
+            found = dataclasses.replace(found, plan=best.plan, certificate=None)
+            result = _assessed("run", study, found.plan)
+        assert result.assessment is not None
+        result = dataclasses.replace(
+            result, alternatives=listed(study, found.plan, result.assessment.verified, remedies)
+        )
     base_kw = base_case(study.case).figure("loss_kw")[0]
     if (
         result.metrics
@@ -222,7 +243,8 @@ def _study_of_plan(
 ) -> tuple[Study, DevicesOrFile | None, ChangesOrFile | None]:
     changes, result = options.pop("changes", None), result_behind(plan)
     if isinstance(plan, Result):
-        devices, own_changes = plan_of(plan, options.pop("pick", None))
+        devices, own_changes = plan_of(plan, pick := options.pop("pick", None))
+        options = merged(options_of_pick(plan, pick), options)
         study = _study(options, plan, command=command, has_plan=True)
         return study, devices, own_changes if changes is None else changes
     study = _study(options, plan, command=command, has_plan=plan is not None or changes is not None)
@@ -231,10 +253,11 @@ def _study_of_plan(
 
 def _assessed(command: str, study: Study, plan: Plan) -> Result:
     assessment = assess(study.case, plan, study.settings.stress.station_growth_pct, advises=command != "run")
-    holds = assessment.metrics.feasible
     schedule = assessment.verified.batch.schedule
     changes = (
-        with_reasons(study.case, plan, schedule) if holds else described(study.case.feeder, plan.changes)
+        with_reasons(study.case, plan, schedule)
+        if assessment.metrics.feasible
+        else described(study.case.feeder, plan.changes)
     )
     return Result(command, study, plan.devices, assessment, changes=changes)
 

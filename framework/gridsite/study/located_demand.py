@@ -12,7 +12,7 @@ from gridsite.demand.distances import Distances, distances_to
 from gridsite.demand.places import NO_BUS, Places, places_at_loads, read_places
 from gridsite.errors import InputError
 from gridsite.model.arrays import Ints
-from gridsite.model.device_kind import DeviceKind
+from gridsite.model.device_kind import PER_ZONE, DeviceKind
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Devices
 from gridsite.planning.core.evaluation import Evaluation
@@ -23,16 +23,24 @@ from gridsite.study.settings import Settings
 from gridsite.tables.columns import Headings
 from gridsite.tables.display import counted
 
+ROOM = 1000.0  # times the total, which even one charger may exceed
+
 
 @dataclass(frozen=True, eq=False)
 class LocatedDemand:
     places: Places
     distances: Distances
     demand: Demand
+    total_kw: float  # 0 if stations need no particular size
+    detour_pct: float | None  # if the stations' sizes go by zone, and not by the places that each serves
 
     def station_kind(self, settings: Settings) -> DeviceKind:
         """Sizes follow the demand, so those that the user left alone range from one charger to all of it."""
-        keys, kind, total_kw = settings.station, settings.station.kind(), self.demand.total_kw
+        keys, kind, total_kw = settings.station, settings.station.kind(), self.total_kw
+        if self.detour_pct is not None:  # any size, until the zones' shares are known
+            return dataclasses.replace(
+                kind, min_kva=keys.min_kw or 0, max_kva=keys.max_kw or ROOM * total_kw, step_kva=None
+            )
         if not total_kw or keys.vehicles is not None:
             return kind
         step_kw = keys.step_kw
@@ -47,7 +55,7 @@ class LocatedDemand:
         said = {
             "places": len(places.names),
             "measure": self.distances.measure,
-            "total_kw": demand.total_kw or None,
+            "total_kw": self.total_kw or None,
         }
         if verified is None or (used := self._used(feeder, plan)) is None:
             return said | {"mean_distance_km": None, "farthest_distance_km": None, "stations": []}
@@ -57,7 +65,7 @@ class LocatedDemand:
                 "bus": feeder.bus_ids[bus],
                 "places": int((used == bus).sum()),
                 "share_pct": 100 * (share := float(demand.shares[used == bus].sum())),
-                "demand_kw": share * demand.total_kw if demand.total_kw else None,
+                "demand_kw": share * self.total_kw if self.total_kw else None,
                 "mean_distance_km": float((demand.shares * km)[used == bus].sum()) / share,
             }
             for bus in np.unique(used).tolist()
@@ -80,8 +88,8 @@ class LocatedDemand:
             "kw" if places.total_kw else "weight": places.weights,
             "nearest_bus": [ids[bus] for bus in demand.km.argmin(axis=0)],
         }
-        if demand.total_kw:
-            columns["charging_kw"] = demand.shares * demand.total_kw
+        if self.total_kw:
+            columns["charging_kw"] = demand.shares * self.total_kw
         if (used := self._used(feeder, plan)) is not None:
             columns["station_bus"] = [ids[bus] for bus in used]
             columns["distance_km"] = demand.km[used, np.arange(len(used))]
@@ -118,15 +126,19 @@ def locate_demand(settings: Settings, feeder: Feeder, notes: Notes) -> tuple[Set
             "Set station.total_kw as well as demand.price_per_km."
         )
     distances = distances_to(places, feeder, keys, notes)
-    sized = (
-        " A search gives each station the share of station.total_kw that its places have." if total_kw else ""
-    )
+    if keys.by_zone and station.count != 0 and not total_kw:
+        raise InputError("how much charging is to be connected? Add its kW, as in station.total_kw=2000.")
+    is_by_zone, sized = keys.by_zone and station.count == PER_ZONE, ""
+    if total_kw and not is_by_zone:
+        sized = " A search gives each station the share of station.total_kw that its places have."
     notes.assumptions.append(
         f"Demand is at {counted(len(places.names), 'place')}. Each uses its nearest station, measured "
         f"{distances.measure}.{sized}"
     )
-    demand = Demand(places.weights / places.weights.sum(), distances.km, feeder.grid.tree.rank, total_kw)
-    return dataclasses.replace(settings, station=station), LocatedDemand(places, distances, demand)
+    shares = places.weights / places.weights.sum()
+    demand = Demand(shares, distances.km, feeder.grid.tree.rank, 0.0 if is_by_zone else total_kw)
+    located = LocatedDemand(places, distances, demand, total_kw, keys.detour_pct if is_by_zone else None)
+    return dataclasses.replace(settings, station=station), located
 
 
 def check_reach(located: LocatedDemand, reach_km: float | None, space: DesignSpace, notes: Notes) -> None:

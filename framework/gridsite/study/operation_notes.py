@@ -1,5 +1,6 @@
 """What a study says about flexible devices, storage and volt-var control, and when it refuses them."""
 
+import dataclasses
 from collections.abc import Iterator, Mapping
 
 from gridsite.errors import InputError
@@ -31,6 +32,17 @@ def require_order_in_time(kinds: Mapping[str, DeviceKind], states: OperatingStat
                 f"in time, but {states.chronology.why_none}. Add states=year, or give a table with a row for "
                 "each hour."
             )
+
+
+def without_unusable_storage(
+    kinds: Mapping[str, DeviceKind], states: OperatingStates, warnings: list[str]
+) -> dict[str, DeviceKind]:
+    """For states that the user did not choose, and so should not be refused for."""
+    stores = [name for name, kind in kinds.items() if isinstance(kind, StorageKind) and kind.count != 0]
+    if states.chronology.rows.size or not stores:
+        return dict(kinds)
+    warnings.append(f"No storage is considered, because {states.chronology.why_none}.")
+    return {**kinds, **{name: dataclasses.replace(kinds[name], count=0) for name in stores}}
 
 
 def operation_assumptions(kinds: Mapping[str, DeviceKind], case: PlanningCase) -> Iterator[str]:

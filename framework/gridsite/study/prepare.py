@@ -1,5 +1,6 @@
 """From settings to a checked planning case: feeder, base case, zones and sizes. No search happens here."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -41,7 +42,12 @@ from gridsite.study.candidate_sites import on_candidate_sites
 from gridsite.study.given_devices import devices_on
 from gridsite.study.hashes import Hashes, hashes_of
 from gridsite.study.located_demand import LocatedDemand, check_reach, locate_demand
-from gridsite.study.operation_notes import kinds_in_use, operation_assumptions, operation_warnings
+from gridsite.study.operation_notes import (
+    kinds_in_use,
+    operation_assumptions,
+    operation_warnings,
+    without_unusable_storage,
+)
 from gridsite.study.phase_rules import zone_hosts
 from gridsite.study.price_notes import note_prices
 from gridsite.study.settings import Settings
@@ -84,6 +90,9 @@ def prepare(
     given_feeder = with_allowed_routes(load_feeder(settings.network), settings.change)
     feeder = with_ratings(given_feeder, settings.limits)
     assumptions, warnings = list(feeder.assumptions), list(feeder.warnings)
+    if is_auto := settings.states.name == "auto":
+        states = dataclasses.replace(settings.states, name="network" if feeder.series else "year")
+        settings = dataclasses.replace(settings, states=states)
     feeder = with_regulation(feeder, settings.taps, assumptions, warnings)
     if settings.states.has_hours:
         feeder = with_idle_storage(feeder, assumptions)
@@ -126,6 +135,8 @@ def prepare(
     progress("States", 0.0, settings.states.name)
     of_states = Notes([], [])  # they are told after those of the devices
     given = assemble_states(feeder, zones, settings.states, settings.day.load, settings.kinds, of_states)
+    if is_auto:
+        kinds = without_unusable_storage(kinds, given.states, warnings)
     progress("Base case", 0.0, "solving; the first run also compiles the power flow")
     is_long = len(given.states) > MOST_SHORT_ROWS
     solver = solver_for(
@@ -138,9 +149,9 @@ def prepare(
     needs_zones = is_by_zone or command in ("inspect", "day") or has_own_partitioner(settings)
     members = zones() if needs_zones else [feeder.bus_ids]
     positions = [np.array([feeder.index(bus) for bus in zone]) for zone in members]
-    ground = Ground(
-        feeder, base, positions, is_candidate, settings.siting, sites, located.demand if located else None
-    )
+    ground = Ground(feeder, base, positions, is_candidate, settings.siting, sites)
+    if located:
+        ground = dataclasses.replace(ground, demand=located.demand, detour_pct=located.detour_pct)
     changes = ChangeSpace(solver.networks)
     decided = devices_on(feeder, settings, settings.given or (), warnings, key="given")
     space = design_space(ground, kinds, settings.station, changes, decided, assumptions, warnings)

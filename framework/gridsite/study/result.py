@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from gridsite.report.saved_run import SavedRun
     from gridsite.search.front import Front, FrontPlan
     from gridsite.search.runner import Search
+    from gridsite.study.alternatives import AlternativePlan
     from gridsite.study.existing_faults import Reinforcement
     from gridsite.study.no_plan import NoPlan
 
@@ -62,7 +63,8 @@ class Result:
     """Public: `to_dict`, `tables`, `plot`, `save`, `feeder`, and these parts of result.json, with its fields:
 
     `base`, `zones`, `plan`, `changes`, `metrics`, `search`, `certificate`, `front`, `hosting`,
-    `reinforcement` and `no_plan`. `plan` is the devices. A part that does not apply is None.
+    `reinforcement`, `alternatives` and `no_plan`. `plan` is the devices.
+    A part that does not apply is None.
     """
 
     command: str
@@ -78,6 +80,7 @@ class Result:
     changes: tuple[Change, ...] = ()
     no_plan: NoPlan | None = None
     reinforcement: Reinforcement | None = None
+    alternatives: Sequence[AlternativePlan] | MaybeNone = None
 
     def __repr__(self) -> str:
         return f"Result({self.command} on {self.study.case.feeder.name}: {self.metrics or self.base})"

@@ -110,6 +110,7 @@ class Settings:
     stress: StressSettings = field(default_factory=StressSettings)
     budget: Budget = field(default_factory=Budget)
     seed: int = 0
+    alternatives: bool = False  # also solves the problem with each sort of remedy alone
     certify: bool = False
     certificate: CertificateSettings = field(default_factory=CertificateSettings)
     day: DaySettings = field(default_factory=DaySettings)
@@ -183,7 +184,7 @@ def without_unset_additions(options: Mapping[str, Any]) -> dict[str, Any]:
     return {
         key: value
         for key, value in _without_idle_file_keys(kept).items()
-        if key not in (*ADDED_GROUPS, "pick", "changes", "given") or value
+        if key not in (*ADDED_GROUPS, "pick", "changes", "given", "alternatives") or value
     }
 
 

@@ -49,6 +49,7 @@ class PlanningCase:
     origin: PlanningCase | None = None  # the case whose states these are taken from
     changes: tuple[Alternative, ...] = ()  # those that its feeder has already
     unchanged: PlanningCase | None = None  # the case before them
+    sibling: PlanningCase | None = None  # one with the same feeder, states and limits, but other choices
     generators: Controls = Controls()  # noqa: RUF009 (it is frozen); how a plan runs the existing generators
 
     def __deepcopy__(self, memo: dict[int, Any]) -> PlanningCase:
@@ -133,7 +134,7 @@ class PlanningCase:
 
     def within(self, states: OperatingStates) -> PlanningCase:
         unchanged = self.unchanged and self.unchanged.within(states)
-        return dataclasses.replace(self, states=states, origin=self.whole, unchanged=unchanged)
+        return dataclasses.replace(self, states=states, origin=self.whole, unchanged=unchanged, sibling=None)
 
     def parts(self, rows: Ints | None = None) -> Iterator[tuple[Ints, PlanningCase]]:
         """These rows, or all, in cases so small that one plan's details take little memory."""

@@ -217,8 +217,8 @@ def evaluate(case: PlanningCase, batch: Batch, *, details: bool = False, tight: 
 @once_for_each_case
 def base_case(case: PlanningCase) -> Evaluation:
     """The feeder as given, with no plan, in the states of the case."""
-    if case.unchanged:
-        return base_case(case.unchanged)
+    if same := case.unchanged or case.sibling:
+        return base_case(same)
     nothing = batch_of((), case.feeder, case.space.kinds)._replace(is_base=True)
     return evaluate(case, nothing, details=True, tight=True)
 

@@ -148,7 +148,7 @@ def volt_var_of(case: PlanningCase, batch: Batch) -> VoltVar | None:
         devices = np.append(devices, batch.bus.shape[1] + np.arange(len(rating_kva)))
         size_kva = np.hstack([size_kva, np.tile(rating_kva, (len(size_kva), 1))])
         curves += [curve_of(case.generators)] * len(rating_kva)
-    if not curves:
+    if not size_kva.any():
         return None
     points = np.arange(max(curve.shape[1] for curve in curves))
     padded = np.array([curve.take(points, axis=1, mode="clip") for curve in curves])

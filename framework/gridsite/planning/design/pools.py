@@ -18,6 +18,7 @@ from gridsite.planning.design.demand import Demand
 from gridsite.planning.design.sites import CandidateSites
 from gridsite.planning.design.sizes import Catchment, Sizing
 from gridsite.planning.design.space import DesignSpace, Given, Pool
+from gridsite.planning.design.zone_shares import shared_by_zone
 from gridsite.planning.keys import group_key
 from gridsite.planning.settings import SitingSettings, StationSettings
 
@@ -33,6 +34,7 @@ class Ground:
     siting: SitingSettings
     sites: Mapping[str, CandidateSites] = field(default_factory=dict)  # by kind
     demand: Demand | None = None
+    detour_pct: float | None = None  # if each zone's station gets its zone's share of the demand
 
 
 def design_space(
@@ -57,11 +59,16 @@ def design_space(
         catchments = {zone: each for zone, each in catchments.items() if len(each.hosts)}
         is_weakest = name == "dg" and kind.count == PER_ZONE and ground.siting.dg == "weakest"
         sizes = sizing.ranges_kva(name, kind, list(catchments.values()), at_far_end=kind.draws or is_weakest)
+        own = []
         for (zone, each), sizes_kva in zip(catchments.items(), sizes, strict=True):
             weakest = (
                 np.argsort(ground.base.si[each.hosts].round(12), kind="stable")[:2] if is_weakest else None
             )
-            pools.append(Pool(name, each.count, zone, each.hosts, sizes_kva, weakest))
+            own.append(Pool(name, each.count, zone, each.hosts, sizes_kva, weakest))
+        if name == "station" and ground.demand and ground.detour_pct is not None and own:
+            where = ground.zones, ground.feeder, ground.demand
+            own = shared_by_zone(own, *where, station, ground.detour_pct, assumptions)
+        pools += own
     warnings += [
         f"Zones without a candidate bus get no {' and no '.join(names)}: {listing(zones)}."
         for zones, names in left_empty.items()

@@ -1,5 +1,6 @@
 """The design space: slots of kind × candidate buses × sizes. It alone encodes and decodes plans."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -185,6 +186,24 @@ class DesignSpace:
             chosen = self.changes.networks.as_given if design.chosen is None else design.chosen
             points[:, self.device_variables :] = self.changes.encode(np.atleast_2d(chosen))
         return points
+
+    def point_of(self, plan: Plan, feeder: Feeder) -> Floats:
+        """For a plan whose devices and changes this space offers. A slot that it leaves empty gets size 0."""
+        places, (size_kva, angle_rad) = np.zeros(len(self), dtype=np.int64), np.zeros((2, len(self)))
+        left = list((Counter(plan.devices) - Counter(self.given)).elements())
+        for slot, (first, count) in enumerate(zip(self.first_option, self.option_count, strict=True)):
+            buses = self.option_bus[first : first + count].tolist()
+            own = (
+                each
+                for each in left
+                if each.kind == self.lineup.names[slot] and feeder.index(each.bus) in buses
+            )
+            if device := next(own, None):
+                left.remove(device)
+                places[slot], size_kva[slot] = buses.index(feeder.index(device.bus)), device.s_kva
+                angle_rad[slot] = np.arctan2(device.q_kvar, device.p_kw)
+        chosen = self.changes.networks.chosen(plan.changes) if self.changes else None
+        return self.encode(Design(self.settled(places), size_kva, angle_rad, chosen))[0]
 
     def design_of(self, batch: Batch) -> Design:
         """The inverse of `decode`, as far as the design, for a batch with this space's lineup."""

@@ -110,6 +110,8 @@ def critical_rows(case: PlanningCase) -> Ints:
 
     So these are the outer rows, and the base case's worst rows for the places nearest to each limit.
     """
+    if case.sibling and not case.unchanged:
+        return critical_rows(case.sibling)
     rows = outer_rows(searched_states(case))
     if case.states.profiles is None:
         return rows

@@ -67,7 +67,13 @@ class MemeticSearch(Algorithm):
         if budget < 1:
             raise ValueError("the problem's budget is already spent")
         self.measurer = Measurer(problem, Genome(problem.case, self.random_state), budget)
-        self.search = (FrontSearch if problem.n_obj > 1 else single_search)(self.measurer, self.population)
+        if problem.n_obj > 1:
+            self.search = FrontSearch(self.measurer, self.population)
+        elif isinstance(problem, BudgetedProblem) and len(problem.starts):
+            known = self.measurer.genome.of_points(problem.starts)
+            self.search = single_search(self.measurer, self.population, known, are_good=True)
+        else:
+            self.search = single_search(self.measurer, self.population)
 
     def _initialize_advance(self, infills: Population | None = None, **kwargs: Any) -> None:
         self._advance()

@@ -39,12 +39,17 @@ class SingleSearch:
 
 
 def single_search(
-    measurer: Measurer, population: int, starts: Plans | None = None
+    measurer: Measurer, population: int, starts: Plans | None = None, *, are_good: bool = False
 ) -> SingleSearch | NetworkSearch | ReinforcingSearch:
-    """The method depends on what there is to choose: equipment or schedules, devices, or switches alone."""
+    """The method depends on what there is to choose: equipment or schedules, devices, or switches alone.
+
+    If the starts `are_good`, their devices need no search of their own to begin with.
+    """
     changes = measurer.genome.space.changes
     if (changes and changes.can_equip) or measurer.problem.case.has_schedules:
-        return ReinforcingSearch(measurer, lambda own, plans: SingleSearch(own, population, plans), starts)
+        return ReinforcingSearch(
+            measurer, lambda own, plans: SingleSearch(own, population, plans), starts, are_good
+        )
     if measurer.genome.slot_count:
         return SingleSearch(measurer, population, starts)
     return NetworkSearch(measurer, starts)

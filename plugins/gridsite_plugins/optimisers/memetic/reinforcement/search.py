@@ -39,7 +39,14 @@ class ReinforcingSearch:
 
     evolution = None  # what a search of devices alone has
 
-    def __init__(self, measurer: Measurer, device_search: DeviceSearch, starts: Plans | None = None) -> None:
+    def __init__(
+        self,
+        measurer: Measurer,
+        device_search: DeviceSearch,
+        starts: Plans | None = None,
+        are_good: bool = False,
+    ) -> None:
+        self._has_good_starts = are_good
         genome = self._genome = measurer.genome
         case = measurer.problem.case
         changes = genome.space.changes or ChangeSpace(case.solver.networks)
@@ -80,14 +87,18 @@ class ReinforcingSearch:
             yield from self._settler.settle(genome.random(1) if starts is None else starts[:1])
             yield from self._improve_network()
             return
-        yield from self._place_devices(FIRST_SHARE, starts)
+        if starts is not None and self._has_good_starts:
+            for start in starts:
+                yield from self._settler.settle(start.reshape(1).copy(), Freedom("buses"))
+        else:
+            yield from self._place_devices(FIRST_SHARE, starts)
         while self.measurer.left:
             rank = self._rank
             yield from self._while_it_gains(self._move_devices, PATIENCE + 1)
             yield from self._improve_network()
             genome.equipment = self._best["chosen"][0]
             yield from self._place_devices(LATER_SHARE, self._best)
-            if self._dearness > 1 and not is_notably_better(self._rank, rank):
+            if (self._dearness > 1 or self._has_good_starts) and not is_notably_better(self._rank, rank):
                 return
 
     def _while_it_gains(
