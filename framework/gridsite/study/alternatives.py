@@ -105,6 +105,12 @@ def solve_remedies(study: Study, progress: Progress) -> Iterator[Solved]:
         yield Solved(remedy, plan, verify(case, plan))
 
 
+def good_starts(solved: Sequence[Solved]) -> list[Plan]:
+    """For the search with all remedies: the best plan, and those that use no further device."""
+    best, *others = sorted(solved, key=lambda each: each.rank)
+    return [best.plan, *(each.plan for each in others if each.remedy.name in ("settings", "wires"))]
+
+
 def listed(
     study: Study, plan: Plan, verified: Evaluation, solved: Sequence[Solved]
 ) -> tuple[AlternativePlan, ...]:

@@ -96,14 +96,14 @@ def run_study(study: Study, progress: Progress = no_progress, input_folder: Path
     require_order_in_time(kinds_in_use(study.case), study.case.states)
     if settings.pick is not None:
         raise InputError("pick takes a plan from a finished front: gridsite evaluate plan=RUN_FOLDER pick=N")
-    remedies = []
+    remedies, starts = [], []
     if settings.alternatives:
-        from gridsite.study.alternatives import solve_remedies
+        from gridsite.study.alternatives import good_starts, solve_remedies
 
         if study.case.is_front:
             raise InputError("alternatives are compared by one objective; set alternatives=false for a front")
         remedies = list(solve_remedies(study, progress))
-    starts = [each.plan for each in sorted(remedies, key=lambda each: each.rank)]
+        starts = good_starts(remedies)
     searched = (study.case, settings.optimiser, settings.seed, settings.budget.evaluations)
     found = search(*searched, progress, study.has_costs, starts)
     budget, variables = found.search.budget, found.search.variables

@@ -51,6 +51,7 @@ class ScreenedProblem(PlanningProblem):
         self._watch(self._outer)
         self._best: tuple[Floats, tuple[float, float]] | None = None
         self._measured = 0
+        self._last_checked: tuple[bytes, Evaluation] | None = None  # a point, in the whole table
         self._sample, self._sampled_for = NO_SAMPLE, set[bytes]()
         self._next_full_check = [0, 0]  # for the rest of a front, and for the best plan
         self._front, self._checks_earned = np.empty((0, len(whole.objectives))), 0.0
@@ -66,7 +67,7 @@ class ScreenedProblem(PlanningProblem):
         )
         trials = super()._measure(points, details)
         while len(points):
-            is_best = self._best is None or trials.rank < self._best[1]
+            is_best = self._best is None or trials.rank < self._best[1] or self._is_due(points[trials.best])
             news = [trials.best] * is_best + (self._new_on_the_front(trials) if self.n_obj > 1 else [])
             if not any(self._learns_from(trials, plan, points[plan]) for plan in news):
                 if is_best:
@@ -77,6 +78,11 @@ class ScreenedProblem(PlanningProblem):
                 self._best = self._best[0], super()._measure(self._best[0], False).rank
             trials = super()._measure(points, details)
         return trials
+
+    def _is_due(self, point: Floats) -> bool:
+        """Whether this is the best plan once more, with a schedule that is still to be checked in full."""
+        is_asked = self._whole.has_schedules and not self._next_full_check[True]
+        return is_asked and self._best is not None and np.allclose(point, self._best[0], rtol=0, atol=1e-9)
 
     def _new_on_the_front(self, trials: Trials) -> list[int]:
         """As many of them as the search has earned checks for. Those reported are all verified later."""
@@ -108,7 +114,9 @@ class ScreenedProblem(PlanningProblem):
         if missing or self._measured < self._next_full_check[plan == trials.best]:
             self.rows += missing
             return bool(missing)
-        checked = _operated(self._whole, batch)
+        if self._last_checked is None or self._last_checked[0] != point.round(9).tobytes():
+            self._last_checked = point.round(9).tobytes(), _operated(self._whole, batch)
+        checked = self._last_checked[1]
         schedule = checked.batch.schedule
         excesses = checked.excesses()[:, 0] if schedule is None else schedule.unmanaged_excess[0].T
         self._watch(np.union1d(self._outer, np.argsort(excesses, kind="stable")[:, -TIGHTEST_ROWS:]))

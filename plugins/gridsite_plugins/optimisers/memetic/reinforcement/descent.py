@@ -32,7 +32,8 @@ def descend(measurer: Measurer, versions: Versions) -> Iterator[None]:
             moved["chosen"][
                 np.arange(len(own))[:, None], versions.changes.column_of[versions.branch[own]]
             ] = own
-            problem.check_next_in_full()
+            if not problem.case.has_schedules:
+                problem.check_next_in_full()
             gains.append(own[measurer.measure(moved).score < complex(*rank)])
         yield
         moves = np.concatenate(gains)  # those that were not taken may still be gains

@@ -86,6 +86,7 @@ class ReinforcingSearch:
         if not genome.slot_count:
             yield from self._settler.settle(genome.random(1) if starts is None else starts[:1])
             yield from self._improve_network()
+            yield from self._settler.confirm_the_best()
             return
         if starts is not None and self._has_good_starts:
             for start in starts:
@@ -99,6 +100,7 @@ class ReinforcingSearch:
             genome.equipment = self._best["chosen"][0]
             yield from self._place_devices(LATER_SHARE, self._best)
             if (self._dearness > 1 or self._has_good_starts) and not is_notably_better(self._rank, rank):
+                yield from self._settler.confirm_the_best()
                 return
 
     def _while_it_gains(

@@ -16,6 +16,7 @@ BOLD_ROUNDS = 2  # their steps are so large that a broken limit says nothing of 
 SIZING_ROUNDS = 6  # after these, only the branches may change
 SWINGING_ROUNDS = 2  # after these, a plan that fails on an unbalanced feeder is mended by adding alone
 PATIENCE = 2  # rounds that give nothing better, once some plan has held
+MOST_CONFIRMATIONS = 5
 NOTABLE_GAIN = 2e-4
 BRANCHES_ALONE = Freedom()
 
@@ -31,12 +32,31 @@ class Settler:
 
     def linear(self, plan: Plans) -> tuple[Linear | None, Rank]:
         """None if the plan's flow fails."""
-        self._measurer.problem.check_next_in_full()
+        if not self._measurer.problem.case.has_schedules:
+            self._measurer.problem.check_next_in_full()
         trials = self._measurer.measure(plan, details=True)
         return None if trials.violation == np.inf else Linear(self._versions, trials.evaluation), trials.rank
 
     def settle(self, plan: Plans, freedom: Freedom = BRANCHES_ALONE) -> Iterator[None]:
-        """From one plan. It pauses after each programme."""
+        """From one plan. It pauses after each programme.
+
+        A year's schedule takes long, so a plan that has one is checked in full only once it has settled.
+        """
+        yield from self._rounds(plan, freedom)
+        yield from self.confirm_the_best()
+
+    def confirm_the_best(self) -> Iterator[None]:
+        """It settles anew for as long as the whole table shows it states that it had not seen."""
+        problem = self._measurer.problem
+        for _ in range(MOST_CONFIRMATIONS if problem.case.has_schedules and problem.case.origin else 0):
+            case, best = problem.case, self._measurer.genome.of_points(problem.best.point[None])
+            problem.check_next_in_full()
+            problem.measure(problem.best.point[None])
+            if problem.case is case:
+                return
+            yield from self._rounds(best, Freedom("sizes"))
+
+    def _rounds(self, plan: Plans, freedom: Freedom) -> Iterator[None]:
         watch, idle, best, case = Watch(), 0, (np.inf, np.inf), self._measurer.problem.case
         for done in range(MOST_ROUNDS):
             linear, rank = self.linear(plan)
