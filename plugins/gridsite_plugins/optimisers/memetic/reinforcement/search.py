@@ -25,6 +25,7 @@ from gridsite_plugins.optimisers.memetic.reinforcement.versions import Versions
 
 FIRST_SHARE, LATER_SHARE = 0.3, 0.15  # of the budget, for one search of devices
 SCHEDULED_EVALUATIONS = 6  # a plan with a schedule takes so long that it counts as this many in the shares
+WORTH_A_ROUND = 5e-3  # a search that may end early does so after a round that gains less
 LEAST_EVALUATIONS = 60  # of such a search
 EVALUATIONS_PER_PROGRAMME = 75  # the budget also bounds the programmes
 ELITE_STARTS, NETWORKS_AT_ONCE, PATIENCE = 2, 3, 3
@@ -93,13 +94,16 @@ class ReinforcingSearch:
                 yield from self._settler.settle(start.reshape(1).copy(), Freedom("buses"))
         else:
             yield from self._place_devices(FIRST_SHARE, starts)
+        may_end_early = self._dearness > 1 or self._has_good_starts
         while self.measurer.left:
-            rank = self._rank
-            yield from self._while_it_gains(self._move_devices, PATIENCE + 1)
+            violation, objective = self._rank
+            yield from self._while_it_gains(self._move_devices, 2 if self._has_good_starts else PATIENCE + 1)
             yield from self._improve_network()
             genome.equipment = self._best["chosen"][0]
-            yield from self._place_devices(LATER_SHARE, self._best)
-            if (self._dearness > 1 or self._has_good_starts) and not is_notably_better(self._rank, rank):
+            if not may_end_early or LATER_SHARE * self.measurer.budget >= LEAST_EVALUATIONS * self._dearness:
+                yield from self._place_devices(LATER_SHARE, self._best)
+            worthwhile = violation, objective - WORTH_A_ROUND * abs(objective)
+            if may_end_early and not is_notably_better(self._rank, worthwhile):
                 yield from self._settler.confirm_the_best()
                 return
 
