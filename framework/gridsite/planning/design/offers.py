@@ -96,10 +96,14 @@ def _scopes(feeder: Feeder, keys: Mapping[str, AllowedChange], assumptions: list
     for name, each in keys.items():
         if each.branches and not suits(each.kind, feeder):
             usable = listing([f"change.{other}" for other in keys if suits(keys[other].kind, feeder)])
-            raise InputError(
-                f"change.{name} needs a balanced feeder, and {feeder.name} is an OpenDSS model. "
-                f"It can take {usable}."
-            )
+            reason = f"change.{name} needs a balanced feeder, and {feeder.name} is an OpenDSS model."
+            # Among other changes, `true` means wherever it suits, so that one preset serves all feeders.
+            if each.branches is not True or not any(
+                own.branches and suits(own.kind, feeder) for own in keys.values()
+            ):
+                raise InputError(f"{reason} It can take {usable}.")
+            assumptions.append(f"{reason} So it is left out.")
+            continue
         if each.routes or each.branches is True:
             scopes[name] = _Scope(each.kind, every_id, False)
         elif not isinstance(each.branches, bool | str) and each.branches:
