@@ -35,7 +35,7 @@ def shared_by_zone(
     """`pools` are those of the stations, one for each zone that has candidates."""
     assert keys.total_kw
     kv, owner = feeder.grid.kv, _owners(pools, zones, demand)
-    wanted_kw = keys.total_kw * np.bincount(owner, demand.shares, len(pools))
+    wanted_kw: Floats = keys.total_kw * np.bincount(owner, demand.shares, len(pools)).astype(float)
     # Where a zone has both levels, a share that fills a fast charger goes to the higher.
     is_high = np.array(
         [
@@ -72,7 +72,7 @@ def shared_by_zone(
         f"stands where the zone's demand is on average at most {detour_pct:g} % farther than from the best "
         "bus."
     )
-    if empty := [(pools[index].zone or 0) + 1 for index in np.flatnonzero(size_kw == 0)]:
+    if empty := [(pools[index].zone or 0) + 1 for index in np.flatnonzero(size_kw == 0).tolist()]:
         assumptions.append(
             f"These zones have too little demand for a charger of their own: {listing(empty)}."
         )
