@@ -6,7 +6,6 @@
 defaults:
   - override /states: auto
   - override /objective: cost
-  - override /demand: loads
 
 alternatives: true
 prices:
@@ -16,6 +15,7 @@ taps:
 states:
   extremes: true
 demand:
+  name: loads
   by_zone: true
 station:
   flexible: true
