@@ -20,6 +20,7 @@ groups:
   budget: This group limits the search.
   certificate: These keys limit the [proof](../tasks/certificates.md) of `certify=true`.
   stress: This group sets the [stress test](../tasks/checking.md#evaluate-a-plan).
+  hosting: These keys add the capacity for a flexible connection to the job `hosting`.
   day: These keys describe the [study of a day](../tasks/day.md).
   tracking: Runs are logged to [MLflow](../tasks/sweeps.md#mlflow). `tracking=none` turns that off, and `tracking=server` insists on an address.
 
@@ -190,6 +191,10 @@ keys:
   "*.gap_pct": The proof stops when the bound is this close to the best known plan.
   budget.evaluations: The number of plans that the search may evaluate.
   stress.station_growth_pct: How much all stations grow in the test.
+
+  hosting.max_unserved_pct: The share of its energy that a flexible connection may lose. Without it, only the firm capacity is found.
+  hosting.load_output: The column of the states that a flexible load follows.
+  hosting.generation_output: The column of the states that a flexible generator follows.
 
   day.days: The number of days to draw, up to 20,000.
   day.step_minutes: The time step, which is 15, 30 or 60.

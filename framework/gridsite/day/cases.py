@@ -1,4 +1,10 @@
-"""Turns some drawn days into states for each of the four cases, and keeps what the statistics need."""
+"""Turns some drawn days into states for each of the four cases, and keeps what the statistics need.
+
+base         the feeder alone, with no control of its own generators
+ev           vehicles charge on arrival; the plan's generators and storage are off, and nothing is turned down
+ev_wind      the whole plan runs, with a schedule for each day if it has flexible devices or storage
+coordinated  the same, after charging has moved to the hours of low demand
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -9,14 +15,20 @@ import numpy as np
 from gridsite.day.charging import charge_on_arrival
 from gridsite.day.scenario import Draws, Scenario
 from gridsite.model.arrays import Bools, Floats, Ints
-from gridsite.model.states import OperatingStates, scales_of
+from gridsite.model.states import Chronology, OperatingStates, scales_of
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.evaluation import Evaluation, evaluate
 from gridsite.planning.core.limits import Limit, Limits
-from gridsite.planning.design.batch import Batch
+from gridsite.planning.core.operation import commanded
+from gridsite.planning.core.tariff import tariff_of
+from gridsite.planning.core.units import units_of
+from gridsite.planning.design.batch import GENERATOR, STORAGE, Batch
+from gridsite.planning.operation.dispatch import scheduled
 
 CASES = ("base", "ev", "ev_wind", "coordinated")
 SERIES = ("demand_kw", "ev_kw", "dg_kw", "loss_kw", "v_min_pu", "v_max_pu", "max_loading_pct")
+WITH_WHOLE_PLAN = ("ev_wind", "coordinated")
+MANAGED = ("unserved_kwh", "deferred_kwh", "curtailed_kwh", "storage_kwh")
 UNBROKEN = -1
 
 
@@ -36,18 +48,20 @@ class Record(NamedTuple):
     series: Floats  # [SERIES, step, day]; NaN where the power flow diverged
     scheduled_peak_kw: Floats  # [day]
     undelivered_kwh: Floats  # [day]
+    managed_kwh: Floats  # [MANAGED, day]; without rows if the plan needs no schedule
     is_broken: Bools  # [step, day]
     # These have a row for each limit of the network, and a last one for a flow that diverged.
     worst_step: Ints  # [limit, day]; UNBROKEN on a day that keeps the limit
     worst_place: Ints  # [limit, day]: the position of a bus, or the id of a branch
 
     @classmethod
-    def empty(cls, days: int, steps: int, limits: Limits) -> "Record":
+    def empty(cls, days: int, steps: int, limits: Limits, *, is_scheduled: bool) -> "Record":
         worst_step, worst_place = np.full((2, len(limits.of_network) + 1, days), UNBROKEN)
         return cls(
             np.empty((len(series_names(limits)), steps, days)),
             np.empty(days),
             np.empty(days),
+            np.empty((len(MANAGED) if is_scheduled else 0, days)),
             np.empty((steps, days), dtype=bool),
             worst_step,
             worst_place,
@@ -104,11 +118,18 @@ def as_states(scenario: Scenario, asked: Asked, case: str) -> tuple[PlanningCase
     load_pu = asked.load_pu.reshape(rows, -1)[:, : scenario.bus_class.max() + 1]
     scales = scales_of(load_pu, asked.generation_pu.reshape(rows, -1))
     outputs = dict(zip(devices.lineup.outputs, shares, strict=True))
-    states = OperatingStates(np.ones(rows), np.arange(rows), scales, outputs)
-    as_given = dataclasses.replace(scenario.case.as_given, states=states)
-    if case == "base" or scenario.case.unchanged is None:
-        return as_given, devices
-    return dataclasses.replace(scenario.case, states=states, unchanged=as_given), devices
+    by_day = np.arange(rows).reshape(asked.load_pu.shape[:2])
+    each_day_a_cycle = Chronology(by_day, np.full(by_day.shape, 24 / by_day.shape[1]))
+    states = OperatingStates(np.ones(rows), np.arange(rows), scales, outputs, chronology=each_day_a_cycle)
+    tariff = tariff_of(scenario.case.tariff.keys, {}, rows)  # prices by row belong to the study's own table
+    planning = as_given = dataclasses.replace(scenario.case.as_given, states=states, tariff=tariff)
+    if case != "base" and scenario.case.unchanged is not None:
+        planning = dataclasses.replace(scenario.case, states=states, tariff=tariff, unchanged=as_given)
+    if case in WITH_WHOLE_PLAN:
+        return planning, scheduled(planning, devices)
+    # Volt-var control needs no active power, so a device that is off must also lose its rating.
+    is_off = np.isin(devices.lineup.roles, (GENERATOR, STORAGE)) | (case == "base")
+    return planning, devices._replace(size_kva=devices.size_kva * ~is_off, is_base=case == "base")
 
 
 def _further_limits(limits: Limits) -> list[Limit]:
@@ -118,7 +139,9 @@ def _further_limits(limits: Limits) -> list[Limit]:
 def _record(scenario: Scenario, asked: Asked, solved: Evaluation) -> Record:
     (days, steps), flows, limits = asked.load_pu.shape[:2], solved.flows, solved.case.limits
     generators = len(scenario.stations) + np.flatnonzero(scenario.is_generator)
-    ev_kw, dg_kw = asked.station_kw.sum(axis=2), 0.0 - solved.operation.p_kw[0].T[generators].sum(axis=0)
+    p_kw = commanded(solved.case, solved.batch).p_kw[0]
+    asked_kw, dg_kw = asked.station_kw.sum(axis=2), 0.0 - p_kw.T[generators].sum(axis=0)
+    ev_kw = asked_kw if solved.batch.schedule is None else p_kw[:, : len(scenario.stations)].sum(axis=1)
     figures = (
         flows.source_kw,
         ev_kw,
@@ -139,8 +162,29 @@ def _record(scenario: Scenario, asked: Asked, solved: Evaluation) -> Record:
             worst = solved.case.within(solved.case.states[broken * steps + worst_step[index, broken]])
             by_place = evaluate(worst, solved.batch, details=True).judged_by_place(limit)[0]
             worst_place[index, broken] = limit.excess(by_place).argmax(axis=1)
-    peak_kw = (scenario.net_kw(*asked[:3]) + ev_kw).max(axis=1)
+    peak_kw = (scenario.net_kw(*asked[:3]) + asked_kw).max(axis=1)
     is_broken = excesses.max(axis=0).T > 0
-    return Record(
-        series.transpose(0, 2, 1), peak_kw, asked.undelivered_kwh, is_broken, worst_step, worst_place
+    managed_kw = _managed_kw(solved) if scenario.is_scheduled else np.empty((0, days * steps))
+    managed_kwh = managed_kw.reshape(-1, days, steps).sum(axis=2) * (24 / steps)
+    by_day = (peak_kw, asked.undelivered_kwh, managed_kwh)
+    return Record(series.transpose(0, 2, 1), *by_day, is_broken, worst_step, worst_place)
+
+
+def _managed_kw(solved: Evaluation) -> Floats:
+    """[MANAGED, state]. What is deferred counts when it is made up, and storage counts what it gives."""
+    if (schedule := solved.batch.schedule) is None:
+        return np.zeros((len(MANAGED), len(solved.case.states)))
+    units, lost_kw, more_kw = (
+        units_of(solved.case, solved.batch),
+        schedule.lost_kw[0],
+        schedule.more_kva[0].real,
+    )
+    draws = units.sign > 0
+    return np.array(
+        [
+            lost_kw @ draws,
+            more_kw.clip(0) @ draws,
+            lost_kw @ ~draws,
+            (-more_kw).clip(0) @ (units.storage_h > 0),
+        ]
     )

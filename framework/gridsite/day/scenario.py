@@ -1,7 +1,7 @@
 """Everything that the days of one study have in common, and the random draws that set them apart."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from gridsite.model.grid import BASE_KVA
 from gridsite.model.plan import Device, Devices
 from gridsite.model.states import outputs_by_demand
 from gridsite.planning.core.case import PlanningCase
+from gridsite.planning.core.units import needs_schedule, units_of
 from gridsite.planning.design.batch import GENERATOR, Batch, Lineup, batch_of
 from gridsite.series.notes import Notes
 
@@ -61,6 +62,11 @@ class Scenario:
     def is_generator(self) -> Bools:
         """For each of the others."""
         return self.devices.lineup.roles[len(self.stations) :] == GENERATOR
+
+    @property
+    def is_scheduled(self) -> bool:
+        """Whether anything is flexible, or stores energy."""
+        return needs_schedule(self.case, self.devices)
 
     def draw(self, days: Sequence[int]) -> Draws:
         """Each day has its own stream and draws for the full fleet, whichever options are set.
@@ -158,7 +164,10 @@ def make_scenario(
     profile_of = _profiles({device.kind: kinds[device.kind] for device in others}, settings.dg, notes)
     is_told = DG_SERIES in profile_of.values() or settings.dg.path or settings.dg.output == "weibull"
     outputs = output_days(settings.dg, settings.steps, notes if is_told else Notes())
-    if not any(role_of(kinds[device.kind]) == "generator" for device in others):
+    batch = _with_own_outputs(batch_of((*stations, *others), feeder, kinds), kinds)
+    if needs_schedule(day_case, batch):
+        notes.assumptions.extend(_schedule_assumptions(day_case, batch))
+    elif not any(role_of(kinds[device.kind]) == "generator" for device in others):
         notes.warnings.append("The plan has no DG, so ev_wind is the same as ev.")
     set_by_keys = {"pv": "pv", "constant": "wind" if settings.dg.path else ""}.get(settings.dg.output, "wind")
     return Scenario(
@@ -168,7 +177,7 @@ def make_scenario(
         bus_class=bus_class,
         stations=stations,
         others=others,
-        devices=_with_own_outputs(batch_of((*stations, *others), feeder, kinds), kinds),
+        devices=batch,
         profiles=[profile_of[device.kind] for device in others],
         existing=existing_profiles(feeder, unknown_generation),
         fleet=fleet,
@@ -176,6 +185,22 @@ def make_scenario(
         output_days=outputs,
         weather_days={name: weather_days(name, settings.steps) for name in WEATHER if name != set_by_keys},
     )
+
+
+def _schedule_assumptions(case: PlanningCase, devices: Batch) -> Iterator[str]:
+    units = units_of(case, devices)
+    if units.storage_h.any():
+        yield (
+            "Each day is known in advance, and storage ends it as full as it began. The days have no prices, "
+            "so storage works only to keep the limits."
+        )
+    if units.of("defer_hours").any():
+        yield (
+            "Charging that is put off is made up at the same station on the same day, which runs round at "
+            "midnight. It is not checked that the same vehicle is still there."
+        )
+    if any(keys.max_unserved_pct is not None for keys in units.keys):
+        yield "max_unserved_pct is a share of a year's energy, so the days are not held to it."
 
 
 def _with_day_loads(case: PlanningCase, bus_class: Ints, settings: DaySettings, notes: Notes) -> PlanningCase:

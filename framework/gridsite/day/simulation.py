@@ -21,6 +21,7 @@ from gridsite.series.settings import LOAD_CLASSES
 from gridsite.tables.display import counted
 
 CHUNK_NUMBERS = 1_000_000  # about how many a thread works on at once
+SCHEDULED_DAYS = 10  # that share one linear programme
 NOTABLE_SHORTFALL = 0.01  # of the energy that the vehicles want
 
 
@@ -67,11 +68,15 @@ def simulate(
     threads: int | None = None,
     chunk_days: int | None = None,
 ) -> Day:
-    """`planning` has the plan's changes made. Results depend on neither `threads` nor `chunk_days`."""
+    """`planning` has the plan's changes made. Results depend on neither `threads` nor `chunk_days`.
+
+    The exception is a schedule, of which another `chunk_days` may find one that is just as good.
+    """
     progress("Days", 0.0, "drawing; the first run also compiles the charging rules")
     notes, threads = Notes(), threads or thread_count()
     scenario = make_scenario(planning, zones, plan, settings, unknown_generation, seed, notes)
-    records = {case: Record.empty(settings.days, settings.steps, planning.limits) for case in cases}
+    shape = (settings.days, settings.steps, planning.limits)
+    records = {case: Record.empty(*shape, is_scheduled=scenario.is_scheduled) for case in cases}
     days, size = range(settings.days), chunk_days or _chunk_days(scenario, threads)
     for start in days[:: size * threads]:
         batch = days[start : start + size * threads]
@@ -85,6 +90,8 @@ def simulate(
 
 def _chunk_days(scenario: Scenario, threads: int) -> int:
     """Small enough to bound memory, and of a size that gives every thread the same number of chunks."""
+    if scenario.is_scheduled:  # whatever the threads, since equally good schedules may differ
+        return SCHEDULED_DAYS
     settings, devices = scenario.settings, scenario.devices.bus.size
     numbers_a_day = (
         settings.steps * (4 * devices + 30) + 25 * len(scenario.fleet.station) + 8 * len(scenario.bus_class)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridsite.day.cases import SERIES, UNBROKEN, Record, series_names
+from gridsite.day.cases import MANAGED, SERIES, UNBROKEN, Record, series_names
 from gridsite.model.arrays import Floats
 from gridsite.model.feeder import Feeder
 from gridsite.planning.core.limits import Limits
@@ -35,6 +35,7 @@ def daily_figures(record: Record, feeder: Feeder) -> dict[str, Floats]:
         "ev_kwh": series["ev_kw"].sum(axis=0) * step_h,
         "undelivered_kwh": record.undelivered_kwh,
         "dg_kwh": series["dg_kw"].sum(axis=0) * step_h,
+        **dict(zip(MANAGED, record.managed_kwh, strict=False)),
     }
 
 

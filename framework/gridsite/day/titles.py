@@ -14,4 +14,8 @@ FIGURES = (
     ("Charging (kWh)", "ev_kwh", 0),
     ("Charge not delivered (kWh)", "undelivered_kwh", 1),
     ("DG output (kWh)", "dg_kwh", 0),
+    ("Turned down, not served (kWh)", "unserved_kwh", 1),
+    ("Put off and made up (kWh)", "deferred_kwh", 1),
+    ("Generation curtailed (kWh)", "curtailed_kwh", 1),
+    ("Given by storage (kWh)", "storage_kwh", 1),
 )

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from gridsite.model.arrays import Complexes
-from gridsite.model.device_kind import DeviceKind
+from gridsite.model.device_kind import DeviceKind, StorageKind
 from gridsite.model.elements import Branch, BusId, Generator, Load
 from gridsite.model.feeder import Feeder
 from gridsite.model.plan import Devices
@@ -22,6 +22,15 @@ LEAST_IMPEDANCE_PU = 1e-6
 
 # pandapower and MATPOWER both make an array as long as the highest bus number.
 MAX_BUS_NUMBER = 9_999_999
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Store(Generator):
+    """A plan's storage, at the power that it gives. A format with no such element has a generator."""
+
+    rated_kva: float
+    capacity_kwh: float
+    efficiency: float  # of a round trip
 
 
 class Scale:
@@ -107,17 +116,33 @@ def one_line(text: object) -> str:
     )
 
 
-def additions(plan: Devices, kinds: Mapping[str, DeviceKind]) -> Additions:
+def stores_of(plan: Devices, rated: Devices, kinds: Mapping[str, DeviceKind]) -> dict[int, Store]:
+    """By their places in the plan. `rated` has the plan's own devices at their ratings."""
+    return {
+        place: Store(
+            now.bus,
+            now.p_kw,
+            now.q_kvar,
+            rated_kva=built.s_kva,
+            capacity_kwh=kind.hours * built.s_kva,
+            efficiency=kind.efficiency,
+        )
+        for place, (now, built) in enumerate(zip(plan, rated, strict=False))
+        if isinstance(kind := kinds[built.kind], StorageKind) and built.s_kva
+    }
+
+
+def additions(plan: Devices, kinds: Mapping[str, DeviceKind], stores: Mapping[int, Store]) -> Additions:
     """`station_1`, `dg_1`, `station_2` and so on. Whatever injects is a generator of constant P and Q."""
     counts: Counter[str] = Counter()
     parts = {}
-    for device in plan:
+    for place, device in enumerate(plan):
         # OpenDSS ignores case, and the feeder's own elements are named load_1, generator_1 and shunt_1.
         stem = device.kind.lower()
         stem = f"new_{stem}" if stem in ("load", "generator", "shunt") else stem
         counts[stem] += 1
         element = Load if kinds[device.kind].draws else Generator
-        parts[f"{stem}_{counts[stem]}"] = element(device.bus, device.p_kw, device.q_kvar)
+        parts[f"{stem}_{counts[stem]}"] = stores.get(place) or element(device.bus, device.p_kw, device.q_kvar)
     return parts
 
 

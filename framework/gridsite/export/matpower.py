@@ -8,6 +8,7 @@ from gridsite.export.common import (
     FILE_STEM,
     Additions,
     Scale,
+    Store,
     bus_numbers,
     digits,
     one_line,
@@ -58,6 +59,8 @@ def _notes(equipment: Equipment, plan: Additions, numbers: dict[str, int]) -> It
     feeder = equipment.feeder
     yield f"Feeder {one_line(feeder.name)} with its plan, written by gridsite."
     yield "Stations are part of Pd and Qd. Devices that inject, capacitors too, are generators at load buses."
+    if any(isinstance(device, Store) for device in plan.values()):
+        yield "MATPOWER has no storage, so that is a generator too."
     for name, device in plan.items():
         yield f"  {name} at bus {numbers[str(device.bus)]}: {device.p_kw:.3f} kW, {device.q_kvar:.3f} kvar"
     if equipment.types:

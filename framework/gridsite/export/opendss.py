@@ -7,11 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from gridsite.export.common import FILE_STEM, LEAST_IMPEDANCE_PU, Additions, Scale, digits, one_line
+from gridsite.export.common import FILE_STEM, LEAST_IMPEDANCE_PU, Additions, Scale, Store, digits, one_line
 from gridsite.export.equipment import Equipment
 from gridsite.model.arrays import Floats
 from gridsite.model.elements import CONSTANT_POWER, Branch, BusId, Load
 from gridsite.model.feeder import Feeder
+from gridsite.opendss.changes import storage_properties
 
 # Outside these limits, which default to 0.95 and 1.05, OpenDSS turns a load into an impedance.
 _ANY_VOLTAGE = "vminpu=0.01 vmaxpu=10"
@@ -66,6 +67,8 @@ class _Script:
         for name, device in plan.items():
             if isinstance(device, Load):
                 yield self._load(name, device)
+            elif isinstance(device, Store):
+                yield self._store(name, device)
             else:
                 yield self._generator(name, device.bus, device.p_kw, device.q_kvar)
         yield ""
@@ -181,6 +184,11 @@ class _Script:
 
     def _generator(self, name: str, bus: BusId, p_kw: float, q_kvar: float) -> str:
         return f"New Generator.{name} {self._at(bus, p_kw, q_kvar)} model=1 {_ANY_VOLTAGE}"
+
+    def _store(self, name: str, store: Store) -> str:
+        where = f"bus1={self._name(store.bus)} phases=3 kv={digits(self._scale.kv(store.bus))}"
+        ratings = (store.rated_kva, store.capacity_kwh, store.efficiency)
+        return f"New Storage.{name} {where} {storage_properties(store.p_kw, store.q_kvar, *ratings)}"
 
     def _solution(self) -> Iterator[str]:
         levels = sorted({bus.kv for bus in self._feeder.buses}, reverse=True)

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from gridsite.export.common import one_line
+from gridsite.export.common import Store, one_line
+from gridsite.model.arrays import Floats
 from gridsite.model.circuit import Circuit
 from gridsite.model.device_kind import DeviceKind
 from gridsite.model.feeder import Feeder
@@ -14,10 +15,17 @@ from gridsite.planning.design.batch import batch_of
 FILE_NAME = "plan.dss"
 
 
-def plan_script(feeder: Feeder, plan: Devices, kinds: Mapping[str, DeviceKind]) -> str:
+def plan_script(
+    feeder: Feeder,
+    plan: Devices,
+    kinds: Mapping[str, DeviceKind],
+    stores: Mapping[int, Store],
+    control_positions: Floats | None,
+) -> str:
     assert feeder.circuit is not None
     batch = batch_of(plan, feeder, kinds)
     devices = batch.sites(feeder)[0], batch.p_kw[0], batch.q_kvar[0], (batch.lineup.sign > 0).tolist()
+    ratings = {place: (each.rated_kva, each.capacity_kwh, each.efficiency) for place, each in stores.items()}
     lines = [
         f"! A gridsite plan for {one_line(feeder.name)}. Redirect to this file after that model's master.",
         "! The master may have run through a day or a year, so this first goes back to one snapshot.",
@@ -27,11 +35,13 @@ def plan_script(feeder: Feeder, plan: Devices, kinds: Mapping[str, DeviceKind]) 
         *feeder.circuit.additions,
         "",
         *_changes(feeder.circuit),
-        "! The devices, at their rated power.",
-        *device_commands(feeder.circuit, batch.lineup.names.tolist(), *devices),
-        "solve",
+        "! The devices, at their rated power unless a control or a schedule changes it.",
+        *device_commands(feeder.circuit, batch.lineup.names.tolist(), *devices, ratings),
     ]
-    return "\n".join(lines) + "\n"
+    if control_positions is not None:
+        lines.append("! Volt-var control is written as its settled power. It leaves the other controls here.")
+        lines += control_commands(feeder.circuit, control_positions)
+    return "\n".join([*lines, "solve"]) + "\n"
 
 
 def _changes(circuit: Circuit) -> list[str]:

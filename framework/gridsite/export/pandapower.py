@@ -11,6 +11,7 @@ from gridsite.export.common import (
     LEAST_IMPEDANCE_PU,
     Additions,
     Scale,
+    Store,
     bus_numbers,
     one_line,
     starting_voltages_pu,
@@ -42,7 +43,7 @@ def pandapower_text(equipment: Equipment, plan: Additions) -> str:
     net = pandapower.create_empty_network(name=name, f_hz=HERTZ, sn_mva=tables.scale.base_mva)
     for creator in (
         *("buses", "lines_from_parameters", "transformers_from_parameters"),
-        *("switches", "loads", "sgens", "shunts"),
+        *("switches", "loads", "sgens", "storages", "shunts"),
     ):
         if rows := tables.rows[creator]:
             columns = {key: [row[key] for row in rows] for key in rows[0]}
@@ -238,8 +239,23 @@ class _Tables:
                 "loads", buses=bus, name=name, p_mw=load.p_kw / 1000, q_mvar=load.q_kvar / 1000, **shares
             )
         for name, generator in generators:
-            power = {"p_mw": generator.p_kw / 1000, "q_mvar": generator.q_kvar / 1000}
-            self._add("sgens", buses=self.number(generator.bus), name=name, **power)
+            if isinstance(generator, Store):
+                self._storage(name, generator)
+            else:
+                power = {"p_mw": generator.p_kw / 1000, "q_mvar": generator.q_kvar / 1000}
+                self._add("sgens", buses=self.number(generator.bus), name=name, **power)
+
+    def _storage(self, name: str, store: Store) -> None:
+        """pandapower counts the power that it takes."""
+        self._add(
+            "storages",
+            buses=self.number(store.bus),
+            name=name,
+            p_mw=0.0 - store.p_kw / 1000,
+            q_mvar=0.0 - store.q_kvar / 1000,
+            sn_mva=store.rated_kva / 1000,
+            max_e_mwh=store.capacity_kwh / 1000,
+        )
 
     def _own_bus(self, load: Load) -> int:
         """pandapower applies a load's ZIP shares to all else at its bus, so this one is set just apart."""

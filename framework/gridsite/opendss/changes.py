@@ -22,22 +22,47 @@ KEPT_PROPERTIES = {
 
 
 def device_commands(
-    circuit: Circuit, kinds: Sequence[str], sites: Ints, p_kw: Floats, q_kvar: Floats, draws: Sequence[bool]
+    circuit: Circuit,
+    kinds: Sequence[str],
+    sites: Ints,
+    p_kw: Floats,
+    q_kvar: Floats,
+    draws: Sequence[bool],
+    stores: Mapping[int, tuple[float, float, float]] | None = None,
 ) -> Iterator[str]:
-    """Powers are demand. What draws is a load, and anything else a generator."""
+    """Powers are demand. What draws is a load, and anything else a generator.
+
+    `stores` has the kVA, kWh and efficiency of those devices, by their places, that are written as storage.
+    """
     prefix, counts = circuit.prefix, Counter[str]()
-    for kind, site, p, q, is_load in zip(
-        kinds, sites.tolist(), p_kw.tolist(), q_kvar.tolist(), draws, strict=True
-    ):
+    devices = zip(kinds, sites.tolist(), p_kw.tolist(), q_kvar.tolist(), draws, strict=True)
+    for place, (kind, site, p, q, is_load) in enumerate(devices):
         counts[kind.lower()] += 1
         connections = _connections(circuit, *divmod(site, len(circuit.pairs)))
         share = (1 if is_load else -1) / len(connections)
-        for suffix, connection in connections.items() if p or q else ():
-            name = (
-                f"{'Load' if is_load else 'Generator'}.{prefix}{kind.lower()}_{counts[kind.lower()]}{suffix}"
-            )
+        for suffix, connection in connections.items():
+            name = f"{prefix}{kind.lower()}_{counts[kind.lower()]}{suffix} {connection}"
             power = f"kW={p * share + 0.0!r} kvar={q * share + 0.0!r}"
-            yield f"New {name} {connection} {power} {_CONSTANT_POWER}" + " vlowpu=0" * is_load
+            if stores and place in stores:
+                kva, kwh, efficiency = stores[place]
+                own = storage_properties(p * share, q * share, kva * abs(share), kwh * abs(share), efficiency)
+                yield f"New Storage.{name} {own}"
+            elif (p or q) and is_load:
+                yield f"New Load.{name} {power} {_CONSTANT_POWER} vlowpu=0"
+            elif p or q:
+                yield f"New Generator.{name} {power} {_CONSTANT_POWER}"
+
+
+def storage_properties(
+    p_kw: float, q_kvar: float, rated_kva: float, capacity_kwh: float, efficiency: float
+) -> str:
+    """Of a store that is full, and gives these powers."""
+    inverter_kva, one_way_pct = max(rated_kva, abs(complex(p_kw, q_kvar))), 100 * efficiency**0.5
+    return (
+        f"kWrated={rated_kva:.15g} kVA={inverter_kva:.15g} kWhrated={capacity_kwh:.15g} %stored=100 "
+        f"%reserve=0 %EffCharge={one_way_pct:.12g} %EffDischarge={one_way_pct:.12g} %IdlingkW=0 "
+        f"kW={p_kw + 0.0:.15g} kvar={q_kvar + 0.0:.15g} model=1 vminpu=0.01 vmaxpu=10"
+    )
 
 
 def state_commands(

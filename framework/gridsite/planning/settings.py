@@ -233,6 +233,19 @@ class PriceSettings:
 
 
 @dataclass(frozen=True)
+class HostingSettings:
+    """With `max_unserved_pct`, each bus also gets its capacity for a connection that may be turned down."""
+
+    max_unserved_pct: float | None = None
+    load_output: str = "station"
+    generation_output: str = "pv"
+
+    def __post_init__(self) -> None:
+        if not 0 <= (share_pct := self.max_unserved_pct or 0) < 100:
+            raise ValueError(f"max_unserved_pct must be at least 0 and below 100, not {share_pct:g}")
+
+
+@dataclass(frozen=True)
 class StressSettings:
     station_growth_pct: float = 20.0
 

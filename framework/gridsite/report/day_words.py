@@ -30,9 +30,10 @@ def day_verdict(result: Document) -> Verdict:
     base, ev, ev_wind, coordinated = (
         "unknown" if day[case]["peak_kw"] is None else f"{day[case]['peak_kw']:,.0f} kW" for case in CASES
     )
+    remedies = "the whole plan running" if _is_scheduled(day) else "the plan's generators as well"
     peaks = (
-        f"Peak demand is {base} without vehicles, {ev} with them, {ev_wind} with the plan's generators as "
-        f"well, and {coordinated} with coordinated charging."
+        f"Peak demand is {base} without vehicles, {ev} with them, {ev_wind} with {remedies}, "
+        f"and {coordinated} with coordinated charging."
     )
     tone, headline = _headline(day)
     shares = "; ".join(f"{CASES[name].title} {case['violation_pct']:.3g} %" for name, case in day.items())
@@ -69,11 +70,17 @@ def day_figures(result: Document) -> TextTable:
         f"Medians of {days}, above the range of the middle 90 % where days differ.",
         *(f"{CASES[name].title}: {CASES[name].meaning}." for name in day),
     ]
+    if _is_scheduled(day):
+        notes.append("Only in the last two cases is anything turned down, and does storage run.")
     if any(VOLTAGE_DEPENDENT in note for note in result["assumptions"]):
         notes.append(f"Loads are {VOLTAGE_DEPENDENT} here, so these figures differ from the plan's own.")
     return TextTable(
         ("", *(CASES[name].title for name in day)), rows, range(1, len(day) + 1), " ".join(notes)
     )
+
+
+def _is_scheduled(day: Document) -> bool:
+    return "unserved_kwh" in day["base"]
 
 
 def _headline(day: Document) -> tuple[Tone, str]:

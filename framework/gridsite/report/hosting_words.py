@@ -25,9 +25,15 @@ def hosting_table(result: Document, most_rows: int) -> TextTable:
         ranked = sorted(buses, key=lambda bus: bus["load_kw"] or 0)
         buses = [ranked[round(row * (len(ranked) - 1) / (most_rows - 1))] for row in range(most_rows)]
     rows = [[bus["bus"], *(cell for side in SIDES for cell in _cells(bus, side))] for bus in buses]
-    return TextTable(
-        ("Bus", "More load (kW)", "Limited by", "More generation (kW)", "Limited by"), rows, (1, 3), note
+    if not (keys := result.get("flexible_hosting")):
+        headers = ("Bus", "More load (kW)", "Limited by", "More generation (kW)", "Limited by")
+        return TextTable(headers, rows, (1, 3), note)
+    note += (
+        f" A flexible connection may be turned down, by {keys['max_unserved_pct']:g} % of its energy. "
+        f"Its load follows the output {keys['load_output']}, and its generation {keys['generation_output']}."
     )
+    by_side = (title for side in SIDES for title in (f"Firm {side} (kW)", "Flexible (kW)", "Firm limited by"))
+    return TextTable(("Bus", *by_side), rows, (1, 2, 4, 5), note)
 
 
 def hosting_sentences(result: Document) -> list[str]:
@@ -50,8 +56,18 @@ def hosting_sentences(result: Document) -> list[str]:
         sentences.append(
             f"Room for more {side}: {room if kw[-1] else 'none at any bus'}. "
             f"The limit is {binds_as(limit)} at {count:,} of {counted(len(buses), 'bus', 'buses')}."
+            + _flexible_sentence(result, buses, side)
         )
     return sentences
+
+
+def _flexible_sentence(result: Document, buses: list[Document], side: str) -> str:
+    if not (kw := [each for bus in buses if (each := bus.get(f"flexible_{side}_kw")) is not None]):
+        return ""
+    return (
+        f" If {result['flexible_hosting']['max_unserved_pct']:g} % of its energy may be lost, the median bus "
+        f"takes {statistics.median(kw):,.1f} kW."
+    )
 
 
 def limited_by(bus: Document, side: str) -> str:
@@ -61,6 +77,6 @@ def limited_by(bus: Document, side: str) -> str:
     return f"{binds_as(bus[f'{side}_limit'])}, {bus[f'{side}_place']}{in_state(bus[f'{side}_when'])}"
 
 
-def _cells(bus: Document, side: str) -> tuple[str, str]:
-    kw = bus[f"{side}_kw"]
-    return "no limit" if kw is None else number(kw, 1), limited_by(bus, side)
+def _cells(bus: Document, side: str) -> tuple[str, ...]:
+    powers_kw = [bus[key] for key in (f"{side}_kw", f"flexible_{side}_kw") if key in bus]
+    return *("no limit" if kw is None else number(kw, 1) for kw in powers_kw), limited_by(bus, side)

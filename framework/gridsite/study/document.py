@@ -107,7 +107,7 @@ def document(result: Result) -> dict[str, Any]:
         _add_front(result, parts)
     if study.has_costs:
         parts |= cost_and_emissions(assessment.verified if assessment else None, base_case(case))
-    day = result.day
+    day, is_flexible = result.day, settings.hosting.max_unserved_pct is not None
     optional = {
         "search": result.search,
         "reinforcement": result.reinforcement,
@@ -116,6 +116,7 @@ def document(result: Result) -> dict[str, Any]:
         "certificate": result.certificate,
         "day": day and day.cases,
         "hosting": result.hosting,
+        "flexible_hosting": settings.hosting if result.hosting and is_flexible else None,
     }
     parts |= {key: part for key, part in optional.items() if part is not None}
     assumed = [*study.assumptions, *study.zones.assumptions, *(day.assumptions if day else ())]

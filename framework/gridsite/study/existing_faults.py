@@ -13,6 +13,7 @@ from gridsite.host.registry import MOVED_PREFIX, registry
 from gridsite.model.changes import steps_of
 from gridsite.model.plan import Plan
 from gridsite.planning.core.limits import Limits
+from gridsite.planning.core.unserved_limit import caps_lost_energy
 from gridsite.planning.core.verdict import verify
 from gridsite.planning.design.space import DesignSpace
 from gridsite.planning.findings.limit_checks import holds
@@ -39,7 +40,7 @@ def reinforcement_of(study: Study, plan: Plan, progress: Progress) -> Reinforcem
     case = dataclasses.replace(
         case,
         space=DesignSpace(space.kinds, (), space.hosts, space.changes, demand=space.demand),
-        limits=Limits(*case.limits.of_network),
+        limits=Limits(*case.limits.of_network, *filter(caps_lost_energy, case.limits.of_plan)),
         objective=_built_in("objective", "investment", plugins),
     )
     if not plan.devices:

@@ -34,12 +34,14 @@ GROUPS = (
     "station",
     "dg",
     "add",
+    "generators",
     "change",
     "taps",
     "limits",
     "states",
     "prices",
     "stress",
+    "hosting",
     "demand",
 )
 NOT_INSTALLED = (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from gridsite.host.parameters import merged
 from gridsite.model.changes import described
 from gridsite.model.plan import Plan
 from gridsite.planning.core.evaluation import base_case
+from gridsite.planning.core.verdict import verify
 from gridsite.planning.findings.assessment import assess
 from gridsite.planning.findings.change_reasons import with_reasons
 from gridsite.planning.findings.limit_checks import holds
@@ -26,6 +28,7 @@ from gridsite.study.operation_notes import kinds_in_use, operation_assumptions, 
 from gridsite.study.prepare import Study, prepare
 from gridsite.study.presets import with_presets
 from gridsite.study.price_file import with_file_prices
+from gridsite.study.price_notes import example_prices
 from gridsite.study.result import Result
 from gridsite.study.settings import read_settings
 from gridsite.study.shorthands import spelled_out
@@ -208,16 +211,25 @@ def hosting_study(
     progress: Progress = no_progress,
     changes: ChangesOrFile | None = None,
 ) -> Result:
+    from gridsite.planning.findings.flexible_hosting import require_outputs, with_flexible_capacity
     from gridsite.planning.findings.hosting import hosting_capacity
 
     if plan is None and study.settings.pick is not None:
         raise InputError("pick takes a plan from a front, so it needs plan=RUN_FOLDER")
     _require_exports(study)
-    has_plan = plan is not None or changes is not None
+    has_plan, case, keys = plan is not None or changes is not None, study.case, study.settings.hosting
+    if keys.max_unserved_pct is not None:
+        require_outputs(keys, case.states)
     result = _assessed_as_given("hosting", study, plan, changes) if has_plan else Result("hosting", study)
-    found = hosting_capacity(
-        result.assessment.verified if result.assessment else base_case(study.case), progress
-    )
+    if result.assessment:
+        verified = result.assessment.verified
+    elif case.generators.flexible or case.generators.has_volt_var:
+        verified = verify(case, Plan())
+    else:
+        verified = base_case(case)
+    found = hosting_capacity(verified, progress)
+    if keys.max_unserved_pct is not None:
+        found = with_flexible_capacity(found, verified, keys, progress)
     notes = {name: getattr(result.study, name) + getattr(found, name) for name in ("assumptions", "warnings")}
     result = dataclasses.replace(
         result, study=dataclasses.replace(result.study, **notes), hosting=found.buses
@@ -284,6 +296,15 @@ def _warned(study: Study, warning: str) -> Study:
     return dataclasses.replace(study, warnings=(*study.warnings, warning))
 
 
+def _with_plan_prices(study: Study, kinds: Iterable[str]) -> list[str]:
+    """The study's assumptions, in which the example prices now include those of a given plan's kinds."""
+    priced = (study.settings, study.case, study.given_states.table)
+    before, after = example_prices(*priced), example_prices(*priced, kinds)
+    if before == after or not study.has_costs:
+        return [*study.assumptions]
+    return [*(each for each in study.assumptions if each not in before), *after]
+
+
 def _assessed_as_given(
     command: str, study: Study, devices: DevicesOrFile | None, changes: ChangesOrFile | None
 ) -> Result:
@@ -293,7 +314,7 @@ def _assessed_as_given(
     if command != "day":  # it has days of its own
         require_order_in_time(kinds, study.case.states)
     noted = [*assumed_for(study, plan.changes), *operation_assumptions(kinds, study.case)]
-    assumptions = tuple(dict.fromkeys([*study.assumptions, *noted]))
+    assumptions = tuple(dict.fromkeys([*_with_plan_prices(study, kinds), *noted]))
     return _assessed(
         command, dataclasses.replace(study, assumptions=assumptions, warnings=tuple(warnings)), plan
     )

@@ -20,6 +20,7 @@ from gridsite.planning.findings.base_failures import BaseFailure, base_failures
 from gridsite.planning.findings.limit_checks import holds
 from gridsite.planning.findings.ways_out import (
     Option,
+    flexible_devices,
     further_kinds,
     larger_devices,
     other_tap_target,
@@ -136,7 +137,7 @@ class _Check:
         is_priced = self._study.case.weighs_accounts
         yield from ((option, found) for option in (*free, *(wires if is_priced else ())))
         for start in filter(None, [found, self._attempt_with(NO_WORSE)]):
-            for suggest in (larger_devices, smaller_stations, further_kinds):
+            for suggest in (larger_devices, flexible_devices, smaller_stations, further_kinds):
                 yield from ((start.option | option, start) for option in suggest(start.verified))
             if start is found:  # one wider limit is simpler than two keys
                 yield from ((each, found) for each in wires if not is_priced)

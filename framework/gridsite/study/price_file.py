@@ -11,12 +11,19 @@ import yaml
 from gridsite.errors import InputError, raise_faults
 from gridsite.host.parameters import build, defaults, merged, suggestion
 from gridsite.host.registry import registry
-from gridsite.model.device_kind import COST_KEYS
-from gridsite.planning.settings import STATION_COST_KEYS, DgSettings, PriceSettings, StationSettings
+from gridsite.model.device_kind import COST_KEYS, STORAGE_COST_KEYS, StorageKind
+from gridsite.planning.settings import (
+    STATION_COST_KEYS,
+    DgSettings,
+    GeneratorSettings,
+    PriceSettings,
+    StationSettings,
+)
 from gridsite.series.notes import WHERE_PRICES_GO
 from gridsite.tables.text import read_text
 
 LONGEST_FILE = 100_000  # characters
+LOST_ENERGY = "unserved_per_mwh"
 
 
 def with_file_prices(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -46,10 +53,11 @@ def file_prices(options: Mapping[str, Any]) -> dict[str, Any]:
 def _read(path: Path, plugins: Any) -> dict[str, Any]:
     groups: dict[str, tuple[type, Any]] = {
         "prices": (PriceSettings, set(defaults(PriceSettings)) - {"path"}),
-        "station": (StationSettings, STATION_COST_KEYS),
-        "dg": (DgSettings, COST_KEYS),
+        "station": (StationSettings, (*STATION_COST_KEYS, LOST_ENERGY)),
+        "dg": (DgSettings, _cost_keys(DgSettings)),
+        "generators": (GeneratorSettings, (LOST_ENERGY,)),
     } | {
-        f"add.{name}": (entry.schema, COST_KEYS)
+        f"add.{name}": (entry.schema, _cost_keys(entry.schema))
         for name, entry in registry(plugins).entries["device"].items()
     }
     known = {f"{group}.{key}" for group, (_, keys) in groups.items() for key in keys}
@@ -75,6 +83,10 @@ def _read(path: Path, plugins: Any) -> dict[str, Any]:
         found = merged(found, value)
     raise_faults(path, faults)
     return found
+
+
+def _cost_keys(kind: type) -> tuple[str, ...]:
+    return (*COST_KEYS, *(STORAGE_COST_KEYS if issubclass(kind, StorageKind) else (LOST_ENERGY,)))
 
 
 def _root(path: Path) -> yaml.Node:

@@ -1,5 +1,8 @@
 """What a user should know of the prices behind a cost."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 
 from gridsite.host.parameters import defaults
@@ -12,6 +15,7 @@ from gridsite.study.settings import Settings
 from gridsite.tables.display import counted
 
 EXAMPLE_PRICES = ("import_per_mwh", "export_per_mwh", "discount_rate", "grid_co2_t_per_mwh")
+DEVICE_PRICES = ("cost_per_kw", "cost_per_kva", "cost_per_kwh")
 
 
 def note_prices(settings: Settings, case: PlanningCase, table: StateTable, notes: Notes) -> None:
@@ -22,17 +26,7 @@ def note_prices(settings: Settings, case: PlanningCase, table: StateTable, notes
         )
     elif not settings.states.has_hours:
         notes.assumptions.append("The yearly figures in result.json take the peak to last all year.")
-    if examples := _examples(
-        settings,
-        table,
-        {group_key(each.kind) for each in case.space.given},
-        is_yearly=case.weighs_years or case.objective.ranks_by != "investment",
-    ):
-        notes.assumptions.append(
-            f"Still at their example values, which are in EUR: {', '.join(examples)}. Generators' costs are "
-            "from PyPSA's technology-data for 2025, the grid's CO2 is Ember's for the EU in 2024, and the "
-            "rest are round figures. Give your own in a file, with prices.path."
-        )
+    notes.assumptions.extend(example_prices(settings, case, table))
     tariff = case.tariff
     if dearer := np.count_nonzero((tariff.export_per_mwh > tariff.import_per_mwh) & (case.states.hours > 0)):
         where = f" in {counted(int(dearer), 'state')}" if table.prices else ""
@@ -57,21 +51,40 @@ def note_prices(settings: Settings, case: PlanningCase, table: StateTable, notes
         notes.assumptions.append(f"These cost nothing to build: {', '.join(free)}.")
 
 
-def _examples(settings: Settings, table: StateTable, given: set[str], *, is_yearly: bool) -> list[str]:
-    """The keys that were left at their defaults; of a kind of device, its price alone."""
-    groups = {
-        "prices": (settings.prices, [key for key in EXAMPLE_PRICES if is_yearly and key not in table.prices])
-    }
-    keyed = {"station": (settings.station, ["cost_per_kw"]), "dg": (settings.dg, ["cost_per_kva"])}
-    keyed |= {f"add.{name}": (kind, ["cost_per_kva"]) for name, kind in settings.add.items()}
-    in_use = {
-        group: (values, keys)
-        for group, (values, keys) in keyed.items()
-        if getattr(values, "count", 0) != 0 or group in given
-    }
-    return [
+def example_prices(
+    settings: Settings, case: PlanningCase, table: StateTable, planned: Iterable[str] = ()
+) -> list[str]:
+    """A sentence on the prices in use that were left at their defaults, if there are any.
+
+    `planned` are the kinds of a given plan, which are in use whatever their count.
+    """
+    is_yearly = case.weighs_years or case.objective.ranks_by != "investment"
+    built = {*map(group_key, planned), *(group_key(each.kind) for each in case.space.given), "generators"}
+    devices: dict[str, Any] = {"station": settings.station, "dg": settings.dg}
+    devices |= {f"add.{name}": kind for name, kind in settings.add.items()}
+    groups = [
+        ("prices", settings.prices, [key for key in EXAMPLE_PRICES if is_yearly and key not in table.prices])
+    ]
+    groups += [
+        (
+            group,
+            values,
+            [*DEVICE_PRICES, "unserved_per_mwh"] if values.flexible and is_yearly else [*DEVICE_PRICES],
+        )
+        for group, values in (devices | {"generators": settings.generators}).items()
+        if group in built or values.count != 0
+    ]
+    examples = [
         f"{group}.{key}"
-        for group, (values, keys) in (*groups.items(), *in_use.items())
+        for group, values, keys in groups
         for key in keys
-        if getattr(values, key) == defaults(type(values))[key] != 0
+        if hasattr(values, key) and getattr(values, key) == defaults(type(values))[key] != 0
+    ]
+    if not examples:
+        return []
+    whose = "Generators' and batteries'" if any(key.endswith("_kwh") for key in examples) else "Generators'"
+    return [
+        f"Still at their example values, which are in EUR: {', '.join(examples)}. {whose} costs are "
+        "from PyPSA's technology-data for 2025, the grid's CO2 is Ember's for the EU in 2024, and the "
+        "rest are round figures. Give your own in a file, with prices.path."
     ]

@@ -31,6 +31,7 @@ from gridsite.flow.results import Snapshot
 from gridsite.model.changes import Change
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.evaluation import base_case
+from gridsite.planning.core.operation import volt_var_of
 from gridsite.planning.findings.over_states import BY_STATE, outside_limits, worst_by_place
 from gridsite.planning.findings.schedule_facts import ControlledDevices
 from gridsite.planning.findings.tap_positions import positions_by_state
@@ -70,20 +71,33 @@ def write_run_folder(result: Result, folder: Path, extra_options: Mapping[str, A
     if items := document.get("itemised_cost", {}).get("items"):
         write_csv(folder / COSTS_FILE, {key: [item[key] for item in items] for key in items[0]})
     if study.settings.export:
-        from gridsite.export.formats import export_plan
-
-        case, devices = _planned_case(result), result.assessment.operated if result.assessment else ()
-        snapshot = result.assessment.snapshot if result.assessment else case.base
-        feeder = (
-            snapshot.feeder if isinstance(snapshot, RegulatedSnapshot) and snapshot.converged else case.feeder
-        )
-        made = case.changes, case.as_given.feeder
-        export_plan(feeder, devices, case.space.kinds, folder / "export", study.settings.export, *made)
+        _export(result, folder / "export")
     if "geojson" in study.settings.export:
         from gridsite.export.geojson import write_geojson
 
         write_geojson(study.case.feeder, tables, document, folder / "export")
     finish_run_folder(folder, document)
+
+
+def _export(result: Result, folder: Path) -> None:
+    """The nominal snapshot, with every control and tap where it rests there."""
+    from gridsite.export.formats import export_plan
+    from gridsite.flow.phases.results import PhaseSnapshot
+
+    case, assessment, positions = _planned_case(result), result.assessment, None
+    snapshot, devices = (assessment.snapshot, assessment.operated) if assessment else (case.base, ())
+    feeder = (
+        snapshot.feeder if isinstance(snapshot, RegulatedSnapshot) and snapshot.converged else case.feeder
+    )
+    has_volt_var = assessment is not None and volt_var_of(case, assessment.verified.batch) is not None
+    if has_volt_var and isinstance(snapshot, PhaseSnapshot) and snapshot.converged:
+        positions = snapshot.positions
+    export_plan(
+        *(feeder, devices, case.space.kinds, folder, result.study.settings.export),
+        *(case.changes, case.as_given.feeder),
+        rated=result.plan,
+        control_positions=positions,
+    )
 
 
 def _planned_case(result: Result) -> PlanningCase:
@@ -130,7 +144,9 @@ def tables_of(result: Result) -> dict[str, Mapping[str, Any]]:
     if result.study.demand:
         tables[DEMAND_FILE] = result.study.demand.table(feeder, result.plan)
     if result.hosting:
-        names = ("bus", "load_kw", "load_limit", "generation_kw", "generation_limit")
+        names = [
+            each.name for each in fields(result.hosting[0]) if not each.name.endswith(("_place", "_when"))
+        ]
         cells = {name: [getattr(each, name) for each in result.hosting] for name in names}
         tables["hosting.csv"] = {
             name: ["inf" if cell == np.inf else cell for cell in cells[name]] for name in names

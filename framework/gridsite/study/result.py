@@ -131,7 +131,9 @@ class Result:
 
         frames = {name.removesuffix(".csv"): DataFrame(table) for name, table in tables_of(self).items()}
         if "hosting" in frames:  # its file spells out infinity
-            frames["hosting"] = frames["hosting"].astype({"load_kw": float, "generation_kw": float})
+            frames["hosting"] = frames["hosting"].astype(
+                {name: float for name in frames["hosting"] if name.endswith("_kw")}
+            )
         if "plan" in frames:
             frames["plan"].attrs[ORIGIN_KEY] = Origin.of(self)
         return frames

@@ -22,6 +22,7 @@ from gridsite.planning.settings import (
     DemandSettings,
     DgSettings,
     GeneratorSettings,
+    HostingSettings,
     LimitSettings,
     PriceSettings,
     SitingSettings,
@@ -44,7 +45,7 @@ from gridsite.study.plugin_keys import (
 DEFAULT_PLUGINS = {"network": "ieee33", "partitioner": "ecs", "optimiser": "memetic", "objective": "weighted"}
 
 # The keys that the first release did not have, besides all those of these groups.
-ADDED_GROUPS = ("add", "change", "taps", "states", "prices", "demand", "generators")
+ADDED_GROUPS = ("add", "change", "taps", "states", "prices", "demand", "generators", "hosting")
 ADDED_KEYS = {
     "siting": ("sites",),
     "station": (
@@ -108,6 +109,7 @@ class Settings:
     states: StateSettings = field(default_factory=StateSettings)
     prices: PriceSettings = field(default_factory=PriceSettings)
     stress: StressSettings = field(default_factory=StressSettings)
+    hosting: HostingSettings = field(default_factory=HostingSettings)
     budget: Budget = field(default_factory=Budget)
     seed: int = 0
     alternatives: bool = False  # also solves the problem with each sort of remedy alone

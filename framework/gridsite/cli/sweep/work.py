@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from gridsite.study.prepare import Study
 
 # These play no part in preparing a study, so jobs that differ only in them share the feeder and its zones.
-LATER_KEYS = ("optimiser", "seed", "budget", "stress", "certify", "certificate", "day", "export")
+LATER_KEYS = ("optimiser", "seed", "budget", "stress", "certify", "certificate", "day", "hosting", "export")
 STUDIES_KEPT = 8
 
 

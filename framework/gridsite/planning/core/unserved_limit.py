@@ -47,6 +47,10 @@ def unserved_limits(controls: Mapping[str, Controls]) -> list[Limit]:
     ]
 
 
+def caps_lost_energy(limit: Limit) -> bool:
+    return isinstance(limit.kind, UnservedShare)
+
+
 def _title(name: str, keys: Controls) -> str:
     if name == "station":
         return "Charging energy not served"

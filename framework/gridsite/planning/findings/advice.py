@@ -11,11 +11,14 @@ from gridsite.model.device_kind import DeviceKind, angle_ranges_rad, role_of
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.evaluation import Evaluation, evaluate
 from gridsite.planning.core.limits import Limit
+from gridsite.planning.core.unserved_limit import caps_lost_energy
 from gridsite.planning.design.batch import Batch
 from gridsite.planning.design.change_space import KEY_VARIABLE, ChangeSpace
 from gridsite.planning.design.encoding import NONE
+from gridsite.planning.design.schedule import Schedule
 from gridsite.planning.findings.tightest import Tightest, network_limits, tightest
 from gridsite.planning.keys import group_key, size_key
+from gridsite.planning.operation.dispatch import scheduled
 from gridsite.tables.display import in_state, series_of
 
 RESIZING = {"min": 0.5, "max": 1.5}  # by the bound that would have to move
@@ -32,12 +35,17 @@ NEGLIGIBLE_SHARE = 1e-6  # of a branch's impedance: so little of a bus's current
 def resizing_advice(solved: Evaluation, limit: Limit, position: int = 0) -> str:
     """The kinds that help if they are smaller or larger. For a limit of the network, in one state."""
     names, advice = solved.batch.lineup.names, []
-    before = _excess_at(solved, limit, position)[0]
+    before, is_cap = _excess_at(solved, limit, position)[0], caps_lost_energy(limit)
     for name in dict.fromkeys(names.tolist()):
         for end, factor in RESIZING.items():
-            resized = _solved(solved.case, solved.batch.scaled(np.where(names == name, factor, 1.0)[None]))
+            batch = solved.batch.scaled(np.where(names == name, factor, 1.0)[None])
+            if is_cap:  # a schedule that is only scaled loses the same share
+                batch = scheduled(solved.case, batch._replace(schedule=None))
+            resized = _solved(solved.case, batch)
+            if is_cap and ((resized.excesses() > 0) & (solved.excesses() <= 0)).any():
+                continue
             if _excess_at(resized, limit, position)[0] < (1 - NOTABLE_SHARE) * before:
-                keys = [size_key(name, end), *_keys_newly_broken(solved, resized)]
+                keys = [size_key(name, end), *_keys_newly_broken(solved, resized, with_caps=is_cap)]
                 advice.append(f"{'lower' if end == 'min' else 'raise'} {' and '.join(keys)}")
     return f"Other sizes would ease it: {', or '.join(advice)}." if advice else ""
 
@@ -48,7 +56,8 @@ def device_advice(at: Tightest, limit: Limit) -> str:
     if not (helpful := helpful_kinds(at, limit)):
         if limit.per == "branch" and not has_candidate_behind(case, [at.position])[0]:
             return "No candidate bus lies behind this branch, so no device can relieve it."
-        return "No single further device, at the candidate buses nearest to it, would mend it."
+        untried = " Storage was not tried." if case.states.chronology.rows.size else ""
+        return f"No single further device, at the candidate buses nearest to it, would mend it.{untried}"
     kinds = case.space.kinds
     name = min(helpful, key=lambda each: (helpful[each][1], kinds[each].count != 0))
     (bus, needs_constant), key = helpful[name], group_key(name)
@@ -61,8 +70,11 @@ def device_advice(at: Tightest, limit: Limit) -> str:
 
 
 def helpful_kinds(at: Tightest, limit: Limit) -> dict[str, tuple[int, bool]]:
-    """By name, whether or not they are asked for, with what `helpful_bus` says of each."""
-    kinds = _injecting(at.flow.case)
+    """By name, whether or not they are asked for, with what `helpful_bus` says of each.
+
+    Storage is left out, since one state cannot show whether it has the energy.
+    """
+    kinds = ((name, kind) for name, kind in _injecting(at.flow.case) if role_of(kind) != "storage")
     return {name: found for name, kind in kinds if (found := helpful_bus(at, limit, name, kind))}
 
 
@@ -89,6 +101,8 @@ def has_candidate_behind(case: PlanningCase, branches: Sequence[int]) -> list[bo
 
 def holding_back(verified: Evaluation, total: Limit) -> str:
     """Names the limits of the network that break first when devices are resized towards a broken total."""
+    if verified.batch.schedule is not None:  # it would be made anew, so a limit that it just keeps is no bar
+        return _cause_of_loss(verified, verified.batch.schedule) if caps_lost_energy(total) else ""
     names, limits = verified.batch.lineup.names, network_limits(verified)
     tightest_places = [tightest(verified, limit) for limit in limits]
     intact = [(limit, at) for limit, at in zip(limits, tightest_places, strict=True) if not at.is_broken]
@@ -110,6 +124,20 @@ def holding_back(verified: Evaluation, total: Limit) -> str:
     return ""
 
 
+def _cause_of_loss(verified: Evaluation, schedule: Schedule) -> str:
+    limits, is_broken = verified.case.limits.of_network, schedule.unmanaged_excess[0] > 0
+    causes = [
+        f"{limit.title.lower()} in {hours:,.0f} hours a year"
+        for limit, hours in zip(limits, verified.case.states.yearly_hours @ is_broken, strict=True)
+        if hours
+    ]
+    return (
+        f"Without its schedule, the plan would break the limit on {series_of(causes, 'and')}."
+        if causes
+        else ""
+    )
+
+
 def place_in_words(at: Tightest, limit: Limit) -> str:
     """Calls a transformer by that name."""
     feeder = at.flow.case.feeder
@@ -119,7 +147,7 @@ def place_in_words(at: Tightest, limit: Limit) -> str:
 
 def helpful_bus(at: Tightest, limit: Limit, name: str, kind: DeviceKind) -> tuple[int, bool] | None:
     """The best bus for one more of this kind, and whether it would have to run at all times."""
-    case = at.flow.case
+    case, kind = at.flow.case, dataclasses.replace(kind, flexible=False)  # so the plan keeps its schedule
     is_idle = not case.states.outputs[kind.output][0] > 0
     if is_idle and role_of(kind) == "compensator" and "constant" in case.states.outputs:
         kind = dataclasses.replace(kind, output="constant")
@@ -181,8 +209,10 @@ def _excess_at(solved: Evaluation, limit: Limit, position: int) -> Floats:
     return np.where(solved.flows.converged.all(axis=1), limit.excess(values), np.nan)
 
 
-def _keys_newly_broken(before: Evaluation, after: Evaluation) -> Iterator[str]:
-    """Of the limits on totals, which would have to give way too."""
+def _keys_newly_broken(before: Evaluation, after: Evaluation, *, with_caps: bool) -> Iterator[str]:
+    """Of the limits on totals, which would have to give way too. Lost energy needs a new schedule to tell."""
     for limit in before.case.limits.of_plan:
+        if caps_lost_energy(limit) and not with_caps:
+            continue
         if limit.excess(after.judged(limit))[0] > max(limit.excess(before.judged(limit))[0], 0):
             yield limit.key

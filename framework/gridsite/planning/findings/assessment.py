@@ -2,22 +2,25 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from gridsite.flow.results import Snapshot
 from gridsite.model.elements import BusId
-from gridsite.model.plan import Devices, Plan
+from gridsite.model.plan import Device, Devices, Plan
 from gridsite.model.states import SOURCE
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.evaluation import Evaluation, base_case, evaluate
+from gridsite.planning.core.operation import sites_of
 from gridsite.planning.core.scoring import score
 from gridsite.planning.core.units import units_of
 from gridsite.planning.core.verdict import verify
 from gridsite.planning.findings.limit_checks import LimitCheck, check_limits, holds
 from gridsite.planning.findings.plan_rules import departures, sizes_at_bounds
 from gridsite.planning.findings.stress import Stress, stress, stress_figures
+from gridsite.planning.keys import EXISTING
 from gridsite.planning.operation.dispatch import scheduled
 
 
@@ -52,7 +55,7 @@ class Metrics(Condition):
 class Assessment:
     verified: Evaluation
     snapshot: Snapshot  # at nominal load and full output, whatever the states
-    operated: Devices  # the plan's devices, with the powers that they have in that snapshot
+    operated: Devices  # the plan's devices at their powers in that snapshot, then `_beside_existing`
     metrics: Metrics
     checks: list[LimitCheck]
     sizes_at_bounds: list[str]
@@ -91,7 +94,19 @@ def _at_nominal(verified: Evaluation, plan: Plan) -> tuple[Snapshot, Devices]:
     nominal = evaluate(case, batch, details=True, tight=True)
     p_kw, q_kvar = (batch.lineup.sign * power[0, 0] + 0.0 for power in nominal.operation)
     powers = zip(plan.devices, p_kw.clip(0).tolist(), q_kvar.tolist(), strict=True)
-    return nominal.flows.snapshot(), tuple(dataclasses.replace(d, p_kw=p, q_kvar=q) for d, p, q in powers)
+    own = (dataclasses.replace(device, p_kw=p, q_kvar=q) for device, p, q in powers)
+    return nominal.flows.snapshot(), (*own, *_beside_existing(nominal))
+
+
+def _beside_existing(solved: Evaluation) -> Iterator[Device]:
+    """What controls take off the existing generators in the first state, as a load at each of their sites."""
+    feeder, count = solved.case.feeder, solved.batch.bus.shape[1]
+    columns = (sites_of(solved.case, solved.batch)[0], *(power[0, 0] for power in solved.injections))
+    for site, p_kw, q_kvar in zip(*(column[count:].tolist() for column in columns), strict=True):
+        wiring, bus = divmod(site, len(feeder.buses))
+        if p_kw or q_kvar:
+            phases = feeder.circuit.phases_label(bus, wiring) if feeder.circuit else None
+            yield Device(EXISTING, feeder.bus_ids[bus], max(p_kw, 0.0), q_kvar, phases)
 
 
 def _condition(verified: Evaluation) -> Condition:

@@ -5,6 +5,8 @@ has met a limit. A place that is already past a limit only has to get no worse. 
 probes at once are solved on a ladder, since a whole flow for each would take time by the buses squared.
 """
 
+import dataclasses
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridsite.errors import InputError
-from gridsite.model.arrays import Floats, Ints
+from gridsite.model.arrays import Bools, Floats, Ints
 from gridsite.model.device_kind import DeviceKind
 from gridsite.model.elements import BusId
 from gridsite.model.grid import BASE_KVA
@@ -20,7 +22,7 @@ from gridsite.planning.core.case import NUMBERS_AT_ONCE, PlanningCase
 from gridsite.planning.core.evaluation import Evaluation, evaluate
 from gridsite.planning.core.limits import UNCHANGED
 from gridsite.planning.design.batch import Batch
-from gridsite.planning.findings.ladder.rungs import ladder_of, radial_grid
+from gridsite.planning.findings.ladder.rungs import Ladder, ladder_of, radial_grid
 from gridsite.planning.problems.reduction import critical_rows, outer_rows
 from gridsite.progress import Progress
 
@@ -28,6 +30,7 @@ FIRST_SWING_PU = 0.03  # a probe starts at about this change of voltage, and dou
 UNLIMITED = 1e4  # times the feeder's load
 RELATIVE_TOLERANCE, TOLERANCE_KW = 1e-5, 1e-3
 DIVERGED = 1.0  # the excess of a flow that does not converge
+NO_ROOM = -0.75 * UNCHANGED  # at half its power, the excess of a probe that only uses up that tolerance
 TIGHTEST_ROWS = 16  # for each limit
 WHOLE_TABLE_WORK = 1.5e8  # buses times flows that checks in every row of a long table may take
 LADDER_FROM_BUSES, LADDER_FROM_PROBES = 1000, 256  # with fewer, whole flows are as quick
@@ -73,7 +76,7 @@ def hosting_capacity(verified: Evaluation, progress: Progress) -> Hosting:
             f"the power flow of this plan does not converge, so there is no room to look for: {reason}"
         )
     fed = np.flatnonzero(~feeder.grid.is_source)
-    probes = _Probes(verified, np.tile(fed, 2), np.repeat([1.0, -1.0], len(fed)))
+    probes = Probes(verified, np.tile(fed, 2), np.repeat([1.0, -1.0], len(fed)))
     kw, rows, assumptions = _capacities_kw(verified, probes, progress)
     found = dict(
         zip(
@@ -96,16 +99,36 @@ def hosting_capacity(verified: Evaluation, progress: Progress) -> Hosting:
             "No branch has a rating, so buses near the source seem to take far more than any line could "
             "carry. Set limits.rating_a.",
         )
-    return Hosting(tuple(buses), assumptions, warnings)
+    return Hosting(tuple(buses), (*_control_assumptions(verified), *assumptions), warnings)
 
 
-class _Probes:
+def _control_assumptions(verified: Evaluation) -> Iterator[str]:
+    if verified.batch.schedule is not None:
+        yield (
+            "Flexible devices and storage keep the schedule that they have without the further load or "
+            "generation. They make no room for it, so where they just keep a limit, next to nothing is left."
+        )
+    if len(verified.batch.lineup.with_volt_var) or verified.case.generators.has_volt_var:
+        yield "Volt-var control responds to the further load or generation, which has no such control itself."
+
+
+class Probes:
+    """Each is at a `bus`, and its `sign` is 1 for load and -1 for generation."""
+
     def __init__(self, verified: Evaluation, bus: Ints, sign: Floats) -> None:
         self.case, self._plan, self.bus, self.sign = verified.case, verified.batch, bus, sign
         self.excesses = np.array(
             [limit.excess(verified.worst_by_state(limit)[0]) for limit in self.case.limits.of_network]
         )
         self._radial = radial_grid(self.case) if len(self.case.feeder.buses) >= LADDER_FROM_BUSES else None
+        self._ladder_of = functools.lru_cache(maxsize=1)(self._ladder)
+
+    def _ladder(self, row: int) -> Ladder | None:
+        return self._radial and ladder_of(self.case, self._radial, self._plan, row)
+
+    def is_past(self, rows: Ints) -> Bools:
+        """For each row, whether some place is at or past a limit without any probe."""
+        return self.excesses[:, rows].max(axis=0) > -UNCHANGED
 
     def worst(self, probes: Ints, kw: Floats, rows: Ints, *, located: bool = False) -> _Worst:
         """Over these rows. Without `located`, the places mean nothing."""
@@ -114,7 +137,7 @@ class _Probes:
         worst = _Worst(np.full(len(probes), -np.inf), *np.zeros((3, len(probes)), dtype=np.int64))
         for row in rows.tolist():
             found = _Worst(np.full(len(probes), np.nan), *np.full((3, len(probes)), row))
-            if ladder := ladder_of(self.case, self._radial, self._plan, row):
+            if ladder := self._ladder_of(row):
                 found.excess[:], found.limit[:], found.place[:] = ladder.worst(
                     self.bus[probes], self.sign[probes] * kw
                 )
@@ -127,10 +150,23 @@ class _Probes:
             )
         return worst
 
+    def excess_by_row(self, probe: int, kw: Floats, rows: Ints) -> Floats:
+        """The largest in each of these rows, for one probe that has a power of its own in each."""
+        sign, kw_by_row = self.sign[[probe]], np.zeros(len(self.case.states))
+        batch = self._plan.with_another(PROBE, DeviceKind(output=PROBE), self.bus[[probe]], sign)
+        excess, kw_by_row[rows] = np.zeros_like(kw_by_row), kw
+        for details in (False, True):
+            for own_rows, part in self.case.parts(rows[self.is_past(rows) == details]):
+                outputs = {**part.states.outputs, PROBE: kw_by_row[own_rows]}
+                probed = self.case.within(dataclasses.replace(part.states, outputs=outputs))
+                relaxations = self._relaxations(part) if details else None
+                excess[own_rows] = self._excess(probed, batch, relaxations)[0][0].max(axis=0)
+        return excess[rows]
+
     def _in_whole_flows(self, probes: Ints, kw: Floats, rows: Ints, located: bool) -> _Worst:
         worst = _Worst(np.full(len(probes), -np.inf), *np.zeros((3, len(probes)), dtype=np.int64))
         for own_rows, part in self.case.parts(rows):
-            details = located or self.excesses[:, own_rows].max() > -UNCHANGED
+            details = located or self.is_past(own_rows).any()
             relaxations = self._relaxations(part) if details else None
             length = max(NUMBERS_AT_ONCE // (len(own_rows) * len(part.feeder.buses)), 1)
             for start in range(0, len(probes), length):
@@ -174,14 +210,14 @@ class _Probes:
 
 
 def _capacities_kw(
-    verified: Evaluation, probes: _Probes, progress: Progress
+    verified: Evaluation, probes: Probes, progress: Progress
 ) -> tuple[Floats, Ints, tuple[str, ...]]:
     """And the rows that bind. In a long table, those that a probe fails in join a few to begin with."""
     case, every = verified.case, np.arange(len(probes.bus))
     all_rows = np.arange(len(case.states))
     rows = np.unique(probes.excesses.argmax(axis=1)) if case.is_long else all_rows
     progress("Hosting capacity", 0.0, f"{len(every) // 2:,} buses")
-    kw = _first_failures_kw(probes, every, rows)
+    kw = first_failures_kw(probes, every, rows)
     if not case.is_long:
         return kw, rows, ()
     watched = np.union1d(
@@ -200,7 +236,7 @@ def _capacities_kw(
                 worst = probes.worst(checked, kw[checked], among)
                 is_failing = (worst.excess > 0) & ~np.isin(worst.row, rows)
                 checked, rows = checked[worst.excess > 0], np.union1d(rows, worst.row[is_failing])
-                kw[checked] = _first_failures_kw(probes, checked, rows)
+                kw[checked] = first_failures_kw(probes, checked, rows)
                 checked = checked[: len(checked) * is_failing.any()]
         if len(rows) == count or len(sample) == len(every):
             break
@@ -213,7 +249,7 @@ def _capacities_kw(
     return kw, rows, (note,) * (len(sample) < len(every))
 
 
-def _first_failures_kw(probes: _Probes, chosen: Ints, rows: Ints) -> Floats:
+def first_failures_kw(probes: Probes, chosen: Ints, rows: Ints) -> Floats:
     """The most that holds, by doubling and then by Chandrupatla's method."""
     from scipy.optimize.elementwise import find_root
 
@@ -237,14 +273,14 @@ def _first_failures_kw(probes: _Probes, chosen: Ints, rows: Ints) -> Floats:
     return low
 
 
-def _findings(probes: _Probes, kw: Floats, rows: Ints) -> Iterator[tuple[float, str, str, str]]:
+def _findings(probes: Probes, kw: Floats, rows: Ints) -> Iterator[tuple[float, str, str, str]]:
     """For each probe: its kW, and the limit, place and state that stop it."""
     case, every, is_limited = probes.case, np.arange(len(kw)), np.isfinite(kw)
     beyond_kw = np.where(is_limited, kw * (1 + 4 * RELATIVE_TOLERANCE) + 2 * TOLERANCE_KW, 0)
     worst = probes.worst(every, beyond_kw, rows, located=True)
     if probes.excesses.max() > -UNCHANGED:  # one that only used up the tolerance of "no worse" has no room
         halfway = probes.worst(every, beyond_kw / 2, rows).excess
-        kw = np.where(is_limited & (halfway > -0.75 * UNCHANGED), 0.0, kw)
+        kw = np.where(is_limited & (halfway > NO_ROOM), 0.0, kw)
     for index in every:
         when = str(case.states.labels[worst.row[index]]) if len(case.states) > 1 else ""
         if not is_limited[index]:

@@ -1,5 +1,6 @@
 """How a solved plan stands against each limit, and what to relax when it breaks one."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Literal
@@ -10,6 +11,7 @@ from gridsite.model.limit_kind import Breach
 from gridsite.planning.core.evaluation import Evaluation, evaluate
 from gridsite.planning.core.limits import Limit
 from gridsite.planning.findings.advice import device_advice, holding_back, resizing_advice
+from gridsite.planning.findings.flexible_remedy import flexible_remedy
 from gridsite.planning.findings.tightest import Tightest, network_limits, tightest
 from gridsite.tables.display import in_state
 
@@ -42,13 +44,15 @@ def check_limits(verified: Evaluation, *, advises: bool = True) -> list[LimitChe
     Without `advises`, a broken limit is only described. A search asks for that, since what eases one limit
     of one plan may leave the whole problem as infeasible as before.
     """
-    case = verified.case
-    if not verified.flows.converged.all():
-        return [_failed_flow(verified)]
-    return [
-        *(_check_network(verified, limit, advises) for limit in network_limits(verified)),
-        *(_check_total(verified, limit, advises) for limit in case.limits.of_plan),
-    ]
+    if verified.flows.converged.all():
+        checks = [_check_network(verified, limit, advises) for limit in network_limits(verified)]
+        checks += [_check_total(verified, limit, advises) for limit in verified.case.limits.of_plan]
+    else:
+        checks = [_failed_flow(verified)]
+    if advises and (remedy := flexible_remedy(verified)):
+        first = next(place for place, check in enumerate(checks) if check.status == "broken")
+        checks[first] = dataclasses.replace(checks[first], advice=f"{checks[first].advice} {remedy.sentence}")
+    return checks
 
 
 def holds(verified: Evaluation) -> bool:

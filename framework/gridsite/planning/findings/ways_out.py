@@ -14,8 +14,10 @@ from gridsite.model.device_kind import PER_ZONE, role_of
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.evaluation import Evaluation, base_case, evaluate
 from gridsite.planning.core.limits import Limit
+from gridsite.planning.core.unserved_limit import caps_lost_energy
 from gridsite.planning.design.batch import STATION
 from gridsite.planning.findings.advice import helpful_kinds
+from gridsite.planning.findings.flexible_remedy import flexible_remedy
 from gridsite.planning.findings.limit_checks import broken_limits
 from gridsite.planning.findings.tightest import tightest
 from gridsite.planning.keys import group_key, size_key
@@ -47,8 +49,8 @@ def smaller_stations(verified: Evaluation) -> Iterator[Option]:
     """The total or the least size at which this plan's stations would keep the network within its limits."""
     case, batch = verified.case, verified.batch
     is_station = batch.lineup.roles == STATION
-    if not is_station.any():
-        return
+    if not is_station.any() or any(map(caps_lost_energy, broken_limits(verified))):
+        return  # a few rows cannot show the energy that smaller stations would lose
     rows = np.unique(np.nan_to_num(verified.excesses()[:, 0], nan=np.inf).argmax(axis=1))
     smaller = batch.scaled(np.where(is_station, STATION_SHARES[:, None], 1.0))
     excesses = evaluate(case.within(case.states[rows]), smaller).excesses()
@@ -67,6 +69,16 @@ def smaller_stations(verified: Evaluation) -> Iterator[Option]:
         yield option
     elif is_broken.any() and widest_kw and widest_kw[0] > 0:
         yield {size_key("station", "min"): _two_digits_down(min(sizes_kw.min(), widest_kw[0]))}
+
+
+def flexible_devices(verified: Evaluation) -> Iterator[Option]:
+    """With a cap on the energy lost, so that a search cannot hide any size of device behind them."""
+    if remedy := flexible_remedy(verified):
+        option: Option = {}
+        for name, lost_pct in remedy.lost_pct.items():
+            option[f"{group_key(name)}.flexible"] = True
+            option[f"{group_key(name)}.max_unserved_pct"] = math.ceil((1 + SPARE_SHARE) * lost_pct)
+        yield option
 
 
 def larger_devices(verified: Evaluation) -> Iterator[Option]:
