@@ -119,7 +119,7 @@ def as_states(scenario: Scenario, asked: Asked, case: str) -> tuple[PlanningCase
     scales = scales_of(load_pu, asked.generation_pu.reshape(rows, -1))
     outputs = dict(zip(devices.lineup.outputs, shares, strict=True))
     by_day = np.arange(rows).reshape(asked.load_pu.shape[:2])
-    each_day_a_cycle = Chronology(by_day, np.full(by_day.shape, 24 / by_day.shape[1]))
+    each_day_a_cycle = Chronology(by_day, np.full(by_day.shape, 24 / scenario.settings.steps))
     states = OperatingStates(np.ones(rows), np.arange(rows), scales, outputs, chronology=each_day_a_cycle)
     tariff = tariff_of(scenario.case.tariff.keys, {}, rows)  # prices by row belong to the study's own table
     planning = as_given = dataclasses.replace(scenario.case.as_given, states=states, tariff=tariff)

@@ -62,7 +62,8 @@ def example_prices(
     built = {*map(group_key, planned), *(group_key(each.kind) for each in case.space.given), "generators"}
     devices: dict[str, Any] = {"station": settings.station, "dg": settings.dg}
     devices |= {f"add.{name}": kind for name, kind in settings.add.items()}
-    groups = [
+    devices["generators"] = settings.generators
+    groups: list[tuple[str, Any, list[str]]] = [
         ("prices", settings.prices, [key for key in EXAMPLE_PRICES if is_yearly and key not in table.prices])
     ]
     groups += [
@@ -71,7 +72,7 @@ def example_prices(
             values,
             [*DEVICE_PRICES, "unserved_per_mwh"] if values.flexible and is_yearly else [*DEVICE_PRICES],
         )
-        for group, values in (devices | {"generators": settings.generators}).items()
+        for group, values in devices.items()
         if group in built or values.count != 0
     ]
     examples = [

@@ -7,6 +7,7 @@ is above that. So with t = h / a, and e the row's share of all the energy, the s
 
 Only rows with t < S count. The room in a few rows gives an estimate of S. One pass through the table, a
 little above that estimate, then finds the rows that count, and only these have their room worked out.
+Where such a pass for every bus would take too long, a sample of the rows stands for the table.
 """
 
 from dataclasses import dataclass
@@ -34,6 +35,7 @@ SIGNS = {"load": 1.0, "generation": -1.0}
 ESTIMATE_ROWS, LEAST_ROWS = 24, 120
 PASS_WORK = 1e8  # buses times flows that the pass of all buses may take, for load or for generation
 ABOVE_ESTIMATE = 1.1
+SCOUTED_SHARES = 4  # the typical bus is taken further than asked, since others have other tight rows
 RELATIVE_TOLERANCE = 1e-4
 
 
@@ -87,23 +89,24 @@ def with_flexible_capacity(
         f"{outputs['load']}, and generation {outputs['generation']}. None of it is firm or made up later."
     ]
     fed = np.flatnonzero(~case.feeder.grid.is_source)
-    affordable = int(PASS_WORK / (len(fed) * len(case.feeder.buses)))
+    most_rows = max(int(PASS_WORK / (len(fed) * len(case.feeder.buses))), LEAST_ROWS)
     found_kw = np.full((len(case.feeder.buses), len(SIGNS)), np.inf)
     for column, (side, sign) in enumerate(SIGNS.items()):
-        firm_kw = [kw for each in firm.buses if np.isfinite(kw := getattr(each, f"{side}_kw"))]
-        every = _tightest_first(verified, case.states.outputs[outputs[side]], sign, np.median(firm_kw or 0))
-        probes, rows = (
-            Probes(verified, fed, np.full(len(fed), sign)),
-            every.sample(max(affordable, LEAST_ROWS)),
-        )
-        progress("Flexible capacity", column / 2, f"{side} in {len(rows.numbers):,} states")
+        progress("Flexible capacity", column / 2, side)
+        firm_kw = np.array([getattr(firm.buses[bus], f"{side}_kw") for bus in fed])
+        every = _tightest_first(verified, case.states.outputs[outputs[side]], sign, firm_kw)
+        if len(every.numbers) > most_rows:
+            typical = Probes(verified, fed[[firm_kw.argsort()[len(fed) // 2]]], np.array([sign]))
+            every = _by_room(typical, every, share)
+        probes, rows = Probes(verified, fed, np.full(len(fed), sign)), every.sample(most_rows)
         if len(rows.numbers) <= LEAST_ROWS:
             found_kw[fed, column] = _from_every_room_kw(probes, rows, share)
         else:
             estimates_kw = _from_every_room_kw(probes, every.sample(ESTIMATE_ROWS), share)
             for probe, estimate_kw in enumerate(estimates_kw.tolist()):
                 progress("Flexible capacity", (column + probe / len(fed)) / 2, side)
-                found_kw[fed[probe], column] = _from_tight_rows_kw(probes, probe, rows, share, estimate_kw)
+                room_kw = _tight_rooms_kw(probes, probe, rows, share, estimate_kw)
+                found_kw[fed[probe], column] = _rating_kw(room_kw, rows, share)
         if rows is not every:
             assumptions.append(
                 f"The flexible capacity for {side} is an estimate, from {len(rows.numbers):,} of the "
@@ -120,12 +123,22 @@ def _outputs(keys: HostingSettings) -> dict[str, str]:
     return {"load": keys.load_output, "generation": keys.generation_output}
 
 
-def _tightest_first(verified: Evaluation, output: Floats, sign: float, typical_kw: float) -> _Rows:
+def _tightest_first(verified: Evaluation, output: Floats, sign: float, firm_kw: Floats) -> _Rows:
     """By the power through the sources with a typical connection. The order only guides a sample."""
     energy = verified.case.states.weights * output
+    typical_kw = np.median(np.nan_to_num(firm_kw, posinf=0))
     order = np.argsort(-(sign * verified.flows.source_kw[0] + 2 * typical_kw * output), kind="stable")
     order = order[energy[order] > 0]
     return _Rows(order, output[order], energy[order] / energy[order].sum())
+
+
+def _by_room(typical: Probes, rows: _Rows, share: float) -> _Rows:
+    """A better order, for a sample that has to stand for the table: by t at one typical bus."""
+    share = min(SCOUTED_SHARES * share, (1 + share) / 2)
+    (estimate_kw,) = _from_every_room_kw(typical, rows.sample(ESTIMATE_ROWS), share)
+    room_kw = _tight_rooms_kw(typical, 0, rows, share, estimate_kw)
+    order = np.argsort(room_kw / rows.output, kind="stable")
+    return _Rows(*(each[order] for each in rows))
 
 
 def _rating_kw(room_kw: Floats, rows: _Rows, share: float) -> float:
@@ -148,8 +161,8 @@ def _rooms_kw(probes: Probes, row: Ints) -> Floats:
     return room_kw
 
 
-def _from_tight_rows_kw(probes: Probes, probe: int, rows: _Rows, share: float, estimate_kw: float) -> float:
-    """A row that has not failed yet counts as having any room, so each rating found is an upper bound."""
+def _tight_rooms_kw(probes: Probes, probe: int, rows: _Rows, share: float, estimate_kw: float) -> Floats:
+    """Of each row that counts. The rest stay infinite, so each rating on the way is an upper bound."""
     from scipy.optimize.elementwise import find_root
 
     room_kw, tried_kw = np.full(len(rows.numbers), np.inf), max(ABOVE_ESTIMATE * estimate_kw, TOLERANCE_KW)
@@ -166,6 +179,6 @@ def _from_tight_rows_kw(probes: Probes, probe: int, rows: _Rows, share: float, e
             past = tight[probes.is_past(rows.numbers[tight])]
             room_kw[past] *= probes.excess_by_row(probe, room_kw[past] / 2, rows.numbers[past]) <= NO_ROOM
         if (rating_kw := _rating_kw(room_kw, rows, share)) <= tried_kw:
-            return rating_kw
+            break
         tried_kw = min(rating_kw, 2 * tried_kw)
-    return np.inf
+    return room_kw

@@ -124,7 +124,7 @@ class Probes:
         self._ladder_of = functools.lru_cache(maxsize=1)(self._ladder)
 
     def _ladder(self, row: int) -> Ladder | None:
-        return self._radial and ladder_of(self.case, self._radial, self._plan, row)
+        return None if self._radial is None else ladder_of(self.case, self._radial, self._plan, row)
 
     def is_past(self, rows: Ints) -> Bools:
         """For each row, whether some place is at or past a limit without any probe."""
