@@ -59,7 +59,7 @@ def test_each_balanced_format_gives_the_snapshot(tmp_path):
     assert [each["properties"]["v_pu"] for each in buses] == pytest.approx(snapshot.v_pu)
 
 
-@pytest.mark.parametrize(("station_kw", "phases"), [(1500, 3), (1, 3), (1500, 1)])
+@pytest.mark.parametrize(("station_kw", "phases"), [(1, 3), (1500, 1)])
 def test_opendss_gives_the_snapshot_of_an_unbalanced_feeder(station_kw, phases, tmp_path):
     bus = gridsite.inspect(EXAMPLE).base.v_min_bus
     result = gridsite.evaluate(

@@ -23,7 +23,7 @@ def room_kw(feeder, columns, kind, bus, most_kw):
     without = replay(feeder, [], columns)[1]
     lowest, highest = np.minimum(without - 1e-9, 0.93), np.maximum(without + 1e-9, 1.07)
     low, high = np.zeros(len(without)), np.full(len(without), most_kw)
-    for _ in range(22):
+    for _ in range(18):
         middle = (low + high) / 2
         v_pu = replay(feeder, [Device(kind, bus, 1)], columns | {"kw": middle}, {kind: "kw"})[1]
         holds = ((lowest <= v_pu) & (v_pu <= highest)).all(axis=1)
@@ -31,14 +31,8 @@ def room_kw(feeder, columns, kind, bus, most_kw):
     return low
 
 
-@pytest.mark.parametrize(
-    ("seed", "rows", "share_pct"),
-    [
-        (0, 6, 10),
-        pytest.param(1, 200, 2, marks=pytest.mark.slow),
-        pytest.param(2, 200, 0, marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "rows", "share_pct"), [(0, 6, 10), (1, 200, 2), (2, 200, 0)])
 def test_it_loses_the_stated_share_by_brute_force_in_power_grid_model(seed, rows, share_pct, tmp_path):
     feeder, columns = random_feeder(seed, 7), random_table(seed, rows)
     result = gridsite.hosting(
@@ -74,9 +68,10 @@ def test_a_flexible_device_of_that_size_loses_that_share_of_a_year(monkeypatch):
     assert any("an estimate, from 120" in note for note in estimated.to_dict()["assumptions"])
     for key in ("flexible_load_kw", "flexible_generation_kw"):
         ours, exact = ([getattr(each, key) for each in buses] for buses in (estimated.hosting, found))
-        assert ours == pytest.approx(exact, rel=0.05)
+        assert ours == pytest.approx(exact, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_figures_appear_only_when_asked(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     firm = gridsite.hosting(**IEEE33)

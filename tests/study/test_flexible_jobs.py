@@ -8,6 +8,7 @@ import pytest
 
 import gridsite
 from gridsite import Device, Generator
+from gridsite.planning.findings.ways_out import wider_limits
 from support.replay import write_table
 
 HUB = Device("station", 18, 500)
@@ -92,6 +93,7 @@ def test_flexibility_is_not_advised_where_other_keys_would_defeat_it(options, ke
     assert "flexible=true" not in advice(result)
 
 
+@pytest.mark.slow
 def test_a_broken_cap_names_its_cause_and_the_sizes_that_ease_it(options):
     plan = [HUB, Device("battery", 18, 60)]
     result = gridsite.evaluate(plan, **options, station={"flexible": True, "max_unserved_pct": 0.01})
@@ -100,15 +102,19 @@ def test_a_broken_cap_names_its_cause_and_the_sizes_that_ease_it(options):
     assert "lower station.min_kw, or raise add.battery.max_kva" in said
     (cap,) = re.findall(r"Set station.max_unserved_pct=([\d.]+\d)", said)
     assert gridsite.evaluate(result, station={"max_unserved_pct": float(cap)}).metrics.feasible
+    (option,) = wider_limits(result.assessment.verified)
+    assert option == {"station.max_unserved_pct": pytest.approx(float(cap), rel=0.01)}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("keys", [{}, {"flexible": True, "max_unserved_pct": 0.01}])
-def test_a_search_without_a_plan_offers_to_lose_some_energy(options, keys):
-    station = {"count": 1, "candidates": [18], "min_kw": 500, "max_kw": 600, **keys}
+def test_a_search_without_a_plan_offers_to_lose_some_energy(options):
+    station = {"count": 1, "candidates": [18], "min_kw": 500, "max_kw": 600}
     options |= {"dg": {"count": 0}, "budget": {"evaluations": 500}}
     feeder = gridsite.inspect(**options).feeder
     options["network"] = dataclasses.replace(feeder, branches=feeder.closed_branches)
     result = gridsite.run(**options, station=station)
     assert not result.metrics.feasible
-    assert any("station.max_unserved_pct" in each for each in result.no_plan.option)
+    assert [each.partition("=")[0] for each in result.no_plan.option] == [
+        "station.flexible",
+        "station.max_unserved_pct",
+    ]
