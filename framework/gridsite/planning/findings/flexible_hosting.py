@@ -138,7 +138,7 @@ def _by_room(typical: Probes, rows: _Rows, share: float) -> _Rows:
     (estimate_kw,) = _from_every_room_kw(typical, rows.sample(ESTIMATE_ROWS), share)
     room_kw = _tight_rooms_kw(typical, 0, rows, share, estimate_kw)
     order = np.argsort(room_kw / rows.output, kind="stable")
-    return _Rows(*(each[order] for each in rows))
+    return _Rows(rows.numbers[order], rows.output[order], rows.energy[order])
 
 
 def _rating_kw(room_kw: Floats, rows: _Rows, share: float) -> float:
