@@ -22,7 +22,7 @@ def street(seed):
         name="street",
         buses=[Bus(bus, 0.4) for bus in range(5)],
         branches=[
-            Branch(bus, bus + 1, 0.32 * km, 0.08 * km, rating_kva=140, length_km=km)
+            Branch(bus, bus + 1, 0.32 * km, 0.08 * km, rating_kva=250, length_km=km)
             for bus, km in enumerate(rng.uniform(0.04, 0.08, 4))
         ],
         sources=[Source(0)],

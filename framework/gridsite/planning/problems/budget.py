@@ -13,6 +13,7 @@ from gridsite.planning.problems.problem import PlanningProblem, Trials
 from gridsite.progress import Progress, no_progress
 
 CONFIRMED_POINTS = 20
+CHECKPOINTS = (0.5, 0.7, 0.85, 0.95)  # shares of the budget
 SCHEDULED_POINTS = 8  # a plan with a schedule takes long to solve again
 
 
@@ -66,6 +67,9 @@ class BudgetedProblem(PlanningProblem):
             if spent < self.budget:
                 self._measure(points[: self.budget - spent], False)
             raise BudgetSpent
+        if self._passes_a_checkpoint(len(points)):
+            self._problem.check_next_in_full()
+            self._problem.measure(self.best.point[None])
         trials = self._problem.measure(points, details=details)
         self.evaluations += len(points)
         if trials.evaluation.case is not self.case:
@@ -84,6 +88,17 @@ class BudgetedProblem(PlanningProblem):
             self.improvements.append(_improvement(spent + trials.best + 1, points, trials))
         return trials
 
+    def _passes_a_checkpoint(self, count: int) -> bool:
+        """Schedules are seldom checked in full. Near its end, a search must not be led astray by that."""
+        is_screened = self.case.has_schedules and self.case.origin is not None
+        if not (is_screened and self.budget and self.improvements) or isinstance(
+            self._problem, BudgetedProblem
+        ):
+            return False
+        return any(
+            self.evaluations <= share * self.budget < self.evaluations + count for share in CHECKPOINTS
+        )
+
 
 def rescored(improvements: list[Improvement], case: PlanningCase) -> list[Improvement]:
     """The same plans in other states, without those that are no longer improvements."""
@@ -96,12 +111,27 @@ def rescored(improvements: list[Improvement], case: PlanningCase) -> list[Improv
 
 
 def confirmed(problem: BudgetedProblem) -> list[Improvement]:
-    """Its improvements as the whole table scores them. Of a long table's, only the last and a spread."""
+    """Its improvements as the whole table scores them. Of a long table's, only the last and a spread.
+
+    With schedules only the winner is, and the others keep the scores of the search.
+    """
     found = problem.improvements
     if problem.case.origin is None:
         return found
-    count = SCHEDULED_POINTS // 2 if problem.case.has_schedules else CONFIRMED_POINTS
-    return rescored(_thinned(found, count), problem.case.whole)
+    if not problem.case.has_schedules:
+        return rescored(_thinned(found, CONFIRMED_POINTS), problem.case.whole)
+    # A year's schedule takes long, so go back only until one holds.
+    checked: list[Improvement] = []
+    for back in np.unique(np.geomspace(1, len(found), SCHEDULED_POINTS).round().astype(int)):
+        checked[:0] = rescored([found[-back]], problem.case.whole)
+        if not checked[0].violation or found[-back].violation:
+            break
+    best = min(checked, key=lambda each: (each.violation, each.objective))
+    earlier = [each for each in found if each.evaluations < best.evaluations]
+    return [
+        *(each for each in earlier if (each.violation, each.objective) > (best.violation, best.objective)),
+        best,
+    ]
 
 
 def _thinned(found: list[Improvement], count: int) -> list[Improvement]:

@@ -19,6 +19,7 @@ from gridsite_plugins.optimisers.memetic.measurer import Measurer
 from gridsite_plugins.optimisers.memetic.reinforcement.candidates import regulator_sites
 from gridsite_plugins.optimisers.memetic.reinforcement.descent import descend
 from gridsite_plugins.optimisers.memetic.reinforcement.programme import Freedom
+from gridsite_plugins.optimisers.memetic.reinforcement.relocation import relocate
 from gridsite_plugins.optimisers.memetic.reinforcement.settle import Rank, Settler, is_notably_better
 from gridsite_plugins.optimisers.memetic.reinforcement.topologies import Topologies
 from gridsite_plugins.optimisers.memetic.reinforcement.versions import Versions
@@ -100,7 +101,9 @@ class ReinforcingSearch:
             yield from self._while_it_gains(self._move_devices, 2 if self._has_good_starts else PATIENCE + 1)
             yield from self._improve_network()
             genome.equipment = self._best["chosen"][0]
-            if not may_end_early or LATER_SHARE * self.measurer.budget >= LEAST_EVALUATIONS * self._dearness:
+            if self._has_good_starts and self._dearness > 1:
+                yield from relocate(self.measurer)
+            else:
                 yield from self._place_devices(LATER_SHARE, self._best)
             worthwhile = violation, objective - WORTH_A_ROUND * abs(objective)
             if may_end_early and not is_notably_better(self._rank, worthwhile):
