@@ -103,8 +103,15 @@ def test_the_terminal_and_the_report_have_the_same_figures(year):
 
 
 def alternative(number, title, **figures):
-    amounts = ("investment", "changes", "unserved_mwh", "curtailed_mwh", "battery_kva", "compensator_kva")
-    usual = {"holds": True, "is_plan": False, "broken": [], "station_kw": 400.0, "cost_per_year": 30_000.0}
+    amounts = ("investment", "unserved_mwh", "curtailed_mwh", "battery_kva", "compensator_kva")
+    usual = {
+        "holds": True,
+        "is_plan": False,
+        "broken": [],
+        "changes": [],
+        "station_kw": 400.0,
+        "cost_per_year": 30_000.0,
+    }
     return {"number": number, "title": title} | dict.fromkeys(amounts, 0) | usual | figures
 
 
@@ -116,7 +123,7 @@ def test_alternatives_follow_the_opening_and_precede_the_terminals_answer(year, 
         alternative(
             2, "Stations alone", holds=False, broken=["Lowest voltage", "DG share"], cost_per_year=None
         ),
-        alternative(3, "Wires alone", investment=90_000.0, changes=2),
+        alternative(3, "Wires alone", investment=90_000.0, changes=[{"measure": "line"}, {"measure": "tap"}]),
         alternative(4, "Flexibility alone", battery_kva=50.0, unserved_mwh=0.0421),
     ]
     (folder / "result.json").write_text(json.dumps(result))

@@ -159,4 +159,4 @@ def _pct(pct: float) -> str:
 
 
 def _hours(hours: float) -> str:
-    return number(hours, 1 if 0 < hours < 10 else 0)
+    return number(hours, 1 if 0 < hours < 10 else 0).removesuffix(".0")
