@@ -42,7 +42,7 @@ _NO_BRANCH_DETAILS = np.empty((0, 0))
 
 
 class Solved(NamedTuple):
-    """As a sweep writes them: flows last, and padded to whole blocks."""
+    """The results as a sweep writes them: flows on the last axis, and padded to whole blocks."""
 
     summary: Floats
     by_bus: Floats
@@ -58,10 +58,11 @@ class _Layout(NamedTuple):
     taps: NDArray[Any]
     pattern: Any  # where each plan has its own network: what fills the lanes with it
     own_lane_sets: int
+    node_count: int
 
 
 class BalancedSolver:
-    """A `Solver`. It factorises once, then solves any number of batches. Safe to share between threads."""
+    """Factorises once, then solves any number of batches as a `Solver`. Threads may share it."""
 
     def __init__(
         self,
@@ -74,10 +75,8 @@ class BalancedSolver:
         self.sensitivities = Linearisation(networks)
         self._grid = grid = self.feeder.grid
         self._threads = threads or thread_count()
-        self._bus_count, self._profile_count = (
-            len(grid.kv),
-            max((term.column + 1 for term in terms), default=0),
-        )
+        self._bus_count = len(grid.kv)
+        self._profile_count = max((term.column + 1 for term in terms), default=0)
         self.load_group = np.zeros(self._bus_count, dtype=np.int64) if load_group is None else load_group
         factors = factorise(grid, load_group)
         self._scale_count = factors.scale_count
@@ -139,13 +138,12 @@ class BalancedSolver:
         count, tap_count = (plans * states, 0) if ratios is None else ratios.shape
         padded, by_bus, by_branch = in_whole_blocks(count), _NO_BUS_DETAILS, _NO_BRANCH_DETAILS
         if details:
-            by_bus, by_branch = (
-                np.empty((3, self._bus_count, padded)),
-                np.zeros((self._grid.branch_count, padded)),
-            )
+            by_bus = np.empty((3, self._bus_count, padded))
+            by_branch = np.zeros((self._grid.branch_count, padded))
         summary, is_summary = np.empty((SUMMARY_ROWS + tap_count, padded)), not (details or tight)
         inverters = inverters_of(volt_var, plans, buses.shape[1], padded if details else 0)
 
+        # The power sweep serves where it can. `general` is what the current sweep needs besides.
         general, layout = None, self._radial if chosen is None else self._own_radial
         if not (is_summary and layout):
             layout = self._own if chosen is not None or tap_count else self._shared
@@ -209,7 +207,7 @@ class BalancedSolver:
             if branch_id in row_of and branch_id in self.feeder.regulating:
                 nodes["tap"][controlled] = index
         network = (nodes, factors.generation, terms, y_row_of_bus, *sizes)
-        return _Layout(network, (factors.links, factors.branches), taps, pattern, own_lane_sets)
+        return _Layout(network, (factors.links, factors.branches), taps, pattern, own_lane_sets, len(nodes))
 
     def _keeps_its_taps(self, radial: Grid) -> bool:
         """Whether the power sweep can move them: each feeds its to bus, from the winding at the other end.
@@ -238,10 +236,8 @@ class BalancedSolver:
 def _solve_share(
     layout: _Layout, tap_count: int, inverters: Inverters | None, arguments: tuple[Any, ...], *share: Any
 ) -> bool:
-    """Each thread has work areas of its own."""
-    own, ratios = (
-        (work_area(layout.own_lane_sets) if layout.own_lane_sets else None),
-        (work_area(tap_count) if tap_count else None),
-    )
-    control = control_of(inverters, len(layout.network[0])) if inverters else None
+    """Solves one thread's share of the flows, in work areas of its own."""
+    own = work_area(layout.own_lane_sets) if layout.own_lane_sets else None
+    ratios = work_area(tap_count) if tap_count else None
+    control = control_of(inverters, layout.node_count) if inverters else None
     return solve_balanced(own, ratios, control, *arguments, *share)

@@ -1,6 +1,14 @@
-"""What both sweeps share: the work area for a block of WIDTH candidates, its demand, and its summary."""
+"""What both sweeps share: the work area for a block of candidates, its demand, and its summary.
 
-from typing import Any
+A candidate is one plan in one state. A block is WIDTH candidates that are solved together, each in its own
+lane of the processor's vectors. So the work area is made of sets of lanes: one number for each candidate.
+A complex number takes a pair of such sets. All values are in per unit.
+
+A node's demand at the voltage V is S + |V| S_i + |V|² S_z, with parts of constant power, current and
+impedance (ZIP). Devices add to S alone.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,14 +31,30 @@ from gridsite.model.grid import BASE_KVA
 Array = Any
 Lanes = Any
 Pair = tuple[Lanes, Lanes]
-Block = tuple[Array, Array, Array, int, bool, bool]  # work, scales, nodes, free_count, has_zip, has_shunts
-
 # Each node has three pairs of lanes. The first is its constant-power demand; each sweep names the others.
 DEMAND, SECOND_PAIR, THIRD_PAIR = 0, 2 * WIDTH, 4 * WIDTH
 NODE_SIZE = 6 * WIDTH
 # Volt-var control has an area of the same size: a node's squared voltage, and its response to reactive power.
 SENSED, RESPONSE = 0, WIDTH
-PLAN, STATE, VERSION = range(3)
+PLAN, STATE, VERSION = range(3)  # the rows of `lanes`, which says what each lane holds
+
+
+class Block(NamedTuple):
+    work: Array  # NODE_SIZE numbers for each node
+    scales: Array  # in lanes: the factors on each load group and kind of generator, and on the sources
+    nodes: Array
+    free_count: int  # the nodes that are not sources
+    has_zip: bool
+    has_shunts: bool
+
+
+class Structure(NamedTuple):
+    """The tables of `Factors` that hold for every lane's own network."""
+
+    nodes: Array
+    free_count: int
+    links: Array
+    branches: Array
 
 
 @compiled
@@ -79,8 +103,8 @@ def note_flows(lanes: Array, tapped: Any, first: int, count: int, states: int) -
     plan, state = (first, 0) if states == 1 else divmod(first, states)
     for lane in range(WIDTH):
         if tapped is not None:
-            listed = tapped[0][np.uint64(min(first + lane, count - 1))]
-            plan, state = divmod(listed, states)
+            flows, _, _ = tapped
+            plan, state = divmod(flows[np.uint64(min(first + lane, count - 1))], states)
         lanes[PLAN, lane], lanes[STATE, lane] = plan, state
         if first + lane + 1 < count:
             plan, state = (plan, state + 1) if state + 1 < states else (plan + 1, 0)
@@ -95,9 +119,9 @@ def _take_rows(by_lane: Array, by_state: Array, lanes: Array) -> None:
 
 
 @inlined
-def set_demand(work: Array, scales: Array, network: Any, batch: Any, lanes: Array) -> None:
-    """That of the scaled feeder and of the devices."""
-    nodes, generation, y_row_of_bus = network
+def set_demand(block: Block, generation: Array, y_row_of_bus: Array, batch: Any, lanes: Array) -> None:
+    """Sets each node's constant power: its scaled load, less its generation, plus the plan's devices."""
+    work, scales, nodes = block.work, block.scales, block.nodes
     buses, p_kw, q_kvar, state_scales = batch
     if state_scales.shape[1]:
         _take_rows(scales, state_scales, lanes)
@@ -121,7 +145,7 @@ def set_demand(work: Array, scales: Array, network: Any, batch: Any, lanes: Arra
 
 @inlined
 def add_profiles(work: Array, values: Array, terms: Array, profiles: Array, lanes: Array) -> None:
-    """`values` is room for each column of `profiles` [state, column] in lanes."""
+    """Adds the demand that follows `profiles` [state, column]. `values` has room for them in lanes."""
     _take_rows(values, profiles, lanes)
     for index in range(len(terms)):
         term = terms[index]
@@ -131,10 +155,12 @@ def add_profiles(work: Array, values: Array, terms: Array, profiles: Array, lane
 
 
 @inlined
-def demand(work: Array, y_row: int, node: Any, scales: Array, v_squared: Lanes, has_zip: bool) -> Pair:
+def demand(block: Block, y_row: int, node: Any, v_squared: Lanes) -> Pair:
+    """The node's P and Q at this squared voltage."""
+    work = block.work
     p, q = get(work, y_row, DEMAND)
-    if has_zip:
-        scale, v = load(scales, node.load_group * WIDTH), root(v_squared)
+    if block.has_zip:
+        scale, v = load(block.scales, node.load_group * WIDTH), root(v_squared)
         p = p + scale * (v * node.current_load.real + v_squared * node.impedance_load.real)
         q = q + scale * (v * node.current_load.imag + v_squared * node.impedance_load.imag)
         at = node.zip_at

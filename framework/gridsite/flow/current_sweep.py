@@ -57,27 +57,25 @@ def _complex(own: Any, record: Any, offset: int, shared: complex) -> Pair:
 
 @inlined
 def _voltage(own: Any, node: Any, scales: Array, re: Lanes, im: Lanes) -> Pair:
-    level, (no_load_re, no_load_im) = (
-        source_scale(scales),
-        _complex(own, node, records.NO_LOAD_V, node.no_load_v),
-    )
+    """V = V0 + ΔV, where ΔV is re + j im."""
+    level = source_scale(scales)
+    no_load_re, no_load_im = _complex(own, node, records.NO_LOAD_V, node.no_load_v)
     return re + level * no_load_re, im + level * no_load_im
 
 
 @inlined
 def _inject(block: Block, own: Any, y_row: int, node: Any, re: Lanes, im: Lanes) -> None:
     """Store the current that the node injects when its voltage has changed by re + j im."""
-    work, scales, _, _, has_zip, _ = block
-    re, im = _voltage(own, node, scales, re, im)
+    re, im = _voltage(own, node, block.scales, re, im)
     v_squared = re * re + im * im
-    p, q = demand(work, y_row, node, scales, v_squared, has_zip)
+    p, q = demand(block, y_row, node, v_squared)
     inverse = 1.0 / v_squared
-    put(work, y_row, CURRENT, (p * re + q * im) * (-1.0 * inverse), (q * re - p * im) * inverse)
+    put(block.work, y_row, CURRENT, (p * re + q * im) * (-1.0 * inverse), (q * re - p * im) * inverse)
 
 
 @inlined
 def begin(block: Block, own: Any) -> None:
-    work, _, nodes, _, _, _ = block
+    work, nodes = block.work, block.nodes
     for y_row in range(len(nodes)):
         put(work, y_row, CHANGE, spread(0.0), spread(0.0))
         _inject(block, own, y_row, nodes[y_row], spread(0.0), spread(0.0))
@@ -85,6 +83,7 @@ def begin(block: Block, own: Any) -> None:
 
 @inlined
 def _forward(work: Array, own: Any, links: Array) -> None:
+    """Solves L W = I. W takes the place of I."""
     for index in range(len(links)):
         link = links[index]
         current, (later_re, later_im) = get(work, link.node, CURRENT), get(work, link.later, CURRENT)
@@ -95,7 +94,7 @@ def _forward(work: Array, own: Any, links: Array) -> None:
 @inlined
 def iterate(block: Block, own: Any, links: Array, last_step: Lanes, settled: float) -> Lanes:
     """Returns each candidate's largest voltage step, squared."""
-    work, _, nodes, free_count, _, _ = block
+    work, nodes, free_count = block.work, block.nodes, block.free_count
     _forward(work, own, links)
     step = spread(0.0)
     index = len(links) - 1
@@ -118,8 +117,8 @@ def iterate(block: Block, own: Any, links: Array, last_step: Lanes, settled: flo
 
 @inlined
 def take_demand(block: Block, own: Any) -> None:
-    """After it has changed between two iterations."""
-    work, _, nodes, free_count, _, _ = block
+    """Works out the currents again, after the inverters have changed the demand."""
+    work, nodes, free_count = block.work, block.nodes, block.free_count
     for y_row in range(free_count):
         re, im = get(work, y_row, CHANGE)
         _inject(block, own, y_row, nodes[y_row], re, im)
@@ -128,7 +127,7 @@ def take_demand(block: Block, own: Any) -> None:
 @inlined
 def sense(block: Block, own: Any, by_node: Array) -> None:
     """Notes each node's squared voltage. The voltage itself is kept for `respond`."""
-    work, scales, nodes, _, _, _ = block
+    work, scales, nodes = block.work, block.scales, block.nodes
     for y_row in range(len(nodes)):
         re, im = get(work, y_row, CHANGE)
         re, im = _voltage(own, nodes[y_row], scales, re, im)
@@ -139,12 +138,13 @@ def sense(block: Block, own: Any, by_node: Array) -> None:
 @inlined
 def respond(block: Block, own: Any, links: Array, by_node: Array) -> None:
     """Turns each node's RESPONSE from reactive power injected into the rise of its squared voltage."""
-    _, _, nodes, free_count, _, _ = block
+    nodes, free_count = block.nodes, block.free_count
     for y_row in range(free_count):
         at, (re, im) = y_row * NODE_SIZE, get(by_node, y_row, SENSED_VOLTAGE)
         susceptance = load(by_node, at + RESPONSE) / load(by_node, at + SENSED)
         put(by_node, y_row, CURRENT, susceptance * im, susceptance * re * -1.0)
     _forward(by_node, own, links)
+    # As in `iterate`. In a shared function, LLVM fuses other products, and results change in the last bit.
     index = len(links) - 1
     for y_row in range(free_count - 1, -1, -1):
         node, current = nodes[np.uint64(y_row)], get(by_node, y_row, CURRENT)
@@ -163,7 +163,7 @@ def respond(block: Block, own: Any, links: Array, by_node: Array) -> None:
 
 @inlined
 def _sent_voltage(work: Array, own: Any, y_row: int, node: Any) -> Pair:
-    """That of the bus which feeds the node, referred to the node's side of any tap."""
+    """The voltage of the bus that feeds the node, referred to the node's side of any tap."""
     if own is None:
         re, im = get(work, node.parent, VOLTAGE)
         if node.parent_ratio != 1:
@@ -177,7 +177,7 @@ def _measure_buses(
     block: Block, own: Any, branches: Array, by_bus: Array, first: int
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Total demand, the least and greatest squared voltage, and the least stability index."""
-    work, scales, nodes, free_count, has_zip, _ = block
+    work, scales, nodes, free_count = block.work, block.scales, block.nodes, block.free_count
     _, bus_count, row_length = by_bus.shape
     drawn, least, greatest, least_si = spread(0.0), spread(np.inf), spread(0.0), spread(np.inf)
     for y_row in range(len(nodes)):
@@ -190,9 +190,8 @@ def _measure_buses(
         node = nodes[y_row]
         re, im = get(work, y_row, VOLTAGE)
         v_squared = re * re + im * im
-        drawn = (
-            drawn + demand(work, y_row, node, scales, v_squared, has_zip)[0] + v_squared * node.shunt_y.real
-        )
+        p, _ = demand(block, y_row, node, v_squared)
+        drawn = drawn + p + v_squared * node.shunt_y.real
         si = spread(np.nan)
         if y_row < free_count:
             sent_re, sent_im = _sent_voltage(work, own, y_row, node)
@@ -203,9 +202,9 @@ def _measure_buses(
             least, greatest = smaller(v_squared, least), larger(v_squared, greatest)
             least_si = smaller(si, least_si)
         if bus_count:
-            store(by_bus, node.bus * row_length + first, re)
-            store(by_bus, (bus_count + node.bus) * row_length + first, im)
-            store(by_bus, (2 * bus_count + node.bus) * row_length + first, si)
+            store(by_bus, (records.V_RE * bus_count + node.bus) * row_length + first, re)
+            store(by_bus, (records.V_IM * bus_count + node.bus) * row_length + first, im)
+            store(by_bus, (records.SI * bus_count + node.bus) * row_length + first, si)
     return drawn, least, greatest, least_si
 
 
@@ -262,16 +261,17 @@ def _drawn_by_added_shunts(work: Array, own: Array, branches: Array) -> Lanes:
 
 @inlined
 def voltage(work: Array, y_row: int) -> Lanes:
-    """Its magnitude, once the block has been measured."""
+    """The magnitude of the node's voltage, once the block has been measured."""
     re, im = get(work, y_row, VOLTAGE)
     return root(re * re + im * im)
 
 
 @inlined
 def measure(block: Block, own: Any, general: Any, first: int) -> tuple[Lanes, ...]:
+    """Writes any details, and returns the figures that `write_summary` takes."""
     _, branches, by_bus, by_branch, _ = general
     drawn, least, greatest, si = _measure_buses(block, own, branches, by_bus, first)
-    loss, loading = _measure_branches(block[0], own, branches, by_branch, first)
+    loss, loading = _measure_branches(block.work, own, branches, by_branch, first)
     if own is not None:
-        drawn = drawn + _drawn_by_added_shunts(block[0], own, branches)
+        drawn = drawn + _drawn_by_added_shunts(block.work, own, branches)
     return loss, drawn + loss, least, greatest, si, loading

@@ -1,4 +1,13 @@
-"""Factorises a feeder's admittance matrix once, and lays it out for the sweeps."""
+"""Factorises a feeder's admittance matrix once, and lays it out for the sweeps.
+
+Y is the matrix of the buses that are not sources. Sparse Gaussian elimination gives Y = L U. Eliminating
+bus i, whose pivot is Y[i, i], leaves a link to each neighbour j that is eliminated later:
+
+    lower = Y[j, i] / pivot        upper = Y[i, j] / pivot
+
+A branch has the series admittance y, the shunt `end_y` at each end, and the ratio `tap` at its from end.
+The voltages at no load solve Y V0 = I, where I is the current that the sources drive into each bus.
+"""
 
 import heapq
 from dataclasses import dataclass
@@ -96,7 +105,7 @@ def _admittance_rows(grid: Grid) -> dict[int, _Row]:
 def _eliminate(
     rows: dict[int, _Row], grid: Grid
 ) -> tuple[list[int], list[tuple[complex, complex, int, int]]]:
-    """Fewest neighbours first, which leaves a tree without fill-in.
+    """The buses in order, and the links. Fewest neighbours go first, so a tree has no fill-in.
 
     Among equals the deepest goes first: consecutive nodes are then on different laterals, and the
     processor can overlap their work.

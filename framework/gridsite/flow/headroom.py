@@ -1,4 +1,8 @@
-"""Finds how far something can grow before a test on its power flow fails."""
+"""Finds how far something can grow before a test on its power flow fails.
+
+It is a bisection with many points at once: one batch of flows tests evenly spaced values, and the next batch
+spreads over the gap between the last that held and the first that failed.
+"""
 
 from collections.abc import Callable
 

@@ -19,7 +19,7 @@ _SHARED = WIDTH  # after an inverter's rows in each lane: the row that all lanes
 
 
 def control_of(inverters: Inverters, node_count: int) -> tuple[Inverters, Array, Array]:
-    """For one thread."""
+    """A `control` with new work areas, since each thread needs its own."""
     y_rows = np.empty((len(inverters.devices), WIDTH + 1), dtype=np.int64)
     return inverters.with_own_work_areas(), y_rows, work_area(node_count * NODE_SIZE // WIDTH)
 
@@ -51,7 +51,8 @@ def _fetch(control: Any, each: int, field: int, offset: int) -> Lanes:
 @inlined
 def _add(control: Any, each: int, field: int, by_node: Array, offset: int) -> None:
     """Adds the inverter's `field` at its bus."""
-    work, y_rows = control[0].work, control[1]
+    inverters, y_rows, _ = control
+    work = inverters.work
     if y_rows[each, _SHARED] != NONE:
         at = y_rows[each, _SHARED] * NODE_SIZE + offset
         store(by_node, at, load(by_node, at) + load(work, place(each, field)))
@@ -64,14 +65,15 @@ def _add(control: Any, each: int, field: int, by_node: Array, offset: int) -> No
 @inlined
 def _respond(block: Block, own: Any, ratios: Any, general: Any, control: Any) -> None:
     inverters, y_rows, by_node = control
-    for y_row in range(len(block[2])):
+    for y_row in range(len(block.nodes)):
         store(by_node, y_row * NODE_SIZE + RESPONSE, spread(0.0))
     for each in range(len(y_rows)):
         _add(control, each, search.RESIDUAL, by_node, RESPONSE)
     if general is None:
         power_sweep.respond(block, own, ratios, by_node)
     else:
-        current_sweep.respond(block, own, general[0], by_node)
+        links, _, _, _, _ = general
+        current_sweep.respond(block, own, links, by_node)
     for each in range(len(y_rows)):
         of_square = _fetch(control, each, search.RESPONSE, RESPONSE)
         v_pu = load(inverters.work, place(each, search.VOLTAGE))
@@ -100,7 +102,7 @@ def follow_curves(
     for each in range(len(y_rows) if steps else 0):
         earlier = place(each, search.EARLIER_Q)  # it becomes the rise in demand
         store(work, earlier, load(work, earlier) - load(work, place(each, search.Q)))
-        _add(control, each, search.EARLIER_Q, block[0], DEMAND + WIDTH)
+        _add(control, each, search.EARLIER_Q, block.work, DEMAND + WIDTH)
     if general is None:
         power_sweep.take_demand(block, own)
     else:

@@ -56,7 +56,7 @@ def _as_numbers(feeding: Any) -> Floats:
 
 @inlined
 def take_as_given(own: Array, pattern: Any, nodes: Array) -> None:
-    """Once, before the first block."""
+    """Fills every lane with the feeder as given, before the first block."""
     for y_row in range(len(nodes)):
         at = y_row * OWN_FEEDING
         for value in range(WIDTH):

@@ -3,13 +3,15 @@
 The elimination is that of factors.py, done for WIDTH networks at once on one pattern. As there, a row keeps
 its sum in place of its diagonal, so a switch costs no accuracy. A block whose networks are those of the
 block before it, as in the many states of one plan, keeps its factors.
+
+`own` is the array with every lane's numbers, and `pattern` the `Pattern` that says where each is kept.
 """
 
 from typing import Any
 
 import numpy as np
 
-from gridsite.flow.block import Array, Lanes, Pair, times
+from gridsite.flow.block import Array, Lanes, Pair, Structure, times
 from gridsite.flow.compiled import inlined
 from gridsite.flow.lanes import WIDTH, load, spread, store
 from gridsite.flow.records import (
@@ -61,14 +63,11 @@ def _spread(value: complex) -> Pair:
 
 @inlined
 def take_as_given(own: Array, pattern: Any, branches: Array) -> None:
-    """Once, before the first block. Blocks then change only the numbers that a plan can choose."""
+    """Fills every lane with the feeder as given. Each block then changes only what a plan can choose."""
     for index in range(len(branches)):
         for value in range(pattern.values.shape[1]):
-            store(
-                own,
-                branches[index].own_at + value * WIDTH,
-                spread(pattern.values[pattern.as_given[index], value]),
-            )
+            given = pattern.values[pattern.as_given[index], value]
+            store(own, branches[index].own_at + value * WIDTH, spread(given))
 
 
 @inlined
@@ -89,9 +88,8 @@ def take_choices(own: Array, pattern: Any, chosen: Array, plans: Array) -> None:
         column, value = np.uint64(pattern.choices[choice, 0]), np.uint64(pattern.choices[choice, 1])
         at = pattern.choices[choice, 2]
         for lane in range(WIDTH):
-            own[np.uint64(at + lane)] = pattern.values[
-                np.uint64(chosen[np.uint64(plans[lane]), column]), value
-            ]
+            version = np.uint64(chosen[np.uint64(plans[lane]), column])
+            own[np.uint64(at + lane)] = pattern.values[version, value]
 
 
 @inlined
@@ -125,7 +123,7 @@ def _join(own: Array, node: Any, other: Any, entry: int, own_y: Pair, mutual_y: 
 
 
 @inlined
-def _assemble(own: Array, pattern: Any, network: Any) -> None:
+def _assemble(own: Array, pattern: Any, network: Structure) -> None:
     nodes, free_count, links, branches = network
     zero = _spread(0j)
     for y_row in range(len(nodes)):
@@ -155,8 +153,8 @@ def _assemble(own: Array, pattern: Any, network: Any) -> None:
 
 
 @inlined
-def _eliminate(own: Array, pattern: Any, network: Any) -> None:
-    """It also carries the sources' current forward, which is the first half of solving for no load."""
+def _eliminate(own: Array, pattern: Any, network: Structure) -> None:
+    """Makes the factors. It also carries the sources' current forward: half of solving for no load."""
     nodes, free_count, links, _ = network
     first = 0
     for y_row in range(free_count):
@@ -186,8 +184,8 @@ def _eliminate(own: Array, pattern: Any, network: Any) -> None:
 
 
 @inlined
-def _solve_no_load(own: Array, network: Any) -> None:
-    nodes, _, links, _ = network
+def _solve_no_load(own: Array, network: Structure) -> None:
+    nodes, links = network.nodes, network.links
     for index in range(len(links) - 1, -1, -1):
         link = links[np.uint64(index)]
         later_v = _get(own, nodes[link.later].own_at + NO_LOAD_V)
@@ -195,7 +193,7 @@ def _solve_no_load(own: Array, network: Any) -> None:
 
 
 @inlined
-def factorise_lanes(own: Array, pattern: Any, network: Any) -> None:
+def factorise_lanes(own: Array, pattern: Any, network: Structure) -> None:
     _assemble(own, pattern, network)
     _eliminate(own, pattern, network)
     _solve_no_load(own, network)

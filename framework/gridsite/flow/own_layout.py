@@ -54,28 +54,24 @@ def own_layout(networks: Networks, load_group: Ints | None) -> OwnLayout:
     not_plain = [*versions.branch_ids[~is_plain], *networks.may_regulate]
     branches["is_plain"] = ~np.isin(branches["branch"], not_plain)
     values = _values(networks, by_version)
-    entry_at, path_at = (
-        _entries(links, records.UPPER, records.LOWER),
-        _entries(links, records.PATH_LENGTH, records.PATH_LENGTH),
-    )
-    ends = branches[["start", "end"]].tolist()
+    entry_at = _entries(links, records.UPPER, records.LOWER)
+    path_at = _entries(links, records.PATH_LENGTH, records.PATH_LENGTH)
+    entries = [
+        [entry_at.get(ends, NONE), entry_at.get(ends[::-1], NONE), path_at.get(ends, NONE)]
+        for ends in branches[["start", "end"]].tolist()
+    ]
     pattern = Pattern(
         values,
         branches["branch"].copy(),
         _choices(networks, values, branches),
-        np.array(
-            [
-                [entry_at.get(pair, NONE), entry_at.get(pair[::-1], NONE), path_at.get(pair, NONE)]
-                for pair in ends
-            ]
-        ),
+        np.array(entries),
         *_updates(links, entry_at, path_at),
     )
     return OwnLayout(factors, pattern, end // WIDTH)
 
 
 def _values(networks: Networks, by_version: NDArray[Any]) -> Floats:
-    """In the order of the offsets in records.py."""
+    """The numbers of each version of a branch, in the order of the offsets in records.py."""
     is_closed = networks.is_closed
     y, end_y = by_version["y"] * is_closed, by_version["end_y"] * is_closed
     pairs = np.column_stack([y, end_y, by_version["inverse_tap"], networks.added_y_pu]).view(float)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gridsite.flow.block import SECOND_PAIR, THIRD_PAIR, Array, Lanes, Pair, get, put, times
+from gridsite.flow.block import SECOND_PAIR, THIRD_PAIR, Array, Lanes, Pair, Structure, get, put, times
 from gridsite.flow.compiled import inlined
 from gridsite.flow.failures import SOLVED, UNSUPPLIED
 from gridsite.flow.lanes import WIDTH, if_above, larger, load, smaller, spread, store
@@ -31,7 +31,7 @@ def _go_along(own: Array, nodes: Array, link: Any, start: int, end: int) -> None
 
 
 @inlined
-def find_distances(own: Array, pattern: Any, network: Any) -> Lanes:
+def find_distances(own: Array, pattern: Any, network: Structure) -> Lanes:
     """Returns UNSUPPLIED in the lanes where some bus has no path at all."""
     nodes, free_count, links, branches = network
     for y_row in range(len(nodes)):
@@ -61,13 +61,8 @@ def find_distances(own: Array, pattern: Any, network: Any) -> Lanes:
 def _offer(work: Array, y_row: int, distance: Lanes, reach: Lanes, voltage: Pair) -> None:
     """The node takes this voltage in the lanes where `reach` is its shortest path."""
     (re, im), longest = get(work, y_row, SENT_V), distance * (1 + ROUNDING)
-    put(
-        work,
-        y_row,
-        SENT_V,
-        if_above(reach, longest, re, voltage[0]),
-        if_above(reach, longest, im, voltage[1]),
-    )
+    re, im = if_above(reach, longest, re, voltage[0]), if_above(reach, longest, im, voltage[1])
+    put(work, y_row, SENT_V, re, im)
 
 
 @inlined

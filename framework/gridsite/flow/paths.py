@@ -1,4 +1,9 @@
-"""The impedance that two buses share on their way to the sources, in one network."""
+"""The impedance that two buses share on their way to the sources, in one network.
+
+In a tree, Z[a, b] is the impedance from the source to the bus where the paths to a and b fork. With the
+buses in depth-first order, that fork is the minimum of a range, which a sparse table gives in constant time.
+Loops then lower Z, by Woodbury's identity. A small feeder simply keeps the whole matrix.
+"""
 
 import numpy as np
 
@@ -42,7 +47,8 @@ class Paths:
         shared = np.empty(ranks.shape[1:], dtype=complex)
         _fill_shared(ranks.reshape(2, -1), self._forks, self._levels, self._reach, shared.reshape(-1))
         if self._loops is not None:
-            shared -= np.einsum("...l,...l->...", self._loops[0][first], self._loops[1][second])
+            left, right = self._loops
+            shared -= np.einsum("...l,...l->...", left[first], right[second])
         return shared
 
     def weighted(self, weights: Complexes) -> Complexes:
@@ -52,7 +58,8 @@ class Paths:
         in_subtree = before.take(self._subtree_end, axis=1) - before[:, :-1]
         product = self._along_paths(in_subtree * self._feeding_z).take(self._rank, axis=1)
         if self._loops is not None:
-            product -= (weights @ self._loops[0]) @ self._loops[1].T
+            left, right = self._loops
+            product -= (weights @ left) @ right.T
         return product
 
     def _along_paths(self, values: Complexes) -> Complexes:

@@ -1,5 +1,12 @@
 """A shortcut for radial feeders: sum powers toward the source, then drop voltages.
 
+These are the branch flow equations of Baran and Wu (1989). A node is fed by a branch r + jx, which delivers
+P + jQ to it. v is the node's squared voltage, and v' its parent's. One iteration is:
+
+    1. From the leaves up: l = (P² + Q²) / v is the squared current, and the parent supplies
+       P' = P + r l and Q' = Q + x l.
+    2. From the sources down: v = v' - r (P + P') - x (Q + Q').
+
 It needs no angles and only losses depend on the last iteration, so it takes about half the iterations of
 the current sweep at half the arithmetic. It gives summaries only. Reported plans never rest on it:
 they are solved again by the current sweep.
@@ -52,7 +59,7 @@ def _complex(own: Any, y_row: int, offset: int, shared: complex) -> Pair:
 
 @inlined
 def _tap_factor(ratios: Any, node: Array) -> Lanes:
-    """By which the node's `parent_ratio_squared` is to be multiplied."""
+    """The factor of a moving tap on the node's `parent_ratio_squared`."""
     if ratios is None:
         return spread(1.0)
     ratio = spread(1.0) if node.tap == NONE else load(ratios, node.tap * WIDTH)
@@ -69,18 +76,17 @@ def _sending_squared(work: Array, own: Any, ratios: Any, y_row: int, node: Array
 @inlined
 def _set_voltage(block: Block, own: Any, y_row: int, node: Array, v_squared: Lanes) -> None:
     """Also resets the node's power to its own demand, with the charging of every line that ends there."""
-    work, scales, _, _, has_zip, has_shunts = block
-    p, q = demand(work, y_row, node, scales, v_squared, has_zip)
-    if has_shunts:
+    p, q = demand(block, y_row, node, v_squared)
+    if block.has_shunts:
         g, b = _complex(own, y_row, records.ALL_SHUNTS_Y, node.all_shunts_y)
         p, q = p + v_squared * g, q - v_squared * b
-    store(work, y_row * NODE_SIZE + V_SQUARED, v_squared)
-    put(work, y_row, POWER, p, q)
+    store(block.work, y_row * NODE_SIZE + V_SQUARED, v_squared)
+    put(block.work, y_row, POWER, p, q)
 
 
 @inlined
 def begin(block: Block, own: Any, first_y_row: int = 0) -> None:
-    nodes, level = block[2], source_scale(block[1])
+    nodes, level = block.nodes, source_scale(block.scales)
     for y_row in range(first_y_row, len(nodes)):
         _set_voltage(block, own, y_row, nodes[y_row], level * level * nodes[y_row].no_load_v_squared)
 
@@ -95,9 +101,8 @@ def _send_power_up(work: Array, own: Any, ratios: Any, y_row: int, node: Array) 
     parent_p, parent_q = get(work, node.parent, POWER)
     if ratios is not None:  # noqa: SIM102 - numba drops this branch only if it stands alone
         if node.tap != NONE:  # the parent's shunts have this branch's own as it was built
-            more = _sending_squared(work, own, ratios, y_row, node) - _sending_squared(
-                work, own, None, y_row, node
-            )
+            as_built = _sending_squared(work, own, None, y_row, node)
+            more = _sending_squared(work, own, ratios, y_row, node) - as_built
             g, b = _complex(own, y_row, records.FEEDING_END_Y, node.end_y)
             parent_p, parent_q = parent_p + more * g, parent_q - more * b
     put(work, node.parent, POWER, parent_p + sent_p, parent_q + sent_q)
@@ -108,7 +113,7 @@ def _send_power_up(work: Array, own: Any, ratios: Any, y_row: int, node: Array) 
 @inlined
 def iterate(block: Block, own: Any, ratios: Any, last_step: Lanes, settled: float) -> Lanes:
     """Returns each candidate's largest step of squared voltage, itself squared."""
-    work, _, nodes, free_count, _, _ = block
+    work, nodes, free_count = block.work, block.nodes, block.free_count
     for y_row in range(free_count):
         _send_power_up(work, own, ratios, y_row, nodes[y_row])
     step = spread(0.0)
@@ -124,8 +129,8 @@ def iterate(block: Block, own: Any, ratios: Any, last_step: Lanes, settled: floa
 
 @inlined
 def take_demand(block: Block, own: Any) -> None:
-    """After it has changed between two iterations."""
-    work, _, nodes, free_count, _, _ = block
+    """Sets the powers again, after the inverters have changed the demand."""
+    work, nodes, free_count = block.work, block.nodes, block.free_count
     for y_row in range(free_count):
         _set_voltage(block, own, y_row, nodes[y_row], load(work, y_row * NODE_SIZE + V_SQUARED))
 
@@ -133,14 +138,14 @@ def take_demand(block: Block, own: Any) -> None:
 @inlined
 def sense(block: Block, by_node: Array) -> None:
     """Notes each node's squared voltage."""
-    for y_row in range(len(block[2])):
-        store(by_node, y_row * NODE_SIZE + SENSED, load(block[0], y_row * NODE_SIZE + V_SQUARED))
+    for y_row in range(len(block.nodes)):
+        store(by_node, y_row * NODE_SIZE + SENSED, load(block.work, y_row * NODE_SIZE + V_SQUARED))
 
 
 @inlined
 def respond(block: Block, own: Any, ratios: Any, by_node: Array) -> None:
     """Turns each node's RESPONSE from reactive power injected into the rise of its squared voltage."""
-    _, _, nodes, free_count, _, _ = block
+    nodes, free_count = block.nodes, block.free_count
     for y_row in range(free_count):
         at_parent = nodes[y_row].parent * NODE_SIZE + RESPONSE
         store(by_node, at_parent, load(by_node, at_parent) + load(by_node, y_row * NODE_SIZE + RESPONSE))
@@ -150,7 +155,7 @@ def respond(block: Block, own: Any, ratios: Any, by_node: Array) -> None:
         node, at = nodes[np.uint64(y_row)], y_row * NODE_SIZE + RESPONSE
         ratio_squared = _real(own, y_row, records.RATIO_SQUARED, node.parent_ratio_squared)
         sent = load(by_node, node.parent * NODE_SIZE + RESPONSE) * (ratio_squared * _tap_factor(ratios, node))
-        x = _complex(own, y_row, records.FEEDING_Z, node.z)[1]
+        _, x = _complex(own, y_row, records.FEEDING_Z, node.z)
         store(by_node, at, sent + load(by_node, at) * (x * 2.0))
 
 
@@ -164,12 +169,10 @@ def _with_charging(
     """
     g, b = _complex(own, y_row, records.FEEDING_END_Y, node.end_y)
     r, x = _complex(own, y_row, records.FEEDING_Z, node.z)
-    v_squared, sending = (
-        load(work, y_row * NODE_SIZE + V_SQUARED),
-        _sending_squared(work, own, ratios, y_row, node),
-    )
+    v_squared = load(work, y_row * NODE_SIZE + V_SQUARED)
+    (p, q), sending = power, _sending_squared(work, own, ratios, y_row, node)
     # |I ± y V|² = |I|² ± 2 (g P - b Q) + |y|² V², with the power at that end.
-    mixed, y_squared = (power[0] * g - power[1] * b) * 2.0, g * g + b * b
+    mixed, y_squared = (p * g - q * b) * 2.0, g * g + b * b
     here = current_squared - mixed + v_squared * y_squared
     there = current_squared * (1.0 + 2.0 * (g * r - b * x)) + mixed + sending * y_squared
     return (v_squared + sending) * g, here, there
@@ -177,19 +180,18 @@ def _with_charging(
 
 @inlined
 def measure(block: Block, own: Any, ratios: Any) -> tuple[Lanes, ...]:
-    work, _, nodes, free_count, _, has_shunts = block
+    """The figures that `write_summary` takes."""
+    work, nodes, free_count = block.work, block.nodes, block.free_count
     begin(block, own, free_count)
     loss, source, greatest, loading = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
     least, least_si = spread(np.inf), spread(np.inf)
     for y_row in range(free_count):
         node, power = nodes[y_row], get(work, y_row, POWER)
         here = there = current_squared = _send_power_up(work, own, ratios, y_row, node)
-        v_squared, (r, x) = (
-            load(work, y_row * NODE_SIZE + V_SQUARED),
-            _complex(own, y_row, records.FEEDING_Z, node.z),
-        )
+        v_squared = load(work, y_row * NODE_SIZE + V_SQUARED)
+        r, x = _complex(own, y_row, records.FEEDING_Z, node.z)
         loss = loss + current_squared * r
-        if has_shunts:
+        if block.has_shunts:
             end_loss, here, there = _with_charging(work, own, ratios, y_row, node, power, current_squared)
             loss = loss + end_loss
         here = here * _real(own, y_row, records.PER_RATING_SQUARED, node.inverse_rating_squared)

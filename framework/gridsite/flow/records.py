@@ -93,3 +93,5 @@ OWN_FEEDING = ALL_SHUNTS_Y + PAIR
 # Rows of the summary that a sweep writes for each candidate. FAILURE is one of the codes in failures.py.
 LOSS_KW, SOURCE_KW, V_MIN_PU, V_MAX_PU, SI_MIN, MAX_LOADING_PCT, UNBALANCE_PCT, FAILURE = range(8)
 SUMMARY_ROWS = 8
+# The first axis of the details by bus. SI is the voltage stability index.
+V_RE, V_IM, SI = range(3)

@@ -38,7 +38,7 @@ LEAST_GAIN, MOST_GAIN = 0.9, 1.2
 
 
 class RegulatedSolver:
-    """A `Solver`."""
+    """A `Solver` that calls the balanced one again and again, with the taps at other positions."""
 
     def __init__(
         self, networks: Networks, load_group: Ints | None, terms: Sequence[Term], threads: int | None
@@ -98,7 +98,7 @@ class _Rest(NamedTuple):
     steps: Ints
 
     def of(self, rows: Ints) -> "_Rest":
-        """A copy of some of them."""
+        """A copy with only these of its flows."""
         solved = Solved(*(each[..., rows] if each.size else each for each in self.solved))
         return _Rest(self.flows[rows], solved, self.steps[rows])
 
@@ -122,7 +122,7 @@ class _Regulation:
         return self._settled(_Rest(flows, self._swept(flows, steps), steps))
 
     def other_rests(self, rest: _Rest, level: int = 0) -> Iterator[_Rest]:
-        """Those that differ from this one in the taps of this level, or of the levels behind it."""
+        """The resting places that differ from `rest` in the taps of this level, or of those behind it."""
         if level > self._taps.level.max(initial=-1):
             return
         yield from self.other_rests(rest, level + 1)

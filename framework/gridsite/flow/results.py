@@ -10,6 +10,7 @@ import numpy as np
 
 from gridsite.flow import records
 from gridsite.flow.failures import REASONS
+from gridsite.flow.records import SI, V_IM, V_RE
 from gridsite.model.arrays import Bools, Complexes, Floats, read_only
 from gridsite.model.grid import BASE_KVA, Grid
 
@@ -69,13 +70,13 @@ class Flows:
     def voltage_pu(self) -> Complexes:
         """[plan, state, bus]"""
         voltage = np.empty((*self.shape, self._by_bus.shape[1]), dtype=complex)
-        voltage.real, voltage.imag = self._by_flow(self._by_bus[0]), self._by_flow(self._by_bus[1])
+        voltage.real, voltage.imag = self._by_flow(self._by_bus[V_RE]), self._by_flow(self._by_bus[V_IM])
         return voltage
 
     @property
     def v_pu(self) -> Floats:
         """[plan, state, bus]"""
-        re, im = self._by_flow(self._by_bus[0]), self._by_flow(self._by_bus[1])
+        re, im = self._by_flow(self._by_bus[V_RE]), self._by_flow(self._by_bus[V_IM])
         return np.sqrt(re * re + im * im)
 
     @property
@@ -101,7 +102,7 @@ class Flows:
     @property
     def si(self) -> Floats:
         """[plan, state, bus], NaN at sources."""
-        return self._by_flow(self._by_bus[2])
+        return self._by_flow(self._by_bus[SI])
 
     @property
     def loading_pct(self) -> Floats:

@@ -25,6 +25,7 @@ from gridsite.model.grid import BASE_KVA, Grid
 from gridsite.model.networks import Networks
 
 MOST_KEPT_NUMBERS = 4_000_000  # about what the networks that are remembered may hold together
+ADMITTANCE, INVERSE_TAP, LOSS_WEIGHT = range(3)  # the columns of a network's `factors` [branch, column]
 
 
 class LinearNetwork:
@@ -33,7 +34,6 @@ class LinearNetwork:
     def __init__(self, grid: Grid) -> None:
         self.paths, self.tree, y_pu = Paths(grid), grid.tree, 1 / grid.z_pu
         self.z_pu, self.rating_pu = grid.by_id(grid.z_pu), grid.by_id(grid.rating_pu, np.inf)
-        # [branch, admittance or inverse tap or weight in the loss]
         self.factors = grid.by_id(np.array([y_pu, 1 / grid.tap, 2 * BASE_KVA * grid.z_pu.real * y_pu])).T
 
 
@@ -101,7 +101,7 @@ class Sensitivities:
         """The admittances and the ratings of the branches [plan, row], in per unit."""
         own = np.arange(len(self._networks))[:, None]
         ratings_pu = np.array([network.rating_pu for network in self._networks])
-        return self._factors[own, branches, 0], ratings_pu[own, branches]
+        return self._factors[own, branches, ADMITTANCE], ratings_pu[own, branches]
 
     def series_loss_pu(self) -> Complexes:
         """[plan, state, 1]: active and reactive."""
@@ -142,8 +142,8 @@ def _fill_currents(
                 magnitude[bus] = math.sqrt(v[bus].real ** 2 + v[bus].imag ** 2)
             for branch in range(len(ends)):
                 start, end = np.uint64(ends[branch, 0]), np.uint64(ends[branch, 1])
-                current = (v[start] * own[branch, 1] - v[end]) * own[branch, 0]
+                current = (v[start] * own[branch, INVERSE_TAP] - v[end]) * own[branch, ADMITTANCE]
                 power = flow_currents[branch] if are_powers else current.conjugate() * v[end]
                 flow_currents[branch] = seen = power * (1 / magnitude[end])
-                flow_sums[end] += seen * own[branch, 2]
-                flow_sums[start] -= seen * own[branch, 2]
+                flow_sums[end] += seen * own[branch, LOSS_WEIGHT]
+                flow_sums[start] -= seen * own[branch, LOSS_WEIGHT]

@@ -1,7 +1,11 @@
 """The loop that both balanced sweeps run in: blocks of candidates, each iterated until all have settled.
 
-A candidate is frozen once it has converged, so its result is the same, bit for bit, in any batch.
+A candidate's `step` is the square of its largest change of voltage in one iteration. It has settled when
+that is at most `settled`, the square of the tolerance. It is then frozen, so its result is the same, bit for
+bit, in any batch.
+
 numba compiles one form for each way in which the optional arguments are None, and drops the code of those.
+Those arguments are plain tuples, because numba takes longer to recognise a named one at each call.
 """
 
 from typing import Any
@@ -16,6 +20,7 @@ from gridsite.flow.block import (
     Block,
     Lanes,
     Pair,
+    Structure,
     add_profiles,
     all_in_range,
     note_flows,
@@ -132,67 +137,64 @@ def solve_balanced(
     if not all_in_range(buses, len(nodes)):
         return False
     area = work_area(lane_sets + scale_count + profiles.shape[1])
-    work, values = area[: lane_sets * WIDTH], area[(lane_sets + scale_count) * WIDTH :]
-    scales, lanes = (
-        area[lane_sets * WIDTH : (lane_sets + scale_count) * WIDTH],
-        np.empty((3, WIDTH), np.int64),
-    )
+    scales_at, values_at = lane_sets * WIDTH, (lane_sets + scale_count) * WIDTH
+    work, scales, values = area[:scales_at], area[scales_at:values_at], area[values_at:]
     scales[:] = 1.0
-    block, accuracy = (
-        (work, scales, nodes, free_count, has_zip, has_shunts),
-        (tolerance_pu * tolerance_pu, max_iterations),
-    )
+    block = Block(work, scales, nodes, free_count, has_zip, has_shunts)
+    lanes, accuracy = np.empty((3, WIDTH), np.int64), (tolerance_pu * tolerance_pu, max_iterations)
     supply, held = spread(SOLVED), np.full(WIDTH, NONE)
+    if tapped is not None:
+        _, ratios_by_flow, taps = tapped
+    if control is not None:
+        controlled, _, _ = control
     if own_feeding is not None:
-        if not all_in_range(own_feeding[1], len(own_feeding[0].values)):
+        feeding, chosen = own_feeding
+        if not all_in_range(chosen, len(feeding.values)):
             return False
-        own_branches.take_as_given(own, own_feeding[0], nodes)
+        own_branches.take_as_given(own, feeding, nodes)
     if changing is not None:
         pattern, chosen = changing
         if not all_in_range(chosen, len(pattern.values)):
             return False
-        network = (nodes, free_count, general[0], general[1])
-        own_factors.take_as_given(own, pattern, general[1])
+        links, branches, _, _, _ = general
+        network = Structure(nodes, free_count, links, branches)
+        own_factors.take_as_given(own, pattern, branches)
     for first in range(start, stop, WIDTH):
         note_flows(lanes, tapped, first, stop, p_kw.shape[1])
-        set_demand(
-            work, scales, (nodes, generation, y_row_of_bus), (buses, p_kw, q_kvar, state_scales), lanes
-        )
+        set_demand(block, generation, y_row_of_bus, (buses, p_kw, q_kvar, state_scales), lanes)
         if len(terms):
             work[len(nodes) * NODE_SIZE :] = 0.0
             if profiles.shape[1]:
                 add_profiles(work, values, terms, profiles, lanes)
         if tapped is not None:
-            _take_ratios(ratios, tapped[1], first)
+            _take_ratios(ratios, ratios_by_flow, first)
         if own_feeding is not None:  # noqa: SIM102 - numba drops this branch only if it stands alone
-            if own_factors.holds_other_networks(own_feeding[1], held, lanes[PLAN]):
-                own_branches.take_choices(own, own_feeding[0], own_feeding[1], lanes, nodes, free_count)
+            if own_factors.holds_other_networks(chosen, held, lanes[PLAN]):
+                own_branches.take_choices(own, feeding, chosen, lanes, nodes, free_count)
         if changing is not None:
             is_new = own_factors.holds_other_networks(chosen, held, lanes[PLAN])
             if is_new:
                 own_factors.take_choices(own, pattern, chosen, lanes[PLAN])
                 supply = find_distances(own, pattern, network)
             if tapped is not None:
-                own_factors.take_taps(own, changing, general[1], tapped[2], ratios, lanes[PLAN])
+                own_factors.take_taps(own, changing, branches, taps, ratios, lanes[PLAN])
             if is_new or tapped is not None:
                 own_factors.factorise_lanes(own, pattern, network)
         if control is not None:
             inverter_buses.take_block(control, buses, y_row_of_bus, lanes[PLAN])
         reason = _settle(block, own, ratios, general, control, supply, accuracy)
         if control is not None:
-            reason = inverters.report(control[0], first, reason)
+            reason = inverters.report(controlled, first, reason)
         if general is None:
             figures = power_sweep.measure(block, own, ratios)
         else:
             figures = current_sweep.measure(block, own, general, first)
         write_summary(summary, first, reason, figures)
         if tapped is not None:
-            for tap in range(len(tapped[2])):
-                y_row = tapped[2][tap].controlled
-                v_pu = (
-                    power_sweep.voltage(work, y_row)
-                    if general is None
-                    else current_sweep.voltage(work, y_row)
-                )
+            for tap in range(len(taps)):
+                if general is None:
+                    v_pu = power_sweep.voltage(work, taps[tap].controlled)
+                else:
+                    v_pu = current_sweep.voltage(work, taps[tap].controlled)
                 store(summary, (SUMMARY_ROWS + tap) * summary.shape[1] + first, v_pu)
     return True
