@@ -34,7 +34,7 @@ keys:
   export: The formats in which the planned feeder is written.
   plugin: Python files to load as plugins.
   plan_headings: Your own headings in a plan table.
-  pick: The number of a plan on the front of `plan=`.
+  pick: The number of an alternative, or of a plan on the front, of `plan=`.
   plan: The plan table or run folder for `evaluate`, `day` or `hosting`.
   changes: A table of changes to the network, for `evaluate`, `day` or `hosting`.
   report: Whether to write `report.html`, which by default only single jobs do.
