@@ -17,6 +17,7 @@ OF_MAIN_PAGE = (
     "sweep_speed",
     "day_speed",
     "scaling",
+    "large_feeders",
     "search_quality",
     "certificates",
     "year_round",

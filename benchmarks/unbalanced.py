@@ -39,8 +39,7 @@ AGREEMENT_PU = 1e-6
 
 def measure() -> dict[str, Any]:
     root, masters = os.environ.get("OPENDSS_MODELS"), {"Example": ROOT / "examples/unbalanced/Master.dss"}
-    for name, (master, neighbour) in MASTERS.items() if root else ():
-        masters[name] = min(path for path in Path(root).rglob(master) if (path.parent / neighbour).exists())
+    masters |= {name: find_master(name, Path(root)) for name in MASTERS} if root else {}
     roots = {name: ROOT if name == "Example" else Path(root) for name in masters}
     with one_core():
         rows = [{"model": name, **_against_opendss(master, roots[name])} for name, master in masters.items()]
@@ -51,7 +50,12 @@ def measure() -> dict[str, Any]:
     return {"models": rows, "pgm": against_pgm}
 
 
-def _sizes_at_fixed_sites(feeder: gridsite.Feeder) -> Batch:
+def find_master(model: str, root: Path) -> Path:
+    master, neighbour = MASTERS[model]
+    return min(path for path in root.rglob(master) if (path.parent / neighbour).exists())
+
+
+def sizes_at_fixed_sites(feeder: gridsite.Feeder) -> Batch:
     rng, kv = np.random.default_rng(0), feeder.grid.kv
     is_host = feeder.circuit.is_three_phase & ~feeder.grid.is_source
     sites = rng.choice(
@@ -66,7 +70,7 @@ def _against_opendss(master: Path, root: Path) -> dict[str, Any]:
     """Both keep the taps of the base case. OpenDSS starts each flow from its last."""
     feeder = read_opendss(master, root)
     circuit = feeder.circuit
-    batch = _sizes_at_fixed_sites(feeder)
+    batch = sizes_at_fixed_sites(feeder)
     moving = UnbalancedSolver(feeder, threads=1)
     held, engine = moving.with_controls_held(), Engine()
     sites, p_kw, q_kvar = batch[0][0], batch[1][:, 0], batch[2][:, 0]
@@ -110,7 +114,7 @@ def _against_pgm(master: Path) -> dict[str, Any]:
         copy = shutil.copytree(master.parent, Path(folder, "model"))
         (copy / "steady.dss").write_text(f"redirect {master.name}\nbatchedit load..* vminpu=0.6 vmaxpu=2\n")
         feeder = read_opendss(copy / "steady.dss")
-    batch, solver = _sizes_at_fixed_sites(feeder), UnbalancedSolver(feeder, threads=1)
+    batch, solver = sizes_at_fixed_sites(feeder), UnbalancedSolver(feeder, threads=1)
     model = pgm.PowerGridModel(_pgm_input(feeder, batch[0][0]), system_frequency=50.0)
     update = {"sym_load": {"p_specified": batch[1][:, 0] * 1e3, "q_specified": batch[2][:, 0] * 1e3}}
 
