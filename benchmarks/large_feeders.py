@@ -103,7 +103,7 @@ def _evaluated_year(root: Path) -> tuple[Evaluation, float]:
 def _opendss_year(case: PlanningCase, plan: Batch, hours: Any, tolerance: float) -> tuple[float, float, int]:
     """The seconds of these hours [day, hour], the sum of the source's kW, and the hours without a solution.
 
-    The controls act, and each hour starts from the last. Only `solve` is timed, so no result is read out.
+    The controls act, and each hour starts from the last. The time includes reading the voltages alone.
     """
     circuit, engine = case.feeder.circuit, Engine()
     engine.run_all(circuit.commands, "")
