@@ -22,14 +22,13 @@ class SingleSearch:
         """Run a generation, the polish or a shake. Raises BudgetSpent when no evaluations are left."""
         measurer = self.measurer
         reserve = min(POLISH_SHARE * measurer.budget, MOST_POLISH_EVALUATIONS)
-        has_schedules = (
-            measurer.problem.case.has_schedules
-        )  # then programmes give the sizes their last digits
+        # With storage, which has no slopes here, programmes give the sizes their last digits.
+        has_storage = measurer.genome.space.lineup.is_storage.any()
         if self.evolution is None:
             self.evolution = Evolution(measurer, self._population, self._starts)
         elif not self.is_polished and measurer.left - self.evolution.cost / 2 > reserve:
             self.evolution.advance(int(measurer.left - reserve))
-        elif has_schedules:
+        elif has_storage:
             self.is_polished = True
         elif not self.evolution.refresh() and self.is_polished:
             shake(measurer)

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.design.change_space import ChangeSpace
 from gridsite.planning.problems.budget import BudgetSpent
 from gridsite_plugins.optimisers.memetic.genome import Plans
@@ -25,7 +26,6 @@ from gridsite_plugins.optimisers.memetic.reinforcement.topologies import Topolog
 from gridsite_plugins.optimisers.memetic.reinforcement.versions import Versions
 
 FIRST_SHARE, LATER_SHARE = 0.3, 0.15  # of the budget, for one search of devices
-SCHEDULED_EVALUATIONS = 6  # a plan with a schedule takes so long that it counts as this many in the shares
 WORTH_A_ROUND = 5e-3  # a search that may end early does so after a round that gains less
 LEAST_EVALUATIONS = 60  # of such a search
 EVALUATIONS_PER_PROGRAMME = 75  # the budget also bounds the programmes
@@ -37,7 +37,7 @@ DeviceSearch = Callable[[Measurer, Plans | None], Any]
 
 
 class ReinforcingSearch:
-    """With schedules, or without devices to place, it ends when it finds nothing more to try."""
+    """Without devices to place, from good starts, or with dear schedules, it ends when it stops gaining."""
 
     evolution = None  # what a search of devices alone has
 
@@ -52,7 +52,7 @@ class ReinforcingSearch:
         genome = self._genome = measurer.genome
         case = measurer.problem.case
         changes = genome.space.changes or ChangeSpace(case.solver.networks)
-        self._dearness = SCHEDULED_EVALUATIONS if case.has_schedules else 1
+        self._dearness = _dearness(case)
         self.measurer, self._device_search, self._starts = measurer, device_search, starts
         self._versions = Versions(changes)
         self._settler = Settler(measurer, self._versions)
@@ -95,13 +95,14 @@ class ReinforcingSearch:
                 yield from self._settler.settle(start.reshape(1).copy(), Freedom("buses"))
         else:
             yield from self._place_devices(FIRST_SHARE, starts)
+        has_schedules = self.measurer.problem.case.has_schedules
         may_end_early = self._dearness > 1 or self._has_good_starts
         while self.measurer.left:
             violation, objective = self._rank
             yield from self._while_it_gains(self._move_devices, 2 if self._has_good_starts else PATIENCE + 1)
             yield from self._improve_network()
             genome.equipment = self._best["chosen"][0]
-            if self._has_good_starts and self._dearness > 1:
+            if self._has_good_starts and has_schedules:
                 yield from relocate(self.measurer)
             else:
                 yield from self._place_devices(LATER_SHARE, self._best)
@@ -219,3 +220,11 @@ class ReinforcingSearch:
                     is_new_setting = known.setting[version] != known.setting[chosen[column]]
                     barred = own[known.setting[own] != known.setting[version]] if is_new_setting else own
                     yield from self._settler.settle(plan, Freedom(barred=barred))
+
+
+def _dearness(case: PlanningCase) -> int:
+    """A schedule takes time, so one plan counts as this many in the shares of a search of devices."""
+    kinds = case.space.whole_lineup.kinds
+    if case.space.whole_lineup.is_storage.any() or any(kind.flexible and kind.defer_hours for kind in kinds):
+        return 6
+    return 2 if case.has_schedules and case.origin else 1
