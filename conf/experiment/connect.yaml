@@ -19,6 +19,7 @@ demand:
   by_zone: true
 station:
   flexible: true
+  firm_pct: 40  # German rules leave a home charger 4.2 of its 11 kW
   max_unserved_pct: 2
   cost_per_site: 10000
 dg:

@@ -65,7 +65,7 @@ class LocatedDemand:
                 "bus": feeder.bus_ids[bus],
                 "places": int((used == bus).sum()),
                 "share_pct": 100 * (share := float(demand.shares[used == bus].sum())),
-                "demand_kw": share * self.total_kw if self.total_kw else None,
+                "demand_kw": share * demand.total_kw if demand.total_kw else None,
                 "mean_distance_km": float((demand.shares * km)[used == bus].sum()) / share,
             }
             for bus in np.unique(used).tolist()

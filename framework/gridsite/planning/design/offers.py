@@ -57,14 +57,12 @@ def allowed_alternatives(
             assumptions.append(
                 f"change.{name} lets a plan change {count:,} of {len(feeder.branches):,} branches."
             )
-        elif own:
-            warnings.append(
-                f"change.{name} allows nothing here: no branch that it covers can be changed without cutting "
-                "off a bus or adding a loop."
-            )
-        else:
-            notes = assumptions if usable and not scopes[name].is_named else warnings
-            notes.append(f"change.{name} allows nothing here: it suits no branch that it covers.")
+            continue
+        reason = "it suits no branch that it covers"
+        if own:
+            reason = "no branch that it covers can be changed without cutting off a bus or adding a loop"
+        notes = assumptions if usable and not scopes[name].is_named else warnings
+        notes.append(f"change.{name} allows nothing here: {reason}.")
     assumptions += assumed_at_sites(feeder, terms)
     return usable
 

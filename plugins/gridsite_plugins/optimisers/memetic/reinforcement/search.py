@@ -160,7 +160,8 @@ class ReinforcingSearch:
                 self._topologies.forget()
                 yield from self._while_it_gains(self._switch)
             switched = self._rank
-            yield from self._while_it_gains(self._force_transformers, patience=1)
+            if not (self._has_good_starts and self._dearness > 1):  # the starts' own searches have done this
+                yield from self._while_it_gains(self._force_transformers, patience=1)
             if self._could_use_regulators():
                 self._tried_sites.clear()
                 yield from self._while_it_gains(self._fit_regulators, PATIENCE + self._effort - 1)
