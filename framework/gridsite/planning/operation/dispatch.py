@@ -5,6 +5,7 @@
 3. Solve a linear programme with a row for each watched place: one for each state (least_cuts.py), or with
    storage or put-off charging one for all of them (programme.py).
 4. Solve the flows under that schedule. At first, correct every row by what the flow found, and go to 3.
+   A row that was far out is made anew, slopes and all.
 5. From then on, add a fresh row for each place that is still past its limit, until none is.
 
 Rows aim a little inside their limits, by a share of the error that the last round showed. A row that cannot
@@ -24,7 +25,8 @@ from gridsite.planning.operation.probe import NOTHING_WATCHED, Probe, Watched
 from gridsite.planning.operation.programme import BREACH, Programme, Rows
 from gridsite.planning.operation.variables import ABSENT, states_in_time
 
-MOST_ROUNDS, MOST_RETREATS = 12, 6
+MOST_ROUNDS, MOST_ROUGH_ROUNDS, MOST_RETREATS = 12, 6, 6
+ROUGH, FAR = 0.003, 0.01  # in units of violation: the error of a row, and the excess where it is made
 OVERSHOOT, CLEARANCE = 0.1, 1e-6  # a share of the last error, and in units of violation
 NEARBY_H = 24.0  # storage is expected to work within this time of a broken limit
 NOTHING_KW = 1e-7
@@ -63,21 +65,24 @@ class _Dispatch:
 
     def schedule(self) -> Schedule:
         unmanaged_excess, is_hopeless = self._excess.copy(), np.zeros_like(self._is_real)
-        for done in range(MOST_ROUNDS):
+        done, rough_rounds = 0, 0
+        while done < MOST_ROUNDS:
             is_broken = self._is_broken & ~is_hopeless
             is_open = is_broken | (self._prices is not None and not done)
+            is_rough = False
             if 0 < done <= self._corrections:
-                is_open |= self._correct_rows()
+                is_corrected, is_rough = self._correct_rows(may_renew=rough_rounds < MOST_ROUGH_ROUNDS)
+                is_open |= is_corrected
             if not is_open.any():
                 break
-            self._watch(is_broken, done)
+            is_rough |= self._watch(is_broken, done) and done > 0 and rough_rounds < MOST_ROUGH_ROUNDS
             if self._has_memory:
                 if not done:
                     self._watch_ahead(is_broken)
                 is_open = is_open.any(axis=1, keepdims=True) & self._is_real
             before_kw = self._more_kw.copy()
             breaches = self._solve_in_time(is_open) if self._has_memory else self._solve_apart(is_open)
-            if done >= self._corrections:
+            if done >= self._corrections and not is_rough:
                 breached = self._rows.watched.of(breaches > 10 * NOTHING_KW)
                 is_hopeless &= ~is_open
                 is_hopeless[breached.plans, breached.states] |= is_open[breached.plans, breached.states]
@@ -85,6 +90,8 @@ class _Dispatch:
             if not has_moved.any():
                 break
             self._excess[has_moved] = self._probe.summary(self._more_kw, has_moved)[0]
+            # Rows that were made far from the answer must still be corrected.
+            done, rough_rounds = (1, rough_rounds + 1) if is_rough else (done + 1, rough_rounds)
         return self._probe.schedule(self._more_kw, self._lost_kw, self._stored_kwh, unmanaged_excess)
 
     @property
@@ -92,21 +99,25 @@ class _Dispatch:
         """So is a flow that failed."""
         return ~np.asarray((self._excess <= 0).all(axis=2))
 
-    def _watch(self, is_broken: Bools, done: int) -> None:
+    def _watch(self, is_broken: Bools, done: int) -> bool:
+        """Adds rows for these states. Returns whether any was made far from its limit."""
         has_failed = is_broken & np.isnan(self._excess[..., 0])
         places = self._probe.broken(self._more_kw, is_broken & ~has_failed)
         # Until then, the rows that there are have just been corrected.
-        self._add_rows(self._more_kw, places if done > self._corrections else self._unwatched(places), done)
+        places = places if done > self._corrections else self._unwatched(places)
+        excess = self._add_rows(self._more_kw, places, done)
         if has_failed.any():
-            near_kw = self._where_flows_converge(has_failed)
+            gives_kw = (self._units.storage_h > 0) * self._probe.rated_kw[:, None]
+            relief_kw = -self._units.sign * self._spare_kw - gives_kw
+            near_kw = self._where_flows_converge(self._more_kw, relief_kw, has_failed)
             self._add_rows(near_kw, self._probe.broken(near_kw, has_failed, also_tightest=True), 0)
+        return bool(has_failed.any() or (excess > FAR).any())
 
-    def _where_flows_converge(self, has_failed: Bools) -> Floats:
-        """Halfway to all the relief that there is, again and again, for a flow to linearise around."""
-        probe, near_kw, fails = self._probe, self._more_kw.copy(), has_failed.copy()
-        relief_kw = -self._units.sign * self._spare_kw - (self._units.storage_h > 0) * probe.rated_kw[:, None]
+    def _where_flows_converge(self, from_kw: Floats, to_kw: Floats, has_failed: Bools) -> Floats:
+        """Halfway from the one to the other, again and again, for a flow that shows what is tight."""
+        probe, near_kw, fails = self._probe, from_kw.copy(), has_failed.copy()
         for _ in range(MOST_RETREATS):
-            near_kw[fails] = (near_kw + relief_kw)[fails] / 2
+            near_kw[fails] = (near_kw + to_kw)[fails] / 2
             fails[fails.copy()] = np.isnan(probe.summary(near_kw, fails)[0][:, 0])
             if not fails.any():
                 break
@@ -122,8 +133,13 @@ class _Dispatch:
         most_kw = (rated_kw - probe.asked_kw).clip(0) * (is_storage | (defer_h > 0))
         for extreme_kw in (most_kw, -most_kw * is_storage):
             is_wanted = is_near & extreme_kw.any(axis=2)
-            is_wanted[is_wanted] = (probe.summary(extreme_kw, is_wanted)[0] > 0).any(axis=1)
-            self._add_rows(self._more_kw, self._unwatched(probe.broken(extreme_kw, is_wanted)), 0)
+            worst = np.zeros(is_wanted.shape)
+            worst[is_wanted] = probe.summary(extreme_kw, is_wanted)[0].max(axis=1)
+            places = probe.broken(extreme_kw, worst > 0)
+            if (has_failed := np.isnan(worst)).any():
+                near_kw = self._where_flows_converge(extreme_kw, self._more_kw, has_failed)
+                places = places.joined(probe.broken(near_kw, has_failed, also_tightest=True))
+            self._add_rows(self._more_kw, self._unwatched(places), 0)
 
     def _unwatched(self, places: Watched) -> Watched:
         if not (len(places.plans) and len(self._rows.bounds)):
@@ -135,9 +151,10 @@ class _Dispatch:
 
         return places.of(~np.isin(keys(places), keys(self._rows.watched)))
 
-    def _add_rows(self, around_kw: Floats, places: Watched, done: int) -> None:
+    def _add_rows(self, around_kw: Floats, places: Watched, done: int) -> Floats:
+        """Returns the excess at these places."""
         if not len(places.plans):
-            return
+            return np.empty(0)
         excess, slopes = self._probe.linearised(around_kw, places)
         aim = CLEARANCE + OVERSHOOT * max(done - self._corrections + 1, done > 0) * excess.clip(0)
         bounds = (slopes * around_kw[places.plans, places.states]).sum(axis=1) - excess - aim
@@ -145,9 +162,13 @@ class _Dispatch:
         kept = np.flatnonzero(np.isfinite(bounds) & (steepest > 0))
         scaled = slopes[kept] / steepest[kept, None], bounds[kept] / steepest[kept]
         self._rows = self._rows.joined(Rows(places.of(kept), *scaled, steepest[kept]))
+        return excess
 
-    def _correct_rows(self) -> Bools:
-        """Moves each row by its error under the present schedule. Returns where there are such rows."""
+    def _correct_rows(self, *, may_renew: bool) -> tuple[Bools, bool]:
+        """Moves each row by its error under the present schedule, or makes it anew if that error is large.
+
+        Returns where there are such rows, and whether any is new.
+        """
         (watched, slopes, bounds, steepest), is_corrected = self._rows, np.zeros_like(self._is_real)
         more_kw = self._more_kw[watched.plans, watched.states]
         used = np.flatnonzero(more_kw.any(axis=1))
@@ -155,7 +176,11 @@ class _Dispatch:
         error = self._probe.excess(self._more_kw, watched.of(used)) - expected
         bounds[used] -= np.where(np.isnan(error), 0, error + OVERSHOOT * np.abs(error)) / steepest[used]
         is_corrected[watched.plans[used], watched.states[used]] = True
-        return is_corrected
+        if not (may_renew and len(stale := used[np.abs(error) > ROUGH])):
+            return is_corrected, False
+        self._rows, self._programme = self._rows.without(stale), None
+        self._add_rows(self._more_kw, self._unwatched(watched.of(stale)), 0)
+        return is_corrected, True
 
     def _solve_apart(self, is_open: Bools) -> Floats:
         """Schedules the open states anew, each by itself. Returns the breach of each row."""

@@ -36,6 +36,10 @@ class Rows(NamedTuple):
     bounds: Floats
     steepest: Floats
 
+    def without(self, some: Ints) -> "Rows":
+        kept = np.delete(np.arange(len(self.bounds)), some)
+        return Rows(self.watched.of(kept), self.slopes[kept], self.bounds[kept], self.steepest[kept])
+
     def joined(self, other: "Rows") -> "Rows":
         arrays = map(np.concatenate, zip(self[1:], other[1:], strict=True))
         return Rows(self.watched.joined(other.watched), *arrays)
