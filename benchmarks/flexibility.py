@@ -1,4 +1,4 @@
-"""A flexible plan's year with its schedule, and searches for such plans, in plain years of power-grid-model."""
+"""A flexible plan's year with its schedule, and searches for one, in plain years of power-grid-model."""
 
 import json
 import sys
@@ -18,6 +18,7 @@ from benchmarks.running import profiled_demand_kva
 from gridsite import Device
 from gridsite.model.grid import BASE_KVA
 from gridsite.model.plan import Plan
+from gridsite.planning.core.units import lost_mwh
 from gridsite.planning.core.verdict import verify
 from support.replay import write_table, year_columns
 
@@ -58,7 +59,10 @@ def _plans(rural: dict[str, Any], folder: Path) -> list[tuple[str, str, list[Dev
     volt_var = {"control": "volt_var"}
     on_ieee33 = {
         "Three flexible stations": (STATIONS, _ieee33(1.05, station=FLEXIBLE)),
-        "The same, put off by up to 6 hours": (STATIONS, _ieee33(1.05, station=FLEXIBLE | {"defer_hours": 6})),
+        "The same, put off by up to 6 hours": (
+            STATIONS,
+            _ieee33(1.05, station=FLEXIBLE | {"defer_hours": 6}),
+        ),
         "Two flexible wind farms": (WIND, _ieee33(1.045, add={"wind": FLEXIBLE})),
         "The same, with volt-var control": (WIND, _ieee33(1.045, add={"wind": FLEXIBLE | volt_var})),
         "A station with a battery": (HUB, _ieee33(1.05)),
@@ -93,14 +97,14 @@ def _peer_year_s(options: dict[str, Any]) -> float:
 
 
 def _plan(network: str, title: str, plan: list[Device], options: dict[str, Any]) -> dict[str, Any]:
-    result = gridsite.evaluate(plan, **options)
-    operation = result.to_dict()["operation"]
+    verdict = partial(verify, gridsite.inspect(**options).study.case, Plan(tuple(plan)))
+    verified = verdict()
     return {
         "network": network,
         "title": title,
-        "holds": result.metrics.feasible,
-        "lost_mwh": operation["unserved_mwh"] + operation["curtailed_mwh"],
-        "seconds": _cpu_s(partial(verify, result.study.case, Plan(tuple(plan))), 3),
+        "holds": bool((verified.excesses() <= 0).all()),
+        "lost_mwh": lost_mwh(verified.case, verified.batch).sum(),
+        "seconds": _cpu_s(verdict, 2),
     }
 
 

@@ -26,7 +26,7 @@ OF_MAIN_PAGE = (
 )
 PAGES = {
     "benchmarks.md": OF_MAIN_PAGE,
-    "benchmarks-network.md": ("reinforcement", "switching", "running", "in_order"),
+    "benchmarks-network.md": ("reinforcement", "switching", "running", "in_order", "flexibility"),
     "suite-results.md": ("suite",),
 }
 BENCHMARKS = [name for names in PAGES.values() for name in names]

@@ -64,7 +64,7 @@ def _year(net: Any, regulate: str) -> dict[str, Any]:
 
 
 def _peers(case: PlanningCase) -> dict[str, Any]:
-    data, p_w, q_var = pgm_input_on_demand(case.feeder, _demand_kva(case))
+    data, p_w, q_var = pgm_input_on_demand(case.feeder, profiled_demand_kva(case))
     options = {}
     if case.feeder.is_regulated:
         data = _with_regulators(case.feeder, data)
@@ -76,7 +76,7 @@ def _peers(case: PlanningCase) -> dict[str, Any]:
     }
 
 
-def _demand_kva(case: PlanningCase) -> Complexes:
+def profiled_demand_kva(case: PlanningCase) -> Complexes:
     """[row, bus]"""
     assert case.states.profiles is not None
     by_column = np.zeros((case.states.profiles.values.shape[1], len(case.feeder.buses)), dtype=complex)

@@ -1,4 +1,4 @@
-"""A run folder's schedule.csv, checked by power-grid-model and by plain sums. None of it uses our dispatch."""
+"""A run folder's schedule.csv, checked by power-grid-model and by plain sums."""
 
 import dataclasses
 from types import SimpleNamespace

@@ -30,6 +30,7 @@ ROUGH, FAR = 0.003, 0.01  # in units of violation: the error of a row, and the e
 OVERSHOOT, CLEARANCE = 0.1, 1e-6  # a share of the last error, and in units of violation
 NEARBY_H = 24.0  # storage is expected to work within this time of a broken limit
 NOTHING_KW = 1e-7
+SUPERSEDED = -1  # the place of a row that is no longer corrected
 
 
 def scheduled(case: PlanningCase, batch: Batch) -> Batch:
@@ -171,15 +172,20 @@ class _Dispatch:
         """
         (watched, slopes, bounds, steepest), is_corrected = self._rows, np.zeros_like(self._is_real)
         more_kw = self._more_kw[watched.plans, watched.states]
-        used = np.flatnonzero(more_kw.any(axis=1))
+        used = np.flatnonzero(more_kw.any(axis=1) & (watched.places != SUPERSEDED))
         expected = ((slopes * more_kw).sum(axis=1) - bounds)[used] * steepest[used] - CLEARANCE
         error = self._probe.excess(self._more_kw, watched.of(used)) - expected
-        bounds[used] -= np.where(np.isnan(error), 0, error + OVERSHOOT * np.abs(error)) / steepest[used]
+        is_stale = (np.abs(error) > ROUGH) & may_renew
+        shift = np.where(np.isnan(error) | is_stale, 0, error + OVERSHOOT * np.abs(error))
+        bounds[used] -= shift / steepest[used]
         is_corrected[watched.plans[used], watched.states[used]] = True
-        if not (may_renew and len(stale := used[np.abs(error) > ROUGH])):
+        if not is_stale.any():
             return is_corrected, False
-        self._rows, self._programme = self._rows.without(stale), None
-        self._add_rows(self._more_kw, self._unwatched(watched.of(stale)), 0)
+        # A row that allowed too much stays as it is. It may be all that guards another phase of its bus.
+        stale, watched.places[used[is_stale]] = watched.of(used[is_stale]), SUPERSEDED
+        if len(too_strict := used[is_stale & (error < 0)]):
+            self._rows, self._programme = self._rows.without(too_strict), None
+        self._add_rows(self._more_kw, stale, 0)
         return is_corrected, True
 
     def _solve_apart(self, is_open: Bools) -> Floats:
