@@ -5,6 +5,8 @@ import pytest
 from scipy.optimize import linprog, minimize
 
 from gridsite import Device
+from gridsite.planning.core.evaluation import evaluate
+from gridsite.planning.operation.dispatch import scheduled
 from gridsite.planning.operation.least_cuts import least_cuts
 from support.schedules import (
     as_scheduled,
@@ -185,3 +187,17 @@ def test_the_cost_items_add_up_and_follow_from_the_schedule(tmp_path, payer):
     assert running["loss"] + running["storage"] + running["supply"] == pytest.approx(bill)
     (stored,) = (each for each in items if each["item"] == "battery")
     assert stored["capital_per_year"] == pytest.approx(200 * (300 / 10 + 4 * 200 / 20))
+
+
+@pytest.mark.parametrize("with_battery", [False, True])
+def test_plans_that_are_scheduled_together_lose_what_each_does_alone(tmp_path, with_battery):
+    feeder = sound_feeder(2)
+    plan = [Device("station", bus, 4000) for bus in far_buses(feeder, 2, 2)]
+    plan += [Device("battery", plan[0].bus, 300)] * with_battery
+    verified = evaluated(tmp_path, feeder, plan, days_table(2), station=FLEXIBLE).assessment.verified
+    factors = np.random.default_rng(2).uniform(0.5, 2, (4, len(plan))) * [[1], [0.01], [1], [1]]
+    case, batch = verified.case, verified.batch._replace(schedule=None).scaled(factors)
+    together = scheduled(case, batch)
+    alone_kwh = [scheduled(case, batch.of([each])).schedule.lost_kw.sum() for each in range(4)]
+    assert (evaluate(case, together).excesses() <= 0).all() and np.count_nonzero(alone_kwh) == 3
+    np.testing.assert_allclose(together.schedule.lost_kw.sum(axis=(1, 2)), alone_kwh, 0.005)

@@ -1,12 +1,13 @@
 """What is refused, what is warned of, and what tells one flexible problem from another."""
 
-import re
-
 import numpy as np
 import pytest
 
 import gridsite
 from gridsite import Device, InputError
+from gridsite.cli.compose import compose_options
+from gridsite.cli.options import split_options
+from gridsite.cli.sweep.work import prepare_job
 from support.schedules import assert_energy_adds_up, days_table, evaluated, saved_schedule, sound_feeder
 
 FLEXIBLE, VOLT_VAR = {"flexible": True}, {"control": "volt_var"}
@@ -95,6 +96,7 @@ def test_certificates_decline(tmp_path, options, named):
 
 
 @pytest.mark.parametrize("flexible", [False, True])
+@pytest.mark.slow
 def test_a_control_that_does_not_settle_is_reported(flexible):
     """The curve all but jumps, and bus 18 is below the jump without reactive power and above it with."""
     curve = [[0.92, 0.9], [np.nextafter(0.92, 1), -0.9]]
@@ -103,9 +105,10 @@ def test_a_control_that_does_not_settle_is_reported(flexible):
     }
     result = gridsite.evaluate([Device("pv", 18, 150)], limits={"v_min_pu": 0.8}, **options)
     assert not result.metrics.feasible
-    assert re.search("volt-var control does not settle", str(result.to_dict()))
+    assert "volt-var control does not settle" in str(result.to_dict())
 
 
+@pytest.mark.slow
 def test_each_control_makes_another_problem(tmp_path):
     def problem_hash(columns=None, **options):
         return evaluated(
@@ -123,3 +126,15 @@ def test_each_control_makes_another_problem(tmp_path):
     shuffled = {name: values[[0, 2, 1, 3]] for name, values in days_table(0, 4).items()}
     assert problem_hash(shuffled, **variants[1]) == problem_hash(**variants[1])
     assert problem_hash(shuffled, **variants[-1]) != problem_hash(**variants[-1])
+
+
+@pytest.mark.slow
+def test_a_stored_sweep_job_with_wind_keeps_its_key():
+    """The key is from a sweep of the last release, in which no kind had the keys of a control."""
+    words = "add.wind.count=2 states=extremes optimiser=de budget.evaluations=60"
+
+    def key(more=""):
+        options, own = split_options("run", compose_options(f"{words} {more}".split()))
+        return prepare_job("run", options | own.recorded, "").key
+
+    assert key() == "a1f766492b58cc3e9b347bb9" != key("add.wind.flexible=true")
