@@ -230,6 +230,7 @@ def _profiles(kinds: Mapping[str, DeviceKind], dg: OutputSettings, notes: Notes)
             f"A day has no series for the output of these, so it is constant: {listing(lacking)}."
         )
         profiles |= dict.fromkeys(lacking, "constant")
-    if own := [f"{name}, {profile}" for name, profile in sorted(profiles.items()) if profile != DG_SERIES]:
+    told = {name: profile for name, profile in profiles.items() if role_of(kinds[name]) != "storage"}
+    if own := [f"{name}, {profile}" for name, profile in sorted(told.items()) if profile != DG_SERIES]:
         notes.assumptions.append(f"Each kind follows its own output: {'; '.join(own)}.")
     return profiles
