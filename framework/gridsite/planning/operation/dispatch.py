@@ -60,7 +60,9 @@ class _Dispatch:
         self._is_needed = self._is_broken
         self._has_storage = bool(self._stored_kwh.any())
         self._prices = varying_prices(self._case) if self._has_storage else None
-        self._has_memory = self._units.has_memory and bool(self._case.states.chronology.rows.size)
+        is_in_time = bool(self._case.states.chronology.rows.size)
+        # Storage also works in a state that stands alone, such as the nominal one.
+        self._has_memory = self._has_storage or (self._units.has_memory and is_in_time)
         # The errors of many rows add up in a store's energy, so they must be smaller.
         self._corrections = 2 if self._has_storage else 1
 
@@ -223,6 +225,8 @@ def _nearby(is_marked: Bools, case: PlanningCase, before_h: float, after_h: floa
     from scipy.ndimage import maximum_filter1d
 
     state_at, is_near = states_in_time(case.states), is_marked.copy()
+    if not state_at.size:
+        return is_near
     step_h = case.states.chronology.hours.mean()
     before, after = (min(round(hours / step_h), state_at.shape[1]) for hours in (before_h, after_h))
     in_time = np.pad(is_marked, ((0, 0), (0, 1)))[:, state_at]
