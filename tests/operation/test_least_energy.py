@@ -201,3 +201,12 @@ def test_plans_that_are_scheduled_together_lose_what_each_does_alone(tmp_path, w
     alone_kwh = [scheduled(case, batch.of([each])).schedule.lost_kw.sum() for each in range(4)]
     assert (evaluate(case, together).excesses() <= 0).all() and np.count_nonzero(alone_kwh) == 3
     np.testing.assert_allclose(together.schedule.lost_kw.sum(axis=(1, 2)), alone_kwh, 0.005)
+
+
+def test_in_a_state_with_no_place_in_time_a_battery_gives_its_full_power(tmp_path):
+    plan = [Device("station", 18, 9000), Device("battery", 18, 300)]
+    verified = evaluated(tmp_path, sound_feeder(0), plan, days_table(0), station=FLEXIBLE).assessment.verified
+    nominal = verified.case.within(verified.case.states.nominal())
+    batch = scheduled(nominal, verified.batch)
+    assert batch.schedule.more_kva[0, 0, 1] == pytest.approx(-300)
+    assert (evaluate(nominal, batch).excesses() <= 0).all()
