@@ -84,8 +84,7 @@ class _Dispatch:
                     self._watch_ahead(is_broken)
                 is_open = is_open.any(axis=1, keepdims=True) & self._is_real
             before_kw = self._more_kw.copy()
-            only_cuts = not (self._has_memory or self._has_storage)
-            breaches = self._solve_apart(is_open) if only_cuts else self._solve_in_time(is_open)
+            breaches = self._solve_in_time(is_open) if self._has_memory else self._solve_apart(is_open)
             if done >= self._corrections and not is_rough:
                 breached = self._rows.watched.of(breaches > 10 * NOTHING_KW)
                 is_hopeless &= ~is_open
