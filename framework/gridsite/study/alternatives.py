@@ -1,10 +1,11 @@
 """Solves a problem with each sort of remedy alone, so that a planner sees what the plan saves."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from gridsite.errors import InputError
 from gridsite.flow.solver import solver_for
 from gridsite.model.changes import Alternative, Change, described
 from gridsite.model.controls import Controls
@@ -21,7 +22,7 @@ from gridsite.planning.design.space import DesignSpace, Given
 from gridsite.planning.findings.limit_checks import broken_limits, holds
 from gridsite.planning.keys import group_key
 from gridsite.progress import Progress
-from gridsite.search.runner import search
+from gridsite.search.runner import SearchResult, search
 from gridsite.study.prepare import Study
 
 BUDGET_SHARE = 0.1  # of the run's, for each alternative
@@ -41,6 +42,8 @@ REMEDIES = (
     Remedy("wires", "Wires alone", lambda step: bool(step.investment)),
     Remedy("flexibility", "Flexibility alone", lambda step: False, is_flexible=True),
 )
+
+ALL_REMEDIES = Remedy("all", "All remedies together", lambda step: True, is_flexible=True)
 
 
 @dataclass(frozen=True)
@@ -66,59 +69,58 @@ class AlternativePlan:
     options: dict[str, Any]
 
 
-class Solved(NamedTuple):
+class _Solved(NamedTuple):
     remedy: Remedy
     plan: Plan
     verified: Evaluation
 
     @property
     def rank(self) -> tuple[bool, float]:
-        return rank_of(self.verified)
+        """Lower is better."""
+        return not holds(self.verified), float(score(self.verified.case, self.verified.outcome())[0])
 
 
-def rank_of(verified: Evaluation) -> tuple[bool, float]:
-    """Lower is better."""
-    return not holds(verified), float(score(verified.case, verified.outcome())[0])
+def search_with_alternatives(
+    study: Study, progress: Progress
+) -> tuple[SearchResult, tuple[AlternativePlan, ...]]:
+    """The run's own search starts from the alternatives. Its plan comes first among them."""
+    case, settings = study.case, study.settings
+    if case.is_front:
+        raise InputError("alternatives are compared by one objective; set alternatives=false for a front")
+    solved = list(_each_remedy_alone(study, progress))
+    best, *others = sorted(solved, key=lambda each: each.rank)
+    # A dearer plan with batteries is slow to schedule, and seldom leads anywhere.
+    starts = [best.plan, *(each.plan for each in others if each.remedy.name in ("settings", "wires"))]
+    searched = (case, settings.optimiser, settings.seed, settings.budget.evaluations)
+    found = search(*searched, progress, study.has_costs, starts)
+    whole = _Solved(ALL_REMEDIES, found.plan, verify(case, found.plan))
+    if holds(best.verified) and best.rank < whole.rank:
+        found = dataclasses.replace(found, plan=best.plan, certificate=None)
+        whole = _Solved(ALL_REMEDIES, best.plan, verify(case, best.plan))
+    return found, tuple(_described(case, each, number) for number, each in enumerate([whole, *solved], 1))
 
 
-def solve_remedies(study: Study, progress: Progress) -> Iterator[Solved]:
+def _each_remedy_alone(study: Study, progress: Progress) -> Iterator[_Solved]:
     """Each starts from the stations' own plan. One that has nothing to add to that is left out."""
     settings, starts = study.settings, list[Plan]()
     evaluations = max(round(BUDGET_SHARE * settings.budget.evaluations), 1)
     for remedy in REMEDIES:
         case = _restricted(study.case, remedy)
-        has_more = case.space.changes or (remedy.is_flexible and _has_flexibility(case))
-        if starts and not has_more:
+        if starts and not (case.space.changes or (remedy.is_flexible and _has_flexibility(case))):
             continue
-        plan = Plan(case.space.given)
-        progress(remedy.title, 0.0, "searching")
+        plan, own_progress = Plan(case.space.given), _titled(progress, remedy.title)
+        own_progress("", 0.0, "searching")
         if case.space.variable_count:
-            found = search(
-                *(case, settings.optimiser, settings.seed, evaluations),
-                lambda _, share, words, title=remedy.title: progress(title, share, words),  # type: ignore[misc]
-                starts=starts[:1],
-            )
+            found = search(case, settings.optimiser, settings.seed, evaluations, own_progress, starts=starts)
             if found.search.interrupted:
                 raise KeyboardInterrupt
             plan = found.plan
-        starts.append(plan)
-        yield Solved(remedy, plan, verify(case, plan))
+        starts = starts or [plan]
+        yield _Solved(remedy, plan, verify(case, plan))
 
 
-def good_starts(solved: Sequence[Solved]) -> list[Plan]:
-    """For the search with all remedies: the best plan, and those that use no further device."""
-    best, *others = sorted(solved, key=lambda each: each.rank)
-    return [best.plan, *(each.plan for each in others if each.remedy.name in ("settings", "wires"))]
-
-
-def listed(
-    study: Study, plan: Plan, verified: Evaluation, solved: Sequence[Solved]
-) -> tuple[AlternativePlan, ...]:
-    """The plan itself comes first."""
-    whole = Solved(
-        Remedy("all", "All remedies together", lambda step: True, is_flexible=True), plan, verified
-    )
-    return tuple(_described(study.case, each, number) for number, each in enumerate([whole, *solved], 1))
+def _titled(progress: Progress, title: str) -> Progress:
+    return lambda _, share, words: progress(title, share, words)
 
 
 def _restricted(case: PlanningCase, remedy: Remedy) -> PlanningCase:
@@ -161,7 +163,7 @@ def _firm_options(case: PlanningCase) -> dict[str, Any]:
     return options
 
 
-def _described(case: PlanningCase, solved: Solved, number: int) -> AlternativePlan:
+def _described(case: PlanningCase, solved: _Solved, number: int) -> AlternativePlan:
     remedy, plan, verified = solved
     lost, signs = lost_mwh(verified.case, verified.batch)[0], units_of(verified.case, verified.batch).sign
     is_solved = verified.flows.converged.all()

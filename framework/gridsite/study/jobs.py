@@ -17,7 +17,6 @@ from gridsite.planning.core.evaluation import base_case
 from gridsite.planning.core.verdict import verify
 from gridsite.planning.findings.assessment import assess
 from gridsite.planning.findings.change_reasons import with_reasons
-from gridsite.planning.findings.limit_checks import holds
 from gridsite.progress import Progress, no_progress
 from gridsite.study.allowed_changes import assumed_for
 from gridsite.study.given_devices import DevicesOrFile
@@ -99,16 +98,14 @@ def run_study(study: Study, progress: Progress = no_progress, input_folder: Path
     require_order_in_time(kinds_in_use(study.case), study.case.states)
     if settings.pick is not None:
         raise InputError("pick takes a plan from a finished front: gridsite evaluate plan=RUN_FOLDER pick=N")
-    remedies, starts = [], []
+    alternatives = None
     if settings.alternatives:
-        from gridsite.study.alternatives import good_starts, solve_remedies
+        from gridsite.study.alternatives import search_with_alternatives
 
-        if study.case.is_front:
-            raise InputError("alternatives are compared by one objective; set alternatives=false for a front")
-        remedies = list(solve_remedies(study, progress))
-        starts = good_starts(remedies)
-    searched = (study.case, settings.optimiser, settings.seed, settings.budget.evaluations)
-    found = search(*searched, progress, study.has_costs, starts)
+        found, alternatives = search_with_alternatives(study, progress)
+    else:
+        searched = (study.case, settings.optimiser, settings.seed, settings.budget.evaluations)
+        found = search(*searched, progress, study.has_costs)
     budget, variables = found.search.budget, found.search.variables
     # A search that ends before its budget does has found nothing more to try.
     is_spent = found.search.evaluations == budget or found.search.interrupted
@@ -125,18 +122,6 @@ def run_study(study: Study, progress: Progress = no_progress, input_folder: Path
         )
         study = _warned(study, warning)
     result = _assessed("run", study, found.plan)
-    if remedies:
-        from gridsite.study.alternatives import listed, rank_of
-
-        assert result.assessment is not None
-        best = min(remedies, key=lambda each: each.rank)
-        if holds(best.verified) and best.rank < rank_of(result.assessment.verified):
-            found = dataclasses.replace(found, plan=best.plan, certificate=None)
-            result = _assessed("run", study, found.plan)
-        assert result.assessment is not None
-        result = dataclasses.replace(
-            result, alternatives=listed(study, found.plan, result.assessment.verified, remedies)
-        )
     base_kw = base_case(study.case).figure("loss_kw")[0]
     if (
         result.metrics
@@ -156,6 +141,7 @@ def run_study(study: Study, progress: Progress = no_progress, input_folder: Path
         improvements=found.improvements,
         certificate=found.certificate,
         found_front=found.front,
+        alternatives=alternatives,
     )
     if found.plan.changes and result.metrics and result.metrics.feasible and not found.search.interrupted:
         from gridsite.study.existing_faults import reinforcement_of
