@@ -27,7 +27,7 @@ html_show_sphinx = False
 html_copy_source = False
 html_show_search_summary = False  # a browser refuses to fetch excerpts when the site is opened from disk
 html_static_path = ["_static"]
-html_css_files = ["tables.css"]
+html_css_files = ["manual.css"]
 
 
 def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
