@@ -27,7 +27,7 @@ groups:
 keys:
   given: A plan table of devices that are already decided.
   alternatives: Whether `run` also solves the problem with each sort of remedy alone, and lists those plans beside its own.
-  demand.by_zone: Whether each zone's station gets its zone's share of `station.total_kw`, in whole chargers.
+  demand.by_zone: Whether each zone's station gets its zone's share of `station.total_kw`, in whole chargers. Without a path, the demand is at the loads.
   demand.detour_pct: With `by_zone`, how much farther a zone's demand may be from its station, on average, than from the best bus.
   seed: The seed of the search and of the random days.
   certify: Whether `run` or `evaluate` also proves a lower bound.

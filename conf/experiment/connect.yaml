@@ -15,7 +15,6 @@ taps:
 states:
   extremes: true
 demand:
-  name: loads
   by_zone: true
 station:
   flexible: true

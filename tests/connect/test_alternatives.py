@@ -58,7 +58,8 @@ def test_each_alternative_uses_its_own_remedy_alone(connected):
     assert by_name["wires"].changes and not {change.measure for change in by_name["wires"].changes} & FREE
     for name in ("stations", "settings", "wires"):
         assert {device.kind for device in by_name[name].plan} == {"station"}
-        assert by_name[name].unserved_mwh == 0
+        assert by_name[name].unserved_mwh == 0 and not by_name[name].is_turned_down
+    assert by_name["flexibility"].is_turned_down
     assert all(device.p_kw % 11 == 0 for device in by_name["all"].plan if device.kind == "station")
     assert {each.station_kw for each in by_name.values()} == {88}
 

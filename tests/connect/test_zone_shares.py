@@ -48,3 +48,9 @@ def test_a_share_that_no_site_can_take_is_refused():
 def test_the_total_must_be_given():
     with pytest.raises(InputError, match=r"station.total_kw=2000"):
         gridsite.inspect(experiment="connect")
+
+
+def test_the_preset_takes_a_file_of_places(tmp_path):
+    (places := tmp_path / "places.csv").write_text("bus,weight\n18,3\n25,1\n")
+    space = gridsite.inspect(experiment="connect", demand=places, station={"total_kw": 400}).study.case.space
+    assert sorted(pool.sizes_kva.max() for pool in space.pools if pool.kind == "station") == [100, 300]

@@ -50,7 +50,7 @@ def test_awkward_ids_come_back_from_our_own_files(tmp_path):
 
 
 def test_every_fault_of_a_plan_is_listed(tmp_path):
-    content = "kind,bus,p_kw,q_kvar\nbattery,2,1,0\ndg,9,1,0\ndg,2,-1,0\ndg,2,x,0\ndg\n"
+    content = "kind,bus,p_kw,q_kvar\nflywheel,2,1,0\ndg,9,1,0\ndg,2,-1,0\ndg,2,x,0\ndg\n"
     with pytest.raises(InputError, match="5 faults") as error:
         read_plan(saved(tmp_path, content), FEEDER, KINDS)
     assert all(f"line {number}" in str(error.value) for number in range(2, 7))

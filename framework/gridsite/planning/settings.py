@@ -54,13 +54,14 @@ class DemandSettings:
             raise ValueError("demand=file needs demand.path, a table or GeoJSON of places")
         if self.name == "loads" and self.path is not None:
             raise ValueError("demand=loads and demand.path both say where the demand is; give only one")
-        for key in ("distances", "reach_km", "price_per_km", "by_zone"):
+        for key in ("distances", "reach_km", "price_per_km"):
             if getattr(self, key) and not self.is_set:
                 raise ValueError(f"{key} needs places: add demand=loads, or demand.path=FILE")
 
     @property
     def is_set(self) -> bool:
-        return self.name == "loads" or self.path is not None
+        """Without a path, the demand is at the loads."""
+        return self.name == "loads" or self.by_zone or self.path is not None
 
 
 @dataclass(frozen=True)

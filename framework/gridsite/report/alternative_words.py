@@ -55,4 +55,6 @@ def _needs(alternative: Document) -> str:
     ):
         if round(amount := alternative[key] or 0, 3):
             parts.append(f"{amount:,.0f} {words}" if amount >= 100 else f"{round(amount, 3):.3g} {words}")
+    if alternative.get("is_turned_down") and not any("MWh" in part for part in parts):
+        parts.append("turning down, with no energy lost")
     return "; ".join(parts) or "nothing more"

@@ -31,7 +31,7 @@ def catchments_table(result: Document) -> TextTable | None:
         ("Share (%)", "share_pct", 1),
         ("Mean distance (km)", "mean_distance_km", 3),
     ]
-    if result["demand"]["total_kw"]:
+    if stations[0]["demand_kw"] is not None:  # only where the stations are sized for these places
         columns.insert(2, ("Demand (kW)", "demand_kw", 1))
     rows = [
         [str(each["bus"]), *(number(each[key], digits) for _, key, digits in columns)] for each in stations

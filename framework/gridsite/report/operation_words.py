@@ -125,7 +125,8 @@ def _turning_down(result: Document, devices: Sequence[Document], loss: str) -> s
     who = "It is" if len(devices) == 1 else "One is" if len(limited) == 1 else f"{len(limited):,} are"
     hours = f"{'' if len(limited) == 1 else 'up to '}{_hours(max(each['hours_limited'] for each in limited))}"
     lost = f"{_mwh(lost_mwh)} MWh ({_pct(100 * lost_mwh / asked_mwh)} %) is {loss}"
-    return f"{said} {who} limited for {hours} hours a year, and {lost}."
+    unit = "hour" if hours.removeprefix("up to ") == "1" else "hours"
+    return f"{said} {who} limited for {hours} {unit} a year, and {lost}."
 
 
 def _flexible_table(

@@ -64,6 +64,7 @@ class AlternativePlan:
     compensator_kva: float
     unserved_mwh: float
     curtailed_mwh: float
+    is_turned_down: bool  # in any state, also one without hours
     plan: Devices
     changes: tuple[Change, ...]
     options: dict[str, Any]
@@ -188,6 +189,7 @@ def _described(case: PlanningCase, solved: _Solved, number: int) -> AlternativeP
         compensator_kva=total_kva("compensator"),
         unserved_mwh=float(lost @ (signs > 0)),
         curtailed_mwh=float(lost @ (signs < 0)),
+        is_turned_down=bool(verified.batch.schedule and verified.batch.schedule.lost_kw.any()),
         plan=plan.devices,
         changes=described(case.feeder, plan.changes),
         options={} if remedy.is_flexible else _firm_options(case),

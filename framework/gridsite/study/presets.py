@@ -10,7 +10,7 @@ import yaml
 from gridsite.errors import InputError
 from gridsite.host.parameters import merged, suggestion
 from gridsite.host.registry import METHOD_OF_KIND
-from gridsite.study.settings import states_option
+from gridsite.study.settings import demand_option, states_option
 from gridsite.suite.problems import problem_named, suite_problems
 
 GROUPS = (*METHOD_OF_KIND, "states")  # those in which a name stands for a choice
@@ -56,8 +56,9 @@ def _experiment(name: object) -> dict[str, Any]:
 
 def _over(preset: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """A plugin's parameters go with it, so a choice of another plugin replaces them all."""
-    if "states" in preset and "states" in given:
-        given = {**given, "states": states_option(given["states"])}
+    for group, spelled_out in (("states", states_option), ("demand", demand_option)):
+        if group in preset and group in given:
+            given = {**given, group: spelled_out(given[group])}
     options = merged(preset, given)
     for kind in METHOD_OF_KIND.keys() & preset.keys() & given.keys():
         name, choice = preset[kind]["name"], given[kind]

@@ -1,11 +1,13 @@
 """How the controlled devices of some plans depart from what they would do by themselves."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridsite.model.arrays import Complexes, Floats, Ints
 from gridsite.model.states import MADE_UP, Chronology, OperatingStates
+
+_BY_STATE = ("more_kva", "lost_kw", "stored_kwh", "unmanaged_excess")
 
 
 class Schedule(NamedTuple):
@@ -39,13 +41,20 @@ class Schedule(NamedTuple):
             raise ValueError("this schedule was made for other states")
         return places
 
+    def within(self, states: OperatingStates) -> "Schedule":
+        """For these of its states alone."""
+        places = self.places(states)
+        return self._replace(rows=states.rows, **{name: getattr(self, name)[:, places] for name in _BY_STATE})
+
     def of(self, plans: slice | Ints) -> "Schedule":
-        return self._replace(
-            more_kva=self.more_kva[plans],
-            lost_kw=self.lost_kw[plans],
-            stored_kwh=self.stored_kwh[plans],
-            unmanaged_excess=self.unmanaged_excess[plans],
-        )
+        """A year's schedule is large, so that of a single plan is repeated without a copy."""
+
+        def chosen(values: Any) -> Any:
+            if len(values) > 1 or isinstance(plans, slice):
+                return values[plans]
+            return np.broadcast_to(values, (len(plans), *values.shape[1:]))
+
+        return self._replace(**{name: chosen(getattr(self, name)) for name in _BY_STATE})
 
     def scaled(self, factors: Floats) -> "Schedule":
         """With each plan's devices scaled by its `factors` [plan, device], and keeping their shares."""

@@ -59,7 +59,9 @@ def stress_figures(verified: Evaluation) -> StressFigures:
 
 
 def _grown(verified: Evaluation, case: PlanningCase, growths: Floats) -> Evaluation:
-    batch = verified.batch.scaled(1 + growths[:, None] * (verified.batch.lineup.roles == STATION))
+    batch, schedule = verified.batch, verified.batch.schedule
+    batch = batch._replace(schedule=schedule and schedule.within(case.states))
+    batch = batch.scaled(1 + growths[:, None] * (batch.lineup.roles == STATION))
     return evaluate(case, batch, tight=True)
 
 
