@@ -74,6 +74,7 @@ INTERNALS = {
         "host.choice.Choice",
         "model.arrays.read_only",
         "model.device_kind.angle_ranges_rad",
+        "model.device_kind.moves_energy_in_time",
         "model.grid",
         "planning.design.batch",
         "planning.design.demand.SERVICE_FIGURES",

@@ -58,7 +58,7 @@ def unsupported_keys(case: PlanningCase) -> Iterator[str]:
         keys = _set_besides(case.space.kinds[name], DeviceKind, DEVICE_KEYS)
         yield from (f"{group_key(name)}.{key}" for key in keys)
     yield from _set_besides(case, PlanningCase, CASE_FIELDS)
-    if case.generators.flexible or case.generators.has_volt_var:
+    if case.generators.responds_to_network:
         yield "control of the existing generators (generators)"
     if case.space.demand:
         yield "places of demand"

@@ -27,6 +27,10 @@ class Controls:
     def has_volt_var(self) -> bool:
         return self.control == "volt_var"
 
+    @property
+    def responds_to_network(self) -> bool:
+        return self.flexible or self.has_volt_var
+
 
 CONTROL_KEYS = tuple(field.name for field in fields(Controls))
 

@@ -126,6 +126,11 @@ def payer_of(kind: DeviceKind) -> Payer:
     return kind.payer or by_role[role_of(kind)]
 
 
+def moves_energy_in_time(kind: DeviceKind) -> bool:
+    """Whether what it does in one state bears on another."""
+    return isinstance(kind, StorageKind) or bool(kind.flexible and kind.defer_hours)
+
+
 def as_sized(kind: DeviceKind) -> DeviceKind:
     """Under volt-var control a plan has no power factor to choose, as the voltage sets the reactive power."""
     if not kind.has_volt_var:

@@ -97,14 +97,14 @@ def _alternatives(case: PlanningCase) -> list[Any]:
 
 def _controls(case: PlanningCase) -> list[Any]:
     """Empty if nothing responds to the network. Where time matters, so does the order of the rows."""
-    in_use = {name: case.space.kinds[name] for name in case.space.whole_lineup.names.tolist()}
+    in_use = case.space.whole_lineup.kinds_by_name
     controls = {
         name: {
             key: getattr(keys, key, None)
             for key in (*CONTROL_KEYS, "hours", "efficiency", *STORAGE_COST_KEYS)
         }
         for name, keys in {**in_use, "": case.generators}.items()
-        if keys.flexible or keys.has_volt_var or isinstance(keys, StorageKind)
+        if keys.responds_to_network or isinstance(keys, StorageKind)
     }
     if not any(keys["hours"] or keys["defer_hours"] for keys in controls.values()):
         return [controls] if controls else []

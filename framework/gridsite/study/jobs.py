@@ -23,7 +23,7 @@ from gridsite.study.given_devices import DevicesOrFile
 from gridsite.study.given_plan import ChangesOrFile, given_plan
 from gridsite.study.given_result import options_of_pick, plan_of, result_behind, with_result_options
 from gridsite.study.inheritance import with_run_options
-from gridsite.study.operation_notes import kinds_in_use, operation_assumptions, require_order_in_time
+from gridsite.study.operation_notes import operation_assumptions, require_order_in_time
 from gridsite.study.prepare import Study, prepare
 from gridsite.study.presets import with_presets
 from gridsite.study.price_file import with_file_prices
@@ -80,7 +80,7 @@ def problem(problem: str | None = None, **options: Any) -> PlanningProblem:
     from gridsite.planning.problems.problem import PlanningProblem
 
     case = _study(options | {"problem": problem}).case
-    require_order_in_time(kinds_in_use(case), case.states)
+    require_order_in_time(case.space.whole_lineup.kinds_by_name, case.states)
     return PlanningProblem(case)
 
 
@@ -95,7 +95,7 @@ def run_study(study: Study, progress: Progress = no_progress, input_folder: Path
 
     settings = study.settings
     _require_exports(study)
-    require_order_in_time(kinds_in_use(study.case), study.case.states)
+    require_order_in_time(study.case.space.whole_lineup.kinds_by_name, study.case.states)
     if settings.pick is not None:
         raise InputError("pick takes a plan from a finished front: gridsite evaluate plan=RUN_FOLDER pick=N")
     alternatives = None
@@ -209,7 +209,7 @@ def hosting_study(
     result = _assessed_as_given("hosting", study, plan, changes) if has_plan else Result("hosting", study)
     if result.assessment:
         verified = result.assessment.verified
-    elif case.generators.flexible or case.generators.has_volt_var:
+    elif case.generators.responds_to_network:
         verified = verify(case, Plan())
     else:
         verified = base_case(case)

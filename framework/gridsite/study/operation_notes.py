@@ -5,18 +5,13 @@ from collections.abc import Iterator, Mapping
 
 from gridsite.errors import InputError
 from gridsite.model.controls import Controls
-from gridsite.model.device_kind import DeviceKind, StorageKind
+from gridsite.model.device_kind import DeviceKind, StorageKind, moves_energy_in_time
 from gridsite.model.states import OperatingStates
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.core.existing import existing_generators
 from gridsite.planning.keys import EXISTING, group_key
 
 FLEXIBLE_KEYS = ("firm_pct", "defer_hours", "max_unserved_pct")
-
-
-def kinds_in_use(case: PlanningCase) -> dict[str, DeviceKind]:
-    """Those with slots, and those of given devices."""
-    return {name: case.space.kinds[name] for name in case.space.whole_lineup.names.tolist()}
 
 
 def require_order_in_time(kinds: Mapping[str, DeviceKind], states: OperatingStates) -> None:
@@ -26,7 +21,7 @@ def require_order_in_time(kinds: Mapping[str, DeviceKind], states: OperatingStat
         what = (
             f"A {kind.title or name}" if isinstance(kind, StorageKind) else f"{group_key(name)}.defer_hours"
         )
-        if isinstance(kind, StorageKind) or (kind.flexible and kind.defer_hours):
+        if moves_energy_in_time(kind):
             raise InputError(
                 f"{what} moves energy from one hour to another, so it needs states that follow each other "
                 f"in time, but {states.chronology.why_none}. Add states=year, or give a table with a row for "
@@ -52,7 +47,7 @@ def operation_assumptions(kinds: Mapping[str, DeviceKind], case: PlanningCase) -
             f"These are turned down only where a limit needs it, by the least energy in all: "
             f"{', '.join(flexible)}. That takes a controller which sees the whole feeder."
         )
-    if any(isinstance(each, StorageKind) or (each.flexible and each.defer_hours) for each in kinds.values()):
+    if any(map(moves_energy_in_time, kinds.values())):
         yield (
             "The schedule knows the whole table in advance, and ends it as it began. A real controller has "
             "only forecasts, and needs a reserve."
@@ -75,7 +70,5 @@ def operation_warnings(case: PlanningCase) -> Iterator[str]:
         yield from (f"{group}.{key} has no effect without {group}.flexible=true." for key in idle)
         if keys.volt_var_curve and not keys.has_volt_var:
             yield f"{group}.volt_var_curve has no effect without {group}.control=volt_var."
-    if (case.generators.flexible or case.generators.has_volt_var) and not len(
-        existing_generators(case).sites
-    ):
+    if case.generators.responds_to_network and not len(existing_generators(case).sites):
         yield f"{case.feeder.name} has no generator of its own, so the keys under generators have no effect."

@@ -43,7 +43,6 @@ from gridsite.study.given_devices import devices_on
 from gridsite.study.hashes import Hashes, hashes_of
 from gridsite.study.located_demand import LocatedDemand, check_reach, locate_demand
 from gridsite.study.operation_notes import (
-    kinds_in_use,
     operation_assumptions,
     operation_warnings,
     without_unusable_storage,
@@ -180,7 +179,7 @@ def prepare(
         settings.limits.no_worse,
         generators=settings.generators,
     )
-    assumptions += operation_assumptions(kinds_in_use(case), case)
+    assumptions += operation_assumptions(case.space.whole_lineup.kinds_by_name, case)
     warnings += operation_warnings(case)
     _check_base_case(case, given.table.title)
     if settings.states.has_hours or case.weighs_accounts:

@@ -37,7 +37,7 @@ def unmanaged(case: PlanningCase, batch: Batch) -> Operation:
 
 
 def controls_existing(case: PlanningCase, batch: Batch) -> bool:
-    return (case.generators.flexible or case.generators.has_volt_var) and not batch.is_base
+    return case.generators.responds_to_network and not batch.is_base
 
 
 def _is_unmanaged(case: PlanningCase, whole: Batch) -> bool:

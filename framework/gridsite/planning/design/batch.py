@@ -49,6 +49,10 @@ class Lineup:
         )
         self.with_volt_var = np.flatnonzero([kind.has_volt_var for kind in self.kinds])
 
+    @property
+    def kinds_by_name(self) -> dict[str, DeviceKind]:
+        return dict(zip(self.names.tolist(), self.kinds, strict=True))
+
 
 class Batch(NamedTuple):
     """Arrays are [plan, device], at rated output. `p_kw` and `q_kvar` are demand: generation is negative."""
@@ -88,7 +92,7 @@ class Batch(NamedTuple):
         The plan keeps its schedule, unless the further device needs one too.
         """
         own = self.lineup
-        kinds = {**dict(zip(own.names.tolist(), own.kinds, strict=True)), name: kind}
+        kinds = {**own.kinds_by_name, name: kind}
         lineup = Lineup([*own.names, name], kinds, own.wirings.tolist(), [*own.outputs, kind.output])
         copies = self.of(np.zeros(len(bus), dtype=np.int64))
         added = (bus, np.abs(demand_kva), demand_kva.real, demand_kva.imag)

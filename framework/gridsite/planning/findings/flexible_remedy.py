@@ -59,7 +59,7 @@ def flexible_remedy(verified: Evaluation) -> FlexibleRemedy | None:
 
 def _controls(verified: Evaluation) -> dict[str, Controls]:
     lineup = verified.batch.lineup
-    return {**dict(zip(lineup.names.tolist(), lineup.kinds, strict=True)), EXISTING: verified.case.generators}
+    return {**lineup.kinds_by_name, EXISTING: verified.case.generators}
 
 
 def _choices(verified: Evaluation) -> Iterator[list[str]]:

@@ -51,7 +51,7 @@ def earnings_per_kw(case: PlanningCase) -> dict[str, float]:
     if (prices := varying_prices(case)) is None:
         return {}
     earnings, lineup = {}, case.space.whole_lineup
-    for name, kind in dict(zip(lineup.names.tolist(), lineup.kinds, strict=True)).items():
+    for name, kind in lineup.kinds_by_name.items():
         if isinstance(kind, StorageKind):
             milp, idle = Milp(), np.zeros((len(prices), 1))
             units = Units([name], [kind], -np.ones(1))

@@ -44,9 +44,8 @@ class BudgetedProblem(PlanningProblem):
         super().__init__(problem.case)
         self._problem, self.budget, self.progress = problem, budget, progress
         self.evaluations = 0
-        self.starts = np.empty(
-            (0, self.n_var)
-        )  # good plans that are known, for an algorithm that can use them
+        # Good plans that are known, for an algorithm that can use them.
+        self.starts = np.empty((0, self.n_var))
         self.improvements: list[Improvement] = []  # on a front, in its first objective
         self.archive = Archive(self.case, steps) if self.case.is_front else None
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from gridsite.model.device_kind import moves_energy_in_time
 from gridsite.planning.core.case import PlanningCase
 from gridsite.planning.design.change_space import ChangeSpace
 from gridsite.planning.problems.budget import BudgetSpent
@@ -225,7 +226,6 @@ class ReinforcingSearch:
 
 def _dearness(case: PlanningCase) -> int:
     """A schedule takes time, so one plan counts as this many in the shares of a search of devices."""
-    kinds = case.space.whole_lineup.kinds
-    if case.space.whole_lineup.is_storage.any() or any(kind.flexible and kind.defer_hours for kind in kinds):
+    if any(map(moves_energy_in_time, case.space.whole_lineup.kinds)):
         return 6
     return 2 if case.has_schedules and case.origin else 1
